@@ -1,0 +1,45 @@
+"""Infer the hidden energy state of 2026 Formula 1 cars from public telemetry.
+
+The names here are the public interface. Each loads on first use, so that importing is instant.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ersight.analysis.demo import demo as demo
+    from ersight.data.errors import InputError as InputError
+    from ersight.data.physics import Physics as Physics
+    from ersight.data.sources import observe as observe
+    from ersight.data.sources import read_race as read_race
+    from ersight.inference.beliefs import infer as infer
+    from ersight.inference.beliefs import infer_states as infer_states
+    from ersight.model.matrices import emission_matrix as emission_matrix
+    from ersight.model.presets import load_model as load_model
+    from ersight.model.synthetic import synthetic_races as synthetic_races
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "data.errors",
+    "Physics": "data.physics",
+    "demo": "analysis.demo",
+    "emission_matrix": "model.matrices",
+    "infer": "inference.beliefs",
+    "infer_states": "inference.beliefs",
+    "load_model": "model.presets",
+    "observe": "data.sources",
+    "read_race": "data.sources",
+    "synthetic_races": "model.synthetic",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ersight' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"ersight.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

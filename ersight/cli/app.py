@@ -1,0 +1,46 @@
+"""The `ersight` command. Nothing heavy loads until a command runs."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+import ersight
+from ersight.cli import races
+from ersight.cli.terminal import Notes, err, say
+from ersight.data.errors import InputError
+
+USER_MISTAKE = 2
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (races.demo, races.observe, races.infer):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"ersight {ersight.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Infer the hidden energy state of 2026 Formula 1 cars from public telemetry."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A user's mistake ends in one message and status 2."""
+    log, notes = logging.getLogger("ersight"), Notes(logging.WARNING)
+    log.addHandler(notes)
+    try:
+        app(arguments, prog_name="ersight")
+    except InputError as error:
+        say(f"Error: {error}", "red", err)
+        sys.exit(USER_MISTAKE)
+    finally:
+        log.removeHandler(notes)

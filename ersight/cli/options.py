@@ -1,0 +1,31 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ersight.data.errors import InputError
+
+Source = Annotated[Path, typer.Argument(help="A race folder or an observation table.", show_default=False)]
+OutFolder = Annotated[Path, typer.Option("--out", help="The folder to write.", show_default=False)]
+OutCsv = Annotated[Path, typer.Option("--out", help="The CSV file to write.", show_default=False)]
+Model = Annotated[str, typer.Option("--model", help="paper, the published model.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31 - 1, help="Seeds everything random.")]
+Zones = Annotated[
+    str | None,
+    typer.Option(
+        help="The sectors that are activation zones, such as 1,3 or none. Default: from the traces."
+    ),
+]
+Physics = Annotated[Path | None, typer.Option(help="A JSON file of vehicle constants and rules to override.")]
+
+
+def parse_zones(text: str | None) -> list[int] | None:
+    """Return the sector numbers in `--zones`."""
+    if text is None:
+        return None
+    try:
+        return [] if text.strip().lower() == "none" else [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--zones is {text!r}. Give sector numbers such as 1,3, or none.") from None

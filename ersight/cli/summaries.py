@@ -1,0 +1,59 @@
+"""Results as a reader wants them in a terminal."""
+
+import pandas as pd
+from rich import box
+from rich.table import Table
+
+from ersight.cli.terminal import out, say
+from ersight.inference.beliefs import MODE_COLUMNS
+from ersight.model.states import MODES
+
+_REASONS = {
+    "start": "at a start",
+    "pit": "on pit laps",
+    "neutralised": "under a safety car or red flag",
+    "invalid": "without a valid time",
+    "clean": "before the first baseline",
+}
+
+
+def new_table(first: str, *numbers: str) -> Table:
+    """Return an empty table with a column of text and then columns of numbers."""
+    table = Table(first, box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in numbers:
+        table.add_column(heading, justify="right")
+    return table
+
+
+def show_coverage(table: pd.DataFrame, observed: "pd.Series[bool]") -> None:
+    """Print how much of a race was observed, and why the rest was not."""
+    title = table.attrs.get("title") or "Race"
+    say(f"{title}: {table['driver_number'].nunique()} cars, {table['lap'].max()} laps", "bold")
+    unseen = table.loc[~observed, "status"].value_counts() if "status" in table else pd.Series()
+    reasons = ", ".join(f"{unseen[status]:,} {why}" for status, why in _REASONS.items() if status in unseen)
+    line = f"Observed {observed.sum():,} of {len(table):,} sectors ({observed.mean():.0%})."
+    say(f"{line} Set aside: {reasons}." if reasons else line)
+
+
+def show_beliefs(beliefs: pd.DataFrame) -> None:
+    """Print each driver's mean beliefs over their observed sectors, in finishing order."""
+    show_coverage(beliefs, beliefs["observed"])
+    table = new_table("Driver", "Sectors", *(mode.title() for mode in MODES), "Confidence", "Traps")
+    ends = beliefs.groupby("driver_number").agg(lap=("lap", "max"), time=("time", "max"))
+    cars = dict(iter(beliefs.groupby("driver_number")))
+    for number in ends.sort_values(["lap", "time"], ascending=[False, True]).index:
+        table.add_row(cars[number]["driver"].iloc[0], *_cells(cars[number]))
+    table.add_section()
+    table.add_row("All", *_cells(beliefs), style="bold")
+    out.print(table)
+    say(
+        f"Mean probabilities under the {beliefs.attrs['model']} model. These are estimates, not measurements."
+    )
+    if beliefs.attrs["model"] == "paper" and beliefs["time"].notna().any():
+        say("The paper's model is confidently wrong on real telemetry: see docs/model.md.", "yellow")
+
+
+def _cells(beliefs: pd.DataFrame) -> list[str]:
+    modes = beliefs.loc[beliefs["observed"], MODE_COLUMNS]
+    shares = [f"{share:.0%}" if len(modes) else "-" for share in (*modes.mean(), modes.max(axis=1).mean())]
+    return [f"{len(modes):,}", *shares, f"{beliefs['trap'].sum():,}"]

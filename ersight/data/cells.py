@@ -1,0 +1,121 @@
+"""Parsers from a column of cells, as people spell them, to values."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array
+
+MISSING = frozenset({"", "-", "nan", "nat", "none", "null", "na", "n/a", "#n/a", "<na>"})
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+_CLOCK = re.compile(r"(?:([+-]?\d+) days?,? *\+?)?(?:(\d+):)?(\d+):(\d+(?:\.\d*)?)")
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?:([., '])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
+
+
+class CellError(ValueError):
+    """The cell at `position` in its column cannot be read."""
+
+    def __init__(self, position: int) -> None:
+        super().__init__(position)
+        self.position = position
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a column holds."""
+
+    expected: str
+    """How an error message describes a good cell."""
+    parse: Callable[[str], float | str]
+    accepts: Callable[[Array], Array] | None = None
+    """Which parsed values are allowed."""
+    is_text: bool = False
+
+    def read(self, cells: "pd.Series[Any]") -> Array:
+        """Return floats with NaN for empty cells or, for text, strings with "" for them."""
+        if self.is_text or not (pd.api.types.is_numeric_dtype(cells) or cells.dtype.kind == "m"):
+            values = self._parse_distinct(cells)
+        elif cells.dtype.kind == "m":
+            values = cells.dt.total_seconds().to_numpy()
+        else:
+            values = cells.to_numpy(dtype=float, na_value=np.nan)
+        if self.accepts is not None:
+            refused = ~(np.isnan(values) | self.accepts(values))
+            if refused.any():
+                raise CellError(int(refused.argmax()))
+        return values
+
+    def _parse_distinct(self, cells: "pd.Series[Any]") -> Array:
+        # Cars share their sample times and speeds repeat, so distinct cells are few.
+        codes, distinct = pd.factorize(cells)
+        blank = "" if self.is_text else np.nan
+        parsed: list[float | str] = []
+        for code, cell in enumerate(distinct):
+            spelled = str(cell).strip()
+            try:
+                parsed.append(blank if spelled.lower() in MISSING else self.parse(spelled))
+            except (ValueError, OverflowError):
+                raise CellError(int((codes == code).argmax())) from None
+        return np.array([*parsed, blank], dtype=object if self.is_text else float)[codes]
+
+
+def _number(cell: str) -> float:
+    cell = cell.replace("\u2212", "-").replace("\u00a0", " ").replace("\u202f", " ")
+    if "_" in cell:
+        raise ValueError(cell)
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    return float(cell.replace(",", "."))
+
+
+def _seconds(cell: str) -> float:
+    if clock := _CLOCK.fullmatch(re.sub(r"(?<=\d),(?=\d)", ".", cell)):
+        days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
+        return round(((days * 24 + hours) * 60 + minutes) * 60 + seconds, 6)
+    try:
+        return _number(cell)
+    except ValueError:
+        if not re.search("[a-zA-Z]", cell) or "," in cell:
+            raise
+        return pd.Timedelta(cell).total_seconds()
+
+
+def _flag(cell: str) -> float:
+    return _FLAGS[cell.lower()] if cell.lower() in _FLAGS else _number(cell)
+
+
+def plain_text(cell: str) -> str:
+    """Return text without control characters, and without the quote that guards a formula."""
+    if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS):
+        cell = cell[1:]
+    return _CONTROL.sub(" ", cell).strip()
+
+
+def _modest(values: Array) -> Array:
+    return np.abs(values) < 1e12
+
+
+def whole(low: int, high: int) -> Kind:
+    """Return the kind of a whole number from `low` to `high`."""
+    return Kind(
+        f"a whole number from {low:,} to {high:,}",
+        _number,
+        lambda values: (values >= low) & (values <= high) & (values == np.round(values)),
+    )
+
+
+NUMBER = Kind("a number", _number, _modest)
+SECONDS = Kind("a time such as 91.5, 1:31.500 or 0 days 00:01:31.500", _seconds, _modest)
+GAP = Kind("seconds from 0 up, or inf", _seconds, lambda values: values >= 0)
+FRACTION = Kind("a fraction from 0 to 1", _number, lambda values: (values >= 0) & (values <= 1))
+FLAG = Kind("0, 1, true or false", _flag, lambda values: (values == 0) | (values == 1))
+PEDAL = Kind("true, false or a number", _flag, _modest)
+TEXT = Kind("text", plain_text, is_text=True)
+DRIVER_NUMBER = whole(0, 999_999)

@@ -1,0 +1,64 @@
+"""Reading a race folder."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ersight.data.cells import plain_text
+from ersight.data.cleaning import clean_race
+from ersight.data.errors import InputError
+from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event, Race
+from ersight.data.tables import Schema, read_json, read_table
+
+
+def read_folder(folder: Path) -> Race:
+    """Return the cleaned race in a race folder."""
+    laps = _read_optional(folder, "laps", LAPS)
+    if laps is None:
+        raise InputError(
+            f"{folder} has no laps.csv, so it is not a race folder. "
+            "With FastF1, write one with session.laps.to_csv('laps.csv')."
+        )
+    return clean_race(
+        laps,
+        _read_optional(folder, "car_data", CAR_DATA),
+        _read_optional(folder, "track_status", TRACK_STATUS),
+        _read_event(folder),
+        origin=str(folder),
+    )
+
+
+def find_file(folder: Path, *names: str) -> Path | None:
+    """Return the one file in `folder` with any of these names, whatever its letter case."""
+    try:
+        found = sorted(path for path in folder.iterdir() if path.name.lower() in names)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}. Check its rights.") from None
+    if len(found) > 1:
+        raise InputError(f"{folder} has both {found[0].name} and {found[1].name}. Keep the right one.")
+    return found[0] if found else None
+
+
+def _read_optional(folder: Path, stem: str, schema: Schema) -> pd.DataFrame | None:
+    path = find_file(folder, f"{stem}.csv", f"{stem}.csv.gz")
+    return None if path is None else read_table(path, schema)
+
+
+def _read_event(folder: Path) -> Event:
+    path = find_file(folder, "session.json")
+    if path is None:
+        return Event()
+    fields = read_json(path)
+    if not isinstance(fields, dict):
+        raise InputError(f'{path} should hold one object, such as {{"year": 2026, "event": "Japan"}}.')
+
+    def text(name: str) -> str:
+        return "" if fields.get(name) is None else plain_text(str(fields[name]))
+
+    def number(name: str) -> int | None:
+        try:
+            return int(float(text(name))) if text(name) else None
+        except (ValueError, OverflowError):
+            raise InputError(f"{path}: {name} is {text(name)!r}, but should be a whole number.") from None
+
+    return Event(number("year"), text("event"), text("session"), text("circuit"), number("total_laps"))

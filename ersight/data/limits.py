@@ -1,0 +1,13 @@
+"""How large an input may be. Each limit is far above a real race."""
+
+MAX_FILE_BYTES = 500_000_000
+"""After decompression. A 4 Hz race is about 13 MB, or 80 MB with all of FastF1's columns."""
+
+MAX_ROWS = 10_000_000
+"""In one file. A 4 Hz race has about 500,000 samples."""
+
+MAX_LAP = 2_000
+"""The longest Grand Prix has 78 laps."""
+
+MAX_SECTORS = 500_000
+"""In one source, counting every car at the longest car's length. A race has about 4,000."""

@@ -1,0 +1,88 @@
+"""Writing files and folders whole or not at all."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from ersight.data.cells import FORMULA_STARTS
+from ersight.data.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+@contextmanager
+def new_file(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path, whose file replaces `path` only if the block ends well."""
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} is not a file. Give the name of a file to write.")
+    with _scratch(target.parent, path) as scratch:
+        yield scratch / target.name
+        (scratch / target.name).replace(target)
+
+
+@contextmanager
+def new_folder(path: PathLike, replaces: Collection[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder, whose files move into `path` only if the block ends well.
+
+    Other files in `path` stay, except those in `replaces`: an earlier output's optional parts.
+    """
+    target = Path(path).resolve()
+    if target.exists() and not target.is_dir():
+        raise InputError(f"{path} is a file. Give the name of a folder to write.")
+    with _scratch(target if target.is_dir() else target.parent, path) as scratch:
+        yield scratch
+        if not target.exists():
+            scratch.rename(target)
+            return
+        stale = [name for name in replaces if not (scratch / name).exists()]
+        for file in sorted(file for file in scratch.rglob("*") if file.is_file()):
+            place = target / file.relative_to(scratch)
+            place.parent.mkdir(parents=True, exist_ok=True)
+            file.replace(place)
+        for name in stale:
+            (target / name).unlink(missing_ok=True)
+
+
+@contextmanager
+def _scratch(parent: Path, destination: PathLike) -> Iterator[Path]:
+    """Yield an empty folder on the destination's file system, so that a rename is atomic."""
+    scratch = parent / f".ersight-{uuid.uuid4().hex}"
+    try:
+        scratch.mkdir(parents=True)
+        yield scratch
+    except OSError as error:
+        raise InputError(
+            f"{destination} cannot be written: {error.strerror or error}. Choose another place."
+        ) from error
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a table as CSV, with a quote before any text that a spreadsheet would run as a formula."""
+    guarded = {
+        str(name): cells.map(_guard)
+        for name, cells in table.items()
+        if not pd.api.types.is_numeric_dtype(cells)
+    }
+    with new_file(path) as scratch:
+        table.assign(**guarded).to_csv(scratch, index=False)
+
+
+def check_suffix(path: PathLike, *suffixes: str) -> str:
+    """Return which of `suffixes` the file's name ends in; raise an error if it is none."""
+    for suffix in suffixes:
+        if str(path).lower().endswith(suffix):
+            return suffix
+    raise InputError(f"{path}: the output's name must end in {' or '.join(suffixes)}.")
+
+
+def _guard(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell

@@ -1,0 +1,76 @@
+"""The one validated form of a race, which every source is turned into."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ersight.data import limits
+from ersight.data.cells import DRIVER_NUMBER, NUMBER, PEDAL, SECONDS, TEXT, whole
+from ersight.data.tables import Schema
+
+SECTOR_TIMES = ("Sector1Time", "Sector2Time", "Sector3Time")
+SECTOR_ENDS = ("Sector1SessionTime", "Sector2SessionTime", "Sector3SessionTime")
+LINE_SPEEDS = ("SpeedI1", "SpeedI2", "SpeedFL")
+"""The speed traps at the ends of sectors 1, 2 and 3."""
+
+LAPS = Schema(
+    {
+        "DriverNumber": DRIVER_NUMBER,
+        "LapNumber": whole(1, limits.MAX_LAP),
+        **dict.fromkeys(("Driver", "Team", "Compound", "TrackStatus"), TEXT),
+        **dict.fromkeys(("Time", "LapTime", "LapStartTime", "PitInTime", "PitOutTime"), SECONDS),
+        **dict.fromkeys((*SECTOR_TIMES, *SECTOR_ENDS), SECONDS),
+        **dict.fromkeys((*LINE_SPEEDS, "SpeedST", "Stint", "TyreLife", "Position"), NUMBER),
+    },
+    required=("DriverNumber", "LapNumber", *SECTOR_TIMES),
+    keys=("DriverNumber", "LapNumber"),
+)
+CAR_DATA = Schema(
+    {
+        "DriverNumber": DRIVER_NUMBER,
+        "SessionTime": SECONDS,
+        "Speed": NUMBER,
+        "Throttle": NUMBER,
+        "Brake": PEDAL,
+    },
+    required=("DriverNumber", "SessionTime", "Speed", "Throttle", "Brake"),
+    may_be_empty=True,
+)
+TRACK_STATUS = Schema(
+    {"Time": SECONDS, "Status": TEXT}, required=("Time", "Status"), keys=("Time",), may_be_empty=True
+)
+
+
+@dataclass(frozen=True)
+class Event:
+    """Which session a race is. It labels outputs and never changes an observable."""
+
+    year: int | None = None
+    event: str = ""
+    session: str = ""
+    circuit: str = ""
+    total_laps: int | None = None
+
+    @property
+    def title(self) -> str:
+        """Return a heading such as "2026 Japanese Grand Prix"; "" if nothing is known."""
+        return f"{self.year or ''} {self.event}".strip()
+
+
+@dataclass(frozen=True, eq=False)
+class Race:
+    """A cleaned race, as `read_race` returns it.
+
+    The tables keep FastF1's column names, and every column of their schema is present. Times are
+    seconds on the session's clock, a missing number is NaN and missing text is "".
+    """
+
+    laps: pd.DataFrame
+    """One row for each driver and lap, sorted so."""
+    car_data: pd.DataFrame
+    """The samples that can be trusted, sorted by driver and time; Brake is 0 or 1. May be empty."""
+    track_status: pd.DataFrame
+    """Changes of the track's status, sorted by time. May be empty."""
+    event: Event = field(default_factory=Event)
+    notes: tuple[str, ...] = ()
+    """What cleaning set aside or changed, and why."""

@@ -1,0 +1,153 @@
+"""From laps to sectors: when each ended, whether it was raced cleanly, and on which tyres."""
+
+import numpy as np
+import pandas as pd
+
+from ersight.data import limits
+from ersight.data.arrays import Array, Columns, columns_of
+from ersight.data.errors import InputError
+from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES, Race
+
+SECTORS = 3
+CLEAN = "clean"
+NEUTRAL_CODES = frozenset("4567")
+"""Safety car, red flag, virtual safety car and its ending. A yellow flag (2) is local, and not one."""
+RED_FLAG = frozenset("5")
+STATUS_SLACK_SECONDS = 10.0
+"""A lap may carry a status that began or ended just outside it."""
+LONGEST_SECTOR_SECONDS = 180.0
+
+
+def race_sectors(race: Race) -> dict[str, Array]:
+    """Return `sector_rows` for a whole race, with blank rows for any lap that a car's record skips."""
+    return sector_rows(columns_of(_without_holes(race.laps)), columns_of(race.track_status))
+
+
+def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
+    """Return three rows for each lap, from laps that are sorted and consecutive within a driver.
+
+    `start` and `time` are the sector's ends on the race's clock, and `seconds` is its official
+    time. `status` is "clean", or why not: "start", "pit", "neutralised" or "invalid".
+    """
+    driver = laps["DriverNumber"]
+    seconds = _by_sector(laps, SECTOR_TIMES)
+    seconds = np.where(seconds > 0, seconds, np.nan)
+    lap_start = _first_known(laps["LapStartTime"], previous(laps["Time"], driver))
+    end = _sector_ends(laps, lap_start, seconds)
+    start = _first_known(end - seconds, np.column_stack([lap_start, end[:, :-1]]))
+    sector = np.arange(1, SECTORS + 1)
+
+    pitted = np.asarray(np.isfinite(laps["PitInTime"]))
+    in_pit_lane = pitted[:, None] & ((sector == SECTORS) | (laps["PitInTime"][:, None] <= end))
+    out_lap = np.isfinite(laps["PitOutTime"]) | (previous(pitted, driver) == 1)
+    out_lap |= laps["Stint"] > previous(laps["Stint"], driver)
+    # A race resumes with a lap out of the pit lane, and then a standing or rolling start.
+    stopped = _flagged(laps["TrackStatus"], track_status, start, end, RED_FLAG).any(axis=1)
+    restart = previous(out_lap & (stopped | (previous(stopped, driver) == 1)), driver) == 1
+
+    status = np.full(end.shape, CLEAN, dtype=object)
+    status[~(seconds <= LONGEST_SECTOR_SECONDS)] = "invalid"
+    status[(laps["LapNumber"] == 1) | restart] = "start"
+    status[_flagged(laps["TrackStatus"], track_status, start, end, NEUTRAL_CODES)] = "neutralised"
+    status[in_pit_lane | (out_lap & (laps["LapNumber"] > 1))[:, None]] = "pit"
+
+    new_tyres = out_lap & (laps["LapNumber"] > 1) & ~_same_tyres(laps)
+    per_lap = {
+        "driver": laps["Driver"],
+        "driver_number": driver,
+        "lap": laps["LapNumber"],
+        "compound": laps["Compound"],
+        "tyre_age": _first_known(laps["TyreLife"], _laps_since(new_tyres, laps)),
+    }
+    per_sector = {
+        "sector": np.broadcast_to(sector, end.shape),
+        "start": start,
+        "time": end,
+        "seconds": seconds,
+        "line_speed": _by_sector(laps, LINE_SPEEDS),
+        "status": status,
+        "in_pit_lane": in_pit_lane,
+        "pit_stop": (new_tyres[:, None] & (sector == 1)).astype(int),
+    }
+    return {name: np.repeat(values, SECTORS) for name, values in per_lap.items()} | {
+        name: values.ravel() for name, values in per_sector.items()
+    }
+
+
+def previous(values: Array, group: Array) -> Array:
+    """Return each row's predecessor within its group of adjacent rows; NaN for the group's first."""
+    return np.concatenate([[np.nan], np.where(group[1:] == group[:-1], values[:-1], np.nan)])[: len(values)]
+
+
+def check_size(first_and_last: pd.DataFrame, per_step: int) -> None:
+    """Raise an error if cars that run from `min` to `max` make more sectors than the limit."""
+    longest = (first_and_last["max"] - first_and_last["min"] + 1).max()
+    if (size := int(longest) * len(first_and_last) * per_step) > limits.MAX_SECTORS:
+        raise InputError(
+            f"The cars and lap numbers span {size:,} sectors, over the limit of {limits.MAX_SECTORS:,}. "
+            "Check the lap numbers, or split the file."
+        )
+
+
+def _without_holes(laps: pd.DataFrame) -> pd.DataFrame:
+    spans = laps.groupby("DriverNumber")["LapNumber"].agg(["min", "max"])
+    check_size(spans, SECTORS)
+    every_lap = [(car, lap) for car, first, last in spans.itertuples() for lap in range(first, last + 1)]
+    keys = ["DriverNumber", "LapNumber"]
+    full = pd.DataFrame(every_lap, columns=keys).merge(laps, on=keys, how="left")
+    return full.assign(Driver=full["Driver"].ffill()).fillna({"Compound": "", "TrackStatus": ""})
+
+
+def _by_sector(laps: Columns, names: tuple[str, ...]) -> Array:
+    return np.column_stack([laps[name] for name in names])
+
+
+def _first_known(values: Array, fallback: Array) -> Array:
+    return np.where(np.isnan(values), fallback, values)
+
+
+def _sector_ends(laps: Columns, lap_start: Array, seconds: Array) -> Array:
+    """Return `[laps, 3]` session times, from the feed's own where it has them."""
+    end = _by_sector(laps, SECTOR_ENDS)
+    for k in range(SECTORS):
+        end[:, k] = _first_known(end[:, k], (end[:, k - 1] if k else lap_start) + seconds[:, k])
+    # FastF1 gives a retired car's last lap a Time, although the car never reached the line.
+    finished = np.isfinite(seconds[:, -1]) | np.isfinite(laps["LapTime"])
+    end[:, -1] = _first_known(end[:, -1], np.where(finished, laps["Time"], np.nan))
+    for k in (1, 0):
+        end[:, k] = _first_known(end[:, k], end[:, k + 1] - seconds[:, k + 1])
+    return end
+
+
+def _flagged(lap_codes: Array, changes: Columns, start: Array, end: Array, codes: frozenset[str]) -> Array:
+    """Return which sectors `[laps, 3]` ran under any of the status codes.
+
+    The timed changes say which sectors. A lap's own codes cannot, so they count only for a lap near
+    which the changes show nothing.
+    """
+
+    def has_code(cells: Array) -> Array:
+        return np.array([not codes.isdisjoint(cell) for cell in cells], dtype=bool)
+
+    flagged_so_far = np.concatenate([[0], np.cumsum(has_code(changes["Status"]))])
+
+    def timed(margin: float) -> Array:
+        first = np.maximum(np.searchsorted(changes["Time"], start - margin, side="right") - 1, 0)
+        last = np.searchsorted(changes["Time"], _first_known(end, start) + margin, side="right")
+        return np.asarray((flagged_so_far[last] > flagged_so_far[first]) & np.isfinite(start))
+
+    return np.asarray(timed(0.0) | (has_code(lap_codes) & ~timed(STATUS_SLACK_SECONDS).any(axis=1))[:, None])
+
+
+def _same_tyres(laps: Columns) -> Array:
+    """Return which laps certainly go on with the last lap's tyres, as after a drive through the pits."""
+    aged = laps["TyreLife"] == previous(laps["TyreLife"], laps["DriverNumber"]) + 1
+    return np.asarray(aged & (laps["Compound"] == np.roll(laps["Compound"], 1)))
+
+
+def _laps_since(new_tyres: Array, laps: Columns) -> Array:
+    """Return the tyres' age by counting laps, for sources that do not give it."""
+    index = np.arange(len(new_tyres))
+    first_row = np.isnan(previous(index, laps["DriverNumber"]))
+    fitted = np.maximum.accumulate(np.where(new_tyres | first_row, index, 0))
+    return np.asarray(index - fitted + np.where(new_tyres[fitted], 1.0, laps["LapNumber"][fitted]))

@@ -1,0 +1,180 @@
+"""The one reader of delimited files, however they were saved."""
+
+import codecs
+import csv
+import gzip
+import io
+import json
+import re
+import warnings
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ersight.data import limits
+from ersight.data.cells import CellError, Kind
+from ersight.data.errors import InputError
+
+_DELIMITERS = ",;\t|"
+_LINES_ABOVE_HEADER = 30
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The columns of a table. Headers match whatever their case, spaces and underscores."""
+
+    kinds: Mapping[str, Kind]
+    required: tuple[str, ...]
+    keys: tuple[str, ...] = ()
+    """Columns in which every row needs a value."""
+    may_be_empty: bool = False
+
+
+def read_table(path: Path, schema: Schema) -> pd.DataFrame:
+    """Return those of the schema's columns that the file has, parsed and indexed by line number."""
+    content = read_utf8(path)
+    if content.count(b"\n") > limits.MAX_ROWS:
+        raise InputError(f"{path} has over {limits.MAX_ROWS:,} rows, the limit. Give one race at a time.")
+    above, delimiter, header = _find_header(path, content, schema)
+    text_columns = {_plain(name) for name, kind in schema.kinds.items() if kind.is_text}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            cells = pd.read_csv(
+                io.BytesIO(content),
+                sep=delimiter,
+                skiprows=above + 1,
+                names=range(len(header)),
+                dtype={place: str for place, name in enumerate(header) if _plain(name) in text_columns},
+                index_col=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+        detail = str(error).split("error: ")[-1].strip().rstrip(".")
+        raise InputError(
+            f"{path}: its rows do not fit its header ({detail}). Mend the row, or export the file again."
+        ) from None
+    cells.columns = pd.Index(header)
+    cells.index = pd.RangeIndex(above + 2, above + 2 + len(cells))
+    return parse_table(cells, schema, str(path), "line")
+
+
+def parse_table(cells: pd.DataFrame, schema: Schema, origin: str, unit: str = "row") -> pd.DataFrame:
+    """Return those of the schema's columns that `cells` has, parsed, without its empty rows."""
+    places = _locate(origin, [str(name) for name in cells.columns], schema)
+    parsed = {}
+    for name, place in places.items():
+        try:
+            parsed[name] = schema.kinds[name].read(cells.iloc[:, place])
+        except CellError as error:
+            cell = str(cells.iloc[error.position, place])[:40]
+            raise InputError(
+                f"{origin}, {unit} {cells.index[error.position]}: {name} is {cell!r}, "
+                f"but should be {schema.kinds[name].expected}. Correct the cell or leave it empty."
+            ) from None
+    table = pd.DataFrame(parsed, index=cells.index)
+    table = table[(table.notna() & (table != "")).any(axis=1)]
+    if table.empty and not schema.may_be_empty:
+        raise InputError(f"{origin} has a header but no rows. Export it again with its data.")
+    for name in schema.keys:
+        if (blank := table[name].isna()).any():
+            raise InputError(
+                f"{origin}, {unit} {table.index[blank][0]}: {name} is empty. Fill it in or delete the row."
+            )
+    return table
+
+
+def read_utf8(path: Path) -> bytes:
+    """Return a text file's content as UTF-8 with plain newlines, decompressed if it is gzipped."""
+    content = _read_bytes(path)
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and content[:2].count(0) == 1 and content[2:4].count(0) == 1:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    if encoding is not None or not content.isascii():
+        try:
+            content = content.decode(encoding or "utf-8-sig").encode()
+        except UnicodeError:
+            # Only names hold letters outside ASCII, so a wrong guess cannot change a number.
+            content = content.decode(encoding or "cp1252", errors="replace").encode()
+    if b"\0" in content:
+        raise InputError(f"{path} is not a text file. If it is a workbook, save it as CSV.")
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in content else content
+
+
+def read_json(path: Path) -> Any:
+    """Return the value that a JSON file holds."""
+    try:
+        return json.loads(read_utf8(path))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: not valid JSON ({error.msg}). "
+            "The file may be cut short: restore it or write it again."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be one of ersight's files.") from None
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            chunks, size = [], 0
+            while size <= limits.MAX_FILE_BYTES and (chunk := stream.read(1 << 24)):
+                chunks.append(chunk)
+                size += len(chunk)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path.") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path} is a damaged or cut-off gzip file. Copy or download it again.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its rights.") from None
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(
+            f"{path} holds over {limits.MAX_FILE_BYTES // 10**6} MB, the limit. Give one race at a time."
+        )
+    return b"".join(chunks)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).lower()
+
+
+def _find_header(path: Path, content: bytes, schema: Schema) -> tuple[int, str, list[str]]:
+    """Return how many lines stand above the header, its delimiter and its names."""
+    if not content.strip():
+        raise InputError(f"{path} is empty. It needs the columns {', '.join(schema.required)}.")
+    known = {_plain(name) for name in schema.kinds}
+    lines = content[:100_000].decode(errors="replace").split("\n")[:_LINES_ABOVE_HEADER]
+    candidates = [
+        (above, delimiter, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+        for above, line in enumerate(lines)
+        for delimiter in _DELIMITERS
+    ]
+    above, delimiter, header = max(candidates, key=lambda found: len(known & set(map(_plain, found[2]))))
+    _locate(str(path), header, schema)
+    return above, delimiter, header
+
+
+def _locate(origin: str, header: list[str], schema: Schema) -> dict[str, int]:
+    """Return where each of the schema's columns stands in the header."""
+    plain = [_plain(name) for name in header]
+    places = {name: plain.index(_plain(name)) for name in schema.kinds if _plain(name) in plain}
+    if missing := [name for name in schema.required if name not in places]:
+        raise InputError(
+            f"{origin} has no column {', '.join(missing)}. Its header needs {', '.join(schema.required)}."
+        )
+    if twice := [name for name in places if plain.count(_plain(name)) > 1]:
+        raise InputError(f"{origin} has the column {twice[0]} twice. Delete or rename one.")
+    return places

@@ -1,0 +1,48 @@
+"""Who is next to whom on the road, from the order in which cars cross the timing lines."""
+
+import numpy as np
+
+from ersight.data.arrays import Array, Columns
+from ersight.data.sectors import SECTORS, previous
+
+
+def road_gaps(rows: Columns) -> dict[str, Array]:
+    """Return each sector's `gap_ahead` and `car_ahead` at its end, and `gap_behind` at its start.
+
+    The car ahead is the last other car to have crossed that line outside the pit lane, on whatever
+    lap. The gap behind is taken at the start because at the end it is not yet known. A gap is inf
+    where there is no such car, and NaN where the crossing's time is unknown.
+    """
+    time, car, line = rows["time"], rows["driver_number"], rows["sector"]
+    start = previous(time, car)
+    gaps = {name: np.full(len(time), np.nan) for name in ("gap_ahead", "car_ahead", "gap_behind")}
+    for number in range(1, SECTORS + 1):
+        on_road = np.flatnonzero((line == number) & np.isfinite(time) & ~rows["in_pit_lane"])
+        on_road = on_road[np.lexsort((car[on_road], time[on_road]))]
+        ends, starts = line == number, line == number % SECTORS + 1
+        gaps["gap_ahead"][ends], gaps["car_ahead"][ends] = ahead(
+            time[on_road], car[on_road], time[ends], car[ends]
+        )
+        gaps["gap_behind"][starts] = behind(time[on_road], start[starts], time[starts])
+    gaps["gap_ahead"][rows["in_pit_lane"]] = np.inf
+    gaps["car_ahead"][rows["in_pit_lane"]] = np.nan
+    return gaps
+
+
+def ahead(crossings: Array, crossers: Array, time: Array, car: Array) -> tuple[Array, Array]:
+    """Return the gap to, and the number of, the car that last crossed a line before each `time`."""
+    last = np.searchsorted(crossings, time)
+    other = np.concatenate([[np.nan], crossers])[last]
+    gap = time - np.concatenate([[-np.inf], crossings])[last]
+    known = ~np.isnan(time)
+    return np.where(known & (other == car), np.inf, gap.round(3)), np.where(
+        known & (other != car), other, np.nan
+    )
+
+
+def behind(crossings: Array, start: Array, end: Array) -> Array:
+    """Return how long after `start` the next car crossed a line; inf if none had by `end`."""
+    following = np.concatenate([crossings, [np.inf]])[np.searchsorted(crossings, start, side="right")]
+    return np.where(
+        np.isnan(start + end), np.nan, np.where(following <= end, following - start, np.inf)
+    ).round(3)

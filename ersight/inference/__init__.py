@@ -1,0 +1,1 @@
+"""From observations to beliefs, and from races to parameters."""

@@ -1,0 +1,134 @@
+"""Exact inference in a hidden Markov chain, batched over cars. It knows nothing of emissions.
+
+Arrays are `[steps, states, cars]`: with the cars last, every operation runs along contiguous memory.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array
+
+_TINY = 1e-300
+_UNDERFLOW_RISK = 1e-100
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Where the state starts, and how it moves."""
+
+    initial: Array
+    """`[states]`, in the first step, before any transition."""
+    matrices: Array
+    """`[kinds, from, to]`."""
+    kind: Array
+    """`[steps, cars]`: which matrix leads into each step. The first step's is not used."""
+
+    def forward(self, belief: Array, step: int) -> Array:
+        """Return beliefs `[states, cars]` moved on into `step`."""
+        if len(self.matrices) == 1:
+            return np.asarray(self.matrices[0].T @ belief)
+        return np.asarray((belief.T[:, None, :] @ self.matrices[self.kind[step]])[:, 0].T)
+
+    def backward(self, message: Array, step: int) -> Array:
+        """Return the expectation of a message `[states, cars]` in `step`, from each state before it."""
+        if len(self.matrices) == 1:
+            return np.asarray(self.matrices[0] @ message)
+        return np.asarray((self.matrices[self.kind[step]] @ message.T[:, :, None])[:, :, 0].T)
+
+
+class Filtered(NamedTuple):
+    """What was known at each step."""
+
+    belief: Array
+    """P(state now | observations up to now)."""
+    log_score: Array
+    """`[steps, cars]`: log P(observation now | earlier observations)."""
+
+
+class Smoothed(NamedTuple):
+    """What is known with hindsight."""
+
+    belief: Array
+    """P(state then | all observations)."""
+    moves: Array
+    """`[kinds, from, to]`: the expected number of each transition."""
+
+
+def condition(predicted: Array, log_likelihood: Array) -> tuple[Array, Array]:
+    """Return beliefs `[states, cars]` after one observation, and its log predictive score `[cars]`."""
+    shift = np.maximum(log_likelihood.max(axis=0), -1e300)
+    joint = log_likelihood - shift
+    np.exp(joint, out=joint)
+    joint *= predicted
+    evidence = joint.sum(axis=0)
+    if evidence.min() < _UNDERFLOW_RISK:
+        return _condition_on_surprise(predicted, log_likelihood)
+    joint *= 1 / evidence
+    return joint, np.log(evidence) + shift
+
+
+def _condition_on_surprise(predicted: Array, log_likelihood: Array) -> tuple[Array, Array]:
+    """Condition in logarithms. An observation that no state can have made leaves the belief alone."""
+    with np.errstate(divide="ignore"):
+        log_joint = np.log(predicted) + log_likelihood
+    shift = log_joint.max(axis=0)
+    possible = shift > -np.inf
+    joint = np.where(possible, np.exp(log_joint - np.where(possible, shift, 0.0)), predicted)
+    evidence = joint.sum(axis=0)
+    return joint / evidence, np.log(evidence) + shift
+
+
+def observe_step(predicted: Array, log_likelihood: Array, temperature: float = 1.0) -> tuple[Array, Array]:
+    """Return `condition`, with the evidence tempered in the belief and whole in the score."""
+    belief, score = condition(predicted, log_likelihood)
+    return (belief if temperature == 1 else condition(predicted, log_likelihood / temperature)[0]), score
+
+
+def run_filter(chain: Chain, log_likelihood: Array, temperature: float = 1.0) -> Filtered:
+    """Return the filtered beliefs and the scores."""
+    steps, _, cars = log_likelihood.shape
+    belief, log_score = np.empty(log_likelihood.shape), np.empty((steps, cars))
+    for step in range(steps):
+        predicted = chain.forward(belief[step - 1], step) if step else chain.initial[:, None]
+        belief[step], log_score[step] = observe_step(predicted, log_likelihood[step], temperature)
+    return Filtered(belief, log_score)
+
+
+def run_smoother(chain: Chain, filtered: Array, counted: Array | None = None) -> Smoothed:
+    """Return the smoothed beliefs, and the moves into the steps `[steps, cars]` that are `counted`."""
+    belief = np.empty_like(filtered)
+    belief[-1] = filtered[-1]
+    pairs = np.zeros_like(chain.matrices)
+    for step in range(len(filtered) - 1, 0, -1):
+        before = filtered[step - 1]
+        surprise = belief[step] / np.maximum(chain.forward(before, step), _TINY)
+        np.multiply(before, chain.backward(surprise, step), out=belief[step - 1])
+        if counted is not None:
+            surprise *= counted[step]
+        if len(pairs) == 1:
+            pairs[0] += before @ surprise.T
+            continue
+        for kind in np.unique(chain.kind[step]):
+            cars = chain.kind[step] == kind
+            pairs[kind] += before[:, cars] @ surprise[:, cars].T
+    return Smoothed(belief, pairs * chain.matrices)
+
+
+def most_likely_path(chain: Chain, log_likelihood: Array, lengths: Array | None = None) -> Array:
+    """Return the jointly most probable states `[steps, cars]`, over each car's first `lengths` steps."""
+    steps, states, cars = log_likelihood.shape
+    with np.errstate(divide="ignore"):
+        log_matrices, best = np.log(chain.matrices), np.log(chain.initial) + log_likelihood[0].T
+    came_from = np.empty((steps, cars, states), dtype=np.int16)
+    for step in range(1, steps):
+        routes = best[:, :, None] + log_matrices[chain.kind[step]]
+        running = np.full((cars, 1), True) if lengths is None else (step < lengths)[:, None]
+        came_from[step] = np.where(running, routes.argmax(axis=1), np.arange(states))
+        best = np.where(running, routes.max(axis=1) + log_likelihood[step].T, best)
+    path = np.empty((steps, cars), dtype=int)
+    path[-1] = best.argmax(axis=1)
+    for step in range(steps - 1, 0, -1):
+        path[step - 1] = came_from[step, np.arange(cars), path[step]]
+    return path

@@ -1,0 +1,1 @@
+"""The hidden Markov model: states, transitions, emission factors, priors and presets."""

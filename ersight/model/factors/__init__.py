@@ -1,0 +1,1 @@
+"""Emission factors: each holds its own priors, density, sampler and EM counts."""

@@ -1,0 +1,61 @@
+"""What an emission factor is."""
+
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from ersight.data.arrays import Array, Columns
+from ersight.model.priors import Params, Prior
+
+Prepared: TypeAlias = dict[str, Array]
+"""A factor's view of a table: arrays without NaN, with rows last. `seen` marks the rows it scores."""
+States: TypeAlias = tuple[Array, Array, Array]
+"""Each row's mode, Override and tyre index."""
+
+IMPOSSIBLE = 1e-300
+"""The least probability of one observable, so that an impossible one has a finite score."""
+
+
+class Factor(Protocol):
+    """The distribution of one observable, or of a few together, given the state."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Return the observables that the factor explains."""
+        ...
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """Return the priors of the factor's parameters."""
+        ...
+
+    def prepare(self, columns: Columns) -> Prepared:
+        """Return all that the density needs and that does not depend on parameters."""
+        ...
+
+    def log_density(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
+        """Return `[mode, override, tyre, rows]`, with size 1 for a part of the state that it ignores.
+
+        It is 0 in a row without the observable. `xp` is `numpy` or `jax.numpy`.
+        """
+        ...
+
+    def sample(
+        self, params: Params, states: States, columns: Columns, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        """Return a draw of the observables for every row; NaN where the factor does not apply."""
+        ...
+
+    def update(self, data: Prepared, weights: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
+        """Return those parameters that have a closed-form EM step; the others are found numerically.
+
+        `weights` holds the smoothed beliefs `[mode, override, tyre, rows]`.
+        """
+        ...
+
+
+def at_states(table: Array, states: tuple[Array, ...]) -> Array:
+    """Return each row's entry of a table `[mode, override, tyre, ...]` whose axes may have size 1."""
+    return np.asarray(table[tuple(part % size for part, size in zip(states, table.shape, strict=True))])

@@ -1,0 +1,83 @@
+"""A model: a transition model, a list of emission factors, and values for their parameters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ersight.data.arrays import Array, Columns
+from ersight.model.factors.base import Factor, Prepared
+from ersight.model.priors import Params, Prior
+from ersight.model.states import MODES, OVERRIDE, TYRES
+from ersight.model.transitions import Transitions
+
+
+@dataclass(frozen=True)
+class Spec:
+    """The choices that fix a model's structure and priors."""
+
+    preset: str
+    emission: str = "independent"
+    """How trap speed and sector time are tied: "independent" or "bivariate"."""
+    override_transient: bool = False
+    circuits: tuple[str, ...] = ()
+    prior_strength: float = 1.0
+    """Multiplies the information in every prior."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A hidden Markov model, as `load_model` returns it."""
+
+    spec: Spec
+    transitions: Transitions
+    factors: tuple[Factor, ...]
+    initial: Array
+    """The state's distribution `[mode, override, tyre]` in a car's first sector."""
+    fitted: Params = field(default_factory=dict)
+    """The parameters that differ from the centres of their priors."""
+    temperature: float = 1.0
+    """Each sector's evidence is raised to the power of one over this."""
+    made: Mapping[str, Any] = field(default_factory=dict)
+    """How the parameters were fitted: data, method, seed, package version."""
+
+    def __repr__(self) -> str:
+        return f"Model({self.spec}, method={self.made.get('method', 'preset')!r})"
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        """Return every parameter's prior."""
+        groups = [part.priors for part in self.transitions] + [factor.priors for factor in self.factors]
+        strength = self.spec.prior_strength
+        return {name: prior.times(strength) for priors in groups for name, prior in priors.items()}
+
+    @cached_property
+    def params(self) -> dict[str, Array]:
+        """Return every parameter's value."""
+        return {name: np.asarray(self.fitted.get(name, prior.centre)) for name, prior in self.priors.items()}
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        """Return the columns that the model explains."""
+        return tuple(dict.fromkeys(name for factor in self.factors for name in factor.columns))
+
+    def prepare(self, columns: Columns) -> list[Prepared]:
+        """Return each factor's view of a table."""
+        return [factor.prepare(columns) for factor in self.factors]
+
+    def log_emission(self, params: Params, prepared: Sequence[Prepared], xp: ModuleType = np) -> Any:
+        """Return the log likelihood `[mode, override, tyre, rows]` of each row's observation."""
+        terms = [f.log_density(params, data, xp) for f, data in zip(self.factors, prepared, strict=True)]
+        # Small terms first: most factors depend on the mode alone.
+        total = sum(sorted(terms, key=lambda term: term.size))
+        return xp.broadcast_to(total, (*self.initial.shape, terms[0].shape[-1]))
+
+
+def certain_start(override_values: int = len(OVERRIDE)) -> Array:
+    """Return the start with all mass on (high, available, new)."""
+    initial = np.zeros((len(MODES), override_values, len(TYRES)))
+    initial[0, 0, 0] = 1.0
+    return initial

@@ -1,0 +1,51 @@
+"""Observation tables laid out for batched inference: one sequence for each car in each race."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array, column, columns_of
+from ersight.data.sectors import previous
+
+
+@dataclass(frozen=True, eq=False)
+class Sequences:
+    """Columns of length `steps * cars`, step by step. Shorter sequences end in empty rows."""
+
+    columns: dict[str, Array]
+    steps: int
+    cars: int
+    step: Array
+    car: Array
+    """`step` and `car` say where each row of the tables went, in the tables' order."""
+
+    @classmethod
+    def of(cls, tables: Sequence[pd.DataFrame]) -> "Sequences":
+        """Return the sequences of tables that are sorted and have no holes, as `observe` returns them."""
+        rows = columns_of(pd.concat(tables, ignore_index=True))
+        first = np.concatenate([np.diff(table["driver_number"], prepend=-1) != 0 for table in tables])
+        car = np.cumsum(first) - 1
+        step = np.arange(len(car)) - np.flatnonzero(first)[car]
+        rows["gap_at_start"] = previous(column(rows, "gap_ahead"), car)
+        steps, cars = int(step.max()) + 1, int(car[-1]) + 1
+        columns = {}
+        for name, values in rows.items():
+            is_text = values.dtype == object
+            columns[name] = np.full(
+                steps * cars, "" if is_text else np.nan, dtype=object if is_text else float
+            )
+            columns[name][step * cars + car] = values
+        return cls(columns, steps, cars, step, car)
+
+    @property
+    def real(self) -> Array:
+        """Return which of `[steps, cars]` are rows of a table rather than padding."""
+        real = np.zeros((self.steps, self.cars), dtype=bool)
+        real[self.step, self.car] = True
+        return real
+
+    def rows(self, values: Array) -> Array:
+        """Return values `[steps, ..., cars]` as `[rows, ...]`, in the tables' order."""
+        return np.asarray(values[self.step, ..., self.car])

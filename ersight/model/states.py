@@ -1,0 +1,27 @@
+"""The 40 hidden states: energy mode by Override by tyre wear, in that order."""
+
+import numpy as np
+
+from ersight.data.arrays import Array
+
+MODES = ("high", "medium", "harvest", "derate")
+OVERRIDE = ("available", "spent")
+TYRES = ("new", "light", "moderate", "heavy", "cliff")
+SHAPE = (len(MODES), len(OVERRIDE), len(TYRES))
+STATES = len(MODES) * len(OVERRIDE) * len(TYRES)
+
+HIGH, MEDIUM, HARVEST, DERATE = range(len(MODES))
+AVAILABLE, SPENT = range(len(OVERRIDE))
+CLIFF = len(TYRES) - 1
+
+ACTIVE = len(OVERRIDE)
+"""With the Override-active transient, the first spent sector is a third value on the Override axis.
+
+That is the same as an emission on the transition from available to spent, and needs no special filter.
+"""
+
+
+def fold(belief: Array) -> Array:
+    """Return beliefs `[..., states]` as `[..., mode, override, tyre]`, with "active" counted as spent."""
+    by_part = belief.reshape(*belief.shape[:-1], len(MODES), -1, len(TYRES))
+    return np.stack([by_part[..., AVAILABLE, :], by_part[..., SPENT:, :].sum(axis=-2)], axis=-2)

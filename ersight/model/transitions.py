@@ -1,0 +1,178 @@
+"""How the state moves from one sector to the next: mode, Override and tyres, each on its own.
+
+Each part has a small stack of matrices, and the table says which of them leads into each sector.
+The arithmetic takes `xp`, which is `numpy` or `jax.numpy`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ersight.data.arrays import Array, Columns, column
+from ersight.model.priors import Beta, Dirichlet, Normal, Params, Prior
+from ersight.model.states import ACTIVE, AVAILABLE, MODES, SPENT, TYRES
+
+SITUATIONS = ("clear", "attacking", "defending")
+CLOSE_SECONDS = 1.0
+"""Within this gap a car is attacking or defending, and earns Override."""
+
+
+class Part(Protocol):
+    """One of the three chains."""
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """Return the priors of the part's parameters."""
+        ...
+
+    def kinds(self, columns: Columns) -> Array:
+        """Return which matrix leads into each row."""
+        ...
+
+    def matrices(self, params: Params, xp: ModuleType) -> Any:
+        """Return the matrices `[kinds, from, to]`."""
+        ...
+
+    def update(self, params: Params, counts: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
+        """Return those parameters that have a closed-form EM step, given counts `[kinds, from, to]`."""
+        ...
+
+
+class Transitions(NamedTuple):
+    """The transition model. The full matrix is the Kronecker product of one matrix from each part."""
+
+    mode: Part
+    override: Part
+    tyre: Part
+
+
+@dataclass(frozen=True, eq=False)
+class ModeChain:
+    """A mixture of the burn and harvest matrices, since the rival's action is not seen."""
+
+    burn: Dirichlet
+    harvest: Dirichlet
+    p_burn: Beta
+    """One probability, or one for each of `SITUATIONS`."""
+    circuits: tuple[str, ...] = ()
+    """Each has its own log-odds shifts, which share one learnt spread. Other circuits have none."""
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """See `Part`."""
+        priors: dict[str, Prior] = {"burn": self.burn, "harvest": self.harvest, "p_burn": self.p_burn}
+        if self.circuits:
+            shifts = np.zeros((len(self.circuits), len(MODES), len(MODES)))
+            priors["circuit_shift"] = Normal(shifts, 1.0, {"circuit": self.circuits, **self.burn.axes})
+            priors["circuit_spread"] = Normal(np.array(0.25), 0.5, positive=True)
+        return priors
+
+    def kinds(self, columns: Columns) -> Array:
+        """See `Part`."""
+        attacking = column(columns, "gap_at_start") < CLOSE_SECONDS
+        defending = column(columns, "gap_behind") < CLOSE_SECONDS
+        situations = self.p_burn.centre.size
+        kind = np.where(attacking, 1, np.where(defending, 2, 0)) * (situations > 1)
+        for place, circuit in enumerate(self.circuits, start=1):
+            kind = kind + place * situations * (columns.get("circuit") == circuit)
+        return kind
+
+    def matrices(self, params: Params, xp: ModuleType) -> Any:
+        """See `Part`."""
+        p_burn = xp.reshape(params["p_burn"], (-1, 1, 1))
+        mixture = p_burn * params["burn"] + (1 - p_burn) * params["harvest"]
+        if not self.circuits:
+            return mixture
+        tilted = mixture * xp.exp(params["circuit_spread"] * params["circuit_shift"])[:, None]
+        tilted = tilted / tilted.sum(axis=-1, keepdims=True)
+        return xp.concatenate([mixture, tilted.reshape(-1, len(MODES), len(MODES))])
+
+    def update(self, params: Params, counts: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
+        """See `Part`. Each move is shared out between the two actions that could have made it."""
+        if self.circuits:
+            return {}
+        by_burn = np.reshape(params["p_burn"], (-1, 1, 1)) * params["burn"]
+        burnt = counts * by_burn / np.maximum(self.matrices(params, np), 1e-300)
+        harvested = counts - burnt
+        hits, misses = (
+            moves.sum(axis=(1, 2)).reshape(self.p_burn.centre.shape) for moves in (burnt, harvested)
+        )
+        return {
+            "burn": priors["burn"].mode_given(burnt.sum(axis=0)),
+            "harvest": priors["harvest"].mode_given(harvested.sum(axis=0)),
+            "p_burn": priors["p_burn"].mode_given(hits, misses),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class OverrideByGap:
+    """The paper's idle matrix. Override is earned in any sector that starts within 1 s of a car."""
+
+    p_deploy: Beta
+    p_earn: Beta
+    """Where the gap is not known."""
+    transient: bool = False
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """See `Part`."""
+        return {"p_deploy": self.p_deploy, "p_earn": self.p_earn}
+
+    def kinds(self, columns: Columns) -> Array:
+        """Return 0 where the gap is unknown, 1 where it is close and 2 where it is not."""
+        gap = column(columns, "gap_at_start")
+        return np.where(np.isnan(gap), 0, np.where(gap < CLOSE_SECONDS, 1, 2))
+
+    def matrices(self, params: Params, xp: ModuleType) -> Any:
+        """See `Part`."""
+        earn = xp.stack([params["p_earn"], 1.0, 0.0])[:, None]
+        unit = np.eye(ACTIVE + self.transient)
+        from_spent = earn * unit[AVAILABLE] + (1 - earn) * unit[SPENT]
+        from_available = (1 - params["p_deploy"]) * unit[AVAILABLE] + params["p_deploy"] * unit[-1]
+        rows = [xp.broadcast_to(from_available, from_spent.shape)] + [from_spent] * (len(unit) - 1)
+        return xp.stack(rows, axis=1)
+
+    def update(self, params: Params, counts: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
+        """See `Part`."""
+        held, gap_unknown = counts[:, AVAILABLE].sum(axis=0), counts[0, SPENT:].sum(axis=0)
+        return {
+            "p_deploy": priors["p_deploy"].mode_given(held[SPENT:].sum(), held[AVAILABLE]),
+            "p_earn": priors["p_earn"].mode_given(gap_unknown[AVAILABLE], gap_unknown[SPENT:].sum()),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class TyreChain:
+    """Wear moves up one level at a time, and a pit stop resets it."""
+
+    p_wear: Beta
+    """The chance in a sector of leaving each level but the last: `[4]`, or `[age bands, 4]`."""
+    age_edges: tuple[float, ...] = ()
+    """The tyre ages, in laps, at which the next band starts."""
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """See `Part`."""
+        return {"p_wear": self.p_wear}
+
+    def kinds(self, columns: Columns) -> Array:
+        """Return the age band, or one past the last band at a stop. An unknown age takes the middle."""
+        unknown = self.age_edges[(len(self.age_edges) - 1) // 2] if self.age_edges else 0.0
+        band = np.searchsorted(self.age_edges, column(columns, "tyre_age", unknown), side="right")
+        return np.where(column(columns, "pit_stop") == 1, len(self.age_edges) + 1, band)
+
+    def matrices(self, params: Params, xp: ModuleType) -> Any:
+        """See `Part`."""
+        stay = np.eye(len(TYRES))
+        wear = xp.reshape(params["p_wear"], (-1, len(TYRES) - 1)) @ stay[:-1]
+        running = stay + wear[:, :, None] * (np.eye(len(TYRES), k=1) - stay)
+        return xp.concatenate([running, stay[np.zeros((1, len(TYRES)), dtype=int)]])
+
+    def update(self, params: Params, counts: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
+        """See `Part`."""
+        level, shape = np.arange(len(TYRES) - 1), self.p_wear.centre.shape
+        worn, held = counts[:-1, level, level + 1], counts[:-1, level, level]
+        return {"p_wear": priors["p_wear"].mode_given(worn.reshape(shape), held.reshape(shape))}

@@ -1,0 +1,1 @@
+"""Burn or harvest: the decision layer."""

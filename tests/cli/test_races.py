@@ -1,0 +1,80 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from tests.toy import toy_race
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return toy_race(laps=5).write(tmp_path / "race")
+
+
+def test_infer_writes_the_table_and_a_summary(run, folder, tmp_path):
+    status, output, _ = run("infer", folder, "--model", "paper", "--out", tmp_path / "b.csv")
+    assert status == 0
+    assert "Observed 18 of 30 sectors" in output
+    assert "D02" in output
+    expected = "driver,driver_number,lap,sector,time,observed,p_high,p_medium,p_harvest,p_derate,p_override"
+    assert (tmp_path / "b.csv").read_text().startswith(f"{expected},p_cliff,trap,log_score")
+
+
+def test_observe_takes_zones(run, folder, tmp_path):
+    assert run("observe", folder, "--zones", "2,3", "--out", tmp_path / "o.csv")[0] == 0
+    assert pd.read_csv(tmp_path / "o.csv").zone.tolist()[:3] == [0, 1, 1]
+
+
+def drop(path, name):
+    pd.read_csv(path).drop(columns=name).to_csv(path, index=False)
+
+
+def swap(path, old, new):
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda race: (race / "laps.csv").unlink(), "has no laps.csv"),
+        (lambda race: drop(race / "laps.csv", "Sector2Time"), "laps.csv has no column Sector2Time"),
+        (lambda race: drop(race / "car_data.csv", "Speed"), "car_data.csv has no column Speed"),
+        (lambda race: (race / "laps.csv").write_text(""), "laps.csv is empty"),
+        (lambda race: toy_race().laps[:0].to_csv(race / "laps.csv"), "laps.csv has a header but no rows"),
+        (lambda race: swap(race / "laps.csv", "D01,1,2,", "D01,1,two,"), "line 3: LapNumber is 'two'"),
+        (lambda race: (race / "session.json").write_text("{"), "session.json, line 1"),
+    ],
+)
+def test_bad_input_gives_one_message_and_no_output(run, folder, tmp_path, damage, words):
+    damage(folder)
+    status, output, errors = run("infer", folder, "--out", tmp_path / "b.csv")
+    assert (status, output, errors.count("\n")) == (2, "", 1)
+    assert words in errors
+    assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_mistaken_arguments_are_named(run, folder, tmp_path):
+    assert "does not exist" in run("infer", tmp_path / "nowhere")[2]
+    assert "Did you mean 'paper'" in run("infer", folder, "--model", "papre")[2]
+    assert "must end in .csv" in run("infer", folder, "--out", tmp_path / "b.xlsx")[2]
+    assert "would be lost" in run("infer", folder, "--out", folder / "laps.csv")[2]
+    assert "sector numbers" in run("infer", folder, "--zones", "4")[2]
+
+
+def test_infer_loads_no_heavy_library(folder, tmp_path):
+    command = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "ersight",
+        "infer",
+        folder,
+        "--out",
+        tmp_path / "b.csv",
+    ]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.split("|")[-1].strip() for line in imports.splitlines()}
+    assert "pandas" in loaded
+    assert not loaded & {"jax", "torch", "arviz", "scipy", "xarray", "plotly"}

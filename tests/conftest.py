@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ersight.cli.app import main
+
+settings.register_profile(
+    "quick", derandomize=True, max_examples=20, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not os.environ.get("ERSIGHT_TEST_DATA"):
+        pytest.skip("ERSIGHT_TEST_DATA does not name a folder of real races")
+    return Path(os.environ["ERSIGHT_TEST_DATA"])
+
+
+@pytest.fixture
+def run(capsys):
+    """Run the command line; return its status, output and errors."""
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return (stop.value.code, *capsys.readouterr())
+
+    return call

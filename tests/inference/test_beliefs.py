@@ -1,0 +1,113 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ersight
+from ersight.inference.beliefs import MODE_COLUMNS
+from tests.toy import START, by_sector, toy_race
+
+MODELS = ["paper"]
+
+
+def varied_race(seed):
+    rng = np.random.default_rng(seed)
+    changes = {
+        (car, lap, sector): {
+            "top": rng.normal(0, 6),
+            "brake": rng.normal(0, 20),
+            "coast": rng.exponential(60),
+        }
+        for car in (1, 2, 3)
+        for lap in range(1, 9)
+        for sector in (1, 2, 3)
+    }
+    return toy_race(cars=(1, 2, 3), laps=8, hz=rng.choice([1, 4]), gap=0.8, changes=changes)
+
+
+def cut(race, time):
+    """Return the race as it was known at `time`, in the middle of a lap."""
+    laps = race.laps[race.laps.LapStartTime < time].copy()
+    for k, trap in enumerate(("SpeedI1", "SpeedI2", "SpeedFL"), start=1):
+        later = laps[f"Sector{k}SessionTime"] > time
+        laps.loc[later, [f"Sector{k}Time", f"Sector{k}SessionTime", trap]] = np.nan
+    laps.loc[laps.Time > time, ["Time", "LapTime"]] = np.nan
+    for name in ("PitInTime", "PitOutTime"):
+        laps[name] = laps[name].where(laps[name] <= time)
+    return dataclasses.replace(
+        race,
+        laps=laps.assign(TrackStatus=laps.TrackStatus.where(laps.Time.notna(), "")),
+        car_data=race.car_data[race.car_data.SessionTime <= time],
+        track_status=race.track_status[race.track_status.Time <= time],
+    )
+
+
+def assert_causal(race, time, model):
+    for run in (ersight.observe, lambda source: ersight.infer(source, model)):
+        early = by_sector(run(race)).query("time <= @time")
+        assert len(early)
+        pd.testing.assert_frame_equal(
+            by_sector(run(cut(race, time))).loc[early.index], early, rtol=0, atol=1e-9
+        )
+
+
+@pytest.mark.parametrize("model", MODELS)
+@given(seed=st.integers(0, 1000), seconds=st.floats(200, 800))
+def test_cutting_a_race_short_changes_no_earlier_belief(model, seed, seconds):
+    assert_causal(varied_race(seed).race(), START + seconds, model)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@given(seed=st.integers(0, 1000))
+def test_beliefs_sum_to_one_whatever_the_order_of_rows(model, seed):
+    toy = varied_race(seed)
+    beliefs = ersight.infer(toy.race(), model)
+    np.testing.assert_allclose(beliefs[MODE_COLUMNS].sum(axis=1), 1)
+    table = ersight.observe(toy.race()).sample(frac=1, random_state=seed)
+    toy.laps, toy.car_data = (part.sample(frac=1, random_state=seed) for part in (toy.laps, toy.car_data))
+    pd.testing.assert_frame_equal(ersight.infer(toy.race(), model), beliefs)
+    pd.testing.assert_frame_equal(ersight.infer(table, model), beliefs, check_dtype=False)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("name", ["2026-australia", "2026-china", "2026-japan", "2025-china"])
+def test_real_races_are_covered_and_causal(real_data, name, model):
+    race = ersight.read_race(real_data / "races" / name)
+    beliefs = ersight.infer(race, model)
+    assert len(beliefs) == 3 * len(race.laps)
+    assert beliefs.observed.mean() > 0.8
+    assert np.isfinite(beliefs.filter(regex="^p_|log_score")).all(axis=None)
+    assert_causal(race, beliefs.time.median() + 0.123, model)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_an_observation_file_gives_the_beliefs_of_its_race(tmp_path, model):
+    race = varied_race(0).race()
+    ersight.observe(race, out=tmp_path / "table.csv")
+    pd.testing.assert_frame_equal(ersight.infer(tmp_path / "table.csv", model), ersight.infer(race, model))
+
+
+def test_a_skipped_row_is_an_unobserved_sector():
+    table = ersight.synthetic_races(1, cars=1, laps=5)
+    blank = table.copy()
+    blank.loc[4, "dv_trap":"aero"] = np.nan
+    beliefs = ersight.infer(table.drop(4), "paper")
+    pd.testing.assert_frame_equal(beliefs, ersight.infer(blank, "paper"))
+    assert (beliefs.observed[4], beliefs.log_score[4]) == (False, 0)
+
+
+def test_netcdf_holds_all_forty_states(tmp_path):
+    table = ersight.synthetic_races(1, cars=1, laps=5).iloc[:-2]
+    beliefs = ersight.infer(table, "paper", out=tmp_path / "b.nc")
+    smoothed = ersight.infer(table, "paper", smooth=True)
+    with xr.open_dataset(tmp_path / "b.nc") as states:
+        assert states.belief.shape == (4, 5, 3, 4, 2, 5)
+        for name, expected in {"belief": beliefs, "smoothed": smoothed}.items():
+            derate = (
+                states[name].sel(mode="derate").sum(["override", "tyre"], skipna=False).to_numpy().ravel()
+            )
+            np.testing.assert_allclose(derate, [*expected.p_derate, np.nan, np.nan], atol=1e-12)
