@@ -1,0 +1,131 @@
+"""Simulating a race, and writing it as a race folder with its truth."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.cleaning import clean_race
+from ersight.data.errors import InputError, check_choice, check_range
+from ersight.data.folder import find_file
+from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.physics import Physics, as_physics
+from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event, Race
+from ersight.data.simulator import feed
+from ersight.data.simulator.circuits import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_CIRCUITS
+from ersight.data.simulator.running import run_race
+from ersight.data.simulator.truth import truth_table
+from ersight.data.tables import parse_table
+
+__all__ = ["CIRCUITS", "DEFAULT_CIRCUIT", "HELD_OUT_CIRCUITS", "Simulation", "simulate"]
+
+DEFAULT_LAPS = 55
+MAX_LAPS, MAX_CARS, MAX_HZ = 100, 30, 20
+"""Together they keep a folder within what `read_race` accepts."""
+MAX_SEED = 2**63 - 1
+RULES_YEAR = 2026
+GZIP = {"method": "gzip", "compresslevel": 4, "mtime": 0}
+"""With no time in its header, one seed gives the same bytes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A simulated race as the feed would show it, and the truth that the feed hides."""
+
+    laps: pd.DataFrame
+    car_data: pd.DataFrame
+    track_status: pd.DataFrame
+    truth: pd.DataFrame
+    """One row for each driver, lap and sector. docs/simulator.md defines its columns."""
+    event: Event
+
+    @cached_property
+    def race(self) -> Race:
+        """Return the race as `read_race` would return it from the folder."""
+        origin = "The simulated race"
+        return clean_race(
+            parse_table(self.laps, LAPS, origin),
+            parse_table(self.car_data, CAR_DATA, origin),
+            parse_table(self.track_status, TRACK_STATUS, origin),
+            self.event,
+            origin,
+        )
+
+
+def simulate(
+    out: PathLike | None = None,
+    *,
+    circuit: str = DEFAULT_CIRCUIT,
+    laps: int | None = None,
+    cars: int = 22,
+    hz: float = 4.0,
+    seed: int = 0,
+    safety_car: bool = True,
+    physics: Physics | PathLike | None = None,
+) -> Simulation:
+    """Return a simulated race whose batteries are known.
+
+    Args:
+        out: A race folder to write, with `truth.csv`. It may replace a simulated race, but no real one.
+        circuit: One of `CIRCUITS`.
+        laps: The race's length; 55 by default.
+        cars: The size of the field.
+        hz: The mean rate of the car data. It changes the samples, and never the race.
+        seed: The same seed gives the same race.
+        safety_car: Whether a safety car comes out, once, in a race of 10 laps or more.
+        physics: Vehicle constants and rules, or a JSON file of those to override.
+    """
+    laps = DEFAULT_LAPS if laps is None else laps
+    check_choice("circuit", circuit, CIRCUITS)
+    _check_whole("The number of laps", laps, 1, MAX_LAPS)
+    _check_whole("The number of cars", cars, 1, MAX_CARS)
+    _check_whole("The seed", seed, 0, MAX_SEED)
+    check_range("The sample rate in Hz", hz, 1, MAX_HZ)
+    constants = as_physics(physics)
+    if out is not None:
+        _check_replaceable(Path(out))
+
+    # The circuit enters the seed, so that a held-out race shares no draw with a race that was tuned on.
+    race_rng, feed_rng = np.random.default_rng([seed, *circuit.encode()]).spawn(2)
+    record = run_race(CIRCUITS[circuit], laps, cars, safety_car, constants, race_rng)
+    simulation = Simulation(
+        laps=feed.laps_table(record),
+        car_data=feed.car_data_table(record, hz, feed_rng),
+        track_status=feed.track_status_table(record),
+        truth=truth_table(record),
+        event=Event(RULES_YEAR, f"Simulated {circuit.title()} Race", "Race", circuit, int(laps)),
+    )
+    if out is not None:
+        _write(simulation, out)
+    return simulation
+
+
+def _check_whole(what: str, value: object, low: int, high: int) -> None:
+    if not isinstance(value, Integral):
+        raise InputError(f"{what} must be a whole number, not {value!r}.")
+    check_range(what, int(value), low, high)
+
+
+def _check_replaceable(folder: Path) -> None:
+    if (
+        folder.is_dir()
+        and find_file(folder, "laps.csv", "laps.csv.gz")
+        and not find_file(folder, "truth.csv")
+    ):
+        raise InputError(
+            f"{folder} holds a race with no truth.csv, which may be a real one and would be lost. "
+            "Choose another folder."
+        )
+
+
+def _write(simulation: Simulation, out: PathLike) -> None:
+    with new_folder(out, replaces=("laps.csv.gz", "car_data.csv", "track_status.csv.gz")) as folder:
+        write_csv(simulation.laps, folder / "laps.csv")
+        write_csv(simulation.track_status, folder / "track_status.csv")
+        write_csv(simulation.truth, folder / "truth.csv")
+        simulation.car_data.to_csv(folder / "car_data.csv.gz", index=False, compression=GZIP)
+        (folder / "session.json").write_text(json.dumps(asdict(simulation.event), indent=1) + "\n")

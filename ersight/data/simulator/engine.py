@@ -1,0 +1,99 @@
+"""One step of distance for every car: the balance of work, and the battery under the rules."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array
+from ersight.data.physics import GRAVITY, KMH, Physics
+from ersight.data.simulator.circuits import STEP_M
+
+TRACTION_MS2 = 12.5
+"""The most that the rear tyres can push."""
+CLOSED_WING_DRAG = 1.35
+"""CdA is about 1.28 closed and 0.95 open. Lifting closes the wings; super-clipping does not."""
+COAST_RECOVERY_KW = 120.0
+"""What the motor takes with neither pedal pressed. Slowing harder than this shows as braking."""
+CORNER_RECOVERY_KW = 50.0
+"""What the motor takes from the engine's spare power at part throttle."""
+KJ_PER_MJ = 1000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Machines:
+    """What stays the same through a lap. Each array is `[cars]`."""
+
+    physics: Physics
+    mass_kg: Array
+    engine_kw: Array
+    braking_recovery_kw: float
+    overtake: Array
+
+
+class Step(NamedTuple):
+    """What each car did over one step."""
+
+    speed_ms: Array
+    """At the step's end."""
+    seconds: Array
+    throttle: Array
+    """From 0 to 1. The engine answers the pedal first, and the motor adds to it at 1."""
+    brake: Array
+    deployed_mj: Array
+    recovered_mj: Array
+    denied: Array
+    """Whether the driver asked for energy at full throttle that the store did not have."""
+
+
+def drive(
+    machines: Machines,
+    speed_ms: Array,
+    *,
+    ceiling_ms: Array,
+    drag_kg_per_m: Array | float,
+    ask_kw: Array,
+    lifting: Array,
+    charge_mj: Array | float,
+    allowance_mj: Array,
+) -> Step:
+    """Return the next step, driven as fast as the ceiling, the tyres and the power allow.
+
+    `ask_kw` is what the driver wants of the motor at full throttle, and is negative to super-clip.
+    `allowance_mj` is what remains of the lap's harvest cap.
+    """
+    physics, mass_t = machines.physics, machines.mass_kg / 1000  # Tonnes give kN and kJ.
+    ask_kw = np.minimum(ask_kw, physics.motor_limit_kw(speed_ms * KMH, machines.overtake))
+    rolling_kn = physics.rolling_resistance * GRAVITY * mass_t
+    traction_kn, drag, squared = TRACTION_MS2 * mass_t, drag_kg_per_m / 1000, speed_ms**2
+
+    # Power and drag are taken at the middle of the step: at its start they would be 5% out.
+    push_kn = np.minimum(traction_kn, (machines.engine_kw + ask_kw * (charge_mj > 0)) / speed_ms) * ~lifting
+    gain = STEP_M * (push_kn - drag * squared - rolling_kn) / mass_t
+    middle = np.minimum(np.maximum(squared + gain, squared / 2), (squared + ceiling_ms**2) / 2)
+    seconds = STEP_M / np.sqrt(middle)
+    resistance_kj = (drag * middle + rolling_kn) * STEP_M
+    usable_kj = np.minimum(mass_t * (ceiling_ms**2 - squared) / 2 + resistance_kj, traction_kn * STEP_M)
+
+    room_kj = np.maximum(np.minimum(physics.store_mj - charge_mj, allowance_mj), 0) * KJ_PER_MJ
+    engine_kj, ask_kj = machines.engine_kw * seconds, ask_kw * seconds
+    wanted_kj = np.maximum(np.minimum(ask_kj, usable_kj - engine_kj), 0) * ~lifting
+    deployed_kj = np.minimum(wanted_kj, charge_mj * KJ_PER_MJ)
+    clipped_kj = np.minimum(np.maximum(-ask_kj, 0), room_kj)
+    coast_kj = min(COAST_RECOVERY_KW, physics.motor_kw) * seconds
+    offered_kj = np.where(lifting, -np.minimum(coast_kj, room_kj), engine_kj + deployed_kj - clipped_kj)
+    wheel_kj = np.minimum(offered_kj, usable_kj)
+
+    spare_kj = np.minimum(offered_kj - wheel_kj, min(CORNER_RECOVERY_KW, physics.motor_kw) * seconds)
+    slowing_kj = np.minimum(-wheel_kj, machines.braking_recovery_kw * seconds)
+    recovered_kj = np.minimum(np.where(wheel_kj < 0, slowing_kj, np.maximum(clipped_kj, spare_kj)), room_kj)
+    next_ms = np.sqrt(np.maximum(squared + 2 * (wheel_kj - resistance_kj) / mass_t, 1.0))
+    return Step(
+        speed_ms=next_ms,
+        seconds=2 * STEP_M / (speed_ms + next_ms),
+        throttle=np.where(wheel_kj > 0, np.minimum((wheel_kj + clipped_kj) / engine_kj, 1), 0),
+        brake=wheel_kj < -coast_kj,
+        deployed_mj=deployed_kj / KJ_PER_MJ,
+        recovered_mj=recovered_kj / KJ_PER_MJ,
+        denied=deployed_kj < wanted_kj,
+    )

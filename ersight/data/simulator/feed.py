@@ -1,0 +1,117 @@
+"""What the public feed would show of a race, in FastF1's tables."""
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array
+from ersight.data.physics import KMH
+from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
+from ersight.data.simulator.control import PIT_ENTRY_STEPS, PIT_EXIT_STEP
+from ersight.data.simulator.record import Record
+from ersight.data.simulator.tyres import COMPOUNDS
+
+LIGHTS_OUT_S = 3600.0
+"""A real session's clock starts about an hour before the race."""
+GREEN, SAFETY_CAR = "1", "4"
+INTERVAL_SD = 0.25
+"""Of the logarithm of the time between samples. At 4 Hz most real ones are from 0.16 to 0.4 s."""
+STAMP_SD_S = 0.02
+"""A sample is not taken exactly when its stamp says."""
+SPEED_SD_KMH = 0.4
+RUN_OUT_S = 2.0
+"""Samples go on past the flag, so that the last sector is covered to its end."""
+
+
+def laps_table(record: Record) -> pd.DataFrame:
+    """Return one row for each driver and lap, with times as timedeltas."""
+    lap, car = np.indices(record.laps.shape)
+    clock_s = record.steps["clock_s"]
+    ends_s = record.at_lines("clock_s").round(3)
+    finish_s = ends_s[:, -1]
+    start_s = np.vstack([np.zeros_like(finish_s[:1]), finish_s[:-1]])
+    sector_s = np.diff(ends_s, axis=1, prepend=start_s[:, None])
+    # The grid is past the line, so the feed cannot time the first sector.
+    sector_s[0, 0] = ends_s[0, 0] = np.nan
+    pit_in = record.laps["pit_in"]
+    pit_out = np.vstack([np.zeros_like(pit_in[:1]), pit_in[:-1]])
+    line_kmh = (record.at_lines("speed_ms") * KMH).round()
+    number = record.cars.number[car]
+    columns = {
+        "Time": _session_time(finish_s),
+        "Driver": np.char.mod("C%02d", number),
+        "DriverNumber": number,
+        "LapTime": _duration(finish_s - start_s),
+        "LapNumber": lap + 1,
+        "Stint": record.laps["stint"],
+        "PitOutTime": _session_time(np.where(pit_out, clock_s[:, PIT_EXIT_STEP], np.nan)),
+        "PitInTime": _session_time(np.where(pit_in, clock_s[:, -1 - PIT_ENTRY_STEPS], np.nan)),
+        **{name: _duration(sector_s[:, k]) for k, name in enumerate(SECTOR_TIMES)},
+        **{name: _session_time(ends_s[:, k]) for k, name in enumerate(SECTOR_ENDS)},
+        **{name: line_kmh[:, k] for k, name in enumerate(LINE_SPEEDS)},
+        "SpeedST": (record.steps["speed_ms"][:, record.track.speed_trap] * KMH).round(),
+        "Compound": COMPOUNDS[record.laps["compound"]],
+        "TyreLife": record.laps["tyre_laps"],
+        "Team": np.char.mod("Team %02d", record.cars.team[car]),
+        "LapStartTime": _session_time(start_s),
+        "TrackStatus": _lap_status(record, start_s, finish_s),
+        "Position": finish_s.argsort(axis=1, kind="stable").argsort(axis=1) + 1,
+    }
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    return table.sort_values(["DriverNumber", "LapNumber"], ignore_index=True)
+
+
+def track_status_table(record: Record) -> pd.DataFrame:
+    """Return the changes of the track's status."""
+    times_s = np.array([-LIGHTS_OUT_S, record.safety_car.out_s, record.safety_car.in_s])
+    known = np.isfinite(times_s)
+    return pd.DataFrame(
+        {
+            "Time": _session_time(times_s[known]),
+            "Status": np.array([GREEN, SAFETY_CAR, GREEN])[known],
+            "Message": np.array(["AllClear", "SCDeployed", "AllClear"])[known],
+        }
+    )
+
+
+def car_data_table(record: Record, hz: float, rng: np.random.Generator) -> pd.DataFrame:
+    """Return every car's samples. As in the real feed, all cars share one irregular series of stamps."""
+    span_s = record.steps["clock_s"].max() + RUN_OUT_S
+    intervals = rng.lognormal(0, INTERVAL_SD, int(span_s * hz))
+    stamps_s = (intervals.cumsum() * span_s / intervals.sum()).round(3)
+    tables = []
+    for car in record.cars.number.argsort():
+        steps = record.steps[:, :, car].ravel()
+        clock_s = steps["clock_s"]
+        stamped_s = stamps_s[(stamps_s >= clock_s[0]) & (stamps_s <= clock_s[-1] + RUN_OUT_S)]
+        taken_s = rng.normal(stamped_s, STAMP_SD_S)
+        during = np.minimum(np.searchsorted(clock_s, taken_s), len(steps) - 1)
+        speed_kmh = rng.normal(np.interp(taken_s, clock_s, steps["speed_ms"]) * KMH, SPEED_SD_KMH)
+        columns = {
+            "DriverNumber": record.cars.number[car],
+            "SessionTime": (LIGHTS_OUT_S + stamped_s).round(3),
+            "Speed": speed_kmh.round().astype(int),
+            "Throttle": (100 * steps["throttle"][during]).round().astype(int),
+            "Brake": steps["brake"][during],
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _lap_status(record: Record, start_s: Array, finish_s: Array) -> Array:
+    """Return the codes that each lap saw, run together in the order in which it first saw them."""
+    out_s, in_s = np.round([record.safety_car.out_s, record.safety_car.in_s], 3)
+    return np.select(
+        [(finish_s <= out_s) | (start_s >= in_s), start_s < out_s, finish_s > in_s],
+        [GREEN, GREEN + SAFETY_CAR, SAFETY_CAR + GREEN],
+        SAFETY_CAR,
+    )
+
+
+def _session_time(clock_s: Array) -> Array:
+    return _duration(LIGHTS_OUT_S + clock_s)
+
+
+def _duration(seconds: Array) -> Array:
+    """Return timedeltas in whole milliseconds, as the feed gives them; NaT for NaN."""
+    milliseconds = pd.to_timedelta((seconds * 1000).round().ravel(), unit="ms")
+    return milliseconds.to_numpy().reshape(seconds.shape)
