@@ -5,7 +5,7 @@ import numpy as np
 from ersight.data.arrays import Array
 from ersight.data.simulator.circuits import Track
 
-TOW = 0.2
+TOW = 0.17
 DIRTY_AIR = 0.025
 """The shares of drag and of cornering speed that are lost right behind another car."""
 WAKE_S = 0.9

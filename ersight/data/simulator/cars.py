@@ -13,7 +13,7 @@ BRAKING_PER_M = 0.003
 EXIT_MS2 = 5.0
 """The acceleration that is left while the car is still turning."""
 
-TEAM_SPREAD = {"grip": 0.011, "drag": 0.025, "engine": 0.01}
+TEAM_SPREAD = {"grip": 0.016, "drag": 0.03, "engine": 0.015}
 """Standard deviations, as shares. With the driver's they spread the field over about 2.5 s a lap."""
 DRIVER_GRIP_SD = 0.003
 QUALIFYING_LUCK_SD = 0.005

@@ -9,11 +9,11 @@ import numpy as np
 from ersight.data.arrays import Array
 from ersight.data.physics import KMH
 
-STEP_M = 20.0
-"""About one telemetry sample on a straight. Every length below is a multiple of it."""
-TURN_IN_M = 80.0
+STEP_M = 30.0
+"""A third of a second on a straight, and what sets a race's cost. Each length below is a multiple of it."""
+TURN_IN_M = 60.0
 """This far before an apex the wings close and the order of the cars is settled."""
-SPEED_TRAP_M = 200.0
+SPEED_TRAP_M = 210.0
 """Before the apex that ends the longest straight: just short of braking."""
 
 
@@ -49,42 +49,42 @@ CIRCUITS = {
     # A bit of everything.
     "parkland": Circuit(
         _corners(
-            (520, 115, 140), (520, 165, 200), (240, 95, 120), (760, 135, 160),
-            (300, 200, 240), (1000, 75, 100), (320, 150, 180), (180, 110, 120),
+            (540, 115, 120), (420, 180, 120), (420, 95, 90), (720, 135, 120),
+            (300, 190, 120), (1020, 75, 90), (300, 170, 120), (360, 140, 120),
         ),
-        run_to_line_m=300, sector_lines_m=(2_100, 3_600), recovery=0.85, harvest_share=1.0, abrasion=1.0,
+        run_to_line_m=360, sector_lines_m=(1_920, 3_720), recovery=0.7, harvest_share=1.0, abrasion=1.0,
     ),
     # Long straights and few stops: short of energy.
     "speedway": Circuit(
         _corners(
-            (640, 90, 100), (980, 125, 140), (360, 190, 200),
-            (900, 175, 240), (880, 130, 160), (300, 180, 240),
+            (630, 90, 90), (990, 125, 120), (390, 180, 120),
+            (900, 140, 120), (870, 110, 120), (390, 170, 120),
         ),
-        run_to_line_m=360, sector_lines_m=(1_500, 3_900), recovery=0.8, harvest_share=0.82, abrasion=0.85,
+        run_to_line_m=420, sector_lines_m=(1_470, 3_840), recovery=0.65, harvest_share=0.82, abrasion=0.85,
     ),
     # Stop and go between walls: rich in energy.
     "harbour": Circuit(
         _corners(
-            (380, 90, 80), (420, 80, 80), (700, 100, 100), (240, 70, 80), (360, 120, 120),
-            (820, 65, 80), (300, 110, 100), (460, 95, 100), (160, 105, 100),
+            (390, 90, 60), (420, 80, 60), (690, 100, 90), (300, 175, 60), (390, 110, 90),
+            (810, 65, 60), (330, 160, 60), (450, 95, 90), (240, 125, 90),
         ),
-        run_to_line_m=240, sector_lines_m=(1_460, 3_080), recovery=0.75, harvest_share=1.0, abrasion=0.9,
+        run_to_line_m=300, sector_lines_m=(1_410, 3_180), recovery=0.62, harvest_share=1.0, abrasion=0.9,
     ),
     # Fast, flowing corners: little braking, and hard on tyres.
     "highlands": Circuit(
         _corners(
-            (580, 150, 200), (260, 200, 240), (160, 180, 220), (540, 140, 140),
-            (340, 70, 100), (720, 165, 240), (1040, 95, 120),
+            (570, 150, 150), (330, 195, 150), (300, 170, 120), (570, 140, 120),
+            (390, 70, 90), (720, 165, 150), (1050, 95, 120),
         ),
-        run_to_line_m=360, sector_lines_m=(1_940, 3_300), recovery=0.9, harvest_share=0.94, abrasion=1.15,
+        run_to_line_m=390, sector_lines_m=(1_980, 3_450), recovery=0.8, harvest_share=0.94, abrasion=1.15,
     ),
     # One very long straight, and a twisting infield.
     "dunes": Circuit(
         _corners(
-            (500, 85, 160), (560, 80, 100), (480, 195, 240), (180, 120, 120),
-            (400, 100, 220), (1240, 65, 80), (340, 160, 140),
+            (510, 85, 150), (570, 80, 90), (480, 185, 90), (300, 130, 90),
+            (420, 110, 210), (1230, 65, 60), (360, 175, 90),
         ),
-        run_to_line_m=340, sector_lines_m=(1_640, 3_400), recovery=0.85, harvest_share=1.0, abrasion=1.1,
+        run_to_line_m=390, sector_lines_m=(1_650, 3_600), recovery=0.68, harvest_share=1.0, abrasion=1.1,
     ),
 }  # fmt: skip
 DEFAULT_CIRCUIT = "parkland"
@@ -103,8 +103,8 @@ class Track:
     past_apex_m: Array
     """Negative on the approach."""
     apex_ms: Array
-    progress: Array
-    """From 0 at the start of a straight to 1 at the next apex."""
+    straight_m: Array
+    """The length of the corner's approach."""
     straight: Array
     """Where the wings are open and cars may pass."""
     sectors: tuple[range, ...]
@@ -134,7 +134,7 @@ def lay_out(circuit: Circuit) -> Track:
         corner=corner,
         past_apex_m=past_apex_m,
         apex_ms=apex_kmh[corner] / KMH,
-        progress=1 + past_apex_m / straight_m[corner],
+        straight_m=straight_m[corner],
         straight=past_apex_m < -TURN_IN_M,
         sectors=tuple(range(first, last) for first, last in pairwise(lines)),
         speed_trap=int(np.searchsorted(distance_m, apexes_m[straight_m.argmax()] - SPEED_TRAP_M)),

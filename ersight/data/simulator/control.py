@@ -10,12 +10,12 @@ from ersight.data.simulator.cars import braking_from_ms
 from ersight.data.simulator.circuits import STEP_M, Track
 
 PIT_LIMIT_MS = 80 / KMH
-PIT_ENTRY_STEPS = 7
+PIT_ENTRY_STEPS = 5
 """Before the line."""
-PIT_ROAD_STEPS = 12
+PIT_ROAD_STEPS = 10
 """Before the line too: here a car leaves the track and starts to slow."""
-PIT_BOX_STEP = 4
-PIT_EXIT_STEP = 11
+PIT_BOX_STEP = 2
+PIT_EXIT_STEP = 6
 BOX_MS = 2.0
 """A step of distance cannot end at rest, so the car crawls into its box and the stop is added."""
 STOP_S = (1.5, 3.5)
@@ -29,7 +29,7 @@ QUEUE_MS, CATCHING_MS = 150 / KMH, 235 / KMH
 """The top speeds of a car in the queue, and of one that is still catching it."""
 QUEUE_GAP_S, CATCHING_GAP_S = 0.5, 2.0
 NEUTRAL_GRIP = 0.85
-EASING_MS = 2.5
+EASING_MS = 3.5
 """The most speed that a car sheds in a step to obey the safety car."""
 
 

@@ -10,15 +10,18 @@ from ersight.data.simulator.cars import speed_ceiling_ms
 from ersight.data.simulator.circuits import Track
 from ersight.data.simulator.engine import CLOSED_WING_DRAG, Machines, drive
 
-USUAL_POWER = 0.82
+USUAL_POWER = 0.85
 """The share of the motor's power that a normal lap uses out of a corner."""
-USUAL_CLIP = 0.4
+USUAL_CLIP = 0.5
 """The share of the super-clipping limit that a normal lap reaches at the end of a straight."""
-FADE = 0.35
-"""The share of a straight over which the motor fades from its full power to none."""
+USUAL_STRAIGHT_M = 600.0
+"""Reach is a share of a straight this long. Energy buys most time at low speed, so the distance grows
+only with the root of a straight's length: short ones are deployed throughout, and long ones clip."""
+FADE = 0.3
+"""The reach over which the motor fades from its full power to none."""
 REACHES = np.linspace(0.0, 1.5, 301)
 """The candidates for the sustainable plan, about 0.1 MJ a lap apart."""
-RESERVE = 0.15
+RESERVE = 0.04
 """The share of the store that the sustainable plan keeps at the lowest point of its lap."""
 
 
@@ -27,7 +30,7 @@ class Sustainable:
     """The plan on which a usual car, alone, ends a lap with the charge that it began with."""
 
     reach: float
-    """How far along each straight the motor has faded to nothing, as a share."""
+    """How far along each straight the motor has faded to nothing."""
     charge_mj: Array
     """At the start of each sector."""
     deployed_mj: Array
@@ -38,7 +41,8 @@ def motor_map_kw(
     track: Track, physics: Physics, reach: Array, power: Array | float, clip: Array | float
 ) -> Array:
     """Return the power `[steps, cars]` asked of the motor: hard out of a corner, fading, then charging."""
-    fading_kw = physics.motor_kw * (reach - track.progress[:, None]) / FADE
+    progress = (track.straight_m + track.past_apex_m) / np.sqrt(track.straight_m * USUAL_STRAIGHT_M)
+    fading_kw = physics.motor_kw * (reach - progress[:, None]) / FADE
     most_clip_kw = min(physics.super_clip_kw, physics.motor_kw, physics.engine_kw)
     ask_kw = np.clip(fading_kw, -clip * most_clip_kw, power * physics.motor_kw)
     return np.where(track.past_apex_m[:, None] < 0, ask_kw, 0.0)

@@ -9,13 +9,13 @@ from ersight.data.arrays import Array
 from ersight.data.physics import GRAVITY, KMH, Physics
 from ersight.data.simulator.circuits import STEP_M
 
-TRACTION_MS2 = 12.5
+TRACTION_MS2 = 13.5
 """The most that the rear tyres can push."""
 CLOSED_WING_DRAG = 1.35
 """CdA is about 1.28 closed and 0.95 open. Lifting closes the wings; super-clipping does not."""
 COAST_RECOVERY_KW = 120.0
 """What the motor takes with neither pedal pressed. Slowing harder than this shows as braking."""
-CORNER_RECOVERY_KW = 50.0
+CORNER_RECOVERY_KW = 30.0
 """What the motor takes from the engine's spare power at part throttle."""
 KJ_PER_MJ = 1000.0
 

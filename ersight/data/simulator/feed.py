@@ -113,5 +113,4 @@ def _session_time(clock_s: Array) -> Array:
 
 def _duration(seconds: Array) -> Array:
     """Return timedeltas in whole milliseconds, as the feed gives them; NaT for NaN."""
-    milliseconds = pd.to_timedelta((seconds * 1000).round().ravel(), unit="ms")
-    return milliseconds.to_numpy().reshape(seconds.shape)
+    return (seconds * 1000).round().astype("timedelta64[ms]").astype("timedelta64[ns]")

@@ -25,6 +25,8 @@ LAUNCH_S = (0.2, 0.5)
 LAUNCH_MS = 1.0
 STARVED_BELOW_KMH = 280.0
 """Faster than this the rules soon taper the motor, so an empty store costs little."""
+HELD_SPEED = 0.92
+"""A held car keeps at least this share of its speed in a step: brakes can take no more."""
 NEUTRAL_WEAR = 0.3
 """Of the usual tyre wear, behind the safety car."""
 
@@ -147,7 +149,7 @@ class _Race:
         queue = Queue.at(place_s)
         ahead_s = queue.ahead_s()
         wake, straight = air.wake(ahead_s), self.track.straight[at]
-        ceiling_ms = np.minimum(lap.ceiling_ms[at] * (1 - air.DIRTY_AIR * wake), lap.pit_limit_ms[at])
+        ceiling_ms = lap.ceiling_ms[at] * (1 - air.DIRTY_AIR * wake)
         in_line: Array | bool = not straight
         if self.safety_car.is_out:
             neutral = self.safety_car.holds(self.clock_s)
@@ -158,7 +160,7 @@ class _Race:
         step = drive(
             lap.machines,
             self.speed_ms,
-            ceiling_ms=ceiling_ms,
+            ceiling_ms=np.minimum(ceiling_ms, lap.pit_limit_ms[at]),
             drag_kg_per_m=lap.open_drag_kg_per_m[at] * wings * (1 - air.TOW * wake),
             ask_kw=ask_kw,
             lifting=lifting,
@@ -169,7 +171,7 @@ class _Race:
         if in_line is not False:
             seconds = seconds + in_line * queue.delay_s(place_s + seconds)
         starved = step.denied & (self.speed_ms < STARVED_BELOW_KMH / KMH)
-        self.speed_ms = step.speed_ms * (step.seconds / seconds)
+        self.speed_ms = step.speed_ms * np.maximum(step.seconds / seconds, HELD_SPEED)
         self.clock_s = self.clock_s + seconds + lap.standing_s[at]
         self.charge_mj = np.maximum(self.charge_mj + step.recovered_mj - step.deployed_mj, 0.0)
         self.allowance_mj = self.allowance_mj - step.recovered_mj

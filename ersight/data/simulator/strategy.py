@@ -35,10 +35,10 @@ class Style(NamedTuple):
 
 
 STRATEGIES = {
-    "aggressive": Style(0.12, 0.35, 0.02, 0.25, -0.15, 0.0),
-    "conservative": Style(0.04, 0.14, 0.06, 0.7, 0.4, 0.0),
-    "balanced": Style(0.07, 0.22, 0.03, 0.4, 0.0, 0.0),
-    "trap-setter": Style(0.06, 0.16, 0.02, 0.4, 0.0, 0.3),
+    "aggressive": Style(0.14, 0.35, 0.01, 0.15, -0.3, 0.0),
+    "conservative": Style(0.05, 0.14, 0.04, 0.45, 0.3, 0.0),
+    "balanced": Style(0.09, 0.22, 0.02, 0.25, 0.0, 0.0),
+    "trap-setter": Style(0.07, 0.16, 0.01, 0.25, 0.0, 0.3),
 }
 FIGHT_GAP_S = 1.0
 BAIT_GAP_S = 1.5
@@ -46,7 +46,7 @@ PLAN_SECTORS = (2, 6)
 """The shortest and the longest plan."""
 TRAP_SECTORS = (2, 4)
 """The same for each half of a trap."""
-LOW_MJ = -0.45
+LOW_MJ = -0.3
 AMPLE_MJ = 1.1
 """Charge against the driver's liking: below the first it is low, and above the second saving is pointless."""
 COMMITMENT = (0.6, 1.0)
@@ -70,8 +70,8 @@ class Settings(NamedTuple):
 _FULL_SETTINGS = np.array(
     [
         (0.0, USUAL_POWER, USUAL_CLIP, 0.0),  # cruise
-        (0.07, 1.0, 0.2, 0.0),  # push
-        (-0.02, 0.7, USUAL_CLIP, 110.0),  # save
+        (0.075, 1.0, 0.2, 0.0),  # push
+        (-0.02, 0.72, USUAL_CLIP, 90.0),  # save
         (-0.05, 0.78, 1.0, 0.0),  # bait
     ]
 )

@@ -6,9 +6,9 @@ import numpy as np
 
 from ersight.data.arrays import Array
 
-FOLLOWING_GAP_S = 0.3
+FOLLOWING_GAP_S = 0.25
 """The closest that a car follows through a corner, and so what a pass must gain on a straight."""
-YIELD_S = 0.015
+YIELD_S = 0.02
 """How much a car that is closer than that drops back in each step."""
 APART_S = 1e4
 """Added to a car's clock, it puts the car out of everybody's way."""
