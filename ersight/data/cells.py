@@ -114,6 +114,7 @@ def whole(low: int, high: int) -> Kind:
 NUMBER = Kind("a number", _number, _modest)
 SECONDS = Kind("a time such as 91.5, 1:31.500 or 0 days 00:01:31.500", _seconds, _modest)
 GAP = Kind("seconds from 0 up, or inf", _seconds, lambda values: values >= 0)
+SCALE = Kind("a number from 0.001 up", _number, lambda values: (values >= 1e-3) & _modest(values))
 FRACTION = Kind("a fraction from 0 to 1", _number, lambda values: (values >= 0) & (values <= 1))
 FLAG = Kind("0, 1, true or false", _flag, lambda values: (values == 0) | (values == 1))
 PEDAL = Kind("true, false or a number", _flag, _modest)

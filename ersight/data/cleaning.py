@@ -8,6 +8,8 @@ from ersight.data.race import CAR_DATA, LAPS, SECTOR_ENDS, TRACK_STATUS, Event, 
 from ersight.data.sample_faults import clean_samples
 from ersight.data.tables import Schema
 
+_TIMING_ALONE = "beliefs rest on timing alone. They are unsure, since timing cannot show what the motor did."
+
 
 def clean_race(
     laps: pd.DataFrame,
@@ -57,11 +59,11 @@ def _clean_laps(laps: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 def _coverage(laps: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
     """Return notes on cars that have only laps or only car data."""
     if samples.empty:
-        return ["There is no car data, so beliefs rest on timing alone."]
+        return [f"There is no car data, so {_TIMING_ALONE}"]
     timed, sampled = set(laps["DriverNumber"]), set(samples["DriverNumber"].unique())
     notes = []
     if missing := sorted(timed - sampled):
-        notes.append(f"No car data for car {', '.join(map(str, missing))}: beliefs rest on timing alone.")
+        notes.append(f"No car data for car {', '.join(map(str, missing))}, so {_TIMING_ALONE}")
     if missing := sorted(sampled - timed):
         notes.append(f"No laps for car {', '.join(map(str, missing))}: its car data was set aside.")
     return notes

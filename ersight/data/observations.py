@@ -8,10 +8,12 @@ import pandas as pd
 from ersight.data import limits
 from ersight.data.arrays import Array, Columns
 from ersight.data.baseline import Baseline
-from ersight.data.cells import DRIVER_NUMBER, FLAG, FRACTION, GAP, NUMBER, SECONDS, TEXT, whole
+from ersight.data.cells import DRIVER_NUMBER, FLAG, FRACTION, GAP, NUMBER, SCALE, SECONDS, TEXT, whole
+from ersight.data.conditions import TYPICAL_SCALE, conditions, scales
+from ersight.data.energy import PHYSICAL_OBSERVABLES, physical_observables
 from ersight.data.errors import InputError
 from ersight.data.memory import Memory, TableMemory
-from ersight.data.observables import paper_observables
+from ersight.data.observables import PAPER_OBSERVABLES, paper_observables
 from ersight.data.physics import Physics
 from ersight.data.race import Race
 from ersight.data.sectors import CLEAN, SECTORS, check_size, race_sectors
@@ -20,6 +22,7 @@ from ersight.data.traces import Traces, race_traces
 from ersight.data.traffic import road_gaps
 
 KEYS = ("driver_number", "lap", "sector")
+OBSERVABLES = (*PAPER_OBSERVABLES, *PHYSICAL_OBSERVABLES)
 DECIMALS = 6
 """Observables are rounded, so that a table gives the same beliefs after a trip through CSV."""
 
@@ -32,6 +35,7 @@ OBSERVATIONS = Schema(
         **dict.fromkeys(("dv_trap", "dt_sector", "db_brake", "speed_var"), NUMBER),
         "aero": FLAG,
         "clip_fraction": FRACTION,
+        **dict.fromkeys(PHYSICAL_OBSERVABLES, NUMBER),
         "driver": TEXT,
         "time": SECONDS,
         "status": TEXT,
@@ -43,6 +47,10 @@ OBSERVATIONS = Schema(
         "tyre_age": NUMBER,
         "compound": TEXT,
         "circuit": TEXT,
+        **dict.fromkeys(("wake", "tow_mj", "stint_drift"), NUMBER),
+        **dict.fromkeys(("fresh_tyres", "coarse"), FLAG),
+        **dict.fromkeys(TYPICAL_SCALE, SCALE),
+        "mode": TEXT,  # the truth, where a table knows it
     },
     required=KEYS,
     keys=KEYS,
@@ -54,7 +62,7 @@ def observe_race(race: Race, zones: Collection[int] | None, physics: Physics) ->
     rows = race_sectors(race)
     rows |= road_gaps(rows) | {"circuit": np.full(len(rows["lap"]), race.event.circuit, dtype=object)}
     own, field = memories(rows)
-    return pd.DataFrame(measure(rows, race_traces(race, rows, physics), own, field, zones))
+    return pd.DataFrame(measure(rows, race_traces(race, rows, physics), own, field, zones, physics))
 
 
 def memories(rows: Columns) -> tuple[Memory, Memory]:
@@ -66,14 +74,17 @@ def memories(rows: Columns) -> tuple[Memory, Memory]:
 
 
 def measure(
-    rows: Columns, traces: Traces, own: Memory, field: Memory, zones: Collection[int] | None
+    rows: Columns, traces: Traces, own: Memory, field: Memory, zones: Collection[int] | None, physics: Physics
 ) -> dict[str, Array]:
     """Return the columns of the observation table for some sectors, given their past."""
     baseline = Baseline.of(rows, traces, own, field)
     found = paper_observables(rows, traces, baseline, zones)
+    found |= physical_observables(traces, baseline, found["telemetry"] == 1)
+    found |= conditions(rows, traces, baseline, physics)
+    found |= scales(found, baseline)
     status = np.where((rows["status"] == CLEAN) & ~baseline.clean, "invalid", rows["status"])
     columns = {**rows, **{name: values.round(DECIMALS) for name, values in found.items()}, "status": status}
-    return {name: columns[name] for name in OBSERVATIONS.kinds}
+    return {name: columns[name] for name in OBSERVATIONS.kinds if name != "mode"}
 
 
 def complete_table(table: pd.DataFrame, origin: str) -> pd.DataFrame:
@@ -95,4 +106,4 @@ def complete_table(table: pd.DataFrame, origin: str) -> pd.DataFrame:
     names = full.get("driver", pd.Series("", index=full.index))
     names = names.where(names != "").groupby(full["driver_number"]).transform("first")
     full["driver"] = names.where(names.notna(), full["driver_number"].astype(str))
-    return full.fillna({name: "" for name in ("status", "compound", "circuit") if name in full})
+    return full.fillna({name: "" for name in ("status", "compound", "circuit", "mode") if name in full})

@@ -37,12 +37,12 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     start = _first_known(end - seconds, np.column_stack([lap_start, end[:, :-1]]))
     sector = np.arange(1, SECTORS + 1)
 
-    pitted = np.asarray(np.isfinite(laps["PitInTime"]))
+    pitted = np.isfinite(laps["PitInTime"])
     in_pit_lane = pitted[:, None] & ((sector == SECTORS) | (laps["PitInTime"][:, None] <= end))
     out_lap = np.isfinite(laps["PitOutTime"]) | (previous(pitted, driver) == 1)
     out_lap |= laps["Stint"] > previous(laps["Stint"], driver)
     # A race resumes with a lap out of the pit lane, and then a standing or rolling start.
-    stopped = _flagged(laps["TrackStatus"], track_status, start, end, RED_FLAG).any(axis=1)
+    stopped = _flagged(laps["TrackStatus"], track_status, start, end, RED_FLAG).max(axis=1)
     restart = previous(out_lap & (stopped | (previous(stopped, driver) == 1)), driver) == 1
 
     status = np.full(end.shape, CLEAN, dtype=object)
@@ -52,12 +52,14 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     status[in_pit_lane | (out_lap & (laps["LapNumber"] > 1))[:, None]] = "pit"
 
     new_tyres = out_lap & (laps["LapNumber"] > 1) & ~_same_tyres(laps)
+    fitted_on = _fitted_on(new_tyres, laps)
     per_lap = {
         "driver": laps["Driver"],
         "driver_number": driver,
         "lap": laps["LapNumber"],
         "compound": laps["Compound"],
-        "tyre_age": _first_known(laps["TyreLife"], _laps_since(new_tyres, laps)),
+        "stint": fitted_on,
+        "tyre_age": _first_known(laps["TyreLife"], laps["LapNumber"] - fitted_on + 1),
     }
     per_sector = {
         "sector": np.broadcast_to(sector, end.shape),
@@ -145,9 +147,9 @@ def _same_tyres(laps: Columns) -> Array:
     return np.asarray(aged & (laps["Compound"] == np.roll(laps["Compound"], 1)))
 
 
-def _laps_since(new_tyres: Array, laps: Columns) -> Array:
-    """Return the tyres' age by counting laps, for sources that do not give it."""
+def _fitted_on(new_tyres: Array, laps: Columns) -> Array:
+    """Return the number of the first lap on each lap's tyres."""
     index = np.arange(len(new_tyres))
     first_row = np.isnan(previous(index, laps["DriverNumber"]))
     fitted = np.maximum.accumulate(np.where(new_tyres | first_row, index, 0))
-    return np.asarray(index - fitted + np.where(new_tyres[fitted], 1.0, laps["LapNumber"][fitted]))
+    return np.where(new_tyres[fitted], laps["LapNumber"][fitted], 1.0)

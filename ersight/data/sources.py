@@ -10,8 +10,7 @@ import pandas as pd
 
 from ersight.data.errors import InputError
 from ersight.data.folder import read_folder
-from ersight.data.observables import PAPER_OBSERVABLES
-from ersight.data.observations import OBSERVATIONS, complete_table, observe_race
+from ersight.data.observations import OBSERVABLES, OBSERVATIONS, complete_table, observe_race
 from ersight.data.output import PathLike, check_suffix, write_csv
 from ersight.data.physics import Physics, as_physics
 from ersight.data.race import Race
@@ -100,8 +99,8 @@ def _read_observations(source: Source) -> pd.DataFrame:
         if Path(origin).name.lower().split(".")[0] in _INPUTS:
             raise InputError(f"{origin} is one file of a race folder. Give the folder that holds it.")
         parsed, attrs = read_table(Path(origin), OBSERVATIONS), {}
-    if not any(name in parsed for name in PAPER_OBSERVABLES):
-        raise InputError(f"{origin} has no observable. It needs one of {', '.join(PAPER_OBSERVABLES)}.")
+    if not any(name in parsed for name in OBSERVABLES):
+        raise InputError(f"{origin} has no observable. It needs one of {', '.join(OBSERVABLES)}.")
     table = complete_table(parsed, origin)
     table.attrs.update({"title": "", "notes": []} | dict(attrs))
     return table

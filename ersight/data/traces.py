@@ -32,6 +32,8 @@ class Traces:
     """Arrays `[sectors]` or `[sectors, CELLS]`. A sector without sound telemetry is NaN throughout."""
 
     length_m: Array
+    sample_seconds: Array
+    """The mean time between samples."""
     top_speed_kmh: Array
     brake_point_m: Array
     """Where the descent from the top speed begins, from the sector's start; NaN without braking."""
@@ -50,7 +52,7 @@ class Traces:
     @classmethod
     def blank(cls, sectors: int) -> "Traces":
         """Return traces without any telemetry."""
-        single, by_cell = 3, len(fields(cls)) - 3
+        single, by_cell = 4, len(fields(cls)) - 4
         shapes = [(sectors,)] * single + [(sectors, CELLS)] * by_cell
         return cls(*(np.full(shape, np.nan) for shape in shapes))
 
@@ -92,6 +94,7 @@ def trace(samples: Columns, start: Array, end: Array, mass_kg: Array, physics: P
     edges = grid.at_edges(speed)
     found = Traces(
         length_m=distance[:, -1],
+        sample_seconds=ratio((step * known).sum(axis=1), ((step > 0) & known).sum(axis=1)),
         top_speed_kmh=speed.max(axis=1),
         brake_point_m=_brake_point(speed, brake, distance),
         speed_kmh=(edges[:, 1:] + edges[:, :-1]) / 2,
@@ -110,9 +113,9 @@ def trace(samples: Columns, start: Array, end: Array, mass_kg: Array, physics: P
 def _knots(samples: Columns, start: Array, end: Array) -> tuple[Array, Array, Array, Array, Array]:
     """Return time, speed, throttle and brake `[sectors, knots]`, and which steps between them are known.
 
-    The first knot is the sector's start, then come its samples, and the rest repeat its end. The
-    speed at a line is carried forward from the samples before it. Both sectors at that line use the
-    same value, so the kinetic energy that one is not credited with goes to the other.
+    The first knot is the sector's start, then come its samples, and the rest repeat its end. A step
+    that crosses a line is split there. The earlier sector cannot wait for the next sample, so its
+    share goes on at the last acceleration.
     """
     clock, speeds = samples["SessionTime"], samples["Speed"]
     first = np.searchsorted(clock, start, side="right") - 1
@@ -123,7 +126,8 @@ def _knots(samples: Columns, start: Array, end: Array) -> tuple[Array, Array, Ar
     time = np.where(after_end, end[:, None], clock[held])
     time[:, 0] = start
     speed = np.where(after_end, _speed_at(samples, last, end)[:, None], speeds[held])
-    speed[:, 0] = _speed_at(samples, first, start)
+    share = (start - clock[held[:, 0]]) / np.maximum(time[:, 1] - clock[held[:, 0]], 1e-9)
+    speed[:, 0] += np.clip(share, 0.0, 1.0) * (speed[:, 1] - speed[:, 0])
     known = (time[:, 1:] - clock[held[:, :-1]] <= LONGEST_STEP_SECONDS) & (place[:, :-1] >= 0)
     return time, speed, samples["Throttle"][held], samples["Brake"][held] > 0, known
 

@@ -7,7 +7,7 @@ from ersight.data.sectors import SECTORS, previous
 
 
 def road_gaps(rows: Columns) -> dict[str, Array]:
-    """Return each sector's `gap_ahead` and `car_ahead` at its end, and `gap_behind` at its start.
+    """Return each sector's `gap_ahead` and `car_ahead` at its end, and the two gaps at its start.
 
     The car ahead is the last other car to have crossed that line outside the pit lane, on whatever
     lap. The gap behind is taken at the start because at the end it is not yet known. A gap is inf
@@ -26,7 +26,7 @@ def road_gaps(rows: Columns) -> dict[str, Array]:
         gaps["gap_behind"][starts] = behind(time[on_road], start[starts], time[starts])
     gaps["gap_ahead"][rows["in_pit_lane"]] = np.inf
     gaps["car_ahead"][rows["in_pit_lane"]] = np.nan
-    return gaps
+    return gaps | {"gap_at_start": previous(gaps["gap_ahead"], car)}
 
 
 def ahead(crossings: Array, crossers: Array, time: Array, car: Array) -> tuple[Array, Array]:

@@ -1,0 +1,76 @@
+"""The physical observables, from the energy balance at full throttle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array, quantile, ratio, total
+from ersight.data.baseline import Baseline
+from ersight.data.traces import CELLS, Traces
+
+PHYSICAL_OBSERVABLES = ("deployed_mj", "starved_seconds", "coasting_seconds")
+
+ENERGY_BASELINE_LAPS = 15
+"""A plan can last for laps. Against five, a car that keeps saving would soon look ordinary."""
+LEAST_CELL_SHARE = 0.25
+"""A cell has a power only if the car was flat out for this much of it."""
+
+# A starved motor gives about nothing where the driver's and the field's medians say that it should give
+# much. Either of two signs shows it.
+STRONG_KW, WEAK_KW = 220.0, 80.0
+"""One median is above the first, and the motor gives less than the second."""
+LOST_KW, LEFT_SHARE = 100.0, 1 / 3
+"""Or it falls this far short of both medians, and to under this share of them. A tow can lift one
+driver's median that far, but not the field's."""
+FIELD_SECTORS = 30
+SMOOTHING_CELLS = 3
+"""About a second and a half. One cell's power is too noisy to say that the motor has stopped."""
+TAPER_CELLS = 5
+"""A run's energy hangs on its first and last speed. Fading its ends in averages several of each."""
+
+
+class PowerProfile(NamedTuple):
+    """Arrays `[sectors, CELLS]`."""
+
+    power_kw: Array
+    """NaN where the car was not flat out."""
+    usual_kw: Array
+    starved: Array
+    """Where the motor gave about nothing, though it should have given much."""
+
+
+def power_profile(traces: Traces, baseline: Baseline) -> PowerProfile:
+    """Return each sector's electric power beside the driver's usual."""
+    flat_out = traces.flat_out_seconds > LEAST_CELL_SHARE * traces.seconds
+    seconds = _around(traces.flat_out_seconds, SMOOTHING_CELLS)
+    power = ratio(_around(traces.electric_kj, SMOOTHING_CELLS), seconds * flat_out)
+    own = quantile(baseline.past_trace("power", power, ENERGY_BASELINE_LAPS))
+    field = quantile(baseline.field.recall("power", power, baseline.traced, FIELD_SECTORS))
+    both = np.minimum(own, field)
+    lost = (both > LOST_KW) & (power < np.minimum(both - LOST_KW, LEFT_SHARE * both))
+    return PowerProfile(power, own, lost | ((np.maximum(own, field) > STRONG_KW) & (power < WEAK_KW)))
+
+
+def physical_observables(traces: Traces, baseline: Baseline, telemetry: Array) -> dict[str, Array]:
+    """Return the three observables in the rows that have `telemetry`, and NaN in the others."""
+    power, usual, starved = power_profile(traces, baseline)
+    extra_kj = (power - usual) * traces.flat_out_seconds
+    # A sector line is no end of a run: nothing fades there, so a straight across it loses nothing.
+    weight = _around(1.0 * np.isfinite(extra_kj), TAPER_CELLS) / _around(np.ones((1, CELLS)), TAPER_CELLS)
+    coasting = traces.coasting_seconds.sum(axis=1)
+    usual_coasting = quantile(baseline.past_trace("coasting", coasting, ENERGY_BASELINE_LAPS))
+    found = {
+        "deployed_mj": total(extra_kj * weight) / 1000,
+        "starved_seconds": total(traces.flat_out_seconds * starved),
+        "coasting_seconds": coasting - usual_coasting,
+    }
+    return {name: np.where(telemetry, values, np.nan) for name, values in found.items()}
+
+
+def _around(values: Array, cells: int) -> Array:
+    """Return the sum over an odd number of cells, centred on each."""
+    summed = values.copy()
+    for shift in range(1, cells // 2 + 1):
+        summed[:, shift:] += values[:, :-shift]
+        summed[:, :-shift] += values[:, shift:]
+    return summed
