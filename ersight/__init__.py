@@ -7,15 +7,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ersight.analysis.calibration.calibrate import calibrate as calibrate
+    from ersight.analysis.calibration.compare import compare as compare
+    from ersight.analysis.calibration.uncertainty import uncertainty as uncertainty
     from ersight.analysis.demo import demo as demo
     from ersight.data.errors import InputError as InputError
     from ersight.data.physics import Physics as Physics
+    from ersight.data.power import power as power
+    from ersight.data.simulator.api import simulate as simulate
     from ersight.data.sources import observe as observe
     from ersight.data.sources import read_race as read_race
     from ersight.inference.beliefs import infer as infer
     from ersight.inference.beliefs import infer_states as infer_states
+    from ersight.inference.predictive import predictive as predictive
     from ersight.model.matrices import emission_matrix as emission_matrix
-    from ersight.model.presets import load_model as load_model
+    from ersight.model.store import load_model as load_model
     from ersight.model.synthetic import synthetic_races as synthetic_races
 
 __version__ = "0.1.0"
@@ -23,14 +29,20 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "data.errors",
     "Physics": "data.physics",
+    "calibrate": "analysis.calibration.calibrate",
+    "compare": "analysis.calibration.compare",
     "demo": "analysis.demo",
     "emission_matrix": "model.matrices",
     "infer": "inference.beliefs",
     "infer_states": "inference.beliefs",
-    "load_model": "model.presets",
+    "load_model": "model.store",
     "observe": "data.sources",
+    "power": "data.power",
+    "predictive": "inference.predictive",
     "read_race": "data.sources",
+    "simulate": "data.simulator.api",
     "synthetic_races": "model.synthetic",
+    "uncertainty": "analysis.calibration.uncertainty",
 }
 __all__ = sorted(_HOMES)
 

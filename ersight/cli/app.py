@@ -2,20 +2,27 @@
 
 import logging
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import ersight
-from ersight.cli import races
+from ersight.cli import crosscheck, fits, policy, races, sources
 from ersight.cli.terminal import Notes, err, say
 from ersight.data.errors import InputError
 
 USER_MISTAKE = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (races.demo, races.observe, races.infer):
-    app.command()(command)
+PANELS: dict[str, list[Callable[..., None]]] = {
+    "Races": [races.demo, races.infer, races.observe, races.power, races.simulate, *sources.COMMANDS],
+    "Calibration": [fits.calibrate, fits.compare, fits.uncertainty, *crosscheck.COMMANDS],
+    "Advice": policy.COMMANDS,
+}
+for panel, commands in PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -10,7 +10,14 @@ from ersight.data.errors import InputError
 Source = Annotated[Path, typer.Argument(help="A race folder or an observation table.", show_default=False)]
 OutFolder = Annotated[Path, typer.Option("--out", help="The folder to write.", show_default=False)]
 OutCsv = Annotated[Path, typer.Option("--out", help="The CSV file to write.", show_default=False)]
-Model = Annotated[str, typer.Option("--model", help="paper, the published model.")]
+Model = Annotated[str, typer.Option("--model", help="field, paper, or a folder that calibrate wrote.")]
+Start = Annotated[str, typer.Option("--model", help="Where the fit starts: field, paper, or a model folder.")]
+Sources = Annotated[
+    list[Path], typer.Argument(help="Race folders or observation tables.", show_default=False)
+]
+Transient = Annotated[
+    bool, typer.Option("--override-transient", help="Add the paper's Override-active emission.")
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31 - 1, help="Seeds everything random.")]
 Zones = Annotated[
     str | None,

@@ -37,13 +37,12 @@ def infer(
     out: Annotated[
         Path | None, typer.Option(help="A .csv file for the belief table, or .nc for all 40 states.")
     ] = None,
-    model: options.Model = "paper",
+    model: options.Model = "field",
     smooth: Annotated[
         bool, typer.Option("--smooth", help="Use hindsight: the whole race for each belief.")
     ] = False,
-    override_transient: Annotated[
-        bool, typer.Option("--override-transient", help="Add the paper's Override-active emission.")
-    ] = False,
+    override_transient: options.Transient = False,
+    draws: Annotated[int, typer.Option(help="Average over this many posterior draws, with intervals.")] = 0,
     zones: options.Zones = None,
     physics: options.Physics = None,
 ) -> None:
@@ -53,8 +52,43 @@ def infer(
     loaded = ersight.load_model(model, override_transient=override_transient)
     show_beliefs(
         ersight.infer(
-            source, loaded, smooth=smooth, zones=options.parse_zones(zones), physics=physics, out=out
+            source,
+            loaded,
+            smooth=smooth,
+            draws=draws,
+            zones=options.parse_zones(zones),
+            physics=physics,
+            out=out,
         )
     )
     if out is not None:
         say(f"Wrote {out}")
+
+
+def power(source: options.Source, out: options.OutCsv, physics: options.Physics = None) -> None:
+    """Write the estimated electric power at each telemetry sample, to join to your own car data."""
+    table = ersight.power(source, physics=physics, out=out)
+    say(f"{table['ElectricPowerKW'].count():,} of {len(table):,} samples are flat out, and have an estimate.")
+    say("A tow, a slope and wind read as electric power too: compare laps at one place, not levels.")
+    say(f"Wrote {out}")
+
+
+def simulate(
+    out: options.OutFolder,
+    circuit: Annotated[
+        str, typer.Option(help="parkland, speedway, harbour, highlands or dunes.")
+    ] = "parkland",
+    laps: Annotated[int | None, typer.Option(help="Default: a full race on the circuit.")] = None,
+    cars: int = 22,
+    hz: Annotated[float, typer.Option(help="Telemetry samples a second.")] = 4.0,
+    safety_car: bool = True,
+    physics: options.Physics = None,
+    seed: options.Seed = 0,
+) -> None:
+    """Simulate a race with real batteries, and write it as a race folder with truth.csv."""
+    race = ersight.simulate(
+        out, circuit=circuit, laps=laps, cars=cars, hz=hz, safety_car=safety_car, physics=physics, seed=seed
+    )
+    shares = race.truth["mode"].value_counts(normalize=True)
+    say(f"True modes: {', '.join(f'{mode} {share:.0%}' for mode, share in shares.items())}.")
+    say(f"Wrote {out}")

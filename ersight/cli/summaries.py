@@ -57,3 +57,11 @@ def _cells(beliefs: pd.DataFrame) -> list[str]:
     modes = beliefs.loc[beliefs["observed"], MODE_COLUMNS]
     shares = [f"{share:.0%}" if len(modes) else "-" for share in (*modes.mean(), modes.max(axis=1).mean())]
     return [f"{len(modes):,}", *shares, f"{beliefs['trap'].sum():,}"]
+
+
+def show_table(table: pd.DataFrame, style: str) -> None:
+    """Print a table whose first column is text, with its numbers in a format such as ".2f"."""
+    shown = new_table(*table.columns)
+    for name, *numbers in table.itertuples(index=False):
+        shown.add_row(name, *("" if pd.isna(number) else format(number, style) for number in numbers))
+    out.print(shown)

@@ -2,8 +2,14 @@
 
 import logging
 import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from rich import progress as bars
 from rich.console import Console
+
+from ersight.data.progress import Progress
 
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
@@ -20,3 +26,23 @@ class Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         """Print one."""
         say(f"Note: {record.getMessage()}", "yellow", err)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """Yield a reporter that draws a bar for each task under way, if errors go to a terminal."""
+    name = bars.TextColumn("{task.description}", markup=False)
+    columns = (name, bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
+    with bars.Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as shown:
+        tasks = {"Starting": shown.add_task("Starting", total=None)}
+        lock = threading.Lock()
+
+        def report(task: str, done: int, total: int | None) -> None:
+            with lock:
+                if task not in tasks:
+                    for earlier in shown.tasks:
+                        shown.update(earlier.id, visible=earlier.total is not None and not earlier.finished)
+                    tasks[task] = shown.add_task(task, total=total)
+            shown.update(tasks[task], completed=done, visible=True)
+
+        yield report

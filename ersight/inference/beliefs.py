@@ -1,5 +1,6 @@
 """From a source to each car's beliefs."""
 
+import logging
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
@@ -7,20 +8,28 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, Columns, column, columns_of
+from ersight.data.errors import InputError, check_range
 from ersight.data.observations import KEYS
 from ersight.data.output import PathLike, new_file, write_csv
 from ersight.data.physics import Physics
 from ersight.data.sources import Source, check_output, observe
 from ersight.inference.evidence import Evidence
 from ersight.inference.exact import most_likely_path, run_smoother
-from ersight.model.presets import DEFAULT_MODEL, ModelLike, load_model
+from ersight.model.priors import Params
 from ersight.model.states import AVAILABLE, CLIFF, HARVEST, MODES, OVERRIDE, SPENT, TYRES, fold
+from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 if TYPE_CHECKING:
     import xarray as xr
 
 TRAP_THRESHOLD = 0.5
 MODE_COLUMNS = [f"p_{mode}" for mode in MODES]
+_NO_PHYSICS = (
+    "The table has no deployed_mj, so beliefs rest on timing and are unsure. "
+    "For a table on the paper's scales, use --model paper."
+)
+
+log = logging.getLogger(__name__)
 
 
 def infer(
@@ -28,6 +37,7 @@ def infer(
     model: ModelLike = DEFAULT_MODEL,
     *,
     smooth: bool = False,
+    draws: int = 0,
     zones: Collection[int] | None = None,
     physics: Physics | PathLike | None = None,
     out: PathLike | None = None,
@@ -36,23 +46,35 @@ def infer(
 
     Args:
         source: Anything that `observe` takes; `zones` and `physics` are passed on to it.
-        model: A preset's name or a `Model`.
+        model: "field", "paper", a model folder, or what `load_model` or `calibrate` returned.
         smooth: Use the whole race for every belief. By default a belief uses nothing after its sector.
+        draws: Average over this many of the model's posterior draws. Each probability then gains
+            `_low` and `_high`: its 90% interval over them.
         out: A `.csv` file for the table, or a `.nc` file for what `infer_states` returns.
 
     `attrs` holds the race's `title`, the `model`'s name, and `notes` on what was set aside.
     """
     suffix = None if out is None else check_output(source, out, ".csv", ".csv.gz", ".nc")
     loaded = load_model(model)
+    if draws and not loaded.draws:
+        raise InputError("This model keeps no posterior draws. Calibrate it with --method map or nuts.")
+    check_range("draws", draws, 0, len(next(iter(loaded.draws.values()), ())))
     table = observe(source, zones=zones, physics=physics)
     evidence = Evidence.of(loaded, [table])
-    belief, log_score = evidence.filter()
-    if smooth:
-        belief = run_smoother(evidence.chain(loaded.params), belief).belief
-    rows = evidence.sequences.rows
-    beliefs = pd.DataFrame(
-        belief_columns(columns_of(table), fold(rows(belief)), rows(evidence.observed), rows(log_score))
-    )
+    rows, observations = evidence.sequences.rows, columns_of(table)
+
+    def under(params: Params) -> dict[str, Array]:
+        belief, log_score = evidence.filter(params)
+        if smooth:
+            belief = run_smoother(evidence.chain(params), belief).belief
+        return belief_columns(observations, fold(rows(belief)), rows(evidence.observed), rows(log_score))
+
+    beliefs = pd.DataFrame(under(loaded.params))
+    if draws:
+        beliefs = beliefs.assign(**_averaged([under(loaded.draw(k)) for k in range(draws)], observations))
+    if "deployed_mj" in loaded.observables and "deployed_mj" not in table:
+        table.attrs["notes"] = [*table.attrs["notes"], _NO_PHYSICS]
+        log.warning(_NO_PHYSICS)
     beliefs.attrs = {**table.attrs, "model": loaded.spec.preset}
     if out is not None and suffix == ".nc":
         with new_file(out) as scratch:
@@ -78,7 +100,6 @@ def belief_columns(
 ) -> dict[str, Array]:
     """Return the belief table's columns, from beliefs `[rows, mode, override, tyre]`."""
     modes = belief.sum(axis=(2, 3)).clip(0, 1)
-    wings_open = (column(observations, "aero") == 1) & (column(observations, "zone") != 0)
     return {
         **{name: observations[name] for name in ("driver", *KEYS)},
         "time": column(observations, "time"),
@@ -86,10 +107,29 @@ def belief_columns(
         **dict(zip(MODE_COLUMNS, modes.T, strict=True)),
         "p_override": belief[:, :, AVAILABLE].sum(axis=(1, 2)).clip(0, 1),
         "p_cliff": belief[..., CLIFF].sum(axis=(1, 2)).clip(0, 1),
-        "trap": (modes[:, HARVEST] > TRAP_THRESHOLD) & wings_open,
+        "trap": is_trap(modes[:, HARVEST], observations),
         "log_score": np.where(observed, log_score, 0.0),
         "status": observations.get("status", np.full(len(belief), "", dtype=object)),
     }
+
+
+def is_trap(p_harvest: Array, observations: Columns) -> Array:
+    """Return the paper's trap condition: probably harvesting, with the wings open in a zone."""
+    wings_open = (column(observations, "aero") == 1) & (column(observations, "zone") != 0)
+    return np.asarray((p_harvest > TRAP_THRESHOLD) & wings_open)
+
+
+def _averaged(by_draw: list[dict[str, Array]], observations: Columns) -> dict[str, Array]:
+    """Return the belief table's numbers averaged over posterior draws, and their intervals."""
+    scores = [one["log_score"] for one in by_draw]
+    found = {
+        "log_score": np.where(by_draw[0]["observed"], np.logaddexp.reduce(scores) - np.log(len(scores)), 0.0)
+    }
+    for name in (*MODE_COLUMNS, "p_override", "p_cliff"):
+        values = np.array([one[name] for one in by_draw])
+        found[name] = values.mean(axis=0)
+        found[f"{name}_low"], found[f"{name}_high"] = np.quantile(values, (0.05, 0.95), axis=0)
+    return found | {"trap": is_trap(found["p_harvest"], observations)}
 
 
 def _dataset(evidence: Evidence, beliefs: pd.DataFrame) -> "xr.Dataset":

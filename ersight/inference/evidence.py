@@ -50,8 +50,10 @@ class Evidence:
 
     def log_likelihood(self, params: Params) -> Array:
         """Return `[steps, states, cars]`."""
-        by_state = self.model.log_emission(params, self.prepared).reshape(-1, *self.kind.shape)
-        return np.ascontiguousarray(by_state.swapaxes(0, 1))
+        steps, cars = self.kind.shape
+        by_state = self.model.log_emission(params, self.prepared)
+        by_step = np.moveaxis(by_state.reshape(*by_state.shape[:3], steps, cars), 3, 0)
+        return np.broadcast_to(by_step, (steps, *self.model.initial.shape, cars)).reshape(steps, -1, cars)
 
     def filter(self, params: Params | None = None) -> Filtered:
         """Return the filtered beliefs, by default under the model's own parameters."""

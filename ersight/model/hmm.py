@@ -21,7 +21,11 @@ class Spec:
 
     preset: str
     emission: str = "independent"
-    """How trap speed and sector time are tied: "independent" or "bivariate"."""
+    """Trap speed and sector time are "independent" or "bivariate".
+
+    The paper's independent pair is binned. "continuous" is that pair as densities, which alone can
+    be compared with the bivariate one.
+    """
     override_transient: bool = False
     circuits: tuple[str, ...] = ()
     prior_strength: float = 1.0
@@ -44,6 +48,9 @@ class Model:
     made: Mapping[str, Any] = field(default_factory=dict)
     """How the parameters were fitted: data, method, seed, package version."""
 
+    draws: Params = field(default_factory=dict)
+    """Draws from the posterior, `[draws, ...]` for each parameter, if the fit made any."""
+
     def __repr__(self) -> str:
         return f"Model({self.spec}, method={self.made.get('method', 'preset')!r})"
 
@@ -64,16 +71,22 @@ class Model:
         """Return the columns that the model explains."""
         return tuple(dict.fromkeys(name for factor in self.factors for name in factor.columns))
 
+    def draw(self, number: int) -> dict[str, Array]:
+        """Return one of the posterior draws, counting round; the parameters themselves if there is none."""
+        return {name: values[number % len(values)] for name, values in self.draws.items()} or self.params
+
     def prepare(self, columns: Columns) -> list[Prepared]:
         """Return each factor's view of a table."""
         return [factor.prepare(columns) for factor in self.factors]
 
     def log_emission(self, params: Params, prepared: Sequence[Prepared], xp: ModuleType = np) -> Any:
-        """Return the log likelihood `[mode, override, tyre, rows]` of each row's observation."""
+        """Return the log likelihood `[mode, override, tyre, rows]` of each row's observation.
+
+        A part of the state that no factor depends on has size 1.
+        """
         terms = [f.log_density(params, data, xp) for f, data in zip(self.factors, prepared, strict=True)]
         # Small terms first: most factors depend on the mode alone.
-        total = sum(sorted(terms, key=lambda term: term.size))
-        return xp.broadcast_to(total, (*self.initial.shape, terms[0].shape[-1]))
+        return sum(sorted(terms, key=lambda term: term.size))
 
 
 def certain_start(override_values: int = len(OVERRIDE)) -> Array:

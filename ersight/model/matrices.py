@@ -7,7 +7,7 @@ from ersight.data.errors import InputError
 from ersight.data.observables import PAPER_OBSERVABLES
 from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
-from ersight.model.presets import ModelLike, load_model
+from ersight.model.store import ModelLike, load_model
 
 
 def emission_matrix(model: ModelLike = "paper", *, zone: bool) -> Array:

@@ -11,8 +11,9 @@ import numpy as np
 
 from ersight.model.factors.base import Factor
 from ersight.model.factors.binned import Aero, Binned, normal_bins
+from ersight.model.factors.continuous import Continuous, Covariate, Effect, pair
 from ersight.model.hmm import Model, Spec, certain_start
-from ersight.model.priors import Beta, Dirichlet
+from ersight.model.priors import Beta, Dirichlet, Normal
 from ersight.model.states import ACTIVE, HIGH, MODES, OVERRIDE, SPENT, TYRES
 from ersight.model.transitions import ModeChain, OverrideByGap, Transitions, TyreChain
 
@@ -47,6 +48,9 @@ CLIP_SD = (0.04, 0.08, 0.05, 0.18)
 
 STRENGTH = 50.0
 """How many sectors' worth of evidence each row of the tables is in a calibration."""
+CORRELATION_STRENGTH = 4.0
+LOG_SD = 0.15
+"""About what that many sectors say of a positive parameter's logarithm."""
 MOVE_AXES = {"from_mode": MODES, "to_mode": MODES}
 
 
@@ -122,7 +126,39 @@ def paper_model(spec: Spec) -> Model:
         "aero", (0.5,), lambda mode, *_: (MODES[mode], (1 - P_AERO[mode], P_AERO[mode])), STRENGTH
     )
     factors: list[Factor] = [_binned(name, initial.shape) for name in GAUSSIANS]
+    if spec.emission != "independent":
+        factors[:2] = _continuous_pace(spec.emission)
     return Model(spec, transitions, (aero, *factors), initial)
+
+
+def _continuous_pace(emission: str) -> tuple[Factor, ...]:
+    """Return trap speed and sector time as the Gaussians that the paper's bins are cut from."""
+
+    def by_mode(name: str, means: tuple[float, ...], sd: float, sign: int) -> tuple[Effect, Effect]:
+        high, medium, harvest, derate = sign * np.array(means)
+        level = Effect.shared(f"{name}_level", Normal(np.array(sign * medium), sd))
+        return level, Effect.ordered(
+            f"{name}_gap", (high - medium, medium - harvest, medium - derate), LOG_SD, sign
+        )
+
+    high_spent = np.zeros((len(MODES), len(OVERRIDE), 1, 1))
+    high_spent[HIGH, SPENT] = 1.0
+    spent = Effect("trap_spent", Normal(np.array(TRAP_HIGH_SPENT_KMH - TRAP_KMH[HIGH]), 0.3), high_spent)
+    trap = Continuous(
+        "trap",
+        "dv_trap",
+        (*by_mode("trap", TRAP_KMH, 0.3, 1), spent),
+        Effect.shared("trap_spread", Normal(np.array(TRAP_SD_KMH), LOG_SD, positive=True)),
+        (Covariate("aero", slope=AERO_GAIN_KMH),),
+    )
+    spreads = Normal(np.array(SECTOR_SD_SECONDS), LOG_SD, {"tyre": TYRES}, positive=True)
+    time = Continuous(
+        "time",
+        "dt_sector",
+        (*by_mode("time", SECTOR_SECONDS, 0.03, -1), Effect.wear(np.diff(WEAR_SECONDS), LOG_SD, WEAR_FACTOR)),
+        Effect("time_spread", spreads, np.eye(len(TYRES))[None, None]),
+    )
+    return pair("correlation", trap, time, emission, CORRELATION_STRENGTH)
 
 
 def _binned(name: str, shape: tuple[int, ...]) -> Binned:

@@ -1,22 +1,23 @@
-"""Finding a model by its name."""
+"""The presets, and what can be built from a `Spec`."""
 
-from typing import TypeAlias
-
-from ersight.data.errors import check_choice
-from ersight.data.output import PathLike
+from ersight.data.errors import InputError, check_choice, check_range
+from ersight.model.field import field_model
 from ersight.model.hmm import Model, Spec
 from ersight.model.paper import paper_model
 
-ModelLike: TypeAlias = Model | PathLike
-DEFAULT_MODEL = "paper"
+PRESETS = {"field": field_model, "paper": paper_model}
+EMISSIONS = ("independent", "bivariate")
 
 
-def load_model(model: ModelLike = DEFAULT_MODEL, *, override_transient: bool = False) -> Model:
-    """Return the model with this name.
-
-    `override_transient` gives the sector in which Override is spent the paper's "active" emission.
-    """
-    if isinstance(model, Model):
-        return model
-    check_choice("model", str(model), ["paper"])
-    return paper_model(Spec("paper", override_transient=override_transient))
+def build(spec: Spec) -> Model:
+    """Return the model that a spec describes, at the centres of its priors."""
+    check_choice("preset", spec.preset, PRESETS)
+    check_choice(
+        "emission", spec.emission, (*EMISSIONS, "continuous") if spec.preset == "paper" else EMISSIONS
+    )
+    check_range("The prior strength", spec.prior_strength, 0.001, 1_000_000)
+    if spec.override_transient and (spec.preset, spec.emission) != ("paper", "independent"):
+        raise InputError(
+            "The Override-active transient is part of the paper's binned model. Use --model paper."
+        )
+    return PRESETS[spec.preset](spec)

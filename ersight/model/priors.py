@@ -44,7 +44,7 @@ class Dirichlet:
 
     def allows(self, values: Array) -> bool:
         """Return whether the values lie in the prior's support."""
-        sound = (values >= 0).all() and not values[self.centre == 0].any()
+        sound = (values >= 0).all() and not values[..., self.centre == 0].any()
         return bool(sound and np.allclose(values.sum(axis=-1), 1.0))
 
 

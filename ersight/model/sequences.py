@@ -7,12 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, column, columns_of
-from ersight.data.sectors import previous
+from ersight.data.observations import OBSERVABLES
+from ersight.data.sectors import SECTORS, previous
 
 
 @dataclass(frozen=True, eq=False)
 class Sequences:
-    """Columns of length `steps * cars`, step by step. Shorter sequences end in empty rows."""
+    """Columns of length `steps * cars`, step by step. Shorter sequences end in empty rows.
+
+    Beside the tables' own columns are `gap_at_start`, and `<observable>_lag` from a lap earlier.
+    """
 
     columns: dict[str, Array]
     steps: int
@@ -37,6 +41,9 @@ class Sequences:
                 steps * cars, "" if is_text else np.nan, dtype=object if is_text else float
             )
             columns[name][step * cars + car] = values
+        for name in set(OBSERVABLES) & set(columns):
+            a_lap_earlier = np.concatenate([np.full(SECTORS * cars, np.nan), columns[name]])
+            columns[f"{name}_lag"] = a_lap_earlier[: steps * cars]
         return cls(columns, steps, cars, step, car)
 
     @property

@@ -10,6 +10,7 @@ from ersight.data.errors import check_choice, check_range
 from ersight.data.sectors import SECTORS
 from ersight.model import paper
 from ersight.model.hmm import Spec
+from ersight.model.sampling import draw_next
 from ersight.model.states import DERATE, HARVEST, MODES, OVERRIDE, SHAPE, TYRES
 
 
@@ -81,11 +82,6 @@ def synthetic_races(
         "trap": (mode == HARVEST) & (aero == 1),
     }
     return pd.DataFrame(table)
-
-
-def draw_next(matrices: Array, rng: np.random.Generator) -> Array:
-    """Return one outcome for each row of probabilities `[rows, outcomes]`."""
-    return np.asarray((rng.random((len(matrices), 1)) >= np.cumsum(matrices, axis=1)[:, :-1]).sum(axis=1))
 
 
 def _draw_states(names: Array, zones: Array, rng: np.random.Generator) -> Array:

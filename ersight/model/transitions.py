@@ -18,6 +18,8 @@ from ersight.model.states import ACTIVE, AVAILABLE, MODES, SPENT, TYRES
 SITUATIONS = ("clear", "attacking", "defending")
 CLOSE_SECONDS = 1.0
 """Within this gap a car is attacking or defending, and earns Override."""
+P_EARN_AT_LINE = (0.25, 0.95, 0.02)
+"""For an unknown, a close and a wider gap. The detection line is near the finish line, not on it."""
 
 
 class Part(Protocol):
@@ -122,9 +124,8 @@ class OverrideByGap:
         return {"p_deploy": self.p_deploy, "p_earn": self.p_earn}
 
     def kinds(self, columns: Columns) -> Array:
-        """Return 0 where the gap is unknown, 1 where it is close and 2 where it is not."""
-        gap = column(columns, "gap_at_start")
-        return np.where(np.isnan(gap), 0, np.where(gap < CLOSE_SECONDS, 1, 2))
+        """See `_gap_kind`."""
+        return _gap_kind(columns)
 
     def matrices(self, params: Params, xp: ModuleType) -> Any:
         """See `Part`."""
@@ -142,6 +143,39 @@ class OverrideByGap:
             "p_deploy": priors["p_deploy"].mode_given(held[SPENT:].sum(), held[AVAILABLE]),
             "p_earn": priors["p_earn"].mode_given(gap_unknown[AVAILABLE], gap_unknown[SPENT:].sum()),
         }
+
+
+@dataclass(frozen=True, eq=False)
+class OverrideAtLine:
+    """The rule as raced: Override is earned at the line, and lasts the lap unless it is spent."""
+
+    p_deploy: Beta
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """See `Part`."""
+        return {"p_deploy": self.p_deploy}
+
+    def kinds(self, columns: Columns) -> Array:
+        """Return `_gap_kind` in a lap's first sector, and 3 in the others."""
+        return np.where(column(columns, "sector") == 1, _gap_kind(columns), len(P_EARN_AT_LINE))
+
+    def matrices(self, params: Params, xp: ModuleType) -> Any:
+        """See `Part`."""
+        at_line = np.array([[[earn, 1 - earn]] * 2 for earn in P_EARN_AT_LINE])
+        within_lap = np.eye(2) + params["p_deploy"] * np.array([[-1, 1], [0, 0]])
+        return xp.concatenate([at_line, within_lap[None]])
+
+    def update(self, params: Params, counts: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
+        """See `Part`."""
+        held = counts[-1, AVAILABLE]
+        return {"p_deploy": priors["p_deploy"].mode_given(held[SPENT], held[AVAILABLE])}
+
+
+def _gap_kind(columns: Columns) -> Array:
+    """Return 0 where the gap at the sector's start is unknown, 1 where it is close, 2 where it is not."""
+    gap = column(columns, "gap_at_start")
+    return np.where(np.isnan(gap), 0, np.where(gap < CLOSE_SECONDS, 1, 2))
 
 
 @dataclass(frozen=True, eq=False)

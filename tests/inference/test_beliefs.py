@@ -11,7 +11,7 @@ import ersight
 from ersight.inference.beliefs import MODE_COLUMNS
 from tests.toy import START, by_sector, toy_race
 
-MODELS = ["paper"]
+MODELS = ["paper", "field"]
 
 
 def varied_race(seed):

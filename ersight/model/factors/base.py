@@ -55,6 +55,13 @@ class Factor(Protocol):
         """
         ...
 
+    def stateless(self, lagged: bool) -> "Factor":
+        """Return the factor for a baseline with one state and loose priors.
+
+        With `lagged` it leans on the same sector a lap earlier, and without it does not.
+        """
+        ...
+
 
 def at_states(table: Array, states: tuple[Array, ...]) -> Array:
     """Return each row's entry of a table `[mode, override, tyre, ...]` whose axes may have size 1."""

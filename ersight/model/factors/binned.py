@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -30,6 +30,8 @@ class Binned:
     """Which row of probabilities `[mode, override, tyre, context]` uses."""
     given: str | None = None
     """A column of 0 and 1 that gives the context. An empty cell counts as 0."""
+    lagged: bool = False
+    """Whether the context also holds the observable's bin a lap earlier."""
 
     @classmethod
     def tied(
@@ -66,17 +68,16 @@ class Binned:
         return {self.column: self.prior}
 
     def prepare(self, columns: Columns) -> Prepared:
-        """Return each row's `cell` among the contexts' bins; one past the last for a missing value."""
-        values, bins = column(columns, self.column), len(self.edges) + 1
-        cell = self._context(columns) * bins + np.searchsorted(self.edges, values, side="right")
-        seen = ~np.isnan(values)
-        return {"seen": seen, "cell": np.where(seen, cell, self.row.shape[-1] * bins)}
+        """Return each row's context and bin, one-hot as `[cells, rows]`; no cell for a missing value."""
+        bins = len(self.edges) + 1
+        found = self._bin(columns, self.column)
+        cell = np.where(found < bins, self._context(columns) * bins + found, -1)
+        return {"seen": found < bins, "cells": 1.0 * (np.arange(self.row.shape[-1] * bins)[:, None] == cell)}
 
     def log_density(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
         """See `Factor`."""
-        states = self.row.shape[:-1]
-        table = xp.log(xp.maximum(params[self.column], IMPOSSIBLE))[self.row].reshape(*states, -1)
-        return xp.concatenate([table, xp.zeros((*states, 1))], axis=-1)[..., data["cell"]]
+        table = xp.log(xp.maximum(params[self.column], IMPOSSIBLE))[self.row]
+        return (table.reshape(-1, len(data["cells"])) @ data["cells"]).reshape(*self.row.shape[:-1], -1)
 
     def sample(
         self, params: Params, states: States, columns: Columns, rng: np.random.Generator
@@ -92,14 +93,30 @@ class Binned:
     def update(self, data: Prepared, weights: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
         """See `Factor`."""
         ignored = tuple(axis for axis, size in enumerate(self.row.shape[:-1]) if size == 1)
-        cells = np.eye(self.row.shape[-1] * (len(self.edges) + 1) + 1)[data["cell"], :-1]
-        by_state = weights.sum(axis=ignored, keepdims=True) @ cells
+        by_state = weights.sum(axis=ignored, keepdims=True) @ data["cells"].T
         counts = np.zeros_like(self.prior.centre)
         np.add.at(counts, self.row, by_state.reshape(*self.row.shape, -1))
         return {self.column: priors[self.column].mode_given(counts)}
 
+    def stateless(self, lagged: bool) -> "Binned":
+        """See `Factor`."""
+        bins = len(self.edges) + 1
+        contexts = (2 if self.given else 1) * (bins + 1 if lagged else 1)
+        rows, bin_axis = self.prior.axes
+        axes = {rows: [f"context {k}" for k in range(contexts)], bin_axis: self.prior.axes[bin_axis]}
+        prior = Dirichlet(np.full((contexts, bins), 1 / bins), 2.0, axes)
+        return replace(self, prior=prior, row=np.arange(contexts).reshape(1, 1, 1, -1), lagged=lagged)
+
+    def _bin(self, columns: Columns, name: str) -> Array:
+        """Return each row's bin, and one past the last for a missing value."""
+        values = column(columns, name)
+        return np.searchsorted(self.edges, values, side="right") + np.isnan(values)
+
     def _context(self, columns: Columns) -> Array:
-        return np.where(column(columns, self.given or "") == 1, 1, 0)
+        given = np.where(column(columns, self.given or "") == 1, 1, 0)
+        if not self.lagged:
+            return given
+        return np.asarray(given * (len(self.edges) + 2) + self._bin(columns, f"{self.column}_lag"))
 
 
 class Aero(Binned):
@@ -109,7 +126,7 @@ class Aero(Binned):
         """See `Binned`. Where the zone is unknown, only open wings say anything."""
         aero, zone = column(columns, self.column), column(columns, "zone")
         in_zone = (zone == 1) | (np.isnan(zone) & (aero == 1))
-        data = super().prepare({self.column: np.where(in_zone, aero, np.nan)})
+        data = super().prepare({**columns, self.column: np.where(in_zone, aero, np.nan)})
         seen = data["seen"] | ((zone == 0) & ~np.isnan(aero))
         return data | {"seen": seen, "floor": np.where((zone == 0) & (aero == 1), math.log(IMPOSSIBLE), 0.0)}
 

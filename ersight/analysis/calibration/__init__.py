@@ -1,0 +1,1 @@
+"""Calibration as a user runs it: fits, comparisons, and their reports."""

@@ -1,0 +1,139 @@
+"""`calibrate`: from races to a model folder."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import ersight
+from ersight.analysis.calibration.diagnostics import verdict, write_diagnostics
+from ersight.analysis.calibration.summary import (
+    axes_of,
+    find_problems,
+    lost_meanings,
+    summarise,
+    with_mixture,
+)
+from ersight.data.errors import InputError, check_choice
+from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.progress import Progress, quietly
+from ersight.data.seasons import Sources, describe, observe_all
+from ersight.inference.arviz_compat import to_arviz
+from ersight.inference.fitting import fit_model, restart
+from ersight.inference.nuts import Sampling
+from ersight.inference.temperature import fit_temperature
+from ersight.model.hmm import Model
+from ersight.model.presets import EMISSIONS
+from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model, write_model
+
+POSTERIOR_FILE = "posterior.nc"
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What `calibrate` returns. It can be passed wherever a model is taken."""
+
+    model: Model
+    summary: pd.DataFrame
+    """A row for each parameter: estimate, interval, prior, what it rests on, and NUTS's diagnostics."""
+    posterior: Any
+    """ArviZ's InferenceData or DataTree after NUTS, and otherwise None."""
+    problems: tuple[str, ...]
+    """Reasons not to trust the fit. Empty if it is sound."""
+    verdict: tuple[str, ...]
+
+
+def calibrate(
+    sources: Sources,
+    model: ModelLike = DEFAULT_MODEL,
+    *,
+    method: str = "em",
+    emission: str | None = None,
+    prior_strength: float | None = None,
+    by_circuit: bool = False,
+    temper: bool = False,
+    likelihood: str = "fast",
+    chains: int = Sampling.chains,
+    warmup: int = Sampling.warmup,
+    draws: int = Sampling.draws,
+    seed: int = 0,
+    out: PathLike | None = None,
+    progress: Progress = quietly,
+) -> Calibration:
+    """Fit a model to one race or a list of them.
+
+    Args:
+        model: Where the fit starts. The priors are always its preset's, so that a race that it has
+            already seen is not counted twice: give every race that should count.
+        method: "em", "map" or "nuts".
+        emission: "independent" or "bivariate". By default the starting model's.
+        prior_strength: Multiplies the information in every prior. By default the starting model's.
+        by_circuit: Give each circuit its own mode transitions, partly pooled.
+        temper: Also fit a temperature.
+        likelihood: "fast", or "enumerate" for the NumPyro program under funsor. EM uses neither.
+        chains, warmup, draws: For NUTS; the last two are for each chain.
+        out: A folder for the model, `summary.csv`, `report.html` and, after NUTS, `posterior.nc`.
+    """
+    start, sampling, tables = load_model(model), Sampling(chains, warmup, draws), observe_all(sources)
+    spec = dataclasses.replace(
+        start.spec,
+        emission=start.spec.emission if emission is None else check_choice("emission", emission, EMISSIONS),
+        prior_strength=start.spec.prior_strength if prior_strength is None else prior_strength,
+        circuits=_circuits(tables) if by_circuit or start.spec.circuits else (),
+    )
+
+    def run(folder: Path | None) -> Calibration:
+        fit = fit_model(
+            restart(start, spec),
+            tables,
+            method,
+            sampling=sampling,
+            likelihood=likelihood,
+            seed=seed,
+            progress=progress,
+        )
+        made = {"data": [describe(table) for table in tables], "method": method, "seed": seed}
+        made |= {"ersight": ersight.__version__, "log_posterior": fit.log_posterior[-1]}
+        temperature = 1.0
+        if temper:
+            progress("Fitting the temperature", 0, None)
+            temperature, made["temperature_from"] = fit_temperature(fit.model, tables)
+        progress("Diagnosing the fit", 0, None)
+        summary = summarise(fit)
+        problems = (*find_problems(fit, summary), *lost_meanings(fit.model))
+        made |= {"problems": list(problems)} | (
+            {"sampling": dataclasses.asdict(sampling)} if fit.stats else {}
+        )
+        fit = dataclasses.replace(
+            fit, model=dataclasses.replace(fit.model, temperature=temperature, made=made)
+        )
+        groups = {"posterior": with_mixture(fit.draws), "sample_stats": fit.stats} if fit.stats else None
+        posterior = None if groups is None else to_arviz(groups, axes_of(fit.model))
+        if folder is not None:
+            write_model(fit.model, folder)
+            write_csv(summary.reset_index(), folder / "summary.csv")
+            write_diagnostics(folder / "report.html", fit, summary, problems, tables, seed)
+            if posterior is not None:
+                posterior.to_netcdf(str(folder / POSTERIOR_FILE), engine="h5netcdf")
+        return Calibration(fit.model, summary, posterior, problems, tuple(verdict(fit, summary, problems)))
+
+    if out is None:
+        return run(None)
+    # Opened first, so that a folder that cannot be written is known before a long fit.
+    with new_folder(out, replaces=[POSTERIOR_FILE]) as scratch:
+        return run(scratch)
+
+
+def _circuits(tables: Sequence[pd.DataFrame]) -> tuple[str, ...]:
+    names = []
+    for table in tables:
+        if not (own := sorted(set(table.get("circuit", ())) - {""})):
+            raise InputError(
+                f"{table.attrs['name']} does not name its circuit. "
+                "Add circuit to its session.json, or a circuit column to its table."
+            )
+        names += own
+    return tuple(dict.fromkeys(names))

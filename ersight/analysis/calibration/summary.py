@@ -1,0 +1,127 @@
+"""A fit as one table of parameters, and what is wrong with it in words."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array
+from ersight.inference.fitting import Fit
+from ersight.model.factors.binned import Binned
+from ersight.model.hmm import Model
+from ersight.model.paper import MOVE_AXES
+from ersight.model.priors import Axes, Beta, Dirichlet, Params, Prior
+from ersight.model.states import DERATE, HARVEST, HIGH
+
+INTERVAL = (0.05, 0.95)
+MAX_R_HAT = 1.01
+LEAST_ESS = 400
+NARROWED = 0.7
+"""The data has moved a parameter if its posterior sd is under this share of the prior's."""
+SHIFTED = 1.0
+"""Or if its estimate lies this many prior sds from the prior's centre."""
+MIXTURE = "mode_move"
+"""The mixture of the burn and harvest matrices: all that data can see of the two."""
+_PRIOR_DRAWS = 4000
+
+
+def axes_of(model: Model) -> dict[str, Axes]:
+    """Return the named dimensions of every parameter, and of the mixture."""
+    axes = {name: prior.axes for name, prior in model.priors.items()}
+    return axes | {MIXTURE: {**axes["p_burn"], **MOVE_AXES}}
+
+
+def with_mixture(params: Params) -> dict[str, Array]:
+    """Return parameters, or draws of them, with the mixture."""
+    p_burn = np.asarray(params["p_burn"])[..., None, None]
+    situations = (-3,) if p_burn.ndim > params["burn"].ndim else ()
+    burn, harvest = (np.expand_dims(params[name], situations) for name in ("burn", "harvest"))
+    return {**params, MIXTURE: p_burn * burn + (1 - p_burn) * harvest}
+
+
+def as_columns(model: Model, params: Params) -> pd.DataFrame:
+    """Return parameters, or draws of them, with a row for each draw and a column for each free number."""
+    columns, centre = {}, with_mixture({name: prior.centre for name, prior in model.priors.items()})
+    values = with_mixture(params)
+    for name, axes in axes_of(model).items():
+        flat = np.reshape(values[name], (-1, centre[name].size))
+        is_rows = name == MIXTURE or isinstance(model.priors[name], Dirichlet)
+        for place, labels in enumerate(itertools.product(*axes.values())):
+            if not (is_rows and centre[name].flat[place] == 0):
+                columns[f"{name}[{' | '.join(labels)}]" if labels else name] = flat[:, place]
+    return pd.DataFrame(columns)
+
+
+def summarise(fit: Fit) -> pd.DataFrame:
+    """Return each parameter's `estimate` with its 90% interval, its prior's, and what it rests on."""
+    model, rng = fit.model, np.random.default_rng(0)
+    prior = as_columns(model, {name: _draw(one, rng) for name, one in model.priors.items()})
+    centre = as_columns(model, {name: one.centre for name, one in model.priors.items()}).iloc[0]
+    table = pd.DataFrame({"estimate": as_columns(model, model.params).iloc[0]})
+    moved = (table["estimate"] - centre).abs() > SHIFTED * prior.std()
+    if fit.draws:
+        draws = as_columns(model, fit.draws)
+        table["low"], table["high"] = draws.quantile(list(INTERVAL)).to_numpy()
+        moved |= draws.std() < NARROWED * prior.std()
+    table["prior"], table["prior_sd"] = centre, prior.std()
+    table["prior_low"], table["prior_high"] = prior.quantile(list(INTERVAL)).to_numpy()
+    table["rests_on"] = np.where(moved, "data", "prior")
+    if fit.stats:
+        from ersight.inference.arviz_compat import diagnose
+
+        table = table.assign(**diagnose(draws.to_numpy().reshape(*fit.stats["energy"].shape, -1)))
+    return table.rename_axis("parameter")
+
+
+def find_problems(fit: Fit, summary: pd.DataFrame) -> list[str]:
+    """Return each reason not to trust the fit, with its remedy."""
+    problems = [] if fit.converged else ["The search for the mode did not converge. Raise --prior-strength."]
+    if fit.stats:
+        if summary["r_hat"].isna().any():
+            problems.append("R-hat cannot be computed. Run two or more chains that move.")
+        elif (worst := summary["r_hat"].max()) > MAX_R_HAT:
+            problems.append(
+                f"The chains disagree: R-hat is {worst:.3f} for {summary['r_hat'].idxmax()}, over "
+                f"{MAX_R_HAT}. "
+                "Raise --draws or --prior-strength."
+            )
+        for name, part in {"ess_bulk": "bulk", "ess_tail": "tail"}.items():
+            if not (least := summary[name].min()) >= LEAST_ESS:
+                problems.append(f"The least {part} ESS is {least:.0f}, under {LEAST_ESS}. Raise --draws.")
+        if divergences := int(fit.stats["diverging"].sum()):
+            problems.append(f"{divergences} transitions diverged. Raise --warmup or --prior-strength.")
+    return problems
+
+
+def lost_meanings(model: Model) -> list[str]:
+    """Return a warning for each binned observable whose modes have left the order that defines them."""
+    warnings = []
+    for factor in model.factors:
+        if isinstance(factor, Binned) and factor.column in _DEFINING:
+            rows = model.params[factor.column][factor.row[:, 0, 0, 0]]
+            mode, words = _DEFINING[factor.column]
+            if (rows @ np.arange(rows.shape[1])).argmax() != mode:
+                warnings.append(
+                    f"The modes have drifted from their meaning: {words}. Raise --prior-strength."
+                )
+    return warnings
+
+
+_DEFINING: Mapping[str, tuple[int, str]] = {
+    "dv_trap": (HIGH, "high no longer has the highest trap speed"),
+    "coasting_seconds": (HARVEST, "harvest no longer coasts most"),
+    "clip_fraction": (DERATE, "derate no longer clips most"),
+    "starved_seconds": (DERATE, "derate is no longer the most starved"),
+}
+
+
+def _draw(prior: Prior, rng: np.random.Generator) -> Array:
+    shape = (_PRIOR_DRAWS, *prior.centre.shape)
+    if isinstance(prior, Dirichlet):
+        weights = rng.gamma(prior.concentration, size=shape)
+        return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+    if isinstance(prior, Beta):
+        return prior.low + (1 - prior.low) * rng.beta(*prior.concentration, size=shape)
+    noise = prior.sd * rng.standard_normal(shape)
+    return np.asarray(prior.centre * np.exp(noise) if prior.positive else prior.centre + noise)

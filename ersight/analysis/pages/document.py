@@ -1,0 +1,52 @@
+"""A report as one offline HTML file: a verdict in plain words, then sections of figures and tables."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+import ersight
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, a paragraph, and what they introduce."""
+
+    heading: str
+    text: str = ""
+    figures: Sequence[Any] = ()
+    table: pd.DataFrame | None = None
+    folded: bool = False
+    """Whether the table starts hidden."""
+
+
+def render(template: str, **values: Any) -> str:
+    """Return a page. Every value is escaped, and Plotly is inside it."""
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    pages.filters["cell"] = _cell
+    pages.filters["figure"] = lambda figure: json.loads(figure.to_json())
+    pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return pages.get_template(template).render(plotly=get_plotlyjs(), version=ersight.__version__, **values)
+
+
+def write_document(
+    path: Path, title: str, verdict: Sequence[str], sections: Sequence[Section], *, failed: bool = False
+) -> None:
+    """Write a report. The verdict's first line is its headline."""
+    page = render("document.html", title=title, verdict=verdict, sections=sections, failed=failed)
+    path.write_text(page, encoding="utf-8")
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    return "" if value != value else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

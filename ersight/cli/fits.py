@@ -1,0 +1,101 @@
+"""Commands that fit models."""
+
+from typing import Annotated
+
+import typer
+
+import ersight
+from ersight.cli import options
+from ersight.cli.terminal import err, progress_bars, say
+
+
+def calibrate(
+    sources: options.Sources,
+    out: options.OutFolder,
+    model: options.Start = "field",
+    method: Annotated[str, typer.Option(help="em (seconds), map (with intervals) or nuts (minutes).")] = "em",
+    emission: Annotated[
+        str | None, typer.Option(help="independent or bivariate. Default: the model's.")
+    ] = None,
+    prior_strength: Annotated[
+        float | None, typer.Option(help="Multiplies the information in every prior.")
+    ] = None,
+    by_circuit: Annotated[
+        bool, typer.Option("--by-circuit", help="Partly pooled transitions by circuit.")
+    ] = False,
+    temper: Annotated[bool, typer.Option("--temper", help="Also fit a temperature.")] = False,
+    likelihood: Annotated[str, typer.Option(help="fast, or enumerate (funsor; far slower).")] = "fast",
+    chains: Annotated[int, typer.Option(help="NUTS chains.")] = 4,
+    warmup: Annotated[int, typer.Option(help="NUTS warm-up steps in each chain.")] = 200,
+    draws: Annotated[int, typer.Option(help="NUTS draws in each chain.")] = 1000,
+    override_transient: options.Transient = False,
+    seed: options.Seed = 0,
+) -> None:
+    """Fit a model to races, and write a folder that --model takes."""
+    with progress_bars() as progress:
+        fit = ersight.calibrate(
+            sources,
+            ersight.load_model(model, override_transient=override_transient),
+            method=method,
+            emission=emission,
+            prior_strength=prior_strength,
+            by_circuit=by_circuit,
+            temper=temper,
+            likelihood=likelihood,
+            chains=chains,
+            warmup=warmup,
+            draws=draws,
+            seed=seed,
+            out=out,
+            progress=progress,
+        )
+    say(fit.verdict[0], "bold yellow" if fit.problems else "bold")
+    for line in fit.verdict[1:]:
+        say(line)
+    if temper:
+        say(f"The temperature is {fit.model.temperature:.2f}, from {fit.model.made['temperature_from']}.")
+    say(f"Wrote {out}. Read {out / 'report.html'}")
+
+
+def compare(
+    sources: options.Sources,
+    out: options.OutFolder,
+    model: Annotated[
+        str | None,
+        typer.Option(help="field, paper or a folder. Default: field, or paper for a table of its six."),
+    ] = None,
+    hold_out: Annotated[str, typer.Option(help="cars, or races (each given those before it).")] = "cars",
+    method: Annotated[
+        str, typer.Option(help="map (refits) or nuts (PSIS, and refits where it fails).")
+    ] = "map",
+    seed: options.Seed = 0,
+) -> None:
+    """Compare the independent and the bivariate emission, and two baselines, on held-out data."""
+    from ersight.cli.summaries import show_table
+
+    with progress_bars() as progress:
+        table = ersight.compare(
+            sources, model, hold_out=hold_out, method=method, seed=seed, out=out, progress=progress
+        )
+    show_table(table, ",.1f")
+    for line in table.attrs["verdict"]:
+        say(line)
+    say(f"Wrote {out}. Read {out / 'report.html'}")
+
+
+def uncertainty(
+    sources: options.Sources,
+    out: options.OutFolder,
+    model: options.Start = "field",
+    method: Annotated[str, typer.Option(help="map or nuts.")] = "map",
+    seed: options.Seed = 0,
+) -> None:
+    """Show how the posterior narrows and drifts, race by race, in the order given."""
+    from ersight.analysis.calibration.uncertainty import headline
+
+    with progress_bars() as progress:
+        history = ersight.uncertainty(sources, model, method=method, seed=seed, out=out, progress=progress)
+    say(headline(history))
+    for problem in history.attrs["problems"]:
+        say(problem, "yellow", err)
+    say(f"Wrote {out}. Read {out / 'report.html'}")

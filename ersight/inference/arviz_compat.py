@@ -1,0 +1,77 @@
+"""All use of ArviZ. Python 3.11 gets ArviZ 0.23 and later versions get 1.x, whose interface differs."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array
+from ersight.model.priors import Axes
+
+
+@contextmanager
+def _arviz() -> Iterator[Any]:
+    """Yield ArviZ, silenced: it warns of its own next version, and of constants such as structural zeros."""
+    with warnings.catch_warnings(action="ignore"):
+        import arviz
+
+        yield arviz
+
+
+def to_arviz(groups: Mapping[str, Mapping[str, Array]], axes: Mapping[str, Axes]) -> Any:
+    """Return an InferenceData or a DataTree of arrays `[chain, draw, ...]`, with named dimensions."""
+    coords = {axis: list(labels) for named in axes.values() for axis, labels in named.items()}
+    dims = {name: list(named) for name, named in axes.items()}
+    with _arviz() as az:
+        if az.__version__.startswith("0."):
+            return az.from_dict(**groups, coords=coords, dims=dims)
+        return az.from_dict(dict(groups), coords=coords, dims=dims)
+
+
+def diagnose(draws: Array) -> dict[str, Array]:
+    """Return `r_hat`, `ess_bulk` and `ess_tail` for draws `[chain, draw, quantities]`."""
+    data = to_arviz({"posterior": {"x": draws}}, {})
+    with _arviz() as az:
+        found = {
+            "r_hat": az.rhat(data),
+            "ess_bulk": az.ess(data, method="bulk"),
+            "ess_tail": az.ess(data, method="tail"),
+        }
+    return {name: np.asarray(values["x"]) for name, values in found.items()}
+
+
+def psis_loo(log_likelihood: Array) -> tuple[Array, Array]:
+    """Return each car's leave-one-out density and Pareto k, from log likelihoods `[chain, draw, cars]`."""
+    found = _loo(log_likelihood)
+    return np.asarray(found.elpd_i if hasattr(found, "elpd_i") else found.loo_i), np.asarray(found.pareto_k)
+
+
+def rank_models(pointwise: Mapping[str, Array]) -> pd.DataFrame:
+    """Return `model, elpd, elpd_diff, dse, se`, best first, from each car's held-out log density.
+
+    `elpd_diff` is how far a model is behind the best, and is never negative.
+    """
+    results = {}
+    for name, values in pointwise.items():
+        # ArviZ has no constructor for refitted densities that both versions share, so they replace
+        # those of a leave-one-out result of the same shape.
+        result = _loo(values + np.random.default_rng(0).normal(0, 0.01, (2, 200, len(values))))
+        old = hasattr(result, "loo_i")
+        (result.loo_i if old else result.elpd_i).values[:] = values
+        setattr(result, "elpd_loo" if old else "elpd", values.sum())
+        result.se = np.sqrt(len(values) * values.var())
+        results[name] = result
+    with _arviz() as az:
+        options = {} if az.__version__.startswith("0.") else {"round_to": "none"}
+        table = az.compare(results, method="pseudo-BMA", **options).rename(columns={"elpd_loo": "elpd"})
+    ranked = table[["elpd", "elpd_diff", "dse", "se"]].astype(float).rename_axis("model").reset_index()
+    return pd.DataFrame(ranked.assign(elpd_diff=ranked["elpd_diff"].abs()))
+
+
+def _loo(log_likelihood: Array) -> Any:
+    groups = {"posterior": {"total": log_likelihood.sum(axis=-1)}, "log_likelihood": {"car": log_likelihood}}
+    with _arviz() as az:
+        return az.loo(to_arviz(groups, {}), pointwise=True)

@@ -1,0 +1,106 @@
+"""NumPyro's No-U-Turn sampler, with chains in parallel and the posterior's curvature as its metric."""
+
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpyro.infer.hmc import hmc
+
+from ersight.data.arrays import Array
+from ersight.data.errors import check_range
+from ersight.data.progress import Progress, quietly
+from ersight.inference.objective import Objective, in_float64
+from ersight.inference.optimise import Peak
+from ersight.model.program import Batch
+
+TARGET_ACCEPTANCE = 0.9
+MAX_TREE_DEPTH = 8
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How much to sample."""
+
+    chains: int = 4
+    warmup: int = 200
+    """Only the step size adapts, so a short warm-up is enough."""
+    draws: int = 1000
+    """For each chain."""
+
+    def __post_init__(self) -> None:
+        check_range("chains", self.chains, 1, 64)
+        check_range("warmup", self.warmup, 1, 100_000)
+        check_range("draws", self.draws, 4, 100_000)
+
+
+class Chains(NamedTuple):
+    """Arrays `[chains, draws, ...]`."""
+
+    x: Array
+    stats: dict[str, Array]
+    """By ArviZ's names."""
+
+
+class Sampler:
+    """A compiled sampler. It works in coordinates in which the Laplace approximation is standard."""
+
+    def __init__(self, objective: Objective, sampling: Sampling) -> None:
+        def potential(batch: Batch, centre: Any, root: Any) -> Any:
+            return lambda z: objective.potential(centre + root @ z, batch, 1.0)
+
+        start, advance = hmc(potential_fn_gen=potential, algo="NUTS")
+
+        def first_state(z: Any, key: Any, *given: Any) -> Any:
+            return start(
+                z,
+                sampling.warmup,
+                step_size=0.25,
+                adapt_mass_matrix=False,
+                target_accept_prob=TARGET_ACCEPTANCE,
+                max_tree_depth=MAX_TREE_DEPTH,
+                model_args=given,
+                rng_key=key,
+            )
+
+        self.sampling = sampling
+        self._start, self._advance = jax.jit(first_state), jax.jit(advance)
+
+    @in_float64
+    def run(self, batch: Batch, around: Peak, seed: int, progress: Progress = quietly) -> Chains:
+        """Return the chains. Each starts at its own draw from the approximation around the mode."""
+        plan = self.sampling
+        given = (batch, *jax.device_put((around.x, around.root)))
+        starts = np.random.default_rng(seed).standard_normal((plan.chains, len(around.x)))
+        keys = jax.random.split(jax.random.key(seed), plan.chains)
+        # NumPyro's handlers are global, so all tracing happens here, before the threads start.
+        states = [
+            self._advance(self._start(z, key, *given), given) for z, key in zip(starts, keys, strict=True)
+        ]
+        self._advance(states[0], given)
+        stop = threading.Event()
+
+        @in_float64
+        def chain(number: int) -> list[Any]:
+            state, kept = states[number], []
+            for step in range(1, plan.warmup + plan.draws):
+                if stop.is_set():
+                    break
+                state = self._advance(state, given)
+                found = (state.z, state.diverging, state.energy, state.num_steps, state.accept_prob)
+                kept.append(jax.device_get((*found, state.potential_energy, state.adapt_state.step_size)))
+                progress(f"Chain {number + 1}", step + 1, plan.warmup + plan.draws)
+            return [np.array(values) for values in zip(*kept[-plan.draws :], strict=True)]
+
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            try:
+                results = list(pool.map(chain, range(plan.chains)))
+            finally:
+                stop.set()
+        z, *stats = (np.stack(values) for values in zip(*results, strict=True))
+        names = ("diverging", "energy", "n_steps", "acceptance_rate", "lp", "step_size")
+        by_name = dict(zip(names, stats, strict=True))
+        return Chains(around.x + z @ around.root.T, by_name | {"lp": -by_name["lp"]})

@@ -1,0 +1,115 @@
+"""The model as a NumPyro program.
+
+    parameters ---------+-----------------+------------- ...
+                        v                 v
+    start ---------> state[1] -------> state[2] -------> ...      for each car
+                        v                 v
+                     observables[1]    observables[2]
+
+Gaps, stops and tyre age choose each transition's matrix; covariates enter the emission factors.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from numpyro.contrib.control_flow import scan
+
+from ersight.data.arrays import Array
+from ersight.model.factors.base import IMPOSSIBLE, Prepared
+from ersight.model.hmm import Model
+from ersight.model.priors import Beta, Dirichlet, Params, Prior
+
+
+class Batch(NamedTuple):
+    """Races as a program takes them."""
+
+    prepared: list[Prepared]
+    kinds: Array
+    """`[3, steps, cars]`: which mode, Override and tyre matrix leads into each step."""
+    weight: Array
+    """`[cars]`: 1 for a car that counts, and 0 for one that is held out."""
+
+
+def race_program(model: Model, batch: Batch) -> None:
+    """Draw the parameters, then each car's states, and score what the states emit."""
+    params = sample_parameters(model)
+    _, steps, cars = batch.kinds.shape
+    modes, overrides, tyres = (part.matrices(params, jnp) for part in model.transitions)
+    log_emission = model.log_emission(params, batch.prepared, jnp)
+    log_emission = jnp.broadcast_to(log_emission, (*model.initial.shape, steps * cars)).reshape(
+        -1, steps, cars
+    )
+    car = jnp.arange(cars)
+
+    def sector(before: Any, now: tuple[Any, Any, Any]) -> tuple[Any, None]:
+        first, kinds, log_likelihood = now
+        move = jnp.einsum("kad,kbe,kcf->kabcdef", modes[kinds[0]], overrides[kinds[1]], tyres[kinds[2]])
+        move = jnp.where(first, model.initial.ravel(), move.reshape(cars, model.initial.size, -1))
+        with numpyro.plate("car", cars):
+            chances = dist.Categorical(logits=jnp.log(jnp.maximum(move, IMPOSSIBLE))[car, before])
+            state = numpyro.sample("state", chances, infer={"enumerate": "parallel"})
+            # This is `numpyro.factor`, which loses track of the time axis inside an enumerated scan.
+            emitted = batch.weight * log_likelihood[state, car]
+            numpyro.sample("observables", dist.Delta(jnp.zeros_like(emitted), emitted), obs=jnp.zeros(cars))
+        return state, None
+
+    by_step = (jnp.arange(steps) == 0, jnp.swapaxes(batch.kinds, 0, 1), log_emission.swapaxes(0, 1))
+    scan(sector, jnp.zeros(cars, dtype=int), by_step)
+
+
+def sample_parameters(model: Model) -> dict[str, Any]:
+    """Draw every parameter from its prior."""
+    params = {name: jnp.zeros(prior.centre.shape) for name, prior in model.priors.items()}
+    for site in sites(model):
+        params[site.parameter] = (
+            params[site.parameter].at[site.index].set(numpyro.sample(site.name, site.prior))
+        )
+    return params
+
+
+def enumerated_log_joint(model: Model, params: Params, batch: Batch) -> Any:
+    """Return the program's log density at some parameters, with the states summed out by funsor."""
+    from numpyro.contrib import funsor
+
+    values = {site.name: params[site.parameter][site.index] for site in sites(model)}
+    return funsor.log_density(funsor.enum(race_program, first_available_dim=-2), (model, batch), {}, values)[
+        0
+    ]
+
+
+class Site(NamedTuple):
+    """One sample site: a whole parameter, or the possible entries of a row that has structural zeros."""
+
+    name: str
+    prior: Any
+    parameter: str
+    index: Any
+
+
+def sites(model: Model) -> Iterator[Site]:
+    """Yield the model's sample sites."""
+    for name, prior in model.priors.items():
+        if isinstance(prior, Dirichlet) and not prior.centre.all():
+            for row, concentration in enumerate(prior.concentration):
+                possible = np.flatnonzero(concentration)
+                yield Site(f"{name}[{row}]", dist.Dirichlet(concentration[possible]), name, (row, possible))
+        else:
+            yield Site(name, _distribution(prior).to_event(), name, ...)
+
+
+def _distribution(prior: Prior) -> Any:
+    if isinstance(prior, Dirichlet):
+        return dist.Dirichlet(prior.concentration)
+    if isinstance(prior, Beta):
+        stretch = dist.transforms.AffineTransform(prior.low, 1 - prior.low, dist.constraints.unit_interval)
+        share = dist.Beta(*prior.concentration)
+        return dist.TransformedDistribution(share, stretch) if prior.low else share
+    return (
+        dist.LogNormal(np.log(prior.centre), prior.sd)
+        if prior.positive
+        else dist.Normal(prior.centre, prior.sd)
+    )

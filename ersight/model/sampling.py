@@ -1,0 +1,68 @@
+"""Races drawn from a model, in NumPy."""
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array, Columns
+from ersight.data.sectors import SECTORS
+from ersight.model.factors.base import States
+from ersight.model.hmm import Model
+from ersight.model.priors import Params
+from ersight.model.sequences import Sequences
+from ersight.model.states import MODES
+
+
+def draw_next(matrices: Array, rng: np.random.Generator) -> Array:
+    """Return one outcome for each row of probabilities `[rows, outcomes]`."""
+    return np.asarray((rng.random((len(matrices), 1)) >= np.cumsum(matrices, axis=1)[:, :-1]).sum(axis=1))
+
+
+def draw_observations(
+    model: Model, params: Params, states: States, conditions: Columns, rng: np.random.Generator
+) -> dict[str, Array]:
+    """Return the conditions with a draw of every observable, each factor given those before it.
+
+    An observable that `conditions` has stays missing wherever it is missing there.
+    """
+    drawn = dict(conditions)
+    for name in model.observables:
+        drawn[name] = np.full(len(states[0]), np.nan)
+    for factor in model.factors:
+        for name, values in factor.sample(params, states, drawn, rng).items():
+            missing = np.isnan(values + conditions.get(name, 0.0))
+            drawn[name] = np.where(missing, drawn[name], values)
+    return drawn
+
+
+def draw_race(model: Model, params: Params, like: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Return an observation table with new states and observables, and with `mode`, the truth.
+
+    The cars, gaps, stops, scales and missing cells are those of `like`.
+    """
+    sequences = Sequences.of([like])
+    steps, cars = sequences.steps, sequences.cars
+    start = draw_next(np.tile(model.initial.ravel(), (cars, 1)), rng)
+    paths = []
+    for part, state in zip(model.transitions, np.unravel_index(start, model.initial.shape), strict=True):
+        matrices, path = part.matrices(params, np), [state]
+        for kinds in part.kinds(sequences.columns).reshape(steps, cars)[1:]:
+            path.append(draw_next(matrices[kinds, path[-1]], rng))
+        paths.append(np.concatenate(path))
+
+    # A lap at a time, because an observable may lean on its own value a lap earlier.
+    laps: list[dict[str, Array]] = []
+    for first in range(0, steps * cars, SECTORS * cars):
+        rows = slice(first, first + SECTORS * cars)
+        conditions = {name: values[rows] for name, values in sequences.columns.items()}
+        if laps:
+            conditions |= {f"{name}_lag": laps[-1][name][: len(paths[0][rows])] for name in model.observables}
+        laps.append(
+            draw_observations(
+                model, params, (paths[0][rows], paths[1][rows], paths[2][rows]), conditions, rng
+            )
+        )
+    drawn = {name: np.concatenate([lap[name] for lap in laps]) for name in model.observables}
+    drawn["mode"] = np.array(MODES)[paths[0]]
+    return like.assign(
+        **{name: sequences.rows(values.reshape(steps, cars)) for name, values in drawn.items()}
+    )

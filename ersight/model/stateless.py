@@ -1,0 +1,35 @@
+"""The baselines that a hidden state has to beat: the same observables and covariates, and one state."""
+
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ersight.data.arrays import Array, Columns
+from ersight.model.hmm import Model
+from ersight.model.priors import Params, Prior
+from ersight.model.transitions import Transitions
+
+
+class _Still:
+    """A chain with one value. See `Part`."""
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        return {}
+
+    def kinds(self, columns: Columns) -> Array:
+        return np.zeros(len(columns["sector"]), dtype=int)
+
+    def matrices(self, params: Params, xp: ModuleType) -> Any:
+        return xp.ones((1, 1, 1))
+
+    def update(self, params: Params, counts: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
+        return {}
+
+
+def without_states(model: Model, *, lagged: bool) -> Model:
+    """Return the one-state model or, with `lagged`, the same-sector autoregression."""
+    factors = tuple(factor.stateless(lagged) for factor in model.factors)
+    return Model(model.spec, Transitions(_Still(), _Still(), _Still()), factors, np.ones((1, 1, 1)))

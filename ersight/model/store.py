@@ -1,0 +1,114 @@
+"""Model folders: finding, reading and writing them. docs/calibration.md gives the format."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from ersight.data.arrays import Array
+from ersight.data.errors import InputError, check_choice, check_range
+from ersight.data.manifest import read_manifest
+from ersight.data.output import PathLike
+from ersight.model.hmm import Model, Spec
+from ersight.model.presets import build
+
+MODEL_FILE = "model.json"
+FORMAT = "ersight-model"
+VERSION = 1
+DEFAULT_MODEL = "field"
+NAMED: dict[str, Spec | Path] = {
+    "field": Path(__file__).parent / "shipped",
+    "field-prior": Spec("field", "bivariate"),
+    "paper": Spec("paper"),
+}
+
+
+class HasModel(Protocol):
+    """A result that holds a model, such as a fit."""
+
+    @property
+    def model(self) -> Model:
+        """Return the model."""
+        ...
+
+
+ModelLike: TypeAlias = Model | HasModel | PathLike
+
+
+def load_model(model: ModelLike = DEFAULT_MODEL, *, override_transient: bool = False) -> Model:
+    """Return "field", "field-prior" (before calibration), "paper", or the model in a folder.
+
+    `override_transient` gives the sector in which Override is spent the paper's "active" emission.
+    """
+    if isinstance(model, Model):
+        loaded = model
+    elif hasattr(model, "model"):
+        loaded = model.model
+    else:
+        if not Path(model).exists() and len(Path(model).parts) == 1:
+            check_choice("model or folder", str(model), NAMED)
+        found = NAMED.get(model, Path(model)) if isinstance(model, str) else Path(model)
+        if isinstance(found, Path) and not found.exists():
+            found = NAMED.get(str(found), found)
+        loaded = build(found) if isinstance(found, Spec) else read_model(found)
+    if override_transient and not loaded.spec.override_transient:
+        fresh = build(dataclasses.replace(loaded.spec, override_transient=True))
+        if loaded.fitted:
+            raise InputError(
+                "This model was fitted without the Override-active transient. Calibrate with it."
+            )
+        return fresh
+    return loaded
+
+
+def read_model(folder: Path) -> Model:
+    """Return the model in a folder, after checking every parameter against its prior's support."""
+    path = folder if folder.is_file() else folder / MODEL_FILE
+    with read_manifest(path, FORMAT, VERSION, "ersight calibrate") as content:
+        return model_from_json(content)
+
+
+def model_from_json(content: dict[str, Any]) -> Model:
+    """Return the model that `model_to_json` wrote."""
+    model = build(Spec(**content["spec"] | {"circuits": tuple(content["spec"]["circuits"])}))
+    check_range("temperature", content["temperature"], 0.01, 100)
+    fitted = {name: _checked(model, name, [content["params"][name]])[0] for name in model.priors}
+    draws = {name: _checked(model, name, content["draws"][name]) for name in model.priors if content["draws"]}
+    if len({len(values) for values in draws.values()}) > 1:
+        raise ValueError("the parameters have different numbers of draws")
+    made = dict(content["made"])
+    return dataclasses.replace(
+        model, fitted=fitted, temperature=content["temperature"], made=made, draws=draws
+    )
+
+
+def model_to_json(model: Model) -> dict[str, Any]:
+    """Return a model as plain JSON values."""
+
+    def short(values: Array) -> Any:
+        return np.vectorize(lambda value: float(f"{value:.7g}"))(values).tolist()
+
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "made": dict(model.made),
+        "spec": dataclasses.asdict(model.spec),
+        "temperature": model.temperature,
+        "params": {name: values.tolist() for name, values in model.params.items()},
+        "draws": {name: short(values) for name, values in model.draws.items()},
+    }
+
+
+def write_model(model: Model, folder: Path) -> None:
+    """Write the model's file into a folder. It holds all that inference needs."""
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in model_to_json(model).items())
+    (folder / MODEL_FILE).write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def _checked(model: Model, name: str, draws: Any) -> Array:
+    values, prior = np.array(draws, dtype=float), model.priors[name]
+    if values.shape[1:] != prior.centre.shape or not prior.allows(values):
+        raise ValueError(f"{name} has the wrong shape or an impossible value")
+    return values
