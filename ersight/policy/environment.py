@@ -1,0 +1,62 @@
+"""One duel as a Gymnasium environment."""
+
+from typing import Any
+
+import numpy as np
+
+from ersight.data.arrays import Array
+from ersight.data.errors import InputError, check_choice
+from ersight.data.extras import require
+from ersight.model.states import MODES
+from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
+from ersight.model.synthetic import PROFILES
+from ersight.policy.duel import STEPS, TRAINING, Duel
+from ersight.policy.dynamics import Dynamics
+from ersight.policy.inputs import INPUTS
+from ersight.policy.rules import ACTIONS
+
+require("gymnasium", "train")
+
+import gymnasium  # noqa: E402
+
+
+class DuelEnv(gymnasium.Env[Array, np.int64]):
+    """A race of 174 sectors. Action 0 burns and 1 harvests; the reward is the change of position.
+
+    An observation is the paper's 66 inputs. `info` holds the truth, which a fair policy must not use:
+    `profile`, `rival_mode` and `trap`. Without a `profile`, each race draws one of the four.
+    """
+
+    def __init__(self, model: ModelLike = DEFAULT_MODEL, *, profile: str | None = None) -> None:
+        names = list(PROFILES)
+        self._profiles = names if profile is None else [check_choice("profile", profile, names)]
+        self._dynamics = Dynamics.of(load_model(model))
+        self._duel: Duel | None = None
+        self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (INPUTS,), np.float32)
+        self.action_space = gymnasium.spaces.Discrete(len(ACTIONS))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start a race."""
+        super().reset(seed=seed)
+        profile = list(PROFILES).index(self.np_random.choice(self._profiles))
+        self._duel = Duel(
+            self._dynamics, 1, (TRAINING, int(self.np_random.integers(2**63))), first_race=profile
+        )
+        return self._duel.inputs()[0], _truth(self._duel)
+
+    def step(self, action: np.int64 | int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Race one sector. The flag truncates a race, since advice must not count on a race's length."""
+        duel = self._duel
+        if duel is None or duel.step == STEPS:
+            raise gymnasium.error.ResetNeeded("No race is under way. Call reset first.")
+        if not self.action_space.contains(action):
+            raise InputError(f"The action is {action!r}. Give 0 to burn or 1 to harvest.")
+        places = duel.advance(np.array([action], dtype=int)).places
+        return duel.inputs()[0], float(places[0]), False, duel.step == STEPS, _truth(duel)
+
+
+def _truth(duel: Duel) -> dict[str, Any]:
+    profile, mode = list(PROFILES)[duel.profile[0]], MODES[duel.rival[0, 0]]
+    return {"profile": profile, "rival_mode": mode, "trap": bool(duel.trap[0])}

@@ -1,0 +1,73 @@
+"""From races to the transitions that a DQN learns from, and the buffer that holds them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array
+from ersight.policy.inputs import INPUTS
+
+
+class Episodes(NamedTuple):
+    """Races side by side. No state is terminal: a race is only ever cut short."""
+
+    inputs: Array
+    """`[steps + 1, races, 66]`."""
+    actions: Array
+    rewards: Array
+    known: Array
+    """Whether the step can be learnt from. These three are `[steps, races]`."""
+
+
+class Transitions(NamedTuple):
+    """Each is `[rows, ...]`. The target is `returns + discounts * value(later_inputs)`."""
+
+    inputs: Array
+    actions: Array
+    returns: Array
+    discounts: Array
+    later_inputs: Array
+
+
+def transitions_of(episodes: Episodes, horizon: int, discount: float) -> Transitions:
+    """Return a transition for each known step, over `horizon` steps or as many known ones as follow."""
+    step, race = np.nonzero(episodes.known)
+    known = np.pad(episodes.known, ((0, 1), (0, 0)))
+    rewards = np.pad(episodes.rewards, ((0, 1), (0, 0)))
+    later, returns = step.copy(), np.zeros(len(step))
+    for ahead in range(horizon):
+        goes_on = known[later, race]
+        returns += np.where(goes_on, discount**ahead * rewards[later, race], 0.0)
+        later += goes_on
+    inputs = episodes.inputs
+    return Transitions(
+        inputs[step, race],
+        episodes.actions[step, race].astype(np.int64),
+        returns.astype(np.float32),
+        (discount ** (later - step)).astype(np.float32),
+        inputs[later, race],
+    )
+
+
+class Replay:
+    """The latest transitions, in arrays that are allocated once."""
+
+    def __init__(self, capacity: int) -> None:
+        self.capacity, self.added = capacity, 0
+        inputs, later_inputs = np.zeros((2, capacity, INPUTS), dtype=np.float32)
+        returns, discounts = np.zeros((2, capacity), dtype=np.float32)
+        self.stored = Transitions(
+            inputs, np.zeros(capacity, dtype=np.int64), returns, discounts, later_inputs
+        )
+
+    def add(self, new: Transitions) -> None:
+        """Store transitions over the oldest."""
+        places = (self.added + np.arange(len(new.actions))) % self.capacity
+        for stored, values in zip(self.stored, new, strict=True):
+            stored[places[-self.capacity :]] = values[-self.capacity :]
+        self.added += len(places)
+
+    def sample(self, rows: int, rng: np.random.Generator) -> Transitions:
+        """Return transitions drawn uniformly, with replacement."""
+        places = rng.integers(min(self.added, self.capacity), size=rows)
+        return Transitions(*(stored[places] for stored in self.stored))

@@ -1,0 +1,101 @@
+"""Policy folders: finding, reading and writing them. docs/policy.md gives the format."""
+
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from ersight.data.arrays import Array
+from ersight.data.errors import InputError, check_choice
+from ersight.data.manifest import read_manifest
+from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.model.hmm import Model
+from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model, read_model, write_model
+from ersight.policy.duel import VIEWS
+from ersight.policy.network import Network, read_arrays, write_arrays
+
+POLICY_FILE = "policy.json"
+CURVE_FILE = "curve.csv"
+REPORT_FILE = "report.html"
+FORMAT = "ersight-policy"
+VERSION = 1
+SHIPPED = Path(__file__).parent / "shipped"
+_REMEDY = "Restore it, or run `ersight train` again."
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """A trained policy, as `train` and `load_policy` return it."""
+
+    networks: Mapping[str, Network]
+    """`full` advises. `oracle` and `no-belief` are its companions, trained alike for `evaluate`."""
+    model: Model
+    """The model whose cars it was trained against."""
+    made: Mapping[str, Any]
+    """How it was trained: method, settings, seed, data, package version."""
+
+    def __repr__(self) -> str:
+        return f"Policy({', '.join(self.networks)}; model={self.model.spec.preset!r})"
+
+    def q_values(self, inputs: Array) -> Array:
+        """Return the values `[..., 2]` of burning and of harvesting, given inputs `[..., 66]`."""
+        return self.networks["full"](inputs)
+
+
+PolicyLike: TypeAlias = Policy | PathLike | None
+
+
+def load_policy(policy: PolicyLike = None) -> Policy:
+    """Return the policy in a folder that `train` wrote; by default the one that ships with ersight."""
+    if isinstance(policy, Policy):
+        return policy
+    folder = SHIPPED if policy is None else Path(policy)
+    if folder.name == POLICY_FILE and folder.is_file():
+        folder = folder.parent
+    with read_manifest(folder / POLICY_FILE, FORMAT, VERSION, "ersight train") as content:
+        views = ["full", *(check_choice("companion", name, VIEWS[1:]) for name in content["companions"])]
+        made = dict(content["made"])
+    return Policy({view: _read_network(folder / f"{view}.npz") for view in views}, read_model(folder), made)
+
+
+def policy_and_model(policy: PolicyLike, model: ModelLike | None) -> tuple[Policy, Model]:
+    """Return a policy and the model to use it with: by default its own, or `field` for the shipped one."""
+    loaded = load_policy(policy)
+    if model is None:
+        return loaded, load_model(DEFAULT_MODEL) if policy is None else loaded.model
+    chosen = load_model(model)
+    if chosen.spec.preset != loaded.model.spec.preset:
+        log.warning(
+            "The policy was trained on a %s model, and is used with a %s model. `ersight train --model` "
+            "makes one to match.",
+            loaded.model.spec.preset,
+            chosen.spec.preset,
+        )
+    return loaded, chosen
+
+
+def write_policy(policy: Policy, curve: pd.DataFrame, out: PathLike) -> None:
+    """Write a policy folder, with its learning curve."""
+    companions = [view for view in policy.networks if view != "full"]
+    manifest = {"format": FORMAT, "version": VERSION, "made": dict(policy.made), "companions": companions}
+    with new_folder(out, replaces=[REPORT_FILE, *(f"{view}.npz" for view in VIEWS)]) as folder:
+        for view, network in policy.networks.items():
+            write_arrays(folder / f"{view}.npz", network.arrays())
+        write_model(replace(policy.model, draws={}), folder)
+        write_csv(curve.round(5), folder / CURVE_FILE)
+        (folder / POLICY_FILE).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
+
+
+def _read_network(path: Path) -> Network:
+    arrays = read_arrays(path, _REMEDY)
+    try:
+        return Network.of(arrays)
+    except (KeyError, ValueError) as error:
+        problem = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is damaged: {problem}. {_REMEDY}") from None

@@ -1,0 +1,198 @@
+"""Training a policy: in the duel, or on the duels of real races."""
+
+import dataclasses
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import ersight
+from ersight.data.errors import InputError, check_choice, check_range
+from ersight.data.extras import require
+from ersight.data.output import PathLike
+from ersight.data.progress import Progress, quietly
+from ersight.data.seasons import Sources, describe, observe_all
+from ersight.model.hmm import Model
+from ersight.model.store import DEFAULT_MODEL, MODEL_FILE, ModelLike, load_model, model_to_json
+from ersight.policy.checkpoint import Checkpoint
+from ersight.policy.duel import STEPS, TRAINING, VIEWS, Duel
+from ersight.policy.dynamics import Dynamics
+from ersight.policy.network import Network
+from ersight.policy.practice import practise
+from ersight.policy.real_duels import real_episodes
+from ersight.policy.replay import transitions_of
+from ersight.policy.settings import DEFAULT_PRESET, FINE_TUNING_RATE, PRESETS, SHAPING_WEIGHT, Settings
+from ersight.policy.store import POLICY_FILE, Policy, PolicyLike, load_policy, policy_and_model, write_policy
+
+_WEIGHTS, _RACES, _CHOICES = range(3)
+"""Each has its own stream of random numbers in every round, so a checkpoint need keep none."""
+
+
+def train(
+    out: PathLike | None = None,
+    model: ModelLike | None = None,
+    *,
+    preset: str | Settings = DEFAULT_PRESET,
+    races: int | None = None,
+    shaping: bool | None = None,
+    start: PolicyLike = None,
+    fine_tune: Sources | None = None,
+    companions: bool = True,
+    resume: bool = False,
+    seed: int = 0,
+    progress: Progress = quietly,
+) -> Policy:
+    """Return a Double DQN policy trained in the duel.
+
+    Args:
+        out: A folder to write it to, with its learning curve.
+        model: The model that the rivals come from. By default that of `start`, or "field".
+        preset: "tuned" or "paper": the hyperparameters. `races` and `shaping` override the preset's.
+        start: A policy to go on from, with an empty replay buffer and the final rate of exploration.
+        fine_tune: Real races to learn from instead of the duel, from `start` or the shipped policy.
+        companions: Also train the `oracle` and `no-belief` networks that `evaluate` shows.
+        resume: Go on with an interrupted training of `out`, to the result that it would have had.
+    """
+    require("torch", "train")
+    check_range("The seed", seed, 0, 2**32 - 1)
+    settings = preset if isinstance(preset, Settings) else PRESETS[check_choice("preset", preset, PRESETS)]
+    if out is not None:
+        _check_folder(Path(out))
+    made: dict[str, Any] = {"preset": preset if isinstance(preset, str) else "custom", "seed": seed}
+    made["ersight"] = ersight.__version__
+    if fine_tune is not None:
+        if races is not None or shaping or resume:
+            raise InputError(
+                "Fine-tuning is one short pass over real races. Leave out --races, --shaping and --resume."
+            )
+        policy, curve = _fine_tuned(*policy_and_model(start, model), fine_tune, settings, made, progress)
+        if not companions:
+            policy = dataclasses.replace(policy, networks={"full": policy.networks["full"]})
+        if out is not None:
+            write_policy(policy, curve, out)
+        return policy
+
+    earlier = None if start is None else load_policy(start)
+    chosen = load_model(model if model is not None else earlier.model if earlier else DEFAULT_MODEL)
+    settings = _adjusted(settings, races, shaping, earlier)
+    views = [
+        view for view in VIEWS[: len(VIEWS) if companions else 1] if not earlier or view in earlier.networks
+    ]
+    made |= {"method": "duel", "settings": dataclasses.asdict(settings), "start": _digest(earlier)}
+    checkpoint = Checkpoint(out, made | {"model": _model_digest(chosen), "companions": views})
+    if resume:
+        checkpoint.resume()
+    dynamics = Dynamics.of(chosen)
+    for view in views:
+        if view not in checkpoint.networks:
+            first = earlier.networks[view] if earlier else None
+            checkpoint.networks[view] = _learn(dynamics, view, first, settings, seed, checkpoint, progress)
+    policy = Policy(checkpoint.networks, chosen, made)
+    if out is not None:
+        write_policy(policy, pd.DataFrame(checkpoint.curve), out)
+    checkpoint.discard()
+    return policy
+
+
+def _learn(
+    dynamics: Dynamics,
+    view: str,
+    start: Network | None,
+    settings: Settings,
+    seed: int,
+    checkpoint: Checkpoint,
+    progress: Progress,
+) -> Network:
+    """Return one network, trained in rounds: some races, and then their share of updates."""
+    from ersight.policy.dqn import Learner, new_network
+
+    learner = Learner(
+        start or new_network(settings, np.random.default_rng((TRAINING, seed, _WEIGHTS))), settings
+    )
+    rounds = range(0, settings.races, settings.races_at_once)
+    for raced in rounds[checkpoint.restore(view, learner) :]:
+        progress(f"Training {view}", raced, settings.races)
+        races = min(settings.races_at_once, settings.races - raced)
+        duel = Duel(
+            dynamics, races, (TRAINING, seed, _RACES, raced), watched=view == "full", first_race=raced
+        )
+        rng = np.random.default_rng((TRAINING, seed, _CHOICES, raced))
+        episodes, places = practise(duel, learner.network, view, settings, raced * STEPS, rng)
+        learner.replay.add(transitions_of(episodes, settings.horizon, settings.discount))
+        steps = (raced + races) * STEPS
+        rate = settings.learning_rate * (1 - settings.anneal * raced / settings.races)
+        loss = learner.learn(round(steps * settings.updates_per_step) - learner.updates, rate, rng)
+        point = {"network": view, "races": raced + races, "updates": learner.updates}
+        point |= {"epsilon": settings.epsilon(steps), "places": float(places.mean()), "loss": loss}
+        checkpoint.record(point, learner)
+    progress(f"Training {view}", settings.races, settings.races)
+    return learner.network
+
+
+def _fine_tuned(
+    start: Policy,
+    model: Model,
+    sources: Sources,
+    settings: Settings,
+    made: dict[str, Any],
+    progress: Progress,
+) -> tuple[Policy, pd.DataFrame]:
+    """Return the policy after real races, in turn, and its curve. The companions stay as they are."""
+    from ersight.policy.dqn import Learner
+
+    settings = _adjusted(settings, None, False, start)
+    settings = dataclasses.replace(
+        settings, learning_rate=FINE_TUNING_RATE, anneal=False, expected_reward=False
+    )
+    tables, rng = observe_all(sources), np.random.default_rng((TRAINING, made["seed"], _CHOICES))
+    learner, curve = Learner(start.networks["full"], settings), []
+    for done, table in enumerate(tables):
+        progress("Fine-tuning", done, len(tables))
+        new = transitions_of(real_episodes(table, model, rng), settings.horizon, settings.discount)
+        learner.replay.add(new)
+        updates = max(round(len(new.actions) * settings.updates_per_step), 1)
+        loss = learner.learn(updates, settings.learning_rate, rng)
+        curve.append({"network": "full", "races": done + 1, "updates": learner.updates, "loss": loss})
+    made = made | {
+        "method": "fine-tuning",
+        "settings": dataclasses.asdict(settings) | {"races": len(tables)},
+        "start": _digest(start),
+        "data": [describe(table) for table in tables],
+        "transitions": learner.replay.added,
+    }
+    return Policy({**start.networks, "full": learner.network}, model, made), pd.DataFrame(curve)
+
+
+def _adjusted(settings: Settings, races: int | None, shaping: bool | None, start: Policy | None) -> Settings:
+    changes: dict[str, Any] = {}
+    if races is not None:
+        changes["races"] = races
+    if shaping is not None:
+        changes["shaping"] = SHAPING_WEIGHT * shaping
+    if start is not None:
+        changes["epsilon_start"] = settings.epsilon_end
+        changes["hidden"] = tuple(len(biases) for _, biases in start.networks["full"].layers[:-1])
+    return dataclasses.replace(settings, **changes)
+
+
+def _check_folder(out: Path) -> None:
+    """Raise now the errors that would otherwise come after the training."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give the name of a folder to write.")
+    if (out / MODEL_FILE).exists() and not (out / POLICY_FILE).exists():
+        raise InputError(f"{out} holds a model, which would be lost. Give the policy a folder of its own.")
+
+
+def _digest(policy: Policy | None) -> str | None:
+    """Return a fingerprint of the advising network."""
+    if policy is None:
+        return None
+    weights = b"".join(values.tobytes() for values in policy.networks["full"].arrays().values())
+    return hashlib.sha256(weights).hexdigest()[:16]
+
+
+def _model_digest(model: Model) -> str:
+    return hashlib.sha256(json.dumps(model_to_json(model)).encode()).hexdigest()
