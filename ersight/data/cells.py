@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 _CLOCK = re.compile(r"(?:([+-]?\d+) days?,? *\+?)?(?:(\d+):)?(\d+):(\d+(?:\.\d*)?)")
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([., '])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 
 
@@ -54,10 +55,14 @@ class Kind:
 
     def _parse_distinct(self, cells: "pd.Series[Any]") -> Array:
         # Cars share their sample times and speeds repeat, so distinct cells are few.
-        codes, distinct = pd.factorize(cells)
+        try:
+            codes, distinct = pd.factorize(cells)
+        except (TypeError, UnicodeError):
+            # JSON can put a list, or half a character, where a value belongs.
+            codes, distinct = pd.factorize(cells.map(lambda cell: _CONTROL.sub(" ", str(cell))))
         blank = "" if self.is_text else np.nan
         parsed: list[float | str] = []
-        for code, cell in enumerate(distinct):
+        for code, cell in enumerate(distinct.tolist()):
             spelled = str(cell).strip()
             try:
                 parsed.append(blank if spelled.lower() in MISSING else self.parse(spelled))
@@ -87,15 +92,21 @@ def _seconds(cell: str) -> float:
         return pd.Timedelta(cell).total_seconds()
 
 
+def _date(cell: str) -> float:
+    moment = datetime.fromisoformat(cell.removesuffix(" UTC"))
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
 def _flag(cell: str) -> float:
     return _FLAGS[cell.lower()] if cell.lower() in _FLAGS else _number(cell)
 
 
 def plain_text(cell: str) -> str:
     """Return text without control characters, and without the quote that guards a formula."""
+    cell = _CONTROL.sub(" ", cell).strip()
     if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS):
-        cell = cell[1:]
-    return _CONTROL.sub(" ", cell).strip()
+        return cell[1:]
+    return cell
 
 
 def _modest(values: Array) -> Array:
@@ -113,6 +124,12 @@ def whole(low: int, high: int) -> Kind:
 
 NUMBER = Kind("a number", _number, _modest)
 SECONDS = Kind("a time such as 91.5, 1:31.500 or 0 days 00:01:31.500", _seconds, _modest)
+DATE = Kind(
+    "a date and time such as 2026-03-08T04:03:26.365+00:00",
+    _date,
+    lambda values: (values > 0) & (values < 5e9),
+)
+"""As seconds since 1970. One without a zone is UTC."""
 GAP = Kind("seconds from 0 up, or inf", _seconds, lambda values: values >= 0)
 SCALE = Kind("a number from 0.001 up", _number, lambda values: (values >= 1e-3) & _modest(values))
 FRACTION = Kind("a fraction from 0 to 1", _number, lambda values: (values >= 0) & (values <= 1))

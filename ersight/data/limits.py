@@ -11,3 +11,15 @@ MAX_LAP = 2_000
 
 MAX_SECTORS = 500_000
 """In one source, counting every car at the longest car's length. A race has about 4,000."""
+
+MAX_CELLS = 200_000_000
+"""Rows times columns in one file. A 4 Hz race with all of FastF1's columns has about 10 million."""
+
+MAX_HZ = 200
+"""Of one car's samples, over any ten seconds. The public feed has about 4."""
+
+MAX_ANSWER_BYTES = 100_000_000
+"""In one answer from a server. One car's data for a race is about 5 MB."""
+
+MAX_RECORDED_CARS = 100
+"""In a live-timing recording. FastF1's time grows with the square of their number."""

@@ -1,5 +1,6 @@
 """The one validated form of a race, which every source is turned into."""
 
+import re
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -43,7 +44,7 @@ TRACK_STATUS = Schema(
 
 @dataclass(frozen=True)
 class Event:
-    """Which session a race is. It labels outputs and never changes an observable."""
+    """Which session a race is."""
 
     year: int | None = None
     event: str = ""
@@ -55,6 +56,11 @@ class Event:
     def title(self) -> str:
         """Return a heading such as "2026 Japanese Grand Prix"; "" if nothing is known."""
         return f"{self.year or ''} {self.event}".strip()
+
+    @property
+    def is_race(self) -> bool:
+        """Return whether it is a race or a sprint, as it is taken to be unless its name says not."""
+        return not re.search(r"(?i)quali|practice|shootout|test|^(s?q\d?|ss|f?p ?\d|day \d)$", self.session)
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,13 +42,13 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     out_lap = np.isfinite(laps["PitOutTime"]) | (previous(pitted, driver) == 1)
     out_lap |= laps["Stint"] > previous(laps["Stint"], driver)
     # A race resumes with a lap out of the pit lane, and then a standing or rolling start.
-    stopped = _flagged(laps["TrackStatus"], track_status, start, end, RED_FLAG).max(axis=1)
+    stopped = flagged(laps["TrackStatus"], track_status, start, end, RED_FLAG).max(axis=1)
     restart = previous(out_lap & (stopped | (previous(stopped, driver) == 1)), driver) == 1
 
     status = np.full(end.shape, CLEAN, dtype=object)
     status[~(seconds <= LONGEST_SECTOR_SECONDS)] = "invalid"
     status[(laps["LapNumber"] == 1) | restart] = "start"
-    status[_flagged(laps["TrackStatus"], track_status, start, end, NEUTRAL_CODES)] = "neutralised"
+    status[flagged(laps["TrackStatus"], track_status, start, end, NEUTRAL_CODES)] = "neutralised"
     status[in_pit_lane | (out_lap & (laps["LapNumber"] > 1))[:, None]] = "pit"
 
     new_tyres = out_lap & (laps["LapNumber"] > 1) & ~_same_tyres(laps)
@@ -121,7 +121,7 @@ def _sector_ends(laps: Columns, lap_start: Array, seconds: Array) -> Array:
     return end
 
 
-def _flagged(lap_codes: Array, changes: Columns, start: Array, end: Array, codes: frozenset[str]) -> Array:
+def flagged(lap_codes: Array, changes: Columns, start: Array, end: Array, codes: frozenset[str]) -> Array:
     """Return which sectors `[laps, 3]` ran under any of the status codes.
 
     The timed changes say which sectors. A lap's own codes cannot, so they count only for a lap near

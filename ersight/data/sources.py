@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import TypeAlias
@@ -9,28 +10,49 @@ from typing import TypeAlias
 import pandas as pd
 
 from ersight.data.errors import InputError
+from ersight.data.fastf1_recording import recording_feed
+from ersight.data.fastf1_session import Session, is_session, session_feed
 from ersight.data.folder import read_folder
 from ersight.data.observations import OBSERVABLES, OBSERVATIONS, complete_table, observe_race
+from ersight.data.openf1.folder import is_openf1_folder, read_openf1_folder
+from ersight.data.openf1.schemas import SCHEMAS
 from ersight.data.output import PathLike, check_suffix, write_csv
 from ersight.data.physics import Physics, as_physics
 from ersight.data.race import Race
+from ersight.data.recording import is_recording
 from ersight.data.sectors import SECTORS
 from ersight.data.tables import parse_table, read_table
 
-Source: TypeAlias = PathLike | Race | pd.DataFrame
+Source: TypeAlias = PathLike | Race | pd.DataFrame | Session
+_SOURCES = "a race folder, a folder of OpenF1 tables, a live-timing recording"
 
 log = logging.getLogger(__name__)
 
 
 def read_race(source: Source) -> Race:
-    """Return the cleaned race in a race folder. Its notes say what was set aside, and are logged."""
+    """Return the cleaned race in a source. Its notes say what was set aside, and are logged.
+
+    The source is a race folder, a folder of OpenF1 tables, a recording by FastF1's live-timing
+    recorder, or a loaded FastF1 session.
+    """
     if isinstance(source, Race):
         return source
-    if isinstance(source, pd.DataFrame) or Path(source).is_file():
+    if is_session(source):
+        return log_notes(session_feed(source).clean())
+    if is_table(source):
         raise InputError(f"{_name(source)} is not a race folder. Give the folder that holds laps.csv.")
-    if not Path(source).is_dir():
-        raise InputError(f"{source} does not exist. Give a race folder or an observation table.")
-    race = read_folder(Path(source))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A {type(source).__name__} is no source. Give {_SOURCES} or a FastF1 session.")
+    path = Path(source)
+    if os.path.isfile(path):  # noqa: PTH113 - Path's own raises for a name that is too long
+        return log_notes(recording_feed(path).clean())
+    if not os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"{source} does not exist. Give {_SOURCES} or an observation table.")
+    return log_notes(read_openf1_folder(path) if is_openf1_folder(path) else read_folder(path))
+
+
+def log_notes(race: Race) -> Race:
+    """Return the race, after logging each of its notes as a warning."""
     for note in race.notes:
         log.warning("%s", note)
     return race
@@ -46,7 +68,7 @@ def observe(
     """Return the observation table: one row for each driver, lap and sector, sorted so.
 
     Args:
-        source: A race folder, a `Race`, or an observation table as a file or a DataFrame.
+        source: Anything that `read_race` takes, a `Race`, or an observation table as a file or a DataFrame.
         zones: The sectors that are activation zones. By default they are found from the speed traces.
         physics: Vehicle constants and rules, or a JSON file of those to override.
         out: A CSV file to write the table to.
@@ -74,29 +96,34 @@ def observe(
 
 def is_table(source: Source) -> bool:
     """Return whether the source is an observation table rather than a race."""
-    return isinstance(source, pd.DataFrame) or (
-        isinstance(source, str | os.PathLike) and Path(source).is_file()
-    )
+    if isinstance(source, str | os.PathLike):
+        return os.path.isfile(source) and not is_recording(Path(source))  # noqa: PTH113
+    return isinstance(source, pd.DataFrame)
 
 
 def check_output(source: Source, out: PathLike, *suffixes: str) -> str:
     """Return the output's suffix, after checking that it is known and that no input would be lost."""
     if isinstance(source, str | os.PathLike):
         read, written = Path(source).resolve(), Path(out).resolve()
-        if written == read or (written.parent == read and written.name.lower().split(".")[0] in _INPUTS):
+        if written == read or (written.parent == read and _is_input(written)):
             raise InputError(f"{out} is part of the input, and would be lost. Choose another output.")
     return check_suffix(out, *suffixes)
 
 
-_INPUTS = ("laps", "car_data", "track_status")
+def _is_input(path: Path) -> bool:
+    """Return whether a file of this name would be read as part of the folder that it is in."""
+    stem = re.sub(r"^car_data[_-]\d+$", "car_data", path.name.lower().split(".")[0])
+    return stem in (*SCHEMAS, "track_status", "truth")
 
 
 def _read_observations(source: Source) -> pd.DataFrame:
     origin = _name(source)
     if isinstance(source, pd.DataFrame):
+        if "Sector1Time" in source:
+            raise InputError("The table is FastF1's laps, not an observation table. Give the session itself.")
         parsed, attrs = parse_table(source, OBSERVATIONS, origin), source.attrs
     else:
-        if Path(origin).name.lower().split(".")[0] in _INPUTS:
+        if Path(origin).name.lower().split(".")[0] in ("laps", "car_data", "track_status"):
             raise InputError(f"{origin} is one file of a race folder. Give the folder that holds it.")
         parsed, attrs = read_table(Path(origin), OBSERVATIONS), {}
     if not any(name in parsed for name in OBSERVABLES):

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ersight.data import limits
@@ -43,9 +44,14 @@ class Schema:
 def read_table(path: Path, schema: Schema) -> pd.DataFrame:
     """Return those of the schema's columns that the file has, parsed and indexed by line number."""
     content = read_utf8(path)
-    if content.count(b"\n") > limits.MAX_ROWS:
-        raise InputError(f"{path} has over {limits.MAX_ROWS:,} rows, the limit. Give one race at a time.")
+    rows = content.count(b"\n")
+    check_rows(rows, str(path))
     above, delimiter, header = _find_header(path, content, schema)
+    if rows * len(header) > limits.MAX_CELLS:
+        raise InputError(
+            f"{path} has over {limits.MAX_CELLS:,} cells, the limit. Leave out the columns that "
+            "are not needed."
+        )
     text_columns = {_plain(name) for name, kind in schema.kinds.items() if kind.is_text}
     try:
         with warnings.catch_warnings():
@@ -71,6 +77,27 @@ def read_table(path: Path, schema: Schema) -> pd.DataFrame:
     return parse_table(cells, schema, str(path), "line")
 
 
+def parse_records(records: object, schema: Schema, origin: str) -> pd.DataFrame:
+    """Return what `parse_table` does, for rows as JSON holds them. A row may leave out its empty cells."""
+    if not isinstance(records, list) or not all(isinstance(row, Mapping) for row in records):
+        raise InputError(f"{origin} should be a list of rows, each an object. Save the table again so.")
+    check_rows(len(records), origin)
+    known = {_plain(name) for name in schema.kinds}
+    names = [name for name in set().union(*records) if _plain(str(name)) in known]
+    if not records:
+        names = list(schema.kinds)
+    cells = pd.DataFrame(
+        {name: pd.Series([row.get(name) for row in records], dtype=object) for name in sorted(names)}
+    )
+    return parse_table(cells.set_axis(pd.RangeIndex(1, len(cells) + 1)), schema, origin)
+
+
+def check_rows(rows: int, origin: str) -> None:
+    """Raise an error if a table has more rows than the limit."""
+    if rows > limits.MAX_ROWS:
+        raise InputError(f"{origin} has over {limits.MAX_ROWS:,} rows, the limit. Give one race at a time.")
+
+
 def parse_table(cells: pd.DataFrame, schema: Schema, origin: str, unit: str = "row") -> pd.DataFrame:
     """Return those of the schema's columns that `cells` has, parsed, without its empty rows."""
     places = _locate(origin, [str(name) for name in cells.columns], schema)
@@ -85,7 +112,8 @@ def parse_table(cells: pd.DataFrame, schema: Schema, origin: str, unit: str = "r
                 f"but should be {schema.kinds[name].expected}. Correct the cell or leave it empty."
             ) from None
     table = pd.DataFrame(parsed, index=cells.index)
-    table = table[(table.notna() & (table != "")).any(axis=1)]
+    filled = [values != "" if values.dtype == object else values == values for values in parsed.values()]
+    table = table[np.logical_or.reduce(filled)]
     if table.empty and not schema.may_be_empty:
         raise InputError(f"{origin} has a header but no rows. Export it again with its data.")
     for name in schema.keys:
@@ -115,22 +143,29 @@ def read_utf8(path: Path) -> bytes:
 
 def read_json(path: Path) -> Any:
     """Return the value that a JSON file holds."""
+    content = read_utf8(path)
     try:
-        return json.loads(read_utf8(path))
+        return json.loads(content.decode())
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: not valid JSON ({error.msg}). "
             "The file may be cut short: restore it or write it again."
         ) from None
-    except RecursionError:
-        raise InputError(f"{path} is nested too deeply to be one of ersight's files.") from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{path} is nested too deeply, or has an endless number. Restore it or write it again."
+        ) from None
 
 
 def _read_bytes(path: Path) -> bytes:
     try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file. Put the table itself there.")
         with path.open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             chunks, size = [], 0
+            if (on_disk := path.stat().st_size) > limits.MAX_FILE_BYTES:
+                size = on_disk
             while size <= limits.MAX_FILE_BYTES and (chunk := stream.read(1 << 24)):
                 chunks.append(chunk)
                 size += len(chunk)

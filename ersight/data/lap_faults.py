@@ -1,0 +1,94 @@
+"""Finding the laps, and the cells of laps, that cannot be trusted."""
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array
+from ersight.data.errors import InputError
+from ersight.data.lap_numbers import KEYS, SAME_MOMENT_SECONDS, lap_spans, renumber
+from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
+
+ROUNDING_SECONDS = 0.0025
+"""Sector times that differ by less are the same, but for rounding to the millisecond."""
+
+
+class NoLapsError(InputError):
+    """The source is sound, but no car has begun a lap in it. A race about to start gives this too."""
+
+
+def clean_laps(
+    laps: pd.DataFrame, track_status: pd.DataFrame, is_race: bool, origin: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return one row for each driver and lap, sorted so, and notes on what was changed."""
+    laps = laps.astype(dict.fromkeys(KEYS, int))
+    names = laps["Driver"].where(laps["Driver"] != "")
+    distinct = _without_repeats(laps.assign(Driver=names), origin)
+    real = _without_twins(distinct)
+    # Outside a race, cars wait in the garage, and time says nothing about the number of laps.
+    numbered, renumbered = renumber(real, track_status) if is_race else (real, [])
+    kept = _without_empty_ends(numbered)
+    if kept.empty:
+        raise NoLapsError(f"{origin} has no lap with a time. Give a session in which cars have run.")
+    filled = _filled_forward(kept)
+    kept[list(LINE_SPEEDS)] = kept[list(LINE_SPEEDS)].mask(filled)
+    names = kept.groupby("DriverNumber")["Driver"].transform("first")
+    kept["Driver"] = names.where(names.notna(), kept["DriverNumber"].astype(str))
+
+    ends = lap_spans(kept)["end"].groupby(kept["DriverNumber"])
+    counts = {
+        "repeated laps were set aside; the fullest row was kept.": len(laps) - len(distinct),
+        "phantom laps were set aside: they have no times, or another lap's.": len(distinct) - len(kept),
+        "speed-trap readings that were filled forward from the lap before were set aside.": filled.sum(),
+        "laps end before the lap before them. Check that their times kept their hours.": (
+            ends.diff() < 0
+        ).sum(),
+    }
+    return kept, [*(f"{count:,} {what}" for what, count in counts.items() if count), *renumbered]
+
+
+def _without_repeats(laps: pd.DataFrame, origin: str) -> pd.DataFrame:
+    """Return the fullest row for each driver and lap number, whatever the order of the rows."""
+    if not laps.duplicated(KEYS).any():
+        return laps.sort_values(KEYS, ignore_index=True)
+    ends = lap_spans(laps)["end"].groupby([laps[key] for key in KEYS])
+    if (ends.max() - ends.min() > SAME_MOMENT_SECONDS).mean() > 0.5:
+        raise InputError(
+            f"{origin}: most laps are there twice with different times, as if from two sessions. "
+            "Give each session a folder of its own."
+        )
+    rest = [name for name in laps.columns if name not in KEYS]
+    fullest_first = laps.assign(blanks=laps.isna().sum(axis=1)).sort_values([*KEYS, "blanks", *rest])
+    return fullest_first.drop_duplicates(KEYS, ignore_index=True).drop(columns="blanks")
+
+
+def _without_twins(laps: pd.DataFrame) -> pd.DataFrame:
+    """Return the fullest of any rows that are one lap under several numbers."""
+    rows = lap_spans(laps).assign(car=laps["DriverNumber"], lap=laps["LapNumber"])
+    rows["blanks"] = laps[list(SECTOR_TIMES)].isna().sum(axis=1)
+    rows = rows.sort_values(["car", "start", "lap"])
+    both_whole = (rows["blanks"] == 0) & (rows["blanks"].shift() == 0)
+    twin = (rows["car"].diff() == 0) & (rows["start"].diff() < SAME_MOMENT_SECONDS)
+    twin &= ~(both_whole & (rows["end"].diff().abs() > SAME_MOMENT_SECONDS))
+    if not twin.any():
+        return laps
+    best = rows.assign(moment=(~twin).cumsum()).sort_values(["blanks", "lap"]).drop_duplicates("moment")
+    return laps.loc[best.index.sort_values()].reset_index(drop=True)
+
+
+def _without_empty_ends(laps: pd.DataFrame) -> pd.DataFrame:
+    """Return the laps up to each car's last with a time. The feed opens one more at the flag."""
+    timed = laps[["Time", "LapTime", *SECTOR_TIMES, *SECTOR_ENDS]].notna().any(axis=1)
+    timed |= (laps["LapNumber"] == 1) & laps["LapStartTime"].notna()
+    last = laps["LapNumber"].where(timed).groupby(laps["DriverNumber"]).transform("max")
+    return laps[laps["LapNumber"] <= last].reset_index(drop=True)
+
+
+def _filled_forward(laps: pd.DataFrame) -> Array:
+    """Return which line speeds `[laps, 3]` are copies of the lap before's. It looks only backwards.
+
+    The feed never repeats SpeedI1, so a repeat there was filled in. It does repeat the other two, so
+    they count only while every earlier trap of the lap is a repeat too.
+    """
+    change = laps.groupby("DriverNumber")[[*LINE_SPEEDS, *SECTOR_TIMES]].diff()
+    repeats = np.logical_and.accumulate(change[list(LINE_SPEEDS)].to_numpy() == 0, axis=1)
+    return np.asarray(repeats & (change[list(SECTOR_TIMES)].abs().to_numpy() > ROUNDING_SECONDS))
