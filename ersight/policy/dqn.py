@@ -4,10 +4,12 @@ import copy
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.optim.adam import adam
 
 from ersight.data.arrays import Array
 from ersight.policy.inputs import INPUTS
@@ -16,6 +18,15 @@ from ersight.policy.replay import Replay, Transitions
 from ersight.policy.rules import ACTIONS
 from ersight.policy.settings import Settings
 
+_ADAM: dict[str, Any] = {
+    "beta1": 0.9,
+    "beta2": 0.999,
+    "eps": 1e-8,
+    "weight_decay": 0.0,
+    "amsgrad": False,
+    "maximize": False,
+}
+"""The usual values: the paper names no optimiser."""
 _BATCHES_AT_ONCE = 8
 """The target network stands still between copies, so it values several batches in one larger product."""
 
@@ -45,7 +56,8 @@ class Learner:
         self.online = _module(start)
         self._target = copy.deepcopy(self.online).requires_grad_(False)
         self._weights, self._gradient = _flatten(self.online)
-        self._adam = torch.optim.Adam([self._weights], settings.learning_rate, fused=True)
+        self._moments = torch.zeros(2, len(self._weights))
+        self._adam_steps = torch.zeros(())
 
     @property
     def network(self) -> Network:
@@ -53,21 +65,22 @@ class Learner:
         values = [part.detach().numpy().copy() for part in self.online.parameters()]
         return Network(tuple(zip(values[::2], values[1::2], strict=True)))
 
-    def learn(self, updates: int, learning_rate: float, rng: np.random.Generator) -> float:
+    def learn(self, updates: int, rng: np.random.Generator) -> float:
         """Take gradient steps on batches from the replay buffer, and return their mean Huber loss."""
         settings, last, total = self.settings, self.updates + updates, 0.0
-        self._adam.param_groups[0]["lr"] = learning_rate
         with _one_fast_thread():
             while self.updates < last:
                 until_copy = settings.target_updates - self.updates % settings.target_updates
                 batches = min(_BATCHES_AT_ONCE, until_copy, last - self.updates)
-                total += self._learn_from(self.replay.sample(batches * settings.batch, rng))
+                total += self._learn_from(
+                    self.replay.sample(batches * settings.batch, rng), settings.rate(self.updates)
+                )
                 self.updates += batches
                 if batches == until_copy:
                     self._target.load_state_dict(self.online.state_dict())
         return total / updates if updates else np.nan
 
-    def _learn_from(self, sample: Transitions) -> float:
+    def _learn_from(self, sample: Transitions, learning_rate: float) -> float:
         columns = [torch.from_numpy(values) for values in sample]
         columns.append(self._target(columns[-1]))
         total = 0.0
@@ -80,7 +93,9 @@ class Learner:
             torch.autograd.backward(loss)
             if (norm := float(self._gradient @ self._gradient) ** 0.5) > self.settings.clip_norm:
                 self._gradient *= self.settings.clip_norm / norm
-            self._adam.step()
+            # The function, because the Adam class takes seconds to import Torch's compiler.
+            state = ([self._moments[0]], [self._moments[1]], [], [self._adam_steps])
+            adam([self._weights], [self._gradient], *state, fused=True, lr=learning_rate, **_ADAM)
             total += loss.item()
         return total
 
@@ -90,7 +105,7 @@ class Learner:
             "weights": self._weights,
             "target": nn.utils.parameters_to_vector(self._target.parameters()),
         }
-        tensors |= {f"adam_{name}": value for name, value in self._adam.state[self._weights].items()}
+        tensors["moments"] = self._moments
         return (
             {name: value.detach().numpy() for name, value in tensors.items()}
             | {f"replay_{name}": values for name, values in self.replay.stored._asdict().items()}
@@ -101,14 +116,11 @@ class Learner:
         """Go back to a `state` of a learner with the same settings."""
         self._weights.detach().numpy()[:] = state["weights"]
         nn.utils.vector_to_parameters(torch.tensor(state["target"]), self._target.parameters())
-        self._adam.state[self._weights] = {
-            name.removeprefix("adam_"): torch.tensor(state[name])
-            for name in state
-            if name.startswith("adam_")
-        }
+        self._moments.numpy()[:] = state["moments"]
         for name, values in self.replay.stored._asdict().items():
             values[:] = state[f"replay_{name}"]
         self.updates, self.replay.added = map(int, state["counts"])
+        self._adam_steps.fill_(self.updates)
 
 
 def _module(network: Network) -> nn.Sequential:
@@ -125,9 +137,11 @@ def _flatten(module: nn.Module) -> tuple[Tensor, Tensor]:
     """Make the parameters views of one vector, and their gradients of another: Adam is then one call."""
     parts = list(module.parameters())
     weights = nn.utils.parameters_to_vector(parts).detach()
-    weights.grad = gradient = torch.zeros_like(weights)
+    gradient = torch.zeros_like(weights)
     sizes = [part.numel() for part in parts]
-    for part, values, slopes in zip(parts, torch.split(weights, sizes), torch.split(gradient, sizes), strict=True):
+    for part, values, slopes in zip(
+        parts, torch.split(weights, sizes), torch.split(gradient, sizes), strict=True
+    ):
         part.data, part.grad = values.view_as(part), slopes.view_as(part)
     return weights, gradient
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from ersight.data.errors import InputError, check_range
+from ersight.data.sectors import SECTORS
+from ersight.policy.rules import RACE_LAPS
 
 FINE_TUNING_RATE = 1e-4
 """The paper's learning rate on real races."""
@@ -30,7 +32,7 @@ class Settings:
     shaping: float = SHAPING_WEIGHT
 
     updates_per_step: float = 1.0
-    races_at_once: int = 8
+    races_at_once: int = 10
     """A round is this many races side by side, and then their updates."""
     anneal: bool = False
     """Whether the learning rate falls in a straight line to 0."""
@@ -57,6 +59,11 @@ class Settings:
         if not all(1 <= width <= 4_096 for width in self.hidden):
             raise InputError(f"hidden is {self.hidden}. Give layers of 1 to 4,096 units.")
 
+    def rate(self, updates: int) -> float:
+        """Return the learning rate after so many gradient steps."""
+        planned = max(self.races * RACE_LAPS * SECTORS * self.updates_per_step, 1)
+        return self.learning_rate * max(1 - self.anneal * updates / planned, 0)
+
     def epsilon(self, steps: int) -> float:
         """Return the chance of a random action after so many steps."""
         done = min(steps / self.epsilon_steps, 1.0)
@@ -66,14 +73,16 @@ class Settings:
 PRESETS = {
     "tuned": Settings(
         races=2_000,
-        replay_capacity=100_000,
-        batch=128,
+        hidden=(64, 64),
+        replay_capacity=140_000,
+        batch=256,
         horizon=1,
         target_updates=50,
         epsilon_end=0.2,
+        learning_rate=3e-3,
         shaping=0.0,
-        updates_per_step=1 / 64,
-        races_at_once=100,
+        updates_per_step=1 / 100,
+        races_at_once=400,
         anneal=True,
         initial_scale=0.3,
         expected_reward=True,

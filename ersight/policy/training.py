@@ -123,8 +123,7 @@ def _learn(
         episodes, places = practise(duel, learner.network, view, settings, raced * STEPS, rng)
         learner.replay.add(transitions_of(episodes, settings.horizon, settings.discount))
         steps = (raced + races) * STEPS
-        rate = settings.learning_rate * (1 - settings.anneal * raced / settings.races)
-        loss = learner.learn(round(steps * settings.updates_per_step) - learner.updates, rate, rng)
+        loss = learner.learn(round(steps * settings.updates_per_step) - learner.updates, rng)
         point = {"network": view, "races": raced + races, "updates": learner.updates}
         point |= {"epsilon": settings.epsilon(steps), "places": float(places.mean()), "loss": loss}
         checkpoint.record(point, learner)
@@ -154,7 +153,7 @@ def _fine_tuned(
         new = transitions_of(real_episodes(table, model, rng), settings.horizon, settings.discount)
         learner.replay.add(new)
         updates = max(round(len(new.actions) * settings.updates_per_step), 1)
-        loss = learner.learn(updates, settings.learning_rate, rng)
+        loss = learner.learn(updates, rng)
         curve.append({"network": "full", "races": done + 1, "updates": learner.updates, "loss": loss})
     made = made | {
         "method": "fine-tuning",

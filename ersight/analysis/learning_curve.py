@@ -1,0 +1,45 @@
+"""A policy folder's learning curve, as a page."""
+
+from pathlib import Path
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from ersight.analysis.pages.document import Section, write_document
+from ersight.analysis.pages.theme import as_text, styled
+from ersight.data.output import PathLike, new_file
+from ersight.policy.store import CURVE_FILE, REPORT_FILE, load_policy
+
+_CURVES = {
+    "places": (
+        "Places gained in a training race",
+        "These races include the random actions of exploration, so the finished policy gains more.",
+    ),
+    "loss": ("Huber loss", "It need not fall: the targets move as the values grow."),
+}
+
+
+def write_learning_curve(folder: PathLike) -> Path:
+    """Write the page into a policy folder that `train` has just written, and return its path."""
+    made, curve = load_policy(folder).made, pd.read_csv(Path(folder) / CURVE_FILE)
+    sections = []
+    for name, (heading, text) in _CURVES.items():
+        if name in curve:
+            figure = styled(xaxis_title="Races", yaxis_title=name.title(), showlegend=True)
+            for network, points in curve.groupby("network", sort=False):
+                line = {"x": points["races"].tolist(), "y": points[name].tolist(), "name": as_text(network)}
+                figure.add_trace(go.Scatter(mode="lines+markers", marker_size=4, **line))
+            sections.append(Section(heading, text, [figure]))
+    settings = pd.DataFrame(
+        {"setting": made["settings"].keys(), "value": map(str, made["settings"].values())}
+    )
+    sections.append(Section("Settings", table=settings, folded=True))
+    kind = "real" if made["method"] == "fine-tuning" else "simulated"
+    verdict = [
+        f"Trained on {curve['races'].max():,} {kind} races, with the {made['preset']} preset.",
+        "A curve does not say how good a policy is: ersight evaluate does, in a simulated duel, "
+        "not on a track.",
+    ]
+    with new_file(Path(folder) / REPORT_FILE) as scratch:
+        write_document(scratch, "Learning curve", verdict, sections)
+    return Path(folder) / REPORT_FILE
