@@ -80,7 +80,8 @@ def find_meeting(calendar: Sequence[Meeting], year: int, event: str | int) -> Me
             return found[0]
         if asked and found:
             raise InputError(f"{event!r} fits several events of {year}: {_labels(found)}. Give the round.")
-    near = difflib.get_close_matches(asked, {name for known in names.values() for name in known}, cutoff=0.7)
+    every_name = {name for known in names.values() for name in known if name}
+    near = difflib.get_close_matches(asked, every_name, cutoff=0.7)
     meant = list(dict.fromkeys(meeting for name in near for meeting in calendar if name in names[meeting]))
     hint = f"Did you mean {_labels(meant, ' or ')}?" if meant else f"Choose from: {_labels(calendar)}."
     raise InputError(f"{year} has no event {event!r}. {hint}")

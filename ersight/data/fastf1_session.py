@@ -46,14 +46,14 @@ def session_feed(session: Any, origin: str = "The FastF1 session") -> Feed:
         raise NoLapsError(f"{origin} has no laps. Give a session in which cars have run.")
     # `car_data` is the feed's own samples. `get_telemetry()` interpolates, and fails at some circuits.
     cars = [
-        pd.DataFrame(samples)[_CHANNELS].assign(DriverNumber=car)
+        pd.DataFrame({"DriverNumber": car, **{name: samples[name].to_numpy() for name in _CHANNELS}})
         for car, samples in (loaded(session, "car_data") or {}).items()
         if len(samples) and str(car).isdecimal()
     ]
     status = loaded(session, "track_status")
     total_laps = loaded(session, "total_laps")
     return Feed(
-        parse_table(pd.DataFrame(laps), LAPS, f"{origin}'s laps"),
+        parse_table(laps, LAPS, f"{origin}'s laps"),
         parse_table(pd.concat(cars, ignore_index=True), CAR_DATA, f"{origin}'s car data") if cars else None,
         None if status is None else parse_table(status, TRACK_STATUS, f"{origin}'s track status"),
         Event(

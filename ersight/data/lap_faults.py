@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ersight.data.arrays import Array
+from ersight.data.arrays import Array, Columns, columns_of
 from ersight.data.errors import InputError
 from ersight.data.lap_numbers import KEYS, SAME_MOMENT_SECONDS, lap_spans, renumber
 from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
+from ersight.data.sectors import previous
 
 ROUNDING_SECONDS = 0.0025
 """Sector times that differ by less are the same, but for rounding to the millisecond."""
@@ -29,21 +30,35 @@ def clean_laps(
     kept = _without_empty_ends(numbered)
     if kept.empty:
         raise NoLapsError(f"{origin} has no lap with a time. Give a session in which cars have run.")
-    filled = _filled_forward(kept)
-    kept[list(LINE_SPEEDS)] = kept[list(LINE_SPEEDS)].mask(filled)
+    traps = without_filled_traps(columns_of(kept))
+    filled = sum(int((kept[name].notna() & np.isnan(traps[name])).sum()) for name in LINE_SPEEDS)
+    kept = kept.assign(**{name: traps[name] for name in LINE_SPEEDS})
     names = kept.groupby("DriverNumber")["Driver"].transform("first")
     kept["Driver"] = names.where(names.notna(), kept["DriverNumber"].astype(str))
 
-    ends = lap_spans(kept)["end"].groupby(kept["DriverNumber"])
+    backwards = (lap_spans(kept)["end"].groupby(kept["DriverNumber"]).diff() < 0).sum()
     counts = {
         "repeated laps were set aside; the fullest row was kept.": len(laps) - len(distinct),
         "phantom laps were set aside: they have no times, or another lap's.": len(distinct) - len(kept),
-        "speed-trap readings that were filled forward from the lap before were set aside.": filled.sum(),
-        "laps end before the lap before them. Check that their times kept their hours.": (
-            ends.diff() < 0
-        ).sum(),
+        "speed-trap readings that were filled forward from the lap before were set aside.": filled,
+        "laps end before the lap before them. Check that their times kept their hours.": backwards,
     }
     return kept, [*(f"{count:,} {what}" for what, count in counts.items() if count), *renumbered]
+
+
+def without_filled_traps(laps: Columns) -> dict[str, Array]:
+    """Return sorted laps with NaN for each line speed that is a copy of the lap before's.
+
+    The feed all but never repeats SpeedI1, so a repeat there was filled in. It does repeat the other
+    two, so they count only while every earlier trap of the lap is a repeat too. It looks only backwards.
+    """
+    kept, car = dict(laps), laps["DriverNumber"]
+    repeats = np.ones(len(car), dtype=bool)
+    for trap, sector in zip(LINE_SPEEDS, SECTOR_TIMES, strict=True):
+        repeats &= laps[trap] == previous(laps[trap], car)
+        driven_anew = np.abs(laps[sector] - previous(laps[sector], car)) > ROUNDING_SECONDS
+        kept[trap] = np.where(repeats & driven_anew, np.nan, laps[trap])
+    return kept
 
 
 def _without_repeats(laps: pd.DataFrame, origin: str) -> pd.DataFrame:
@@ -81,14 +96,3 @@ def _without_empty_ends(laps: pd.DataFrame) -> pd.DataFrame:
     timed |= (laps["LapNumber"] == 1) & laps["LapStartTime"].notna()
     last = laps["LapNumber"].where(timed).groupby(laps["DriverNumber"]).transform("max")
     return laps[laps["LapNumber"] <= last].reset_index(drop=True)
-
-
-def _filled_forward(laps: pd.DataFrame) -> Array:
-    """Return which line speeds `[laps, 3]` are copies of the lap before's. It looks only backwards.
-
-    The feed never repeats SpeedI1, so a repeat there was filled in. It does repeat the other two, so
-    they count only while every earlier trap of the lap is a repeat too.
-    """
-    change = laps.groupby("DriverNumber")[[*LINE_SPEEDS, *SECTOR_TIMES]].diff()
-    repeats = np.logical_and.accumulate(change[list(LINE_SPEEDS)].to_numpy() == 0, axis=1)
-    return np.asarray(repeats & (change[list(SECTOR_TIMES)].abs().to_numpy() > ROUNDING_SECONDS))

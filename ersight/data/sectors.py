@@ -134,8 +134,10 @@ def flagged(lap_codes: Array, changes: Columns, start: Array, end: Array, codes:
     flagged_so_far = np.concatenate([[0], np.cumsum(has_code(changes["Status"]))])
 
     def timed(margin: float) -> Array:
-        first = np.maximum(np.searchsorted(changes["Time"], start - margin, side="right") - 1, 0)
-        last = np.searchsorted(changes["Time"], _first_known(end, start) + margin, side="right")
+        # Rounded, since a status may change just as a car crosses a line, and sums of times are inexact.
+        since, until = (start - margin).round(6), (_first_known(end, start) + margin).round(6)
+        first = np.maximum(np.searchsorted(changes["Time"], since, side="right") - 1, 0)
+        last = np.searchsorted(changes["Time"], until, side="right")
         return np.asarray((flagged_so_far[last] > flagged_so_far[first]) & np.isfinite(start))
 
     return np.asarray(timed(0.0) | (has_code(lap_codes) & ~timed(STATUS_SLACK_SECONDS).any(axis=1))[:, None])

@@ -35,20 +35,25 @@ def read_race(source: Source) -> Race:
     The source is a race folder, a folder of OpenF1 tables, a recording by FastF1's live-timing
     recorder, or a loaded FastF1 session.
     """
+    return source if isinstance(source, Race) else log_notes(load_race(source))
+
+
+def load_race(source: Source) -> Race:
+    """Return what `read_race` does, and log nothing."""
     if isinstance(source, Race):
         return source
     if is_session(source):
-        return log_notes(session_feed(source).clean())
+        return session_feed(source).clean()
     if is_table(source):
         raise InputError(f"{_name(source)} is not a race folder. Give the folder that holds laps.csv.")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A {type(source).__name__} is no source. Give {_SOURCES} or a FastF1 session.")
     path = Path(source)
     if os.path.isfile(path):  # noqa: PTH113 - Path's own raises for a name that is too long
-        return log_notes(recording_feed(path).clean())
+        return recording_feed(path).clean()
     if not os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{source} does not exist. Give {_SOURCES} or an observation table.")
-    return log_notes(read_openf1_folder(path) if is_openf1_folder(path) else read_folder(path))
+    return read_openf1_folder(path) if is_openf1_folder(path) else read_folder(path)
 
 
 def log_notes(race: Race) -> Race:

@@ -53,12 +53,13 @@ def read_table(path: Path, schema: Schema) -> pd.DataFrame:
             "are not needed."
         )
     text_columns = {_plain(name) for name, kind in schema.kinds.items() if kind.is_text}
-    try:
+
+    def split(text: bytes) -> pd.DataFrame:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            cells = pd.read_csv(
-                io.BytesIO(content),
+            return pd.read_csv(
+                io.BytesIO(text),
                 sep=delimiter,
                 skiprows=above + 1,
                 names=range(len(header)),
@@ -67,6 +68,13 @@ def read_table(path: Path, schema: Schema) -> pd.DataFrame:
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
+
+    try:
+        try:
+            cells = split(content)
+        except (pd.errors.ParserError, pd.errors.ParserWarning):
+            # A spreadsheet may end some rows with more empty cells than the header has.
+            cells = split(b"\n".join(line.rstrip(delimiter.encode()) for line in content.split(b"\n")))
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         detail = str(error).split("error: ")[-1].strip().rstrip(".")
         raise InputError(

@@ -79,6 +79,8 @@ class Client:
         self._http = httpx.Client(
             headers={"Authorization": f"Bearer {self._token}"} if self._token else {},
             timeout=self.manners.silence_seconds,
+            # Loading the certificates takes a while, and plain HTTP has no use for them.
+            verify=url.scheme == "https",
             trust_env=url.host not in _LOOPBACK,
         )
 

@@ -1,7 +1,6 @@
 """Downloading one whole session from OpenF1."""
 
 import math
-import time
 from dataclasses import replace
 
 import pandas as pd
@@ -25,7 +24,7 @@ def download(
     """Return a session. Each answer is cached as it arrives, so a second call goes on from a failure."""
     progress("Calendar", 0, None)
     found = find_session(client, year, event, session, max_age=0.0 if refresh else CALENDAR_MAX_AGE_SECONDS)
-    if found.starts > time.time():
+    if found.is_to_come:
         when = pd.Timestamp(found.starts, unit="s")
         raise InputError(f"{found.title} starts on {when:%Y-%m-%d at %H:%M} UTC. Fetch it afterwards.")
     max_age = (0.0 if refresh else math.inf) if found.is_settled else None

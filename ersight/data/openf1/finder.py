@@ -1,7 +1,7 @@
 """Finding a session in OpenF1's calendar."""
 
-import time
 from dataclasses import dataclass
+from time import time as now
 
 import pandas as pd
 
@@ -31,9 +31,14 @@ class Session:
     """`sessions` and `meetings`, to give `race_from_tables` beside the others."""
 
     @property
+    def is_to_come(self) -> bool:
+        """Return whether its scheduled start is still ahead."""
+        return bool(now() < self.starts)
+
+    @property
     def is_settled(self) -> bool:
         """Return whether it ended long enough ago for its tables to be whole."""
-        return time.time() > self.ends + SETTLING_SECONDS
+        return now() > self.ends + SETTLING_SECONDS
 
 
 def find_session(
