@@ -77,7 +77,7 @@ def evaluate(
     out: Annotated[Path | None, typer.Option(help="A CSV file for the table, by profile too.")] = None,
     policy: Policy = None,
     model: Model = None,
-    races: Annotated[int, typer.Option(help="How many races each policy drives.")] = 2000,
+    races: Annotated[int, typer.Option(help="How many races each policy drives.")] = 4000,
     seed: options.Seed = 0,
 ) -> None:
     """Race a policy against the baselines and the best possible, on the same simulated races."""

@@ -23,7 +23,8 @@ from ersight.policy.store import PolicyLike, load_policy, policy_and_model
 
 ORDER = ("threshold", "observable", "oracle", "full", "burn", "harvest", "no-belief", "optimal", "qmdp")
 BASELINES = ("threshold", "observable")
-RACES = 2_000
+RACES = 4_000
+"""Enough to tell policies apart that differ by a tenth of a place."""
 RACE_LIMITS = (2 * len(PROFILES), 100_000)
 """An interval needs two races of each profile. The most take about a gigabyte."""
 _Z_95 = NormalDist().inv_cdf(0.975)

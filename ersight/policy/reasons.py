@@ -44,7 +44,7 @@ def reason(
     if threatened:
         facts.append(f"a car {behind:.1f} s behind")
     facts.append(f"own {_likeliest(own)}")
-    return f"{aim}{' (close call)' * (abs(lead) < CLOSE_CALL_PLACES)}: {'; '.join(facts)}"
+    return f"{aim}{' (close call)' if abs(lead) < CLOSE_CALL_PLACES else ''}: {'; '.join(facts)}"
 
 
 def _likeliest(modes: Array) -> str:
