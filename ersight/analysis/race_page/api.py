@@ -1,0 +1,82 @@
+"""`report`, and the object that gives a notebook the page's figures."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from ersight.analysis.race_page.content import Content, analyse
+from ersight.analysis.race_page.driver import driver_view
+from ersight.analysis.race_page.duel import duel_view
+from ersight.analysis.race_page.fights import fight_table
+from ersight.analysis.race_page.lap import lap_view
+from ersight.analysis.race_page.overview import overview
+from ersight.analysis.race_page.page import race_page
+from ersight.data.errors import InputError
+from ersight.data.output import PathLike, new_file
+from ersight.data.sources import Source, check_output
+from ersight.model.store import ModelLike
+from ersight.policy.advice import driver_numbers
+from ersight.policy.store import PolicyLike, policy_and_model
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """The race page's figures, as Plotly figures. A driver is an abbreviation or a car number."""
+
+    duels: pd.DataFrame
+    """The close fights, numbered from 1. docs/race-page.md gives the columns."""
+    _content: Content
+
+    def __repr__(self) -> str:
+        board = self._content.board
+        return f"Report({board.title!r}, cars={len(board.numbers)}, duels={len(self.duels)})"
+
+    def overview(self) -> go.Figure:
+        """Return every driver's likeliest mode in every sector."""
+        return go.Figure(overview(self._content.board, self._content.track_status).figure)
+
+    def driver(self, driver: str | int) -> go.Figure:
+        """Return a driver's mode probabilities, Override and tyres over the race."""
+        return go.Figure(driver_view(self._content.board, self._car(driver)).figure)
+
+    def lap(self, driver: str | int, lap: int) -> go.Figure:
+        """Return a lap's speed and power against the driver's usual; without a trace, its beliefs alone."""
+        board, car = self._content.board, self._car(driver)
+        if lap not in (laps := board.laps_run(car)):
+            raise InputError(f"{board.names[car]} has no lap {lap!r}. Choose from {laps[0]} to {laps[-1]}.")
+        return go.Figure(lap_view(board, self._content.profiles, car, int(lap)).figure)
+
+    def duel(self, number: int) -> go.Figure:
+        """Return the gap, beliefs and advice in the duel that has this index in `duels`."""
+        fights = self._content.fights
+        if number not in range(1, len(fights) + 1):
+            remedy = f"Choose from 1 to {len(fights)}." if fights else "This race has none."
+            raise InputError(f"There is no duel {number!r}. {remedy}")
+        return go.Figure(duel_view(self._content.board, fights[int(number) - 1]).figure)
+
+    def _car(self, driver: str | int) -> int:
+        board = self._content.board
+        cars = pd.DataFrame({"driver_number": board.numbers, "driver": board.names})
+        return list(board.numbers).index(driver_numbers(cars, [driver])[0])
+
+
+def report(
+    source: Source, *, model: ModelLike | None = None, policy: PolicyLike = None, out: PathLike | None = None
+) -> Report:
+    """Return a race's figures and duels, and write them as one offline page.
+
+    Args:
+        source: Anything that `observe` takes.
+        model: The model for the beliefs. By default, the one that the policy was trained on.
+        policy: A folder that `train` wrote, or what it returned. By default, the shipped policy.
+        out: The HTML file to write.
+    """
+    if out is not None:
+        check_output(source, out, ".html", ".htm")
+    loaded, chosen = policy_and_model(policy, model)
+    content = analyse(source, chosen, loaded)
+    if out is not None:
+        with new_file(out) as scratch:
+            scratch.write_text(race_page(content), encoding="utf-8", errors="replace")
+    return Report(fight_table(content.board, content.fights), content)

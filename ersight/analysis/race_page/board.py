@@ -1,0 +1,138 @@
+"""A race laid out as cars by sectors, with all that was observed, believed and advised in each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array, Columns, column
+from ersight.data.errors import InputError
+from ersight.data.observations import OBSERVABLES
+from ersight.data.sectors import CLEAN, SECTORS
+from ersight.inference.beliefs import MODE_COLUMNS
+
+MOST_CAR_LAPS = 10_000
+"""About six races. Every lap of every car is a figure."""
+_NUMBERS = (
+    *MODE_COLUMNS,
+    *("p_override", "p_cliff", "time", "gap_ahead", "car_ahead", "tyre_age", "q_burn", "q_harvest"),
+    *OBSERVABLES,
+)
+_FLAGS = ("observed", "trap", "telemetry", "pit_stop")
+_TEXTS = ("status", "compound", "action", "reason")
+
+
+@dataclass(frozen=True, eq=False)
+class Board:
+    """Cars in finishing order. A step is one sector, counted from the first of the first lap."""
+
+    title: str
+    numbers: Array
+    names: Array
+    teams: Array
+    """These three are `[cars]`."""
+    laps: Array
+    cells: Columns
+    """`[cars, steps]` for each column. `row` is the row of the tables, and -1 where a car did not run."""
+
+    def __getitem__(self, name: str) -> Array:
+        return self.cells[name]
+
+    @cached_property
+    def modes(self) -> Array:
+        """Return the probabilities `[cars, steps, modes]`."""
+        return np.stack([self[name] for name in MODE_COLUMNS], axis=-1)
+
+    @cached_property
+    def x(self) -> Array:
+        """Return each step's middle on an axis of laps, where a lap is centred on its number."""
+        return np.ravel(self.laps[:, None] + (np.arange(SECTORS) + 0.5) / SECTORS - 0.5)
+
+    @cached_property
+    def racing(self) -> Array:
+        """Return where a car was on the track and free to pass."""
+        return np.asarray((self["row"] >= 0) & np.isin(self["status"], (CLEAN, "start", "")))
+
+    @cached_property
+    def timed(self) -> bool:
+        """Return whether there is a clock, without which there is no running order."""
+        return bool(np.isfinite(self["time"]).any())
+
+    @cached_property
+    def last_step(self) -> Array:
+        """Return the last sector that each car completed."""
+        done = np.isfinite(self["time"]) if self.timed else self["row"] >= 0
+        return np.asarray(np.where(done, np.arange(len(self.x)), -1).max(axis=1))
+
+    @cached_property
+    def finished(self) -> Array:
+        """Return which cars were still running when the first reached the end."""
+        ends = np.fmax.reduce(self["time"], axis=1)
+        return np.asarray(~(ends < ends[self.order(len(self.x) - 1)[0]]) & np.isfinite(ends))
+
+    @cached_property
+    def behind_seconds(self) -> Array:
+        """Return how long after the first car each one ended a sector; its last known gap if untimed."""
+        return pd.DataFrame(self["time"] - np.fmin.reduce(self["time"], axis=0)).ffill(axis=1).to_numpy()
+
+    @cached_property
+    def timing_only(self) -> Array:
+        """Return which cars have no telemetry, although others do."""
+        traced = self["telemetry"].any(axis=1)
+        return np.asarray(traced.any() & ~traced)
+
+    def order(self, step: int) -> Array:
+        """Return the cars in the order in which they ended a sector, then those that never did."""
+        reached = np.minimum(self.last_step, step)
+        return np.lexsort((self.behind_seconds[np.arange(len(reached)), reached], -reached))
+
+    def lap_of(self, step: int) -> int:
+        """Return the number of a step's lap."""
+        return int(self.laps[step // SECTORS])
+
+    def steps_of(self, lap: int) -> Array:
+        """Return a lap's steps."""
+        return np.asarray((lap - self.laps[0]) * SECTORS + np.arange(SECTORS))
+
+    def laps_run(self, car: int) -> list[int]:
+        """Return the laps of which a car has any sector."""
+        return [int(lap) for lap in self.laps[(self["row"][car] >= 0).reshape(-1, SECTORS).any(axis=1)]]
+
+
+def lay_out(columns: Columns, title: str, teams: Mapping[int, str]) -> Board:
+    """Return the board for the columns of a race's observation, belief and advice tables."""
+    numbers, first_row, car = np.unique(columns["driver_number"], return_index=True, return_inverse=True)
+    laps = np.arange(columns["lap"].min(), columns["lap"].max() + 1)
+    if len(numbers) * len(laps) > MOST_CAR_LAPS:
+        raise InputError(
+            f"{len(numbers):,} cars over {len(laps):,} laps are too many for one page, which holds "
+            f"{MOST_CAR_LAPS:,} laps in all. Give one race at a time."
+        )
+    row = np.full((len(numbers), len(laps) * SECTORS), -1)
+    row[car, (columns["lap"] - laps[0]) * SECTORS + columns["sector"] - 1] = np.arange(len(car))
+    ran, no_text = row >= 0, np.full(len(car), "", dtype=object)
+    cells = {
+        "row": row,
+        **{name: np.where(ran, column(columns, name)[row], np.nan) for name in _NUMBERS},
+        **{name: ran & (column(columns, name)[row] == 1) for name in _FLAGS},
+        **{name: np.where(ran, columns.get(name, no_text)[row], "") for name in _TEXTS},
+    }
+    of_team = np.array([teams.get(number, "") for number in numbers], dtype=object)
+    board = Board(title, numbers, columns["driver"][first_row], of_team, laps, cells)
+    order = board.order(len(board.x) - 1)
+    return replace(
+        board,
+        numbers=numbers[order],
+        names=board.names[order],
+        teams=of_team[order],
+        cells={name: values[order] for name, values in cells.items()},
+    )
+
+
+def runs(where: Array, bridge: int = 0) -> list[tuple[int, int]]:
+    """Return the first and last index of each run of true values, across breaks of up to `bridge`."""
+    found = np.flatnonzero(where)
+    parts = np.split(found, np.flatnonzero(np.diff(found) > bridge + 1) + 1)
+    return [(int(part[0]), int(part[-1])) for part in parts if len(part)]

@@ -1,0 +1,57 @@
+"""From a source to all that the page shows."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ersight.analysis.race_page.board import Board, lay_out
+from ersight.analysis.race_page.fights import Fight, find_fights
+from ersight.analysis.race_page.profiles import Profiles, profiles_of
+from ersight.data.arrays import columns_of
+from ersight.data.observations import OBSERVABLES
+from ersight.data.sources import Source, is_table, observe, read_race
+from ersight.inference.beliefs import infer
+from ersight.model.hmm import Model
+from ersight.policy.advice import advise_sectors
+from ersight.policy.rivals import duels_of, filtered_beliefs
+from ersight.policy.store import Policy
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """A race, analysed."""
+
+    board: Board
+    fights: list[Fight]
+    profiles: Profiles | None
+    track_status: pd.DataFrame | None
+    """None if the source is an observation table."""
+    notes: list[str]
+    model: Model
+    policy: Policy
+
+
+def analyse(source: Source, model: Model, policy: Policy) -> Content:
+    """Return a source's beliefs, advice, fights and traces."""
+    race = None if is_table(source) else read_race(source)
+    table = observe(source if race is None else race)
+    beliefs = infer(table, model)
+    duels = duels_of(table, filtered_beliefs(table, model))
+    # The beliefs come last: their `trap` is the car's own, and the advice's is that of the car ahead.
+    columns = {**duels.columns, **advise_sectors(policy, duels), **columns_of(beliefs)}
+    # The page must not show as evidence what this model does not read.
+    for name in set(OBSERVABLES) - set(model.observables):
+        columns.pop(name, None)
+    teams = (
+        {} if race is None else dict(race.laps.loc[race.laps["Team"] != "", ["DriverNumber", "Team"]].values)
+    )
+    board = lay_out(columns, str(table.attrs["title"]), teams)
+    return Content(
+        board,
+        find_fights(board),
+        None if race is None else profiles_of(race),
+        None if race is None else race.track_status,
+        list(beliefs.attrs["notes"]),
+        model,
+        policy,
+    )

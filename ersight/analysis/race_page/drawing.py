@@ -1,0 +1,158 @@
+"""The parts that the page's figures share.
+
+A figure is a plain dict, as Plotly's Python and JavaScript both take it. A race has over a thousand,
+and `go.Figure` would take a minute to check them all.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ersight.analysis.pages.theme import ACCENT, INK, MODE_COLOURS, MUTED, TEMPLATE, WARNING, as_text, faded
+from ersight.analysis.race_page import words
+from ersight.analysis.race_page.board import Board, runs
+from ersight.data.arrays import Array
+from ersight.data.sectors import SECTORS
+from ersight.model.states import MODES
+from ersight.policy.rivals import NEUTRALISED
+
+Json: TypeAlias = dict[str, Any]
+
+STRENGTH = dict.fromkeys(MODES, 1.0) | {"medium": 0.42}
+"""Most sectors are medium. At full strength it would drown the three modes that are news."""
+FILLS = {mode: faded(MODE_COLOURS[mode], STRENGTH[mode]) for mode in MODES}
+NEUTRALISED_FILL = faded(WARNING, 0.22)
+PIT_MARKER = {"symbol": "diamond", "size": 7, "color": INK}
+TRAP_MARKER = {"symbol": "triangle-down", "size": 10, "color": ACCENT}
+HALF_STEP = 0.5 / SECTORS
+_STACKING = ("derate", "harvest", "medium", "high")
+"""From the floor up, so that high hangs from the ceiling and the grey lies between the colours."""
+
+
+@dataclass(frozen=True)
+class View:
+    """A figure, and the plain text that the page shows with it."""
+
+    figure: Json
+    caption: str
+    table: Sequence[Sequence[str]] = ()
+    """The first row is the head."""
+
+
+def figure(board: Board, title: str, height: int, data: list[Json], **layout: Any) -> Json:
+    """Return a figure that can stand alone as an image: titled, with its key, and marked as an estimate."""
+    credit = words.DOT.join(filter(None, (as_text(board.title), "ersight estimates")))
+    heading = {
+        "text": f"<b>{as_text(title)}</b>",
+        "font": {"size": 15},
+        "subtitle": {"text": credit, "font": {"size": 12, "color": MUTED}},
+        **{"x": 0, "xref": "container", "pad": {"l": 4}, "y": 1 - 22 / height, "yanchor": "bottom"},
+    }
+    return {
+        "data": data,
+        "layout": {
+            "template": TEMPLATE,
+            "height": height,
+            "title": heading,
+            "font": {"size": 12},
+            "margin": {"l": 44, "r": 8, "t": 82, "b": 40},
+            "showlegend": True,
+            "legend": {"yref": "container", "y": 0, "traceorder": "normal", "itemclick": False}
+            | {"itemdoubleclick": False},
+            "hoverlabel": {"bgcolor": "white", "bordercolor": MUTED, "font": {"color": INK}, "align": "left"},
+            "barmode": "stack",
+            "bargap": 0,
+            **layout,
+        },
+    }
+
+
+def listed(values: Array, decimals: int = 3) -> list[Any]:
+    """Return numbers as short JSON values, with None for NaN."""
+    missing = np.isnan(values)
+    rounded = np.where(missing, 0, values).round(decimals).astype(float if decimals else int).astype(object)
+    rounded[missing] = None
+    return list(rounded)
+
+
+def hover(texts: Iterable[Iterable[str]]) -> Json:
+    """Return the part of a trace that shows some lines of text for each point."""
+    return {"hovertext": ["<br>".join(map(as_text, lines)) for lines in texts], "hoverinfo": "text"}
+
+
+def key(name: str, colour: str) -> Json:
+    """Return a trace that only puts a swatch in the legend."""
+    swatch = {"symbol": "square", "size": 12, "color": colour}
+    return {"type": "scatter", "mode": "markers", "name": name, "x": [None], "y": [None], "marker": swatch}
+
+
+def mode_keys() -> list[Json]:
+    """Return the legend's swatches for the modes."""
+    return [key(mode.title(), FILLS[mode]) for mode in MODES]
+
+
+def markers(name: str, x: Array, y: Array | float, marker: Json, **options: Any) -> Json:
+    """Return a trace of points."""
+    points = {"x": listed(x), "y": listed(np.broadcast_to(y, x.shape)), "marker": marker, "cliponaxis": False}
+    return {"type": "scatter", "mode": "markers", "name": name, "hoverinfo": "skip", **points, **options}
+
+
+def line(name: str, x: list[Any], y: list[Any], style: Json, **options: Any) -> Json:
+    """Return a trace that is a line, broken where a value is missing."""
+    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y, "line": style, **options}
+
+
+def label(text: str, x: float, y: float, **options: Any) -> Json:
+    """Return an annotation; by default at a place on the x axis and a share of the plot's height."""
+    font = {"size": 12, "color": MUTED}
+    at = {"x": round(float(x), 3), "y": y, "yref": "paper", "yanchor": "bottom"}
+    return {"text": as_text(text), "showarrow": False, "font": font, **at, **options}
+
+
+def panel_heading(text: str, domain: Sequence[float], yshift: int = 3) -> Json:
+    """Return the heading above the panel that spans a share of the plot's height."""
+    return label(
+        text, 0, domain[1], xref="paper", xanchor="left", font={"size": 12, "color": INK}, yshift=yshift
+    )
+
+
+def lap_axis(board: Board, steps: Array, anchor: str) -> Json:
+    """Return an x axis of whole laps that spans some steps."""
+    span = [board.x[steps[0]] - HALF_STEP, board.x[steps[-1]] + HALF_STEP]
+    ticks = {"tick0": 0, "dtick": 1} if span[1] - span[0] <= 12 else {}
+    axis = {"range": listed(np.array(span)), "showgrid": False, "zeroline": False, "ticks": "outside"}
+    return {"title": {"text": "Lap", "standoff": 4}, "anchor": anchor, **axis, **ticks}
+
+
+def probability_axis(domain: Sequence[float], top: float = 1.0) -> Json:
+    """Return a y axis from 0 to 100%."""
+    ticks = {"tickvals": [0, 0.5, 1], "tickformat": ".0%", "tickfont": {"size": 11, "color": MUTED}}
+    return {"domain": list(domain), "range": [0, top], "fixedrange": True, **ticks}
+
+
+def belief_bars(board: Board, car: int, steps: Array, axis: str) -> list[Json]:
+    """Return a car's mode probabilities, stacked in each observed sector."""
+    seen = steps[board["observed"][car, steps]]
+    texts = hover(words.belief_lines(board, car, step) for step in seen)
+    bar = {"type": "bar", "x": listed(board.x[seen], 4), "width": 1 / SECTORS, "showlegend": False, **texts}
+    return [
+        bar
+        | {"name": mode.title(), "y": listed(board[f"p_{mode}"][car, seen]), "yaxis": axis}
+        | {"marker": {"color": FILLS[mode], "line": {"width": 0}}}
+        for mode in _STACKING
+    ]
+
+
+def neutralised_bands(board: Board, car: int, domains: Iterable[Sequence[float]]) -> list[Json]:
+    """Return shapes that tint, in each panel, the sectors that a car ran under a safety car or red flag."""
+    spans = runs(board["status"][car] == NEUTRALISED)
+    band = {"type": "rect", "yref": "paper", "fillcolor": NEUTRALISED_FILL, "line": {"width": 0}}
+    return [
+        band
+        | {"x0": float(board.x[first] - HALF_STEP), "x1": float(board.x[last] + HALF_STEP)}
+        | {"y0": low, "y1": high, "layer": "below"}
+        for low, high in domains
+        for first, last in spans
+    ]

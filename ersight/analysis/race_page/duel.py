@@ -1,0 +1,144 @@
+"""One duel: the gap, both cars' beliefs, the advice to the car behind, and what happened."""
+
+import numpy as np
+
+from ersight.analysis.pages.theme import INK, MUTED, faded
+from ersight.analysis.race_page import drawing, words
+from ersight.analysis.race_page.board import Board
+from ersight.analysis.race_page.drawing import Json, View
+from ersight.analysis.race_page.fights import Fight, ending, traps
+from ersight.data.arrays import Array
+from ersight.model.transitions import CLOSE_SECONDS
+from ersight.policy.reasons import CLOSE_CALL_PLACES
+from ersight.policy.rules import ACTIONS, BURN
+
+_GAP, _DEFENDER, _ATTACKER, _ADVICE = (0.72, 1.0), (0.45, 0.65), (0.18, 0.38), (0.0, 0.1)
+_WIDEST_GAP_SECONDS = 3.0
+"""A spin at the end must not flatten the fight before it."""
+
+
+def duel_view(board: Board, fight: Fight) -> View:
+    """Return the figure of a duel, its story, and a table of its sectors."""
+    steps, attacker, defender = fight.steps, board.names[fight.attacker], board.names[fight.defender]
+    # Gaps and advice belong to the line at a sector's end.
+    lines = board.x[steps] + drawing.HALF_STEP
+    trap, gap = traps(board, fight), fight.gap_seconds
+    gap_texts = [
+        (words.place(board, step), f"{board.names[car]} ahead by {words.number(abs(seconds), '.2f', 's')}")
+        for step, car, seconds in zip(steps, fight.ahead, gap, strict=True)
+    ]
+    style = {"color": INK, "width": 1.8}
+    ring = {"symbol": "circle-open", "size": 11, "color": INK, "line": {"width": 1.5}}
+    data = [
+        drawing.line(
+            "Gap",
+            drawing.listed(lines),
+            drawing.listed(gap),
+            style,
+            showlegend=False,
+            **drawing.hover(gap_texts),
+        ),
+        *drawing.belief_bars(board, fight.defender, steps, "y2"),
+        *drawing.belief_bars(board, fight.attacker, steps, "y3"),
+        _advice(board, fight, lines),
+        *drawing.mode_keys(),
+        drawing.markers("Pass", lines[fight.passes], gap[fight.passes], ring),
+    ]
+    for car, axis in ((fight.defender, "y2"), (fight.attacker, "y3")):
+        if (own := trap & (fight.ahead == car)).any():
+            first = not any(trace["name"] == "Trap warning" for trace in data)
+            x = board.x[steps[own]]
+            data.append(
+                drawing.markers("Trap warning", x, 1.09, drawing.TRAP_MARKER, yaxis=axis, showlegend=first)
+            )
+    reach = float(np.clip(1.15 * np.nanmax(np.abs(gap)), 1.15 * CLOSE_SECONDS, _WIDEST_GAP_SECONDS))
+    ticks = {"tickfont": {"size": 11, "color": MUTED}, "fixedrange": True}
+    axis_of_laps = drawing.lap_axis(board, steps, "y4")
+    axis_of_laps["range"][1] += drawing.HALF_STEP
+    figure = drawing.figure(
+        board,
+        f"{attacker} against {defender}, {_laps(board, fight)}",
+        640,
+        data,
+        xaxis=axis_of_laps,
+        yaxis={"domain": _GAP, "range": [-reach if fight.passes.any() else 0, reach], "zerolinecolor": MUTED}
+        | ticks,
+        yaxis2=drawing.probability_axis(_DEFENDER, top=1.18),
+        yaxis3=drawing.probability_axis(_ATTACKER, top=1.18),
+        yaxis4={"domain": _ADVICE, "range": [len(ACTIONS) - 0.5, -0.5], "zeroline": False, **ticks}
+        | {"tickvals": list(range(len(ACTIONS))), "ticktext": [action.title() for action in ACTIONS]},
+        annotations=[
+            drawing.panel_heading(f"Gap, s: above zero, {defender} leads", _GAP),
+            drawing.panel_heading(words.modes_heading(board, fight.defender), _DEFENDER, yshift=-4),
+            drawing.panel_heading(words.modes_heading(board, fight.attacker), _ATTACKER, yshift=-4),
+            drawing.panel_heading("Advice to the car behind (pale: a close call)", _ADVICE),
+        ],
+    )
+    return View(figure, _story(board, fight), _sectors(board, fight))
+
+
+def duel_name(board: Board, fight: Fight) -> str:
+    """Return a duel's line in a menu."""
+    passes = int(fight.passes.sum())
+    parts = (
+        f"P{fight.position}" if fight.position else "",
+        f"{board.names[fight.attacker]} v {board.names[fight.defender]}",
+        _laps(board, fight),
+        words.counted(passes, "pass", "passes") if passes else "",
+    )
+    return words.DOT.join(filter(None, parts))
+
+
+def _laps(board: Board, fight: Fight) -> str:
+    first, last = board.lap_of(fight.steps[0]), board.lap_of(fight.steps[-1])
+    return f"lap {first}" if first == last else f"laps {first}\N{EN DASH}{last}"
+
+
+def _advice(board: Board, fight: Fight, lines: Array) -> Json:
+    at = (fight.behind, fight.steps)
+    close_call = np.abs(board["q_burn"][at] - board["q_harvest"][at]) < CLOSE_CALL_PLACES
+    texts = [
+        (f"To {board.names[car]}: {board['action'][car, step]} next", *board["reason"][car, step].split("; "))
+        for car, step in zip(*at, strict=True)
+    ]
+    marker = {"size": 7, "color": [faded(INK, 0.3) if unsure else INK for unsure in close_call]}
+    rows = np.array([ACTIONS.index(action) for action in board["action"][at]])
+    return drawing.markers(
+        "Advice", lines, rows, marker, yaxis="y4", showlegend=False, **drawing.hover(texts)
+    )
+
+
+def _story(board: Board, fight: Fight) -> str:
+    attacker, defender = board.names[fight.attacker], board.names[fight.defender]
+    passes = fight.steps[fight.passes]
+    if not len(passes):
+        closest = np.nanmin(fight.gap_seconds)
+        outcome = f"{defender} held off {attacker}, who came within {closest:.2f} s."
+    elif len(passes) == 1:
+        outcome = f"{attacker} passed {defender} on {words.place(board, passes[0]).lower()}."
+    else:
+        times = "twice" if len(passes) == 2 else f"{len(passes)} times"
+        outcome = f"They changed places {times}, which left {board.names[fight.ahead[-1]]} in front."
+    burns = (board["action"][fight.behind, fight.steps] == ACTIONS[BURN]).sum()
+    story = (
+        f"{outcome} The fight was over when {ending(board, fight)}. "
+        f"The advice to the car behind was to burn after {burns} of {len(fight.steps)} sectors."
+    )
+    if warnings := traps(board, fight).sum():
+        story += f" The car in front drew {words.counted(warnings, 'trap warning')}."
+    return story
+
+
+def _sectors(board: Board, fight: Fight) -> list[list[str]]:
+    table = [["After", "Behind", "Gap", "Advice", "Next sector", "Situation"]]
+    gaps, passes = np.abs(fight.gap_seconds), fight.passes
+    for k, (car, step) in enumerate(zip(fight.behind, fight.steps, strict=True)):
+        if k + 1 == len(gaps):
+            then = words.MISSING
+        else:
+            then = "Passed" if passes[k + 1] else words.number(gaps[k + 1] - gaps[k], "+z.2f", "s")
+        gap, action = words.number(gaps[k], ".2f", "s"), board["action"][car, step].title()
+        table.append(
+            [words.place(board, step), board.names[car], gap, action, then, board["reason"][car, step]]
+        )
+    return table

@@ -1,0 +1,74 @@
+"""What the page rests on, and what it lacks, in sentences."""
+
+from collections import Counter
+
+import numpy as np
+
+from ersight.analysis.race_page import words
+from ersight.analysis.race_page.board import Board
+from ersight.model.hmm import Model
+from ersight.policy.store import Policy
+
+
+def cautions(board: Board, model: Model, *, from_table: bool) -> list[str]:
+    """Return what a reader must know before any figure."""
+    found = []
+    traced, cars = int(board["telemetry"].any(axis=1).sum()), len(board.numbers)
+    if model.spec.preset == "paper":
+        found.append(
+            "This page uses the paper's model, which is confidently wrong on real telemetry: "
+            "it calls about half of all sectors derate, even in 2025 cars. Use it only to study the paper. "
+            "It does not read the electric power that shades the laps."
+        )
+    if not board["observed"].any():
+        found.append("No sector could be observed, so there are no beliefs to show.")
+    if from_table:
+        found.append("The source is an observation table, so there are no speed traces.")
+    if traced < cars and (traced or not from_table):
+        who = f"Only {traced} of {cars} cars {'has' if traced == 1 else 'have'}" if traced else "No car has"
+        found.append(
+            f"{who} usable telemetry. {'For the others, beliefs' if traced else 'Beliefs'} rest on timing "
+            "alone, which cannot tell derate from harvest or show a trap."
+        )
+    if not board.timed:
+        found.append("The source has no clock, so the running order is unknown.")
+    return found
+
+
+def headline_numbers(board: Board, duels: int) -> list[tuple[str, str]]:
+    """Return a few figures, each with what it counts."""
+    seen, ran = board["observed"], board["row"] >= 0
+    sureness = words.percent(board.modes[seen].max(axis=1).mean()) if seen.any() else words.MISSING
+    return [
+        (f"{seen.sum() / ran.sum():.0%}", f"of {words.counted(ran.sum(), 'sector')} observed"),
+        (sureness, "mean confidence in a mode"),
+        (f"{duels:,}", "duel" if duels == 1 else "duels"),
+        (f"{board['trap'].sum():,}", "trap warning" if board["trap"].sum() == 1 else "trap warnings"),
+    ]
+
+
+def set_aside(board: Board) -> str:
+    """Return how many sectors were not observed, and why."""
+    unseen = np.argwhere((board["row"] >= 0) & ~board["observed"])
+    reasons = Counter(words.why_unobserved(board, car, step) for car, step in unseen)
+    if not reasons:
+        return "Every sector was observed."
+    listed = ", ".join(f"{reason} ({count:,})" for reason, count in reasons.most_common())
+    return f"Not observed: {words.counted(len(unseen), 'sector')}. By reason: {listed}."
+
+
+def methods(model: Model, policy: Policy) -> list[str]:
+    """Return which model and which policy were used."""
+    preset, trained_on = model.spec.preset, policy.model.spec.preset
+    data = model.made.get("data")
+    races = [race for race in data if isinstance(race, dict)] if isinstance(data, list) else []
+    names = ", ".join(str(race.get("title") or race.get("name")) for race in races)
+    fit = f"calibrated on {names}" if names else "calibrated" if model.fitted else "without calibration"
+    advice = f"The advice comes from a policy trained in a simulated duel against the {trained_on} model."
+    if trained_on != preset:
+        advice += f" It was not trained on the {preset} model's beliefs."
+    return [
+        f"The beliefs come from the {preset} hidden Markov model, {fit}. "
+        "Each uses nothing after its sector ended.",
+        f"{advice} No real race can show that following it would have gained a place.",
+    ]

@@ -1,0 +1,66 @@
+"""The page's wording for a sector. All of it is plain text, to be escaped where it is shown."""
+
+from ersight.analysis.race_page.board import Board
+from ersight.data.sectors import SECTORS
+from ersight.model.states import MODES
+
+MODE_MEANINGS = {
+    "high": "spending a reserve",
+    "medium": "the driver's usual plan",
+    "harvest": "saving on purpose",
+    "derate": "asking for energy that is not there",
+}
+SET_ASIDE = {"start": "start", "pit": "pit stop", "neutralised": "neutralised", "invalid": "no valid time"}
+MISSING = "\N{EN DASH}"
+DOT = " \N{MIDDLE DOT} "
+
+
+def percent(probability: float) -> str:
+    """Return a probability in whole per cent. Rounding must not turn an estimate into a certainty."""
+    return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def number(value: float, style: str, unit: str) -> str:
+    """Return a measurement with its unit, or a dash if there is none."""
+    return f"{value:{style}} {unit}".strip().replace("-", "\N{MINUS SIGN}") if value == value else MISSING
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """Return "1 lap" or "2 laps"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def modes_heading(board: Board, car: int) -> str:
+    """Return the heading of a car's stacked probabilities."""
+    shown = "modes, from timing only" if board.timing_only[car] else "probability of each mode"
+    return f"{board.names[car]}: {shown}"
+
+
+def place(board: Board, step: int) -> str:
+    """Return "Lap 5, sector 2"."""
+    return f"Lap {board.lap_of(step)}, sector {step % SECTORS + 1}"
+
+
+def why_unobserved(board: Board, car: int, step: int) -> str:
+    """Return why nothing entered a sector's belief."""
+    if board["row"][car, step] < 0:
+        return "not run"
+    status = board["status"][car, step]
+    return SET_ASIDE.get(status, "no baseline yet" if status else "no data")
+
+
+def likeliest(board: Board, car: int, step: int) -> str:
+    """Return "Harvest 72%", or why the sector was not observed."""
+    if not board["observed"][car, step]:
+        return why_unobserved(board, car, step).capitalize()
+    modes = board.modes[car, step]
+    return f"{MODES[modes.argmax()].title()} {percent(modes.max())}"
+
+
+def belief_lines(board: Board, car: int, step: int) -> list[str]:
+    """Return the lines that describe a sector under the pointer."""
+    heading = f"{board.names[car]}{DOT}{place(board, step)}"
+    if not board["observed"][car, step]:
+        return [heading, f"Not observed: {why_unobserved(board, car, step)}"]
+    ranked = sorted(zip(board.modes[car, step].tolist(), MODES, strict=True), reverse=True)
+    return [heading, *(f"{mode.title()} {percent(probability)}" for probability, mode in ranked)]

@@ -1,0 +1,23 @@
+"""The command that writes the race page."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ersight.cli import options
+from ersight.cli.policy import Model, Policy
+from ersight.cli.terminal import say
+
+
+def report(
+    source: options.Source,
+    out: Annotated[Path, typer.Option("--out", help="The HTML file to write.", show_default=False)],
+    model: Model = None,
+    policy: Policy = None,
+) -> None:
+    """Write the race page: one offline HTML file with every driver, lap and duel."""
+    from ersight.analysis.race_page import api
+
+    api.report(source, model=model, policy=policy, out=out)
+    say(f"Wrote {out} ({out.stat().st_size / 1e6:.1f} MB). Open it in a browser.")

@@ -1,0 +1,127 @@
+"""The race page in headless Chromium. Every test also fails on a console error or a network request."""
+
+import shutil
+from dataclasses import replace
+
+import pytest
+
+import ersight
+from ersight.analysis.race_page.api import report
+
+playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+expect = playwright.expect
+
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+pytestmark = pytest.mark.skipif(BROWSER is None, reason="there is no Chromium on PATH")
+
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+PATIENCE_MS = 60_000
+MARKUP = '</script><img src=x onerror="window.ran=1"><a href="#x">&amp;%{y}{{7*7}}'
+DESKTOP, PHONE = {"width": 1100, "height": 900}, {"width": 360, "height": 740}
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    """Yield one page, since loading Plotly takes seconds, and all that went wrong in it."""
+    race = ersight.simulate(laps=8, cars=5, seed=1, safety_car=False).race
+    laps = race.laps.assign(Driver=race.laps["Driver"] + MARKUP, Team=MARKUP, Compound=MARKUP)
+    race = replace(race, laps=laps, event=replace(race.event, event=MARKUP), notes=(MARKUP,))
+    path = tmp_path_factory.mktemp("browser") / "race.html"
+    report(race, out=path)
+    faults = []
+    expect.set_options(timeout=PATIENCE_MS)
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=BROWSER, args=QUIET)
+        page = browser.new_page(viewport=DESKTOP, offline=True)
+        page.set_default_timeout(PATIENCE_MS)
+        own = (path.as_uri(), "data:", "blob:")
+        page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.goto(path.as_uri())
+        page.wait_for_selector("body[data-ready]")
+        yield page, faults
+        browser.close()
+
+
+@pytest.fixture
+def page(session):
+    page, faults = session
+    yield page
+    assert faults == []
+
+
+def drawn(page, view):
+    """Return the outlines of everything in a chart."""
+    paths = page.locator(f"#{view}-view .cartesianlayer .trace path")
+    return paths.evaluate_all("paths => paths.map(path => path.getAttribute('d')).join()")
+
+
+def title(page, view):
+    return page.locator(f"#{view}-view .gtitle")
+
+
+@pytest.mark.parametrize("view", ["driver", "lap", "duel"])
+def test_choosing_changes_what_is_drawn(page, view):
+    menu, seen = page.locator(f"#{view}"), []
+    start = 3 if view == "lap" else 0
+    menu.select_option(index=start + 1)
+    for choose in (
+        lambda: menu.select_option(index=start),
+        lambda: menu.press("ArrowDown"),
+        lambda: page.get_by_label(f"Previous {view}").press("Enter"),
+    ):
+        page.evaluate("() => new Promise(requestAnimationFrame)")
+        before = title(page, view).text_content()
+        choose()
+        expect(title(page, view)).not_to_have_text(before)
+        seen.append(drawn(page, view))
+    assert seen[0] == seen[2] != seen[1]
+
+
+def test_the_slider_replays_the_tower(page):
+    slider, tower, shown = page.locator("#tower-lap"), page.locator("#tower tbody"), page.locator("output")
+    slider.fill("4")
+    expect(shown).to_have_text("4")
+    before = tower.inner_html()
+    slider.press("ArrowRight")
+    expect(shown).to_have_text("5")
+    assert tower.inner_html() != before
+    expect(tower.locator("tr")).to_have_count(5)
+    slider.fill("7")
+    page.locator("#play").press("Space")
+    expect(shown).to_have_text("8")
+    expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_a_click_on_the_overview_opens_that_lap(page):
+    area = page.locator("#overview-view .nsewdrag")
+    box = area.bounding_box()
+    spot = {"x": box["width"] * 6.5 / 8, "y": box["height"] * 3.5 / 5}
+    area.hover(position=spot, force=True)
+    expect(page.locator("#overview-view .hovertext")).to_contain_text(f"{MARKUP} · Lap 7, sector 2")
+    area.click(position=spot, force=True)
+    expect(title(page, "lap")).to_contain_text("lap 7")
+    expect(page.locator("#driver")).to_have_value("3")
+
+
+def test_a_chart_is_saved_as_an_image(page):
+    with page.expect_download() as download:
+        page.locator("#lap-view .save").press("Enter")
+    assert download.value.path().read_bytes().startswith(b"\x89PNG")
+
+
+def test_names_stay_text(page):
+    for place in ("h1", "#driver", "#duel", "#tower", "#about", "#duel-view .caption", ".sectors"):
+        expect(page.locator(place)).to_contain_text(MARKUP)
+    for view in ("driver", "lap", "duel"):
+        expect(title(page, view)).to_contain_text(MARKUP)
+    expect(page.locator("#overview-view .gtitle-subtitle")).to_contain_text(MARKUP)
+    assert page.locator("main img, .main-svg a").count() == 0
+    assert page.evaluate("window.ran") is None
+
+
+def test_the_page_fits_a_phone(page):
+    page.set_viewport_size(PHONE)
+    page.wait_for_function(f"document.documentElement.scrollWidth <= {PHONE['width']}")
+    page.set_viewport_size(DESKTOP)
