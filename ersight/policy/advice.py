@@ -104,6 +104,8 @@ def advise_sectors(policy: Policy, duels: Duels) -> dict[str, Array]:
     rows = np.arange(len(duels.own_belief))
     parts = np.split(rows, rows[_ROWS_AT_ONCE::_ROWS_AT_ONCE])
     values = np.concatenate([_q_values(policy, duels.take(part)) for part in parts])
+    # Where nobody may pass, a burn can gain nothing. The duel has no such sectors to learn that from.
+    values[duels.neutralised, BURN] = values[duels.neutralised].min(axis=1)
     own, rival = duels.own_belief.sum(axis=(2, 3)), duels.rival_belief.sum(axis=(2, 3))
     ahead, behind = column(duels.columns, "gap_ahead"), column(duels.columns, "gap_behind")
     lead, has_rival, neutralised = values[:, BURN] - values[:, SAVE], duels.has_rival, duels.neutralised

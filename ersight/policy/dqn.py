@@ -94,7 +94,12 @@ class Learner:
             if (norm := float(self._gradient @ self._gradient) ** 0.5) > self.settings.clip_norm:
                 self._gradient *= self.settings.clip_norm / norm
             # The function, because the Adam class takes seconds to import Torch's compiler.
-            state: tuple[Any, Any, Any, Any] = ([self._moments[0]], [self._moments[1]], [], [self._adam_steps])
+            state: tuple[Any, Any, Any, Any] = (
+                [self._moments[0]],
+                [self._moments[1]],
+                [],
+                [self._adam_steps],
+            )
             adam([self._weights], [self._gradient], *state, fused=True, lr=learning_rate, **_ADAM)
             total += loss.item()
         return total

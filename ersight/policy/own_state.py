@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array
-from ersight.data.cells import DRIVER_NUMBER, FLAG, Kind
+from ersight.data.cells import DRIVER_NUMBER, FLAG, TEXT, Kind
 from ersight.data.errors import InputError
 from ersight.data.observations import KEYS, OBSERVATIONS
 from ersight.data.output import PathLike
@@ -31,6 +31,7 @@ def _available(cell: str) -> float:
 OWN_STATE = Schema(
     {
         "driver_number": DRIVER_NUMBER,
+        "driver": TEXT,
         "lap": OBSERVATIONS.kinds["lap"],
         "sector": OBSERVATIONS.kinds["sector"],
         "mode": Kind(f"one of {', '.join(MODES)}", _mode, is_text=True),
@@ -49,6 +50,13 @@ def known_own_belief(duels: Duels, own_state: PathLike | pd.DataFrame) -> Array:
     else:
         origin, unit = str(own_state), "line"
         table = read_table(Path(own_state), OWN_STATE)
+    if "driver" in table and "driver_number" not in table:
+        cars = pd.DataFrame(
+            {name: duels.columns[name] for name in ("driver", "driver_number")}
+        ).drop_duplicates()
+        numbers = {str(word).upper(): number for name, number in cars.to_numpy() for word in (name, number)}
+        table = table.assign(driver_number=table["driver"].str.upper().map(numbers).astype(float))
+        table = table.dropna(subset="driver_number")
     if "driver_number" not in table and len(set(duels.columns["driver_number"])) > 1:
         raise InputError(f"{origin} has no column driver_number. Add it, or ask about one driver.")
     keys = [name for name in KEYS if name in table]
