@@ -81,8 +81,8 @@ def _number(cell: str) -> float:
 
 
 def _seconds(cell: str) -> float:
-    if clock := _CLOCK.fullmatch(re.sub(r"(?<=\d),(?=\d)", ".", cell)):
-        days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
+    if clock := _CLOCK.fullmatch(re.sub(r"(?<=\d),(?=\d)", ".", cell) if "," in cell else cell):
+        days, hours, minutes, seconds = map(float, clock.groups("0"))
         return round(((days * 24 + hours) * 60 + minutes) * 60 + seconds, 6)
     try:
         return _number(cell)

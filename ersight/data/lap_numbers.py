@@ -5,7 +5,7 @@ import pandas as pd
 
 from ersight.data.arrays import Array, columns_of
 from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
-from ersight.data.sectors import NEUTRAL_CODES, flagged
+from ersight.data.sectors import NEUTRAL_CODES, first_known, flagged
 
 KEYS = ["DriverNumber", "LapNumber"]
 SAME_MOMENT_SECONDS = 5.0
@@ -20,11 +20,12 @@ MOST_COUNTED_LAPS = 4
 
 def lap_spans(laps: pd.DataFrame) -> pd.DataFrame:
     """Return each lap's `start`, `end` and official `seconds`; NaN where its own row does not say."""
-    seconds = laps["LapTime"].fillna(laps[list(SECTOR_TIMES)].sum(axis=1, skipna=False))
-    end = laps["Time"].fillna(laps[SECTOR_ENDS[-1]]).fillna(laps["LapStartTime"] + seconds)
+    time, lap_time, began = (laps[name].to_numpy(float) for name in ("Time", "LapTime", "LapStartTime"))
+    seconds = first_known(lap_time, np.sum([laps[name].to_numpy(float) for name in SECTOR_TIMES], axis=0))
+    end = first_known(first_known(time, laps[SECTOR_ENDS[-1]].to_numpy(float)), began + seconds)
     # FastF1's LapStartTime is the row before's Time, even across a lap that it missed.
-    start = (end - laps["LapTime"]).fillna(laps["LapStartTime"]).fillna(end - seconds)
-    return pd.DataFrame({"start": start, "end": end, "seconds": seconds})
+    start = first_known(first_known(end - lap_time, began), end - seconds)
+    return pd.DataFrame({"start": start, "end": end, "seconds": seconds}, index=laps.index)
 
 
 def renumber(laps: pd.DataFrame, track_status: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

@@ -122,6 +122,9 @@ def _in_order(samples: Columns) -> tuple[Columns, int]:
         order = np.lexsort([samples[name] for name in reversed(by)])
         return {name: values[order] for name, values in samples.items()}
 
+    next_car, later = (np.diff(samples[name]) for name in keys)
+    if ((next_car > 0) | ((next_car == 0) & (later > 0))).all():
+        return samples, 0
     in_order = ordered(keys)
     repeats = np.logical_and.reduce([np.diff(in_order[name]) == 0 for name in keys])
     if not repeats.any():

@@ -32,9 +32,9 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     driver = laps["DriverNumber"]
     seconds = _by_sector(laps, SECTOR_TIMES)
     seconds = np.where(seconds > 0, seconds, np.nan)
-    lap_start = _first_known(laps["LapStartTime"], previous(laps["Time"], driver))
+    lap_start = first_known(laps["LapStartTime"], previous(laps["Time"], driver))
     end = _sector_ends(laps, lap_start, seconds)
-    start = _first_known(end - seconds, np.column_stack([lap_start, end[:, :-1]]))
+    start = first_known(end - seconds, np.column_stack([lap_start, end[:, :-1]]))
     sector = np.arange(1, SECTORS + 1)
 
     pitted = np.isfinite(laps["PitInTime"])
@@ -59,7 +59,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
         "lap": laps["LapNumber"],
         "compound": laps["Compound"],
         "stint": fitted_on,
-        "tyre_age": _first_known(laps["TyreLife"], laps["LapNumber"] - fitted_on + 1),
+        "tyre_age": first_known(laps["TyreLife"], laps["LapNumber"] - fitted_on + 1),
     }
     per_sector = {
         "sector": np.broadcast_to(sector, end.shape),
@@ -104,7 +104,8 @@ def _by_sector(laps: Columns, names: tuple[str, ...]) -> Array:
     return np.column_stack([laps[name] for name in names])
 
 
-def _first_known(values: Array, fallback: Array) -> Array:
+def first_known(values: Array, fallback: Array) -> Array:
+    """Return the values, and the fallback where one is NaN."""
     return np.where(np.isnan(values), fallback, values)
 
 
@@ -112,12 +113,12 @@ def _sector_ends(laps: Columns, lap_start: Array, seconds: Array) -> Array:
     """Return `[laps, 3]` session times, from the feed's own where it has them."""
     end = _by_sector(laps, SECTOR_ENDS)
     for k in range(SECTORS):
-        end[:, k] = _first_known(end[:, k], (end[:, k - 1] if k else lap_start) + seconds[:, k])
+        end[:, k] = first_known(end[:, k], (end[:, k - 1] if k else lap_start) + seconds[:, k])
     # FastF1 gives a retired car's last lap a Time, although the car never reached the line.
     finished = np.isfinite(seconds[:, -1]) | np.isfinite(laps["LapTime"])
-    end[:, -1] = _first_known(end[:, -1], np.where(finished, laps["Time"], np.nan))
+    end[:, -1] = first_known(end[:, -1], np.where(finished, laps["Time"], np.nan))
     for k in (1, 0):
-        end[:, k] = _first_known(end[:, k], end[:, k + 1] - seconds[:, k + 1])
+        end[:, k] = first_known(end[:, k], end[:, k + 1] - seconds[:, k + 1])
     return end
 
 
@@ -135,7 +136,7 @@ def flagged(lap_codes: Array, changes: Columns, start: Array, end: Array, codes:
 
     def timed(margin: float) -> Array:
         # Rounded, since a status may change just as a car crosses a line, and sums of times are inexact.
-        since, until = (start - margin).round(6), (_first_known(end, start) + margin).round(6)
+        since, until = (start - margin).round(6), (first_known(end, start) + margin).round(6)
         first = np.maximum(np.searchsorted(changes["Time"], since, side="right") - 1, 0)
         last = np.searchsorted(changes["Time"], until, side="right")
         return np.asarray((flagged_so_far[last] > flagged_so_far[first]) & np.isfinite(start))

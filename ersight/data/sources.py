@@ -10,7 +10,6 @@ from typing import TypeAlias
 import pandas as pd
 
 from ersight.data.errors import InputError
-from ersight.data.fastf1_recording import recording_feed
 from ersight.data.fastf1_session import Session, is_session, session_feed
 from ersight.data.folder import read_folder
 from ersight.data.observations import OBSERVABLES, OBSERVATIONS, complete_table, observe_race
@@ -50,6 +49,8 @@ def load_race(source: Source) -> Race:
         raise InputError(f"A {type(source).__name__} is no source. Give {_SOURCES} or a FastF1 session.")
     path = Path(source)
     if os.path.isfile(path):  # noqa: PTH113 - Path's own raises for a name that is too long
+        from ersight.data.fastf1_recording import recording_feed
+
         return recording_feed(path).clean()
     if not os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{source} does not exist. Give {_SOURCES} or an observation table.")

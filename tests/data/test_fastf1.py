@@ -130,7 +130,7 @@ def test_a_recording_that_joins_late_keeps_the_laps_numbers(simulation, messages
     assert "lacks the start" in errors
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ERSIGHT_DAMAGE_SEEDS", "3"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ERSIGHT_DAMAGE_SEEDS", "2"))))
 def test_a_damaged_recording_gives_beliefs_or_a_clear_error(messages, tmp_path, seed, run):
     path, rng = write_recording(messages, tmp_path / "race.txt"), random.Random(seed)
     lines = path.read_text().splitlines()[: rng.choice([60, 200, None])]

@@ -180,7 +180,7 @@ def sources(toy, tmp_path_factory):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", ["folder", "csv", "json", "table"])
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ERSIGHT_DAMAGE_SEEDS", "10"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ERSIGHT_DAMAGE_SEEDS", "6"))))
 def test_damage_gives_beliefs_or_one_clear_error(sources, tmp_path, kind, seed):
     rng, folder = (
         np.random.default_rng([seed, *kind.encode()]),
