@@ -1,0 +1,44 @@
+"""Observation tables as a grid of steps by cars."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array
+
+
+class Grid:
+    """Every car of every race side by side, each from its own first sector."""
+
+    def __init__(self, tables: Sequence[pd.DataFrame]) -> None:
+        rows = pd.concat([table.assign(race=k) for k, table in enumerate(tables)], ignore_index=True)
+        self._rows = rows.sort_values(["race", "driver_number", "lap", "sector"], ignore_index=True)
+        by_car = self._rows.groupby(["race", "driver_number"])
+        self._places = by_car.cumcount().to_numpy(), by_car.ngroup().to_numpy()
+        self.shape = int(by_car.size().max()), by_car.ngroups
+
+    def numbers(self, name: str, empty: float = np.nan) -> Array:
+        """Return a column `[steps, cars]`, with `empty` for empty cells and after a car's last sector."""
+        return self._spread(self._column(name), empty)
+
+    def sector_before(self, name: str) -> Array:
+        """Return a column as it was in the car's previous sector."""
+        return self._spread(self._shifted(name, ["race", "driver_number"]))
+
+    def says(self, name: str, text: str) -> Array:
+        """Return where a column of text holds `text`."""
+        return np.asarray(self._spread(self._column(name) == text) == 1)
+
+    def _column(self, name: str) -> pd.Series:
+        if name.endswith("_lag"):
+            return self._shifted(name.removesuffix("_lag"), ["race", "driver_number", "sector"])
+        return self._rows[name] if name in self._rows else pd.Series(np.nan, self._rows.index)
+
+    def _shifted(self, name: str, within: list[str]) -> pd.Series:
+        return self._column(name).groupby([self._rows[key] for key in within]).shift()
+
+    def _spread(self, values: pd.Series, empty: float = np.nan) -> Array:
+        grid = np.full(self.shape, empty)
+        grid[self._places] = values.astype(float).fillna(empty)
+        return grid

@@ -1,0 +1,200 @@
+"""The same posterior from NumPyro's NUTS and from PyMC's, each against the clock."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import join_nonshared_inputs
+from pymc.step_methods.hmc.quadpotential import QuadPotentialFull
+from pytensor.compile.mode import get_mode, optdb
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.op import Op
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+from scipy.optimize import minimize
+
+from ersight.data.arrays import Array
+from ersight.data.progress import Progress
+from ersight.inference.crosscheck.program import evaluator, interpreted, pymc_model, unpack
+from ersight.inference.evidence import Evidence
+from ersight.inference.nuts import MAX_TREE_DEPTH, TARGET_ACCEPTANCE, Sampler, Sampling
+from ersight.inference.objective import Objective, batch_of
+from ersight.inference.optimise import INSIDE, Energy, Peak, find_peak, inverse_root, laplace
+from ersight.model.hmm import Model
+
+_ROUNDS = 2
+
+
+class Run(NamedTuple):
+    """What one sampler gave, and what it cost."""
+
+    draws: dict[str, Array]
+    """`[chains, draws, ...]` for each parameter."""
+    divergences: int
+    seconds: float
+    """Wall time in all."""
+    seconds_compiled: float
+    """Wall time without building and compiling: the search for the mode, the warm-up and the draws."""
+
+
+def sample_numpyro(
+    model: Model, tables: Sequence[pd.DataFrame], sampling: Sampling, seed: int, progress: Progress
+) -> Run:
+    """Return the draws of the sampler that `calibrate` uses."""
+    watch = _Stopwatch()
+    progress("Compiling", 0, None)
+    objective, batch = Objective(model), batch_of(Evidence.of(model, tables))
+    start = objective.coordinates.flatten(model.params, INSIDE)
+    objective.energy(start, batch, 0.0)
+    with watch.working():
+        around = laplace(objective, batch, find_peak(objective, batch, start, progress=progress))
+    chains = Sampler(objective, sampling).run(batch, around, seed, watch.from_first(progress))
+    return Run(objective.coordinates.params(chains.x), int(chains.stats["diverging"].sum()), *watch.read())
+
+
+@interpreted()
+def sample_pymc(
+    model: Model, tables: Sequence[pd.DataFrame], sampling: Sampling, seed: int, progress: Progress
+) -> Run:
+    """Return the draws of PyMC's NUTS, with a mode and a metric found from PyMC's own density."""
+    watch = _Stopwatch()
+    progress("Compiling", 0, None)
+    program = pymc_model(model, tables)
+    point = program.initial_point(seed)
+    start = np.concatenate([point[value.name].ravel() for value in program.value_vars])
+    outputs = [program.logp(), *program.replace_rvs_by_values([program["parameters"]])]
+    (log_density, vector), x = join_nonshared_inputs(point, outputs, program.value_vars)
+    with _double_precision():
+        energy = _energy(x, log_density)
+        energy(start)
+        with watch.working():
+            around = _mode(energy, start, progress)
+        found = _nuts(energy, around, sampling, seed, watch.from_first(progress))
+    diverging = np.asarray(found.sample_stats["diverging"])
+    if diverging.shape != (sampling.chains, sampling.draws):
+        raise KeyboardInterrupt  # PyMC swallows it, and returns the draws so far
+    natural = evaluator([x], [vector])
+    draws = np.apply_along_axis(lambda draw: natural(draw)[0], -1, np.asarray(found.posterior["x"]))
+    return Run(unpack(model, draws), int(diverging.sum()), *watch.read())
+
+
+def _energy(x: Any, log_density: Any) -> Energy:
+    """Return minus a graph's value and its gradient, through PyTensor's JAX backend.
+
+    That needs no C compiler. PyTensor only folds constants and shapes: XLA does the rest much sooner.
+    """
+    from pytensor.link.jax.dispatch import jax_funcify
+
+    graph = FunctionGraph([x], [-log_density], clone=True)
+    optdb.query(RewriteDatabaseQuery(include=["fast_compile", "ShapeOpt"])).rewrite(graph)
+    function = jax_funcify(graph)
+    jitted = jax.jit(jax.value_and_grad(lambda point: function(point)[0]))
+
+    def energy(point: Array) -> tuple[float, Array]:
+        value, gradient = map(np.array, jitted(point))
+        return (float(value), gradient) if np.isfinite(value + gradient.sum()) else (1e300, 0 * point)
+
+    return energy
+
+
+class _Compiled(Op):  # type: ignore[misc]
+    """A compiled energy as a node of a graph, whose outputs are its value and its gradient."""
+
+    def __init__(self, energy: Energy) -> None:
+        self._energy, self.itypes, self.otypes = energy, [pt.dvector], [pt.dscalar, pt.dvector]
+
+    def perform(self, node: Any, inputs: list[Array], outputs: list[list[Any]]) -> None:
+        outputs[0][0], outputs[1][0] = map(np.asarray, self._energy(inputs[0]))
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        return [cotangents[0] * outputs[1]]
+
+    L_op = pullback
+    """Its name before PyTensor 3."""
+
+
+def _nuts(energy: Energy, around: Peak, sampling: Sampling, seed: int, progress: Progress) -> Any:
+    """Return ArviZ's record of PyMC's NUTS on a compiled energy, whose argument is the variable "x"."""
+    with pm.Model():
+        pm.Potential("posterior", -_Compiled(energy)(pm.Flat("x", shape=len(around.x)))[0])
+        metric = QuadPotentialFull(around.root @ around.root.T)
+        length = sampling.warmup + sampling.draws
+        return pm.sample(
+            sampling.draws,
+            tune=sampling.warmup,
+            chains=sampling.chains,
+            cores=1,  # JAX does not survive a fork
+            step=pm.NUTS(
+                potential=metric,
+                target_accept=TARGET_ACCEPTANCE,
+                max_treedepth=MAX_TREE_DEPTH,
+                compile_kwargs={"mode": get_mode("FAST_COMPILE").excluding("fusion")},
+            ),
+            initvals=[{"x": start} for start in around.draws(sampling.chains, np.random.default_rng(seed))],
+            random_seed=seed,
+            progressbar=False,
+            compute_convergence_checks=False,
+            callback=lambda trace, draw: progress(f"Chain {draw.chain + 1}", draw.draw_idx + 1, length),
+        )
+
+
+def _mode(energy: Energy, x: Array, progress: Progress) -> Peak:
+    """Return a Gaussian near the mode. It sets only the sampler's metric and starts, so near is enough."""
+
+    def whitened(z: Array, centre: Array, root: Array) -> tuple[float, Array]:
+        value, gradient = energy(centre + root @ z)
+        return value, root.T @ gradient
+
+    root = inverse_root(energy, x)
+    for attempt in range(_ROUNDS):
+        progress("Finding the mode", attempt, None)
+        found = minimize(
+            whitened, np.zeros_like(x), (x, root), "L-BFGS-B", jac=True, options={"maxiter": 150}
+        )
+        x = x + root @ found.x
+        root = inverse_root(energy, x)
+    return Peak(x, -float(found.fun), root, bool(found.success))
+
+
+@contextmanager
+def _double_precision() -> Iterator[None]:
+    """Run JAX in double precision, and undo the global switch that PyTensor throws on first use."""
+    config: Any = jax.config
+    before = config.jax_enable_x64
+    try:
+        with jax.enable_x64(True):
+            yield
+    finally:
+        config.update("jax_enable_x64", before)
+
+
+class _Stopwatch:
+    """Wall time in all, and the part of it that is not compilation."""
+
+    def __init__(self) -> None:
+        self._began, self._worked = time.perf_counter(), 0.0
+        self._first_draw: float | None = None
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self._worked += time.perf_counter() - began
+
+    def from_first(self, progress: Progress) -> Progress:
+        """Return a reporter whose first report, a sampler's first step, marks the end of compilation."""
+
+        def report(task: str, done: int, total: int | None) -> None:
+            self._first_draw = self._first_draw or time.perf_counter()
+            progress(task, done, total)
+
+        return report
+
+    def read(self) -> tuple[float, float]:
+        now = time.perf_counter()
+        return now - self._began, self._worked + now - (self._first_draw or now)
