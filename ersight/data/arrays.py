@@ -28,14 +28,15 @@ def column(columns: Columns, name: str, default: float = np.nan) -> Array:
 def quantile(values: Array, q: float = 0.5) -> Array:
     """Return the quantile along axis 1 of the values that are present; NaN where none is.
 
-    It equals `np.nanquantile`, which loops in Python and warns about empty slices.
+    For two or three dimensions it equals `np.nanquantile`, which loops in Python and warns about empty
+    slices.
     """
-    ordered = np.sort(values, axis=1)
-    rank = q * np.maximum(count(values) - 1, 0)[:, None]
-    below = rank.astype(int)
-    low = np.take_along_axis(ordered, below, axis=1)
-    high = np.take_along_axis(ordered, np.ceil(rank).astype(int), axis=1)
-    return np.asarray((low + (rank - below) * (high - low))[:, 0])
+    ordered = np.sort(values if values.ndim == 2 else values.swapaxes(1, -1))
+    flat = ordered.reshape(-1, values.shape[1])
+    rank = q * np.maximum(count(flat) - 1, 0)
+    row, below = np.arange(len(flat)), rank.astype(int)
+    low, high = flat[row, below], flat[row, below + (rank > below)]
+    return np.asarray(low + (rank - below) * (high - low)).reshape(ordered.shape[:-1])
 
 
 def count(values: Array) -> Array:

@@ -22,6 +22,8 @@ STRONG_KW, WEAK_KW = 220.0, 80.0
 LOST_KW, LEFT_SHARE = 100.0, 1 / 3
 """Or it falls this far short of both medians, and to under this share of them. A tow can lift one
 driver's median that far, but not the field's."""
+CATCH_UP_KW, CATCH_UP_CELLS = 520.0, 11
+"""No motor gives this much. Around it the feed's speed has lagged and caught up, and the dip is false."""
 FIELD_SECTORS = 30
 SMOOTHING_CELLS = 3
 """About a second and a half. One cell's power is too noisy to say that the motor has stopped."""
@@ -48,7 +50,9 @@ def power_profile(traces: Traces, baseline: Baseline) -> PowerProfile:
     field = quantile(baseline.field.recall("power", power, baseline.traced, FIELD_SECTORS))
     both = np.minimum(own, field)
     lost = (both > LOST_KW) & (power < np.minimum(both - LOST_KW, LEFT_SHARE * both))
-    return PowerProfile(power, own, lost | ((np.maximum(own, field) > STRONG_KW) & (power < WEAK_KW)))
+    lost |= (np.maximum(own, field) > STRONG_KW) & (power < WEAK_KW)
+    lagging = _around(1.0 * (power > CATCH_UP_KW), CATCH_UP_CELLS) > 0
+    return PowerProfile(power, own, lost & ~lagging)
 
 
 def physical_observables(traces: Traces, baseline: Baseline, telemetry: Array) -> dict[str, Array]:

@@ -77,7 +77,8 @@ def run_em(evidence: Evidence, progress: Progress = quietly) -> Climb:
     for iteration in range(MAX_ITERATIONS):
         progress("Baum-Welch", iteration, None)
         plain = maximise(x, expected, fresh_hessian=iteration in _FRESH_HESSIAN)
-        tried = visit(x + stretch * (plain - x))
+        with np.errstate(all="ignore"):  # a step stretched too far may overflow, and is then dropped
+            tried = visit(x + stretch * (plain - x))
         if stretch > 1 and not tried[2] > value + TOLERANCE:
             tried, stretch = visit(plain), 1.0
         x, expected, value = tried

@@ -75,8 +75,9 @@ def _backward(saved: tuple[Any, ...], cotangent: Any) -> tuple[Any, Moves, Any]:
         *stages, earlier = _stages(now[0], message * now[1] * now[2], backwards=True)
         return earlier, (message, stages[::-1])
 
-    last: Any = jnp.broadcast_to(cotangent, joint.shape[1:])
-    first, (later, after) = jax.lax.scan(step, last, (moves, likelihood[1:], scale[1:]), reverse=True)
+    last = jnp.broadcast_to(cotangent, joint.shape[1:])
+    scan: Any = jax.lax.scan
+    first, (later, after) = scan(step, last, (moves, likelihood[1:], scale[1:]), reverse=True)
     uses = []
     for axis, move in enumerate(moves):
         steps, size, _, cars = move.shape

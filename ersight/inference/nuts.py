@@ -17,7 +17,7 @@ from ersight.inference.objective import Objective, in_float64
 from ersight.inference.optimise import Peak
 from ersight.model.program import Batch
 
-TARGET_ACCEPTANCE = 0.9
+TARGET_ACCEPTANCE = 0.8
 MAX_TREE_DEPTH = 8
 
 
@@ -25,11 +25,11 @@ MAX_TREE_DEPTH = 8
 class Sampling:
     """How much to sample."""
 
-    chains: int = 4
-    warmup: int = 200
+    chains: int = 2
+    warmup: int = 100
     """Only the step size adapts, so a short warm-up is enough."""
-    draws: int = 1000
-    """For each chain."""
+    draws: int = 1500
+    """For each chain. With fewer, the largest of some hundred R-hats passes 1.01 by chance."""
 
     def __post_init__(self) -> None:
         check_range("chains", self.chains, 1, 64)

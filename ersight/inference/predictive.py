@@ -1,19 +1,14 @@
 """Races that a model expects: before it has seen data, or after."""
 
-import jax
 import numpy as np
 import pandas as pd
-from numpyro import handlers
 
 from ersight.data.errors import check_range
 from ersight.data.sources import Source, observe
-from ersight.inference.objective import in_float64
-from ersight.model.program import sample_parameters
-from ersight.model.sampling import draw_race
+from ersight.model.sampling import draw_race, prior_draw
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 
-@in_float64
 def predictive(
     source: Source, model: ModelLike = DEFAULT_MODEL, *, prior: bool = False, draws: int = 1, seed: int = 0
 ) -> pd.DataFrame:
@@ -25,8 +20,8 @@ def predictive(
     check_range("draws", draws, 1, 10_000)
     loaded, like, rng = load_model(model), observe(source), np.random.default_rng(seed)
     races = []
-    for draw, key in enumerate(jax.random.split(jax.random.key(seed), draws)):
-        params = jax.device_get(handlers.seed(sample_parameters, key)(loaded)) if prior else loaded.draw(draw)
+    for draw in range(draws):
+        params = prior_draw(loaded, rng) if prior else loaded.draw(draw)
         races.append(draw_race(loaded, params, like, rng).assign(draw=draw))
     stacked = pd.concat(races, ignore_index=True)
     # The field model's clip fraction has tails that leave its range.

@@ -96,3 +96,15 @@ class Normal:
 
 
 Prior: TypeAlias = Dirichlet | Beta | Normal
+
+
+def draw_from(prior: Prior, rng: np.random.Generator, draws: int) -> Array:
+    """Return `[draws, ...]`. NumPyro draws the same, after a minute of compiling."""
+    shape = (draws, *prior.centre.shape)
+    if isinstance(prior, Dirichlet):
+        weights = rng.gamma(prior.concentration, size=shape)
+        return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+    if isinstance(prior, Beta):
+        return prior.low + (1 - prior.low) * rng.beta(*prior.concentration, size=shape)
+    noise = prior.sd * rng.standard_normal(shape)
+    return np.asarray(prior.centre * np.exp(noise) if prior.positive else prior.centre + noise)

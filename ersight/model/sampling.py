@@ -7,7 +7,7 @@ from ersight.data.arrays import Array, Columns
 from ersight.data.sectors import SECTORS
 from ersight.model.factors.base import States
 from ersight.model.hmm import Model
-from ersight.model.priors import Params
+from ersight.model.priors import Params, draw_from
 from ersight.model.sequences import Sequences
 from ersight.model.states import MODES
 
@@ -15,6 +15,11 @@ from ersight.model.states import MODES
 def draw_next(matrices: Array, rng: np.random.Generator) -> Array:
     """Return one outcome for each row of probabilities `[rows, outcomes]`."""
     return np.asarray((rng.random((len(matrices), 1)) >= np.cumsum(matrices, axis=1)[:, :-1]).sum(axis=1))
+
+
+def prior_draw(model: Model, rng: np.random.Generator) -> dict[str, Array]:
+    """Return parameters drawn from the model's priors."""
+    return {name: np.asarray(draw_from(prior, rng, 1)[0]) for name, prior in model.priors.items()}
 
 
 def draw_observations(

@@ -84,6 +84,13 @@ def synthetic_races(
     return pd.DataFrame(table)
 
 
+def moments(name: str, states: tuple[Array, ...]) -> tuple[Array, Array]:
+    """Return an observable's mean and sd in the paper's tables, given mode, Override, tyre and aero."""
+    table = np.array([paper.GAUSSIANS[name].row(*place)[1:] for place in np.ndindex(*SHAPE, 2)])
+    mean, sd = table.reshape(*SHAPE, 2, 2)[states].T
+    return mean, sd
+
+
 def _draw_states(names: Array, zones: Array, rng: np.random.Generator) -> Array:
     """Return mode, Override, tyre and aero, as `[4, steps, cars]`."""
     model = paper.paper_model(Spec("paper"))
@@ -112,8 +119,7 @@ def _draw_observables(
     shocks["dt_sector"] = correlation * shocks["dv_trap"] + np.sqrt(1 - correlation**2) * shocks["dt_sector"]
     drawn = {}
     for name, observable in paper.GAUSSIANS.items():
-        table = np.array([observable.row(*place)[1:] for place in np.ndindex(*SHAPE, 2)])
-        mean, sd = table.reshape(*SHAPE, 2, 2)[states].T
+        mean, sd = moments(name, states)
         if name == "clip_fraction":
             mean = mean + clip_offset * (states[0] == DERATE)
         low, high = (0.0, np.inf) if name == "speed_var" else observable.support

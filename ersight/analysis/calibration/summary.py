@@ -11,7 +11,7 @@ from ersight.inference.fitting import Fit
 from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
 from ersight.model.paper import MOVE_AXES
-from ersight.model.priors import Axes, Beta, Dirichlet, Params, Prior
+from ersight.model.priors import Axes, Dirichlet, Params, draw_from
 from ersight.model.states import DERATE, HARVEST, HIGH
 
 INTERVAL = (0.05, 0.95)
@@ -56,7 +56,7 @@ def as_columns(model: Model, params: Params) -> pd.DataFrame:
 def summarise(fit: Fit) -> pd.DataFrame:
     """Return each parameter's `estimate` with its 90% interval, its prior's, and what it rests on."""
     model, rng = fit.model, np.random.default_rng(0)
-    prior = as_columns(model, {name: _draw(one, rng) for name, one in model.priors.items()})
+    prior = as_columns(model, {name: draw_from(one, rng, _PRIOR_DRAWS) for name, one in model.priors.items()})
     centre = as_columns(model, {name: one.centre for name, one in model.priors.items()}).iloc[0]
     table = pd.DataFrame({"estimate": as_columns(model, model.params).iloc[0]})
     moved = (table["estimate"] - centre).abs() > SHIFTED * prior.std()
@@ -114,14 +114,3 @@ _DEFINING: Mapping[str, tuple[int, str]] = {
     "clip_fraction": (DERATE, "derate no longer clips most"),
     "starved_seconds": (DERATE, "derate is no longer the most starved"),
 }
-
-
-def _draw(prior: Prior, rng: np.random.Generator) -> Array:
-    shape = (_PRIOR_DRAWS, *prior.centre.shape)
-    if isinstance(prior, Dirichlet):
-        weights = rng.gamma(prior.concentration, size=shape)
-        return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
-    if isinstance(prior, Beta):
-        return prior.low + (1 - prior.low) * rng.beta(*prior.concentration, size=shape)
-    noise = prior.sd * rng.standard_normal(shape)
-    return np.asarray(prior.centre * np.exp(noise) if prior.positive else prior.centre + noise)

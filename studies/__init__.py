@@ -1,0 +1,1 @@
+"""Long studies behind the figures in the docs. Each runs as `python -m studies.NAME`."""

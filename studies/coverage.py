@@ -1,0 +1,64 @@
+"""Do 90% intervals hold the truth 90% of the time? `python -m studies.coverage`."""
+
+import numpy as np
+import pandas as pd
+
+import ersight
+from ersight.analysis.calibration.summary import INTERVAL, as_columns
+from ersight.inference.evidence import Evidence
+from ersight.inference.nuts import Sampler, Sampling
+from ersight.inference.objective import Objective, batch_of
+from ersight.inference.optimise import INSIDE, find_peak, laplace
+from ersight.model.hmm import Model
+from ersight.model.sampling import draw_race, prior_draw
+from studies.markdown import publish
+
+FITS = 12
+SAMPLING = Sampling(chains=1, warmup=80, draws=250)
+
+
+def coverage(
+    model: Model, like: pd.DataFrame, fits: int, sampling: Sampling = SAMPLING, seed: int = 0
+) -> pd.DataFrame:
+    """Return, for each fit, the share of true values that the intervals of `nuts` and of `map` hold.
+
+    Each fit has its own truth from the prior, and its own race drawn from that truth. `informed` is
+    NUTS's share among the quantities whose interval is under half as wide as the truths' spread.
+    """
+    objective, rng = Objective(model), np.random.default_rng(seed)
+    sampler, coordinates = Sampler(objective, sampling), objective.coordinates
+    truths = [prior_draw(model, rng) for _ in range(fits)]
+    true_values = pd.concat([as_columns(model, truth) for truth in truths], ignore_index=True)
+    prior_width = 3.29 * true_values.std()
+    rows = []
+    for fit, truth in enumerate(truths):
+        batch = batch_of(Evidence.of(model, [draw_race(model, truth, like, rng)]))
+        around = laplace(
+            objective, batch, find_peak(objective, batch, coordinates.flatten(model.params, INSIDE))
+        )
+        row = {}
+        for method, x in {"map": around.draws(1000, rng), "nuts": sampler.run(batch, around, fit).x}.items():
+            low, high = as_columns(model, coordinates.params(x)).quantile(list(INTERVAL)).to_numpy()
+            held = true_values.iloc[fit].between(low, high)
+            row[method] = held.mean()
+        rows.append(row | {"informed": held[high - low < prior_width / 2].mean()})
+    return pd.DataFrame(rows)
+
+
+def main() -> None:
+    """Run the study for both presets, on 6 cars over 30 laps."""
+    like = ersight.observe(ersight.simulate(cars=6, laps=30, seed=7).race)
+    headings = {"nuts": "NUTS", "informed": "NUTS, where data halved the interval", "map": "MAP (Laplace)"}
+    rows = []
+    for name in ("paper", "field-prior"):
+        found = coverage(ersight.load_model(name), like, FITS)
+        shares = {
+            heading: f"{found[key].mean():.3f} ± {np.std(found[key], ddof=1) / FITS**0.5:.3f}"
+            for key, heading in headings.items()
+        }
+        rows.append({"Model": f"`{name}`", "Fits": str(FITS)} | shares)
+    publish("calibration.md", "coverage", pd.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    main()
