@@ -21,22 +21,24 @@ def road_gaps(rows: Columns) -> dict[str, Array]:
         on_road = on_road[np.lexsort((car[on_road], time[on_road]))]
         ends, starts = line == number, line == number % SECTORS + 1
         gaps["gap_ahead"][ends], gaps["car_ahead"][ends] = ahead(
-            time[on_road], car[on_road], time[ends], car[ends]
+            time[on_road], car[on_road], time[ends], car[ends], rows["in_pit_lane"][ends]
         )
         gaps["gap_behind"][starts] = behind(time[on_road], start[starts], time[starts])
-    gaps["gap_ahead"][rows["in_pit_lane"]] = np.inf
-    gaps["car_ahead"][rows["in_pit_lane"]] = np.nan
     return gaps | {"gap_at_start": previous(gaps["gap_ahead"], car)}
 
 
-def ahead(crossings: Array, crossers: Array, time: Array, car: Array) -> tuple[Array, Array]:
+def ahead(
+    crossings: Array, crossers: Array, time: Array, car: Array, in_pit_lane: Array
+) -> tuple[Array, Array]:
     """Return the gap to, and the number of, the car that last crossed a line before each `time`."""
-    last = np.searchsorted(crossings, time)
-    other = np.concatenate([[np.nan], crossers])[last]
-    gap = time - np.concatenate([[-np.inf], crossings])[last]
+    last = np.searchsorted(crossings, time) - 1
     known = ~np.isnan(time)
-    return np.where(known & (other == car), np.inf, gap.round(3)), np.where(
-        known & (other != car), other, np.nan
+    nobody = in_pit_lane | (known & (last < 0))
+    if not len(crossings):
+        return np.where(nobody, np.inf, np.nan), np.full(len(time), np.nan)
+    nobody |= known & (crossers[last] == car)
+    return np.where(nobody, np.inf, (time - crossings[last]).round(3)), np.where(
+        known & ~nobody, crossers[last], np.nan
     )
 
 

@@ -1,0 +1,1 @@
+"""Following a race as it is run, or replayed."""

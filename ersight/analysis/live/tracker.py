@@ -1,0 +1,125 @@
+"""`Tracker`: beliefs and advice for each sector, as a race's data comes in."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array, columns_of
+from ersight.data.output import PathLike
+from ersight.data.physics import Physics, as_physics
+from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Race
+from ersight.data.streaming.observations import ObservationStream, Sector
+from ersight.data.tables import parse_table
+from ersight.inference.tracker import BeliefStream, Believed
+from ersight.model.states import SHAPE, fold
+from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
+from ersight.policy.advice import advise_sectors
+from ersight.policy.rivals import Duels
+from ersight.policy.store import PolicyLike, policy_and_model
+
+ADVICE = ("rival", "action", "q_burn", "q_harvest", "reason")
+_EMPTY = pd.DataFrame(columns=["driver", "driver_number", "lap", "sector", "time", "revised"])
+
+
+class Tracker:
+    """Feed it laps and samples as they come, and get each finished sector.
+
+    Every method returns rows of the belief table, with `gap_ahead` and, for the `drivers` asked for,
+    `rival`, `action`, `q_burn`, `q_harvest`, `reason` and `rival_trap`. Repeated data returns nothing.
+    If late data changes a sector, its row comes again with `revised` true. The last row for each sector
+    equals that of `infer` and `advise` on the whole race.
+
+    Args:
+        drivers: The abbreviations or car numbers to advise. By default none, which is faster.
+        circuit: The circuit's name, for a model that was calibrated by circuit.
+    """
+
+    def __init__(
+        self,
+        model: ModelLike | None = None,
+        *,
+        drivers: Collection[str | int] = (),
+        policy: PolicyLike = None,
+        zones: Collection[int] | None = None,
+        physics: Physics | PathLike | None = None,
+        circuit: str = "",
+    ) -> None:
+        self._policy, loaded = (
+            policy_and_model(policy, model) if drivers else (None, load_model(model or DEFAULT_MODEL))
+        )
+        self._drivers = {
+            str(one).strip().upper() for one in ([drivers] if isinstance(drivers, str) else drivers)
+        }
+        self._stream, self._beliefs = ObservationStream(zones, as_physics(physics)), BeliefStream(loaded)
+        self._stream.circuit = circuit
+        self._told: dict[tuple[int, int], dict[str, Any]] = {}
+
+    def feed(
+        self,
+        laps: pd.DataFrame | None = None,
+        car_data: pd.DataFrame | None = None,
+        track_status: pd.DataFrame | None = None,
+        *,
+        until: float = np.inf,
+    ) -> pd.DataFrame:
+        """Take new rows in a race folder's columns, and return the sectors that had ended by `until`.
+
+        A lap may come again as its sectors end. Its number must be right, and it needs the race's clock.
+        """
+        if track_status is not None and len(track_status):
+            self._stream.add_status(columns_of(parse_table(track_status, TRACK_STATUS, "The track status")))
+        if car_data is not None and len(car_data):
+            self._stream.add_samples(columns_of(parse_table(car_data, CAR_DATA, "The car data")))
+        if laps is not None and len(laps):
+            self._stream.add_laps(columns_of(parse_table(laps, LAPS, "The laps")))
+        return self._tell(self._stream.advance(until))
+
+    def feed_race(self, race: Race, *, until: float = np.inf) -> pd.DataFrame:
+        """Take all of a race so far, as `read_race` cleaned it, and return what is new by `until`."""
+        self._stream.circuit = self._stream.circuit or race.event.circuit
+        self._stream.add_status(columns_of(race.track_status))
+        self._stream.add_samples(columns_of(race.car_data), cleaned=True)
+        self._stream.add_laps(columns_of(race.laps), cleaned=True)
+        return self._tell(self._stream.advance(until))
+
+    def finish(self) -> pd.DataFrame:
+        """Return what is left when the race is over, such as the sectors that a retired car never ended."""
+        return self._tell(self._stream.finish())
+
+    def _tell(self, sectors: Iterable[Sector]) -> pd.DataFrame:
+        news = []
+        for sector in sectors:
+            believed = self._beliefs.update(sector)
+            row = {name: values[0] for name, values in believed.row.items()}
+            row["gap_ahead"] = sector.columns["gap_ahead"][0]
+            if not self._drivers.isdisjoint((str(sector.car), row["driver"].upper())):
+                row |= self._advice(sector, believed)
+            before = self._told.get((sector.car, sector.place))
+            if before is None or not all(_same(before.get(name), value) for name, value in row.items()):
+                self._told[sector.car, sector.place] = row
+                news.append(row | {"revised": before is not None})
+        return pd.DataFrame(news) if news else _EMPTY.copy()
+
+    def _advice(self, sector: Sector, own: Believed) -> dict[str, Any]:
+        assert self._policy is not None
+        ahead = sector.columns["car_ahead"][0]
+        rival = None if np.isnan(ahead) else self._beliefs.latest(int(ahead), sector.columns["time"][0])
+        before = self._beliefs.cars[sector.car][sector.place - 1].observations
+        same_rival = sector.place > 0 and before["car_ahead"][0] == ahead
+        gap_before: Array = before["gap_ahead"] if same_rival else np.array([np.nan])
+        duels = Duels(
+            sector.columns,
+            fold(own.belief.T),
+            np.full((1, *SHAPE), np.nan) if rival is None else fold(rival.belief.T),
+            np.array([False]) if rival is None else rival.row["trap"],
+            gap_before,
+        )
+        advice = {name: values[0] for name, values in advise_sectors(self._policy, duels).items()}
+        advice["rival"] = "" if rival is None else rival.row["driver"][0]
+        return {name: advice[name] for name in ADVICE} | {"rival_trap": advice["trap"]}
+
+
+def _same(old: object, new: object) -> bool:
+    return bool(old == new or (old != old and new != new))

@@ -1,0 +1,68 @@
+"""The timing tower that `watch` draws."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from ersight.analysis.pages.theme import MODE_COLOURS, WARNING
+from ersight.inference.beliefs import MODE_COLUMNS
+from ersight.model.states import MODES
+
+Row = Mapping[Any, Any]
+
+BAR_CELLS = 20
+GLYPHS = dict(zip(MODES, "█░▒▓", strict=True))
+"""A texture for each mode, so that the bar reads without colour too."""
+_SET_ASIDE = {"start": "start", "pit": "pit", "neutralised": "safety car"}
+
+
+def tower(title: str, latest: Mapping[int, Row], stale: str, height: int) -> RenderableType:
+    """Return the screen, from each car's latest sector. Advice and warnings come before the last cars."""
+    order = sorted(latest.values(), key=lambda row: (-row["lap"], -row["sector"], np.nan_to_num(row["time"])))
+    heading = Text(title or "Race", "bold", no_wrap=True, overflow="ellipsis")
+    if order:
+        heading.append(f"  lap {order[0]['lap']}", "not bold")
+    for mode in MODES:
+        heading.append(f"  {GLYPHS[mode]}", MODE_COLOURS[mode]).append(f" {mode}", "not bold")
+    notices = [Text(f"STALE  {stale}", f"bold {WARNING}")] if stale else []
+    notices += [_advice(row) for row in order if isinstance(row.get("action"), str)]
+
+    table = Table(box=None, pad_edge=False, header_style="dim")
+    for name in ("Pos", "Driver", "Lap", "Gap", "Belief", "Likeliest", "Override", ""):
+        table.add_column(
+            name, justify="right" if name in ("Pos", "Lap", "Gap", "Override") else "left", no_wrap=True
+        )
+    room = max(height - 2 - 2 * len(notices), 1)
+    for place, row in enumerate(order[:room], start=1):
+        table.add_row(str(place), *_cells(row), style="bold" if isinstance(row.get("action"), str) else "")
+    return Group(heading, *notices, table if order else Text("Waiting for the first sector.", "dim"))
+
+
+def _cells(row: Row) -> list[Text]:
+    shares = np.array([row[name] for name in MODE_COLUMNS])
+    widths = np.diff(np.round(np.cumsum([0, *shares]) * BAR_CELLS)).astype(int)
+    bar = Text.assemble(
+        *((GLYPHS[mode] * width, MODE_COLOURS[mode]) for mode, width in zip(MODES, widths, strict=True))
+    )
+    mode = MODES[shares.argmax()]
+    seen, gap = row["observed"], row["gap_ahead"]
+    return [
+        Text(str(row["driver"])[:10]),
+        Text(f"{row['lap']} S{row['sector']}"),
+        Text(f"{gap:.1f}" if np.isfinite(gap) else ""),
+        bar if seen else Text("·" * BAR_CELLS, "dim"),
+        Text(f"{mode:<7} {shares.max():4.0%}", MODE_COLOURS[mode])
+        if seen
+        else Text(_SET_ASIDE.get(row["status"], "not seen"), "dim"),
+        Text(f"{row['p_override']:.0%}", "" if row["p_override"] > 0.5 else "dim"),
+        Text("TRAP?" if row["trap"] else "     ", f"bold {WARNING}"),
+    ]
+
+
+def _advice(row: Row) -> Text:
+    behind = f" behind {row['rival']}" if row["rival"] else ""
+    return Text.assemble((f"{row['driver']}{behind}: {row['action'].upper()}. ", "bold"), str(row["reason"]))

@@ -1,0 +1,67 @@
+"""The filter, one sector of one car at a time."""
+
+import bisect
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array
+from ersight.data.sectors import SECTORS
+from ersight.data.streaming.observations import Sector
+from ersight.inference.beliefs import belief_columns
+from ersight.inference.evidence import full_matrices
+from ersight.inference.exact import observe_step
+from ersight.model.hmm import Model
+from ersight.model.states import fold
+
+
+class Believed(NamedTuple):
+    """A sector, and what was believed at its end."""
+
+    observations: dict[str, Array]
+    belief: Array
+    """`[states, 1]`."""
+    row: dict[str, Array]
+    """The belief table's."""
+    clock: float
+    """The time at which the car was last seen."""
+
+
+class BeliefStream:
+    """Each car's beliefs so far."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.cars: defaultdict[int, list[Believed]] = defaultdict(list)
+        self._matrices: dict[tuple[int, ...], Array] = {}
+
+    def update(self, sector: Sector) -> Believed:
+        """Return the belief after a sector, which replaces any that the car had from there on."""
+        model, past = self.model, self.cars[sector.car]
+        del past[sector.place :]
+        columns = dict(sector.columns)
+        if len(past) >= SECTORS:
+            columns |= {f"{name}_lag": past[-SECTORS].observations[name] for name in model.observables}
+        predicted = self._matrix(columns).T @ past[-1].belief if past else model.initial.reshape(-1, 1)
+        prepared = model.prepare(columns)
+        log_likelihood = model.log_emission(model.params, prepared) + np.zeros((*model.initial.shape, 1))
+        belief, score = observe_step(predicted, log_likelihood.reshape(-1, 1), model.temperature)
+        observed = np.array([any(data["seen"][0] for data in prepared)])
+        clock = np.fmax(columns["time"][0], past[-1].clock if past else -np.inf)
+        past.append(
+            Believed(sector.columns, belief, belief_columns(columns, fold(belief.T), observed, score), clock)
+        )
+        return past[-1]
+
+    def latest(self, car: int, time: float) -> Believed | None:
+        """Return a car's last belief with a time at or before this one."""
+        past = self.cars.get(car, [])
+        place = bisect.bisect_right(past, time, key=lambda one: one.clock)
+        return next((past[k] for k in range(place - 1, -1, -1) if np.isfinite(past[k].row["time"][0])), None)
+
+    def _matrix(self, columns: dict[str, Array]) -> Array:
+        kinds = tuple(int(part.kinds(columns)[0]) for part in self.model.transitions)
+        if kinds not in self._matrices:
+            self._matrices[kinds] = full_matrices(self.model, self.model.params, np.array([kinds]))[0]
+        return self._matrices[kinds]
