@@ -1,27 +1,65 @@
 PYTHON ?= python3
 VENV ?= .venv
+# A folder with the real race folders, for `make validation` and `make model`.
+RACES ?= $(ERSIGHT_TEST_DATA)/races
+PYTHONS ?= python3.11 python3.13
+
 BIN := $(VENV)/bin
-READY := $(VENV)/.ready
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint format
+.PHONY: demo test lint format bench validation coverage four-races policy-study model install-check
 
-demo: $(READY)
+demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
 
+# One thread each: the two workers already fill two cores.
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
-lint: $(READY)
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-format: $(READY)
+format: $(VENV)/.dev
 	$(BIN)/ruff check --fix --quiet --exit-zero .
 	$(BIN)/ruff format .
 
-$(READY): pyproject.toml constraints.txt
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[all,dev]'
+bench: $(VENV)/.bench
+	for name in kernels pipeline scaling dqn nuts; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+validation: $(VENV)/.base
+	$(BIN)/python -m studies.validation "$(RACES)"
+
+coverage: $(VENV)/.base
+	$(BIN)/python -m studies.coverage
+
+four-races: $(VENV)/.base
+	$(BIN)/python -m studies.four_races
+
+policy-study: $(VENV)/.dev
+	$(BIN)/python -m studies.policy
+
+model: $(VENV)/.base
+	$(BIN)/ersight calibrate "$(RACES)"/2026-australia "$(RACES)"/2026-china "$(RACES)"/2026-japan \
+		--model field-prior --method map --out out/model
+	cp out/model/model.json ersight/model/shipped/model.json
+
+install-check:
+	.ci/install-check $(PYTHONS)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[all,dev]'
+	touch $@
+
+$(VENV)/.bench: $(VENV)/.dev
+	$(INSTALL) '.[all,dev,bench]'
 	touch $@

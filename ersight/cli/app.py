@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import ersight
-from ersight.cli import crosscheck, fits, policy, races, sources
+from ersight.cli import crosscheck, fits, page, policy, races, season, sources
 from ersight.cli.terminal import Notes, err, say
 from ersight.data.errors import InputError
 
@@ -16,8 +16,17 @@ USER_MISTAKE = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 PANELS: dict[str, list[Callable[..., None]]] = {
-    "Races": [races.demo, races.infer, races.observe, races.power, races.simulate, *sources.COMMANDS],
-    "Calibration": [fits.calibrate, fits.compare, fits.uncertainty, *crosscheck.COMMANDS],
+    "Races": [
+        races.demo,
+        races.infer,
+        page.report,
+        races.observe,
+        races.power,
+        races.simulate,
+        *sources.COMMANDS,
+    ],
+    "Calibration": [fits.calibrate, fits.compare, fits.uncertainty, *crosscheck.COMMANDS, fits.reproduce],
+    "Live and season": [season.watch, season.update],
     "Advice": policy.COMMANDS,
 }
 for panel, commands in PANELS.items():

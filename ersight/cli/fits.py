@@ -25,9 +25,9 @@ def calibrate(
     ] = False,
     temper: Annotated[bool, typer.Option("--temper", help="Also fit a temperature.")] = False,
     likelihood: Annotated[str, typer.Option(help="fast, or enumerate (funsor; far slower).")] = "fast",
-    chains: Annotated[int, typer.Option(help="NUTS chains.")] = 4,
-    warmup: Annotated[int, typer.Option(help="NUTS warm-up steps in each chain.")] = 200,
-    draws: Annotated[int, typer.Option(help="NUTS draws in each chain.")] = 1000,
+    chains: Annotated[int, typer.Option(help="NUTS chains.")] = 2,
+    warmup: Annotated[int, typer.Option(help="NUTS warm-up steps in each chain.")] = 100,
+    draws: Annotated[int, typer.Option(help="NUTS draws in each chain.")] = 1500,
     override_transient: options.Transient = False,
     seed: options.Seed = 0,
 ) -> None:
@@ -98,4 +98,18 @@ def uncertainty(
     say(headline(history))
     for problem in history.attrs["problems"]:
         say(problem, "yellow", err)
+    say(f"Wrote {out}. Read {out / 'report.html'}")
+
+
+def reproduce(
+    out: options.OutFolder,
+    seeds: Annotated[int, typer.Option(help="How many times to draw the paper's races.")] = 5,
+    seed: options.Seed = 0,
+) -> None:
+    """Measure the paper's results again, on its own synthetic races."""
+    from ersight.cli.summaries import show_table
+
+    with progress_bars() as progress:
+        metrics = ersight.reproduce(out, seeds=seeds, seed=seed, progress=progress)
+    show_table(metrics, ".3f")
     say(f"Wrote {out}. Read {out / 'report.html'}")

@@ -7,13 +7,18 @@ import typer
 
 from ersight.data.errors import InputError
 
-Source = Annotated[Path, typer.Argument(help="A race folder or an observation table.", show_default=False)]
+Source = Annotated[
+    Path,
+    typer.Argument(
+        help="A race folder, OpenF1 tables, a recording or an observation table.", show_default=False
+    ),
+]
 OutFolder = Annotated[Path, typer.Option("--out", help="The folder to write.", show_default=False)]
 OutCsv = Annotated[Path, typer.Option("--out", help="The CSV file to write.", show_default=False)]
 Model = Annotated[str, typer.Option("--model", help="field, paper, or a folder that calibrate wrote.")]
 Start = Annotated[str, typer.Option("--model", help="Where the fit starts: field, paper, or a model folder.")]
 Sources = Annotated[
-    list[Path], typer.Argument(help="Race folders or observation tables.", show_default=False)
+    list[Path], typer.Argument(help="Race folders, OpenF1 tables or observation tables.", show_default=False)
 ]
 Transient = Annotated[
     bool, typer.Option("--override-transient", help="Add the paper's Override-active emission.")

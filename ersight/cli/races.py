@@ -1,13 +1,14 @@
 """Commands that read a race."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import ersight
 from ersight.cli import options
-from ersight.cli.terminal import say
+from ersight.cli.terminal import progress_bars, say
+from ersight.data.errors import InputError
 
 
 def demo(out: options.OutFolder = Path("ersight-demo"), seed: options.Seed = 0) -> None:
@@ -17,7 +18,8 @@ def demo(out: options.OutFolder = Path("ersight-demo"), seed: options.Seed = 0) 
     beliefs = ersight.demo(out, seed=seed)
     show_beliefs(beliefs)
     say(f"The most likely mode is right in {beliefs.attrs['score']['accuracy']:.0%} of observed sectors.")
-    say(f"Wrote {out / 'beliefs.csv'}")
+    say(f"Wrote beliefs.csv, advice.csv and the race itself to {out}")
+    say(f"Open the race page: {(out / 'report.html').resolve()}", "bold")
 
 
 def observe(
@@ -33,9 +35,12 @@ def observe(
 
 
 def infer(
-    source: options.Source,
+    sources: options.Sources,
     out: Annotated[
-        Path | None, typer.Option(help="A .csv file for the belief table, or .nc for all 40 states.")
+        Path | None,
+        typer.Option(
+            help="A .csv file for the belief table, or .nc for all 40 states. With several races, a folder."
+        ),
     ] = None,
     model: options.Model = "field",
     smooth: Annotated[
@@ -47,20 +52,23 @@ def infer(
     physics: options.Physics = None,
 ) -> None:
     """Infer every car's energy state in every sector."""
-    from ersight.cli.summaries import show_beliefs
+    from ersight.cli.summaries import show_beliefs, show_table
 
     loaded = ersight.load_model(model, override_transient=override_transient)
-    show_beliefs(
-        ersight.infer(
-            source,
-            loaded,
-            smooth=smooth,
-            draws=draws,
-            zones=options.parse_zones(zones),
-            physics=physics,
-            out=out,
-        )
-    )
+    how: dict[str, Any] = {
+        "smooth": smooth,
+        "draws": draws,
+        "zones": options.parse_zones(zones),
+        "physics": physics,
+    }
+    if len(sources) == 1:
+        show_beliefs(ersight.infer(sources[0], loaded, out=out, **how))
+    elif out is None or out.suffix.lower() in (".csv", ".nc", ".gz"):
+        raise InputError("Several races need --out to be a folder, for one table each.")
+    else:
+        with progress_bars() as progress:
+            means = ersight.infer_many(sources, out, loaded, progress=progress, **how)
+        show_table(means, ".0%")
     if out is not None:
         say(f"Wrote {out}")
 

@@ -78,3 +78,28 @@ def test_infer_loads_no_heavy_library(folder, tmp_path):
     loaded = {line.split("|")[-1].strip() for line in imports.splitlines()}
     assert "pandas" in loaded
     assert not loaded & {"jax", "torch", "arviz", "scipy", "xarray", "plotly"}
+
+
+def test_several_races_give_one_table_each(run, folder, tmp_path):
+    other = toy_race(laps=4).write(tmp_path / "other")
+    assert run("infer", folder, other, "--out", tmp_path / "all")[0] == 0
+    assert run("infer", other, "--out", tmp_path / "one.csv")[0] == 0
+    assert (tmp_path / "all" / "other.csv").read_text() == (tmp_path / "one.csv").read_text()
+    assert len(pd.read_csv(tmp_path / "all" / "race.csv")) == 30
+    assert "does not exist" in run("infer", folder, tmp_path / "nowhere", "--out", tmp_path / "none")[2]
+    assert not (tmp_path / "none").exists()
+
+
+def test_the_demo_ends_in_advice_and_the_race_page(run, tmp_path):
+    status, output, _ = run("demo", "--out", tmp_path)
+    assert status == 0
+    assert str(tmp_path / "report.html") in output
+    assert len(pd.read_csv(tmp_path / "advice.csv")) == len(pd.read_csv(tmp_path / "beliefs.csv")) > 3000
+    assert (tmp_path / "report.html").stat().st_size < 10**7
+
+
+def test_help_loads_no_data_library():
+    command = [sys.executable, "-X", "importtime", "-m", "ersight", "--help"]
+    found = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "calibrate" in found.stdout
+    assert not {line.split("|")[-1].strip() for line in found.stderr.splitlines()} & {"numpy", "pandas"}
