@@ -61,7 +61,9 @@ def close_pairs(observations: pd.DataFrame, beliefs: pd.DataFrame) -> pd.DataFra
     pairs = line[line["gap_ahead"] < CLOSE_SECONDS].reset_index()
 
     def at(cars: str, laps_later: int) -> pd.DataFrame:
-        return line.reindex(pd.MultiIndex.from_arrays([pairs[cars], pairs["lap"] + laps_later])).reset_index()
+        return line.reindex(pd.MultiIndex.from_arrays([pairs[cars], pairs["lap"] + laps_later])).reset_index(
+            drop=True
+        )
 
     ahead, ahead_next, own_next = at("car_ahead", 0), at("car_ahead", 1), at("driver_number", 1)
     racing = np.isclose(pairs["time"] - ahead["time"], pairs["gap_ahead"], atol=0.01)

@@ -56,15 +56,19 @@ class Smoothed(NamedTuple):
     """`[kinds, from, to]`: the expected number of each transition."""
 
 
-def condition(predicted: Array, log_likelihood: Array) -> tuple[Array, Array]:
-    """Return beliefs `[states, cars]` after one observation, and its log predictive score `[cars]`."""
+def condition(predicted: Array, log_likelihood: Array, out: Array | None = None) -> tuple[Array, Array]:
+    """Return beliefs `[states, cars]` after one observation, and its log predictive score `[cars]`.
+
+    The beliefs are written into `out` if it is given, which saves a copy.
+    """
     shift = np.maximum(log_likelihood.max(axis=0), -1e300)
-    joint = log_likelihood - shift
+    joint = np.subtract(log_likelihood, shift, out=out)
     np.exp(joint, out=joint)
     joint *= predicted
     evidence = joint.sum(axis=0)
     if evidence.min() < _UNDERFLOW_RISK:
-        return _condition_on_surprise(predicted, log_likelihood)
+        joint[:], score = _condition_on_surprise(predicted, log_likelihood)
+        return joint, score
     joint *= 1 / evidence
     return joint, np.log(evidence) + shift
 
@@ -80,10 +84,12 @@ def _condition_on_surprise(predicted: Array, log_likelihood: Array) -> tuple[Arr
     return joint / evidence, np.log(evidence) + shift
 
 
-def observe_step(predicted: Array, log_likelihood: Array, temperature: float = 1.0) -> tuple[Array, Array]:
+def observe_step(
+    predicted: Array, log_likelihood: Array, temperature: float = 1.0, out: Array | None = None
+) -> tuple[Array, Array]:
     """Return `condition`, with the evidence tempered in the belief and whole in the score."""
-    belief, score = condition(predicted, log_likelihood)
-    return (belief if temperature == 1 else condition(predicted, log_likelihood / temperature)[0]), score
+    belief, score = condition(predicted, log_likelihood, out)
+    return (belief if temperature == 1 else condition(predicted, log_likelihood / temperature, out)[0]), score
 
 
 def run_filter(chain: Chain, log_likelihood: Array, temperature: float = 1.0) -> Filtered:
@@ -92,7 +98,7 @@ def run_filter(chain: Chain, log_likelihood: Array, temperature: float = 1.0) ->
     belief, log_score = np.empty(log_likelihood.shape), np.empty((steps, cars))
     for step in range(steps):
         predicted = chain.forward(belief[step - 1], step) if step else chain.initial[:, None]
-        belief[step], log_score[step] = observe_step(predicted, log_likelihood[step], temperature)
+        log_score[step] = observe_step(predicted, log_likelihood[step], temperature, belief[step])[1]
     return Filtered(belief, log_score)
 
 
@@ -103,7 +109,8 @@ def run_smoother(chain: Chain, filtered: Array, counted: Array | None = None) ->
     pairs = np.zeros_like(chain.matrices)
     for step in range(len(filtered) - 1, 0, -1):
         before = filtered[step - 1]
-        surprise = belief[step] / np.maximum(chain.forward(before, step), _TINY)
+        surprise = chain.forward(before, step)
+        np.divide(belief[step], np.maximum(surprise, _TINY, out=surprise), out=surprise)
         np.multiply(before, chain.backward(surprise, step), out=belief[step - 1])
         if counted is not None:
             surprise *= counted[step]

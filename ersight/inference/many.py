@@ -42,7 +42,7 @@ def infer_many(
     for source in sources:
         for name in names:
             check_output(source, Path(out) / f"{name}.csv", ".csv")
-    loaded, rows = load_model(model), []
+    loaded, rows = load_model(model), list[dict[str, Any]]()
     workers = min(len(names), os.cpu_count() or 1)
     with (
         new_folder(out) as folder,

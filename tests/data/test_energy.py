@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import numpy as np
@@ -5,8 +6,11 @@ import pandas as pd
 import pytest
 
 import ersight
+from ersight.data.baseline import Baseline
+from ersight.data.energy import power_profile
+from ersight.data.memory import TableMemory
 from ersight.data.physics import Physics, as_physics
-from ersight.data.traces import trace
+from ersight.data.traces import CELLS, Traces, trace
 from tests.toy import Toy, by_sector, toy_race
 
 
@@ -99,14 +103,24 @@ def test_constants_can_be_overridden_but_not_mistyped(tmp_path, content, words):
         as_physics(path)
 
 
-def test_a_dead_motor_is_starved_but_a_lagging_feed_is_not():
-    def starved(lagging):
-        toy = toy_race(cars=(1,))
-        samples = toy.car_data[toy.samples(1, 8, 1)]
-        seconds = samples.SessionTime - samples.SessionTime.min()
-        lost = 26 * (seconds - 1).clip(0, 2.5)
-        toy.car_data.loc[samples.index, "Speed"] -= lost.where(seconds < 3.6, 0 if lagging else (65 - 12 * (seconds - 3.6)).clip(0)).round()
-        return by_sector(ersight.observe(toy.race(), physics=Physics(engine_kw=150))).starved_seconds[1, 8, 1]
-
-    assert starved(lagging=False) > 1.5
-    assert starved(lagging=True) < 0.5
+@pytest.mark.parametrize(
+    ("usual_kw", "now_kw", "next_kw", "starved"),
+    [
+        (300, 0, 0, True),
+        (130, 0, 0, True),
+        (300, 150, 150, False),
+        (60, -60, -60, False),
+        (300, 0, 700, False),
+    ],
+    ids=["strong", "weak", "saving", "nothing to lose", "feed catching up"],
+)
+def test_a_motor_is_starved_where_it_gives_nothing_and_should_give_much(usual_kw, now_kw, next_kw, starved):
+    power = np.full((6, CELLS), float(usual_kw))
+    power[-1, 20:26], power[-1, 26:30] = now_kw, next_kw
+    half = np.full(power.shape, 0.5)
+    traces = dataclasses.replace(Traces.blank(6), seconds=half, flat_out_seconds=half, electric_kj=power / 2)
+    memory, every = TableMemory.of(np.zeros(6), np.arange(6)), np.full(6, True)
+    assert (
+        power_profile(traces, Baseline(memory, memory, every, every)).starved[-1, 22:25].tolist()
+        == [starved] * 3
+    )

@@ -65,7 +65,9 @@ class LiveOpenF1:
         count = len(self._samples)
         if len(tables["laps"]):
             self._read_samples(tables["laps"])
-        if count == len(self._samples) and all(tables[name].equals(self._tables.get(name)) for name in names):
+        if count == len(self._samples) and all(
+            tables[name].equals(self._tables.get(name, pd.DataFrame())) for name in names
+        ):
             return None
         race = feed_from_parsed(tables | {"car_data": self._samples}, "OpenF1").clean()
         self._tables = tables

@@ -17,7 +17,7 @@ from ersight.model.states import SHAPE, fold
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.policy.advice import advise_sectors
 from ersight.policy.rivals import Duels
-from ersight.policy.store import PolicyLike, policy_and_model
+from ersight.policy.store import PolicyLike, load_policy, policy_and_model
 
 ADVICE = ("rival", "action", "q_burn", "q_harvest", "reason")
 _EMPTY = pd.DataFrame(columns=["driver", "driver_number", "lap", "sector", "time", "revised"])
@@ -47,7 +47,9 @@ class Tracker:
         circuit: str = "",
     ) -> None:
         self._policy, loaded = (
-            policy_and_model(policy, model) if drivers else (None, load_model(model or DEFAULT_MODEL))
+            policy_and_model(policy, model)
+            if drivers or policy
+            else (load_policy(), load_model(model or DEFAULT_MODEL))
         )
         self._drivers = {
             str(one).strip().upper() for one in ([drivers] if isinstance(drivers, str) else drivers)
@@ -103,7 +105,6 @@ class Tracker:
         return pd.DataFrame(news) if news else _EMPTY.copy()
 
     def _advice(self, sector: Sector, own: Believed) -> dict[str, Any]:
-        assert self._policy is not None
         ahead = sector.columns["car_ahead"][0]
         rival = None if np.isnan(ahead) else self._beliefs.latest(int(ahead), sector.columns["time"][0])
         before = self._beliefs.cars[sector.car][sector.place - 1].observations

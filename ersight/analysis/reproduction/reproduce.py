@@ -35,7 +35,8 @@ def reproduce(
     curves = []
     for done in range(seeds):
         progress("Seeds", done, seeds)
-        run, plain = (Run.of(synthetic_races(seed=seed + done, **how)) for how in ({}, {"clip_offset": 0}))
+        run = Run.of(synthetic_races(seed=seed + done))
+        plain = Run.of(synthetic_races(seed=seed + done, clip_offset=0.0))
         curves.append(experiments.reliability(run))
         figures["metrics"].append(experiments.headline(run))
         figures["robustness"].append(

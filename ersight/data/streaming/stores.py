@@ -108,5 +108,5 @@ def merge_laps(known: Columns | None, fresh: Columns) -> dict[str, Array]:
 
 def first_difference(old: Array, new: Array) -> int:
     """Return the first place along the last axis at which two arrays differ; their length if none."""
-    differs = np.atleast_2d((old != new) & ((old == old) | (new == new))).any(axis=0)
-    return int(differs.argmax()) if differs.any() else len(differs)
+    places = np.nonzero((old != new) & ((old == old) | (new == new)))[-1]
+    return int(places.min(initial=old.shape[-1]))
