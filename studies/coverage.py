@@ -13,8 +13,8 @@ from ersight.model.hmm import Model
 from ersight.model.sampling import draw_race, prior_draw
 from studies.markdown import publish
 
-FITS = 12
-SAMPLING = Sampling(chains=1, warmup=80, draws=250)
+FITS = 10
+SAMPLING = Sampling(chains=1, warmup=50, draws=200)
 
 
 def coverage(
@@ -46,8 +46,8 @@ def coverage(
 
 
 def main() -> None:
-    """Run the study for both presets, on 6 cars over 30 laps."""
-    like = ersight.observe(ersight.simulate(cars=6, laps=30, seed=7).race)
+    """Run the study for both presets, on 4 cars over 25 laps."""
+    like = ersight.observe(ersight.simulate(cars=4, laps=25, seed=7).race)
     headings = {"nuts": "NUTS", "informed": "NUTS, where data halved the interval", "map": "MAP (Laplace)"}
     rows = []
     for name in ("paper", "field-prior"):

@@ -4,7 +4,9 @@ A round counts only once season.json names it, and that file is replaced last, i
 a round is written whole, so a run that was killed goes on from the last part that it finished.
 """
 
+import hashlib
 import json
+import logging
 import re
 import shutil
 from pathlib import Path
@@ -22,12 +24,12 @@ from ersight.data.extras import require
 from ersight.data.manifest import read_manifest
 from ersight.data.output import PathLike, new_file, new_folder, write_csv
 from ersight.data.progress import Progress, labelled, quietly
-from ersight.data.seasons import describe, observe_all
-from ersight.data.sources import Source, is_table, read_race
+from ersight.data.seasons import describe, observe_all, observed_cells
+from ersight.data.sources import Source, is_table, observe, read_race
 from ersight.inference.arviz_compat import to_arviz
 from ersight.inference.beliefs import infer
 from ersight.model.hmm import Model
-from ersight.model.store import ModelLike, load_model, write_model
+from ersight.model.store import ModelLike, load_model, model_to_json, write_model
 from ersight.policy.evaluation import improvement
 from ersight.policy.store import PolicyLike, load_policy, write_policy
 
@@ -39,6 +41,8 @@ FIRST_MODEL = "field-prior"
 """The shipped `field` has seen some races already, and would score them too well."""
 RETRAINING_RACES = 500
 _ROUND_NAME = re.compile(r"round-\d+-[0-9a-f]{16}")
+
+log = logging.getLogger(__name__)
 
 
 def update(
@@ -78,7 +82,10 @@ def update(
         rounds = _read_rounds(root)
         if added := all(one["fingerprint"] != table.attrs["fingerprint"] for one in rounds):
             folder = root / f"round-{len(rounds) + 1:02}-{table.attrs['fingerprint']}"
-            _sweep(root, keep={folder.name, *(one["folder"] for one in rounds)})
+            settings: dict[str, Any] = {"method": method, "races": races, "seed": seed}
+            if not rounds:
+                settings |= {"model": model_to_json(first_model)["params"], "policy": first_policy.made}
+            _begin(folder, rounds, hashlib.sha256(json.dumps(settings).encode()).hexdigest())
             if not rounds:
                 with new_folder(root / START / "model") as scratch:
                     write_model(first_model, scratch)
@@ -106,6 +113,10 @@ def update(
             with new_file(root / SEASON_FILE) as manifest:
                 content = {"format": FORMAT, "version": VERSION, "rounds": rounds}
                 manifest.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+        else:
+            (held,) = (one["folder"] for one in rounds if one["fingerprint"] == table.attrs["fingerprint"])
+            if observed_cells(table) > observed_cells(observe(root / held / "observations.csv")):
+                log.warning("The season has this race with less data. Start a new season to use this copy.")
     history = pd.DataFrame(rounds)
     history.attrs["added"] = added
     return history
@@ -122,8 +133,6 @@ def _open(root: Path) -> Path:
         raise InputError(
             f"{root} has other files in it and no {SEASON_FILE}. Give a season folder or a new one."
         )
-    if SEASON_FILE not in names and any(name.startswith("round-02-") for name in names):
-        raise InputError(f"{root} has rounds but has lost its {SEASON_FILE}. Restore that file.")
     return root
 
 
@@ -137,13 +146,20 @@ def _read_rounds(root: Path) -> list[dict[str, Any]]:
         return list(content["rounds"])
 
 
-def _sweep(root: Path, keep: set[str]) -> None:
-    """Remove what killed runs left: scratch folders, and rounds that never counted."""
-    unfinished = [
-        path for path in root.iterdir() if _ROUND_NAME.fullmatch(path.name) and path.name not in keep
-    ]
-    for path in (*unfinished, *root.rglob(".ersight-*")):
+def _begin(folder: Path, rounds: list[dict[str, Any]], settings: str) -> None:
+    """Make a round's folder. What killed runs left goes, unless it is this round with these settings."""
+    root, counted, stamp = folder.parent, {one["folder"] for one in rounds}, folder / ".settings"
+    left = [path for path in root.iterdir() if _ROUND_NAME.fullmatch(path.name) and path.name not in counted]
+    if whole := [path.name for path in left if path != folder and (path / "report.html").exists()]:
+        raise InputError(
+            f"{root} has a finished {whole[0]} that {SEASON_FILE} does not name. "
+            f"Add that race again first, restore {SEASON_FILE}, or delete that round."
+        )
+    resumed = stamp.is_file() and stamp.read_text(encoding="utf-8") == settings
+    for path in (*(path for path in left if not (resumed and path == folder)), *root.rglob(".ersight-*")):
         shutil.rmtree(path, ignore_errors=True)
+    with new_file(stamp) as scratch:
+        scratch.write_text(settings, encoding="utf-8")
 
 
 def _phase_a(

@@ -58,5 +58,10 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         say(f"Error: {error}", "red", err)
         sys.exit(USER_MISTAKE)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        say(f"Error: {error.filename}: {error.strerror}. Check the path and its rights.", "red", err)
+        sys.exit(USER_MISTAKE)
     finally:
         log.removeHandler(notes)

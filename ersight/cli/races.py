@@ -27,10 +27,10 @@ def observe(
 ) -> None:
     """Write the observation table: what each sector shows against the driver's baseline."""
     from ersight.cli.summaries import show_coverage
-    from ersight.data.observables import PAPER_OBSERVABLES
+    from ersight.data.observations import OBSERVABLES
 
     table = ersight.observe(source, zones=options.parse_zones(zones), physics=physics, out=out)
-    show_coverage(table, table.filter(PAPER_OBSERVABLES).notna().any(axis=1))
+    show_coverage(table, table.filter(OBSERVABLES).notna().any(axis=1))
     say(f"Wrote {out}")
 
 

@@ -40,8 +40,9 @@ def observe_all(sources: Sources) -> list[pd.DataFrame]:
                 modes = read_table(truth, TRUTH).astype(dict.fromkeys(KEYS, int)).drop_duplicates(list(KEYS))
                 table["mode"] = table[list(KEYS)].merge(modes, how="left")["mode"].fillna("")
         table.attrs.update(attrs)
-        if tables.setdefault(attrs["fingerprint"], table) is not table:
-            log.warning("%s is a race that was already given, so it counts once.", attrs["name"])
+        if (known := tables.setdefault(attrs["fingerprint"], table)) is not table:
+            tables[attrs["fingerprint"]] = max(known, table, key=observed_cells)
+            log.warning("%s is a race that was already given, so only the fuller copy counts.", attrs["name"])
     return list(tables.values())
 
 
@@ -54,6 +55,11 @@ def fingerprint(table: pd.DataFrame) -> str:
     names = [*KEYS, "dt_sector"] if timed else [*KEYS, *(name for name in OBSERVABLES if name in table)]
     values = table[names].astype(float).round(4).fillna(-999.0) + 0.0
     return hashlib.sha256(values.to_numpy().tobytes()).hexdigest()[:16]
+
+
+def observed_cells(table: pd.DataFrame) -> int:
+    """Return how many values of observables a table has."""
+    return int(table.filter(OBSERVABLES).count().sum())
 
 
 def describe(table: pd.DataFrame) -> dict[str, Any]:

@@ -110,15 +110,13 @@ def first_known(values: Array, fallback: Array) -> Array:
 
 
 def _sector_ends(laps: Columns, lap_start: Array, seconds: Array) -> Array:
-    """Return `[laps, 3]` session times, from the feed's own where it has them."""
+    """Return `[laps, 3]` session times, from the feed's own where it has them, and never from later ones."""
     end = _by_sector(laps, SECTOR_ENDS)
     for k in range(SECTORS):
         end[:, k] = first_known(end[:, k], (end[:, k - 1] if k else lap_start) + seconds[:, k])
     # FastF1 gives a retired car's last lap a Time, although the car never reached the line.
     finished = np.isfinite(seconds[:, -1]) | np.isfinite(laps["LapTime"])
     end[:, -1] = first_known(end[:, -1], np.where(finished, laps["Time"], np.nan))
-    for k in (1, 0):
-        end[:, k] = first_known(end[:, k], end[:, k + 1] - seconds[:, k + 1])
     return end
 
 

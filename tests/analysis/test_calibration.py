@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import ersight
+from ersight.data.seasons import observe_all
 
 
 @pytest.fixture
@@ -91,3 +92,15 @@ def test_intervals_shrink_race_by_race(tmp_path):
     width = history[history.parameter.str.startswith("clip_fraction[high | <")].eval("high - low").tolist()
     assert width[1] == pytest.approx(0.75 * width[0], rel=0.12)
     assert "How parameters drift" in (tmp_path / "report.html").read_text()
+
+
+def test_of_two_copies_of_a_race_the_fuller_counts(table):
+    timing = pd.read_csv(table)[["driver_number", "lap", "sector", "dt_sector"]]
+    (kept,) = observe_all([timing, table])
+    assert "clip_fraction" in kept
+
+
+def test_a_policy_folder_is_not_overwritten(table, tmp_path):
+    (tmp_path / "policy.json").write_text("{}")
+    with pytest.raises(ersight.InputError, match="holds a policy"):
+        ersight.calibrate(table, "paper", out=tmp_path)

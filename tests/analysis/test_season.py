@@ -71,6 +71,11 @@ def test_a_season_survives_kills_repeats_and_a_second_runner(tmp_path, monkeypat
     assert not ersight.update(season, first).attrs["added"]
     assert contents(season) == whole
 
+    (season / "season.json").unlink()
+    with pytest.raises(ersight.InputError, match="does not name"):
+        ersight.update(season, second)
+    assert (latest / "report.html").exists()
+
 
 def test_a_folder_of_other_things_is_refused(run, tmp_path):
     ersight.synthetic_races(1, cars=1, laps=3).to_csv(tmp_path / "race.csv", index=False)

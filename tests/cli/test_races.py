@@ -59,6 +59,8 @@ def test_mistaken_arguments_are_named(run, folder, tmp_path):
     assert "Did you mean 'paper'" in run("infer", folder, "--model", "papre")[2]
     assert "must end in .csv" in run("infer", folder, "--out", tmp_path / "b.xlsx")[2]
     assert "would be lost" in run("infer", folder, "--out", folder / "laps.csv")[2]
+    assert run("infer", folder, "--out", tmp_path / f"{'x' * 300}.csv")[0] == 2
+    assert "would be lost" in run("demo", "--out", tmp_path)[2]
     assert "sector numbers" in run("infer", folder, "--zones", "4")[2]
 
 

@@ -116,3 +116,9 @@ def test_sector_ends_are_rebuilt_from_the_lap_clock():
     expected = observed(toy).time
     toy.laps = toy.laps.drop(columns=[f"Sector{k}SessionTime" for k in (1, 2, 3)])
     assert observed(toy).time.to_numpy() == pytest.approx(expected.to_numpy(), abs=0.005)
+
+
+def test_a_sector_without_a_time_does_not_borrow_one_from_the_next():
+    toy = toy_race(laps=2)
+    toy.laps.loc[toy.laps.LapNumber == 1, ["Sector1Time", "Sector1SessionTime"]] = np.nan
+    assert observed(toy).loc[1, 1].time.isna().tolist() == [True, False, False]

@@ -28,6 +28,7 @@ from ersight.inference.temperature import fit_temperature
 from ersight.model.hmm import Model
 from ersight.model.presets import EMISSIONS
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model, write_model
+from ersight.policy.store import POLICY_FILE
 
 POSTERIOR_FILE = "posterior.nc"
 
@@ -122,6 +123,8 @@ def calibrate(
 
     if out is None:
         return run(None)
+    if (Path(out) / POLICY_FILE).exists():
+        raise InputError(f"{out} holds a policy, whose model would be lost. Choose another folder.")
     # Opened first, so that a folder that cannot be written is known before a long fit.
     with new_folder(out, replaces=[POSTERIOR_FILE]) as scratch:
         return run(scratch)

@@ -107,7 +107,7 @@ def melbourne(run: Run, plain: Run) -> dict[str, float]:
     ambient = Run.of(
         plain.table.assign(clip_fraction=(plain.table["clip_fraction"] + AMBIENT_CLIP).clip(upper=1))
     )
-    runs = {"No offset": plain, "+0.10 on derate alone": run, "+0.10 on every car": ambient}
+    runs = {"No offset": plain, "Derate alone +0.10": run, "Every car +0.10": ambient}
     return {label: float(one.flagged[one.table["trap"]].mean()) for label, one in runs.items()}
 
 

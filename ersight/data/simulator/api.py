@@ -87,7 +87,7 @@ def simulate(
     check_range("The sample rate in Hz", hz, 1, MAX_HZ)
     constants = as_physics(physics)
     if out is not None:
-        _check_replaceable(Path(out))
+        check_replaceable(Path(out))
 
     # The circuit enters the seed, so that a held-out race shares no draw with a race that was tuned on.
     race_rng, feed_rng = np.random.default_rng([seed, *circuit.encode()]).spawn(2)
@@ -110,7 +110,8 @@ def _check_whole(what: str, value: object, low: int, high: int) -> None:
     check_range(what, int(value), low, high)
 
 
-def _check_replaceable(folder: Path) -> None:
+def check_replaceable(folder: Path) -> None:
+    """Raise an error if a folder holds a race that was not simulated."""
     if (
         folder.is_dir()
         and find_file(folder, "laps.csv", "laps.csv.gz")
