@@ -6,8 +6,8 @@ its learning. It has no Double DQN, so each of its updates does one forward pass
 
 import time
 from collections.abc import Callable
+from typing import Any
 
-import gymnasium
 import torch
 from stable_baselines3 import DQN
 
@@ -28,11 +28,11 @@ class FreeEnv(DuelEnv):
         self._first = super().reset(seed=0)
         self._race = [DuelEnv.step(self, step % 2) for step in range(STEPS)]
 
-    def reset(self, *, seed=None, options=None):
+    def reset(self, **_: Any) -> Any:
         self._steps = iter(self._race)
         return self._first
 
-    def step(self, action):
+    def step(self, action: Any) -> Any:
         *outcome, info = next(self._steps)
         return *outcome, dict(info)
 
@@ -43,7 +43,7 @@ def steps_a_second(steps: int, work: Callable[[], object]) -> float:
     return steps / (time.process_time() - began)
 
 
-def theirs(env: gymnasium.Env) -> float:
+def theirs(env: DuelEnv) -> float:
     agent = DQN(
         "MlpPolicy",
         env,

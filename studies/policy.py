@@ -124,7 +124,7 @@ def trainings(preset: str, seeds: int, shapings: tuple[bool, ...]) -> None:
     solution = solve(dynamics)
     marks, rows = yardsticks(dynamics, solution), []
     for seed in range(seeds):
-        row = {"Seed": seed}
+        row = {"Seed": str(seed)}
         for shaping in shapings:
             label, began = SHAPING[shaping], time.process_time()
             policy = train(preset=preset, shaping=shaping, companions=False, seed=seed)
@@ -137,7 +137,7 @@ def trainings(preset: str, seeds: int, shapings: tuple[bool, ...]) -> None:
 
 
 def sensitivity() -> None:
-    """Move one constant at a time. The planners are solved again, and the shipped networks stay as they are."""
+    """Move one constant at a time. The planners are solved again; the networks stay as they are."""
     model, networks, rows = load_model(), load_policy().networks, []
     variants = {"none": Rules()}
     for name, value in dataclasses.asdict(Rules()).items():

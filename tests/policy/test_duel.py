@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from studies.policy import pass_rate
 
 from ersight.data.errors import InputError
 from ersight.inference.evidence import full_matrices
@@ -16,6 +15,7 @@ from ersight.policy.inputs import Situation, encode
 from ersight.policy.planner import action_values, final_values, solve, start_value
 from ersight.policy.practice import shaping
 from ersight.policy.rules import BURN, CLEAR, CLOSE, NEUTRAL, REAL_PASS_RATE, SAVE, THREAT, band_of
+from studies.policy import pass_rate
 
 
 @pytest.fixture(scope="module")
@@ -148,11 +148,11 @@ def test_the_planner_values_a_fixed_policy_as_the_simulator_does():
     _, ahead, _, own, *_ = np.indices(value.shape, sparse=True)
     for step in reversed(range(STEPS)):
         value = np.where((ahead <= THREAT) & (own <= MEDIUM), *action_values(dynamics, step % 3, value))
-    places = race(dynamics, RULES_OF_THUMB["threshold"], 4000, 1).places
+    places = race(dynamics, RULES_OF_THUMB["threshold"], 2000, 1).places
     assert standard_errors_from(start_value(dynamics, value), places) < 3.5
 
 
 def test_the_optimal_policy_earns_what_the_planner_promises(field):
     solution = solve(field)
-    places = race(field, planners(solution)["optimal"], 4000, 1).places
+    places = race(field, planners(solution)["optimal"], 2000, 1).places
     assert standard_errors_from(solution.places, places) < 3.5

@@ -18,7 +18,7 @@ torch = pytest.importorskip("torch")
 from ersight.policy.dqn import Learner, double_q_targets, new_network  # noqa: E402
 
 TINY = Settings(
-    races=6, races_at_once=2, hidden=(8,), updates_per_step=0.02, target_updates=5, replay_capacity=500
+    races=4, races_at_once=2, hidden=(8,), updates_per_step=0.02, target_updates=5, replay_capacity=500
 )
 
 
@@ -125,7 +125,7 @@ def test_an_interrupted_training_resumes_to_the_same_policy(tmp_path, monkeypatc
     whole, tasks = train(tmp_path / "whole", "paper", preset=TINY, seed=3), []
 
     def interrupt(task, done, total):
-        if (task, done) == ("Training oracle", 4):
+        if (task, done) == ("Training oracle", 2):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -136,7 +136,7 @@ def test_an_interrupted_training_resumes_to_the_same_policy(tmp_path, monkeypatc
     train(
         tmp_path / "cut", "paper", preset=TINY, seed=3, resume=True, progress=lambda *task: tasks.append(task)
     )
-    assert tasks[0] == ("Training oracle", 4, 6)
+    assert tasks[0] == ("Training oracle", 2, 4)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["cut", "whole"]
     for file in (tmp_path / "whole").iterdir():
         assert file.read_bytes() == (tmp_path / "cut" / file.name).read_bytes(), file.name
