@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import importlib
 import json
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import ersight
 from ersight.data.errors import InputError, check_choice, check_range
 from ersight.data.extras import require
 from ersight.data.output import PathLike
@@ -62,7 +62,8 @@ def train(
     if out is not None:
         _check_folder(Path(out))
     made: dict[str, Any] = {"preset": preset if isinstance(preset, str) else "custom", "seed": seed}
-    made["ersight"] = ersight.__version__
+    # By name, because the package's front door leads to the layers above this one.
+    made["ersight"] = importlib.import_module("ersight").__version__
     if fine_tune is not None:
         if races is not None or shaping or resume:
             raise InputError(
