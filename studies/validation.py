@@ -20,6 +20,7 @@ from ersight.data.arrays import Array
 from ersight.data.observations import KEYS
 from ersight.data.simulator.circuits import HELD_OUT_CIRCUITS
 from ersight.inference.heldout import held_out, split_cars
+from ersight.model.stateless import plain_autoregression
 from ersight.model.states import MODES
 from studies.markdown import publish
 
@@ -88,27 +89,22 @@ def rates(folder: Path) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def prediction(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def prediction(tables: dict[str, pd.DataFrame], family: str) -> pd.DataFrame:
     """Return nats a sector over the baselines, on each 2026 race after a fit to the other two."""
     races = [tables[name] for name in NEW_RULES]
-    splits, rows = split_cars(races, "other races"), []
+    splits = split_cars(races, "other races")
     sectors = [ersight.infer(race)["observed"].sum() for race in races]
-    for family, start in {"field": "field-prior", "paper": "paper"}.items():
-        models = candidates(ersight.load_model(start))
-        own = "bivariate" if family == "field" else "independent"
-        found = {
-            name: held_out(models[name], races, splits).log_density
-            for name in (own, "one-state", "autoregressive")
-        }
-        for name, split, count in zip(NEW_RULES, splits, sectors, strict=True):
-            row = {"Model": f"`{family}`", "Held-out race": name}
-            for baseline in ("one-state", "autoregressive"):
-                gain = (found[own] - found[baseline])[split.scored]
-                row[f"Over {baseline}"] = (
-                    f"{gain.sum() / count:+.3f} ± {np.sqrt(len(gain) * gain.var()) / count:.3f}"
-                )
-            rows.append(row)
-    return pd.DataFrame(rows)
+    models = candidates(ersight.load_model("field-prior" if family == "field" else family))
+    own = held_out(models["bivariate" if family == "field" else "independent"], races, splits).log_density
+    baselines = {"One state": models["one-state"], "Autoregression": models["autoregressive"]}
+    if family == "field":
+        baselines["Plain autoregression"] = plain_autoregression(models["independent"])
+    columns = {f"`{family}`, held-out race": list(NEW_RULES)}
+    for heading, baseline in baselines.items():
+        by_car = own - held_out(baseline, races, splits).log_density
+        gains = (by_car[split.scored] / count for split, count in zip(splits, sectors, strict=True))
+        columns[heading] = [f"{gain.sum():+.3f} ± {np.sqrt(len(gain) * gain.var()):.3f}" for gain in gains]
+    return pd.DataFrame(columns)
 
 
 def passes(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -189,7 +185,8 @@ def main() -> None:
     publish(PAGE, "passes", passes(tables))
     publish(PAGE, "restarts", restarts(tables))
     publish(PAGE, "simulated", simulated())
-    publish(PAGE, "prediction", prediction(tables))
+    for family in MODELS:
+        publish(PAGE, f"prediction-{family}", prediction(tables, family))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ersight.analysis.pages.theme import MODE_COLOURS, WARNING
+from ersight.data.sectors import LONGEST_SECTOR_SECONDS
 from ersight.inference.beliefs import MODE_COLUMNS
 from ersight.model.states import MODES
 
@@ -17,7 +18,7 @@ Row = Mapping[Any, Any]
 BAR_CELLS = 20
 GLYPHS = dict(zip(MODES, "█░▒▓", strict=True))
 """A texture for each mode, so that the bar reads without colour too."""
-_SET_ASIDE = {"start": "start", "pit": "pit", "neutralised": "safety car"}
+_SET_ASIDE = {"start": "start", "pit": "pit", "neutralised": "safety car", "stopped": "stopped"}
 
 
 def tower(title: str, latest: Mapping[int, Row], stale: str, height: int) -> RenderableType:
@@ -37,7 +38,10 @@ def tower(title: str, latest: Mapping[int, Row], stale: str, height: int) -> Ren
             name, justify="right" if name in ("Pos", "Lap", "Gap", "Override") else "left", no_wrap=True
         )
     room = max(height - 2 - 2 * len(notices), 1)
+    now = max((row["time"] for row in order if np.isfinite(row["time"])), default=np.nan)
     for place, row in enumerate(order[:room], start=1):
+        if now - row["time"] > LONGEST_SECTOR_SECONDS:
+            row = {**row, "observed": False, "status": "stopped", "gap_ahead": np.nan, "trap": False}
         table.add_row(str(place), *_cells(row), style="bold" if isinstance(row.get("action"), str) else "")
     return Group(heading, *notices, table if order else Text("Waiting for the first sector.", "dim"))
 

@@ -1,12 +1,14 @@
 """The baselines that a hidden state has to beat: the same observables and covariates, and one state."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from ersight.data.arrays import Array, Columns
+from ersight.model.factors.continuous import Continuous
 from ersight.model.hmm import Model
 from ersight.model.priors import Params, Prior
 from ersight.model.transitions import Transitions
@@ -33,3 +35,15 @@ def without_states(model: Model, *, lagged: bool) -> Model:
     """Return the one-state model or, with `lagged`, the same-sector autoregression."""
     factors = tuple(factor.stateless(lagged) for factor in model.factors)
     return Model(model.spec, Transitions(_Still(), _Still(), _Still()), factors, np.ones((1, 1, 1)))
+
+
+def plain_autoregression(model: Model) -> Model:
+    """Return the autoregression in which each observable leans on its own lag and on nothing else."""
+    full = without_states(model, lagged=True)
+    factors = tuple(
+        replace(factor, covariates=tuple(one for one in factor.covariates if one.column.endswith("_lag")))
+        if isinstance(factor, Continuous)
+        else factor
+        for factor in full.factors
+    )
+    return replace(full, factors=factors)

@@ -13,6 +13,7 @@ from ersight.analysis.calibration.summary import LEAST_ESS, MAX_R_HAT, MIXTURE, 
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, INK, MUTED, SERIES, WARNING, as_text, band, faded, styled
 from ersight.data.arrays import Array
+from ersight.data.seasons import observed_cells
 from ersight.inference.fitting import Fit
 from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
@@ -65,6 +66,7 @@ def write_diagnostics(
     )
     counts = counts.set_axis(["moved by the data", "still the prior"], axis=1).rename_axis("parameter")
     shift = ((summary["estimate"] - summary["prior"]) / summary["prior_sd"]).abs()
+    fullest = max(tables, key=observed_cells)
     sections += [
         Section(
             "How modes follow one another",
@@ -83,14 +85,15 @@ def write_diagnostics(
                 )
             ],
             counts.reset_index(),
+            folded=True,
         ),
         Section(
             "Posterior predictive checks",
-            f"The share of sectors in each range, in {tables[-1].attrs['name']} (dots) and in "
+            f"The share of sectors in each range, in {fullest.attrs['name']} (dots) and in "
             f"{PREDICTIVE_RACES} "
             "races drawn from the fit with the same cars, gaps and stops (band: their whole range). "
             "A dot outside the band is something that the model does not reproduce.",
-            *_predictive_checks(fit.model, tables[-1], np.random.default_rng(seed)),
+            *_predictive_checks(fit.model, fullest, np.random.default_rng(seed)),
         ),
         Section("Every parameter", table=summary.reset_index(), folded=True),
         Section("What was fitted", table=pd.DataFrame(fit.model.made["data"])),
