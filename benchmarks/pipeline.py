@@ -24,7 +24,7 @@ READ = "import sys, pandas; [pandas.read_csv(path) for path in sys.argv[1:]]"
 def whole_process(folder: Path) -> None:
     """Time `ersight infer` beside pandas importing and reading the same files."""
     ours, theirs = [], []
-    for _ in range(5):
+    for _ in range(3):
         ours.append(python("-m", "ersight", "infer", folder, "--out", folder.parent / "beliefs.csv"))
         theirs.append(python("-c", READ, *(folder / name for name in FILES)))
     best, peer = min(ours), min(theirs)

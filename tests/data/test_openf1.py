@@ -30,7 +30,8 @@ def expected(simulation):
     table = ersight.observe(simulation.race)
     assert table.pit_stop.any()
     assert (table.status == "neutralised").any()
-    return table
+    # OpenF1 has only durations, so without lap 1's first sector nothing says when its second ended.
+    return table.assign(time=table.time.mask((table.lap == 1) & (table.sector == 2)))
 
 
 def write(tables, folder, suffix=".csv"):
