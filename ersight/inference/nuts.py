@@ -15,10 +15,16 @@ from ersight.data.errors import check_range
 from ersight.data.progress import Progress, quietly
 from ersight.inference.objective import Objective, in_float64
 from ersight.inference.optimise import Peak
+from ersight.model.hmm import Model
+from ersight.model.priors import Normal
 from ersight.model.program import Batch
 
 TARGET_ACCEPTANCE = 0.8
 MAX_TREE_DEPTH = 8
+GAUSSIAN_TREE_DEPTH = 3
+"""In a standard Gaussian, seven steps move a draw by about a quarter turn, which makes it independent of
+the last. Fifteen move it by half a turn, to its mirror image, at twice the cost."""
+_ROUND_CONCENTRATION = 3.0
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,7 @@ class Sampler:
                 step_size=0.25,
                 adapt_mass_matrix=False,
                 target_accept_prob=TARGET_ACCEPTANCE,
-                max_tree_depth=MAX_TREE_DEPTH,
+                max_tree_depth=GAUSSIAN_TREE_DEPTH if _nearly_gaussian(objective.model) else MAX_TREE_DEPTH,
                 model_args=given,
                 rng_key=key,
             )
@@ -104,3 +110,11 @@ class Sampler:
         names = ("diverging", "energy", "n_steps", "acceptance_rate", "lp", "step_size")
         by_name = dict(zip(names, stats, strict=True))
         return Chains(around.x + z @ around.root.T, by_name | {"lp": -by_name["lp"]})
+
+
+def _nearly_gaussian(model: Model) -> bool:
+    """Return whether no probability can be skewed against 0, and no hierarchy can make a funnel."""
+    counts = [
+        np.ravel(prior.concentration) for prior in model.priors.values() if not isinstance(prior, Normal)
+    ]
+    return not model.spec.circuits and all((one[one > 0] >= _ROUND_CONCENTRATION).all() for one in counts)
