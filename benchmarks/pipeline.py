@@ -63,7 +63,6 @@ def streamed(folder: Path) -> None:
 
 def many(folder: Path) -> None:
     """Time inference over many races, and EM's E-step, which is what grows with them."""
-    table, model = ersight.observe(folder), ersight.load_model()
     for size in SIZES:
         copies = [folder.with_name(f"race-{size}-{k}") for k in range(size)]
         for copy in copies:
@@ -76,6 +75,7 @@ def many(folder: Path) -> None:
             f"{cost.peak_mb:.0f} MB a process",
             flush=True,
         )
+    table, model = ersight.observe(folder), ersight.load_model()
     for size in SIZES:
         evidence, start = Evidence.of(model, [table] * size), time.perf_counter()
         expect(evidence, model.params)
@@ -86,6 +86,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         simulated = Path(scratch) / "race"
         python("-m", "ersight", "simulate", "--out", simulated)
+        # A child's peak memory starts from its parent's, so children run before any race is loaded here.
         whole_process(simulated)
-        streamed(simulated)
         many(simulated)
+        streamed(simulated)
