@@ -5,16 +5,11 @@ import pandas as pd
 
 from ersight.data.arrays import Array, Columns
 from ersight.data.sectors import SECTORS
-from ersight.model.factors.base import States
+from ersight.model.factors.base import States, draw_next
 from ersight.model.hmm import Model
 from ersight.model.priors import Params, draw_from
 from ersight.model.sequences import Sequences
 from ersight.model.states import MODES
-
-
-def draw_next(matrices: Array, rng: np.random.Generator) -> Array:
-    """Return one outcome for each row of probabilities `[rows, outcomes]`."""
-    return np.asarray((rng.random((len(matrices), 1)) >= np.cumsum(matrices, axis=1)[:, :-1]).sum(axis=1))
 
 
 def prior_draw(model: Model, rng: np.random.Generator) -> dict[str, Array]:

@@ -47,11 +47,12 @@ def load_model(model: ModelLike = DEFAULT_MODEL, *, override_transient: bool = F
     elif hasattr(model, "model"):
         loaded = model.model
     else:
-        if not Path(model).exists() and len(Path(model).parts) == 1:
-            check_choice("model or folder", str(model), NAMED)
-        found = NAMED.get(model, Path(model)) if isinstance(model, str) else Path(model)
-        if isinstance(found, Path) and not found.exists():
-            found = NAMED.get(str(found), found)
+        path = Path(model)
+        if not path.exists() and len(path.parts) == 1:
+            found = NAMED[check_choice("model or folder", str(model), NAMED)]
+        else:
+            # Text means the preset even where a folder has its name; a Path means the folder.
+            found = NAMED.get(model, path) if isinstance(model, str) else path
         loaded = build(found) if isinstance(found, Spec) else read_model(found)
     if override_transient and not loaded.spec.override_transient:
         fresh = build(dataclasses.replace(loaded.spec, override_transient=True))

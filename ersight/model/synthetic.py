@@ -9,8 +9,8 @@ from ersight.data.arrays import Array
 from ersight.data.errors import check_choice, check_range
 from ersight.data.sectors import SECTORS
 from ersight.model import paper
+from ersight.model.factors.base import draw_next
 from ersight.model.hmm import Spec
-from ersight.model.sampling import draw_next
 from ersight.model.states import DERATE, HARVEST, MODES, OVERRIDE, SHAPE, TYRES
 
 

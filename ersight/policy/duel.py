@@ -7,8 +7,8 @@ import numpy as np
 from ersight.data.arrays import Array
 from ersight.data.sectors import SECTORS
 from ersight.model import paper
+from ersight.model.factors.base import draw_next
 from ersight.model.factors.binned import Aero
-from ersight.model.sampling import draw_next
 from ersight.model.states import HARVEST, HIGH, SPENT, STATES, fold
 from ersight.model.synthetic import PROFILES
 from ersight.policy.dynamics import FIRST_PLAN, NEW_GAP, OWN_MOVES, Dynamics, rival_columns

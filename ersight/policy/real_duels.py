@@ -7,8 +7,8 @@ from ersight.data.arrays import Array, column
 from ersight.data.errors import InputError
 from ersight.data.sectors import CLEAN, SECTORS
 from ersight.model import paper
+from ersight.model.factors.base import draw_next
 from ersight.model.hmm import Model
-from ersight.model.sampling import draw_next
 from ersight.model.states import MODES, OVERRIDE, STATES
 from ersight.policy.inputs import encode
 from ersight.policy.replay import Episodes

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ersight.data.arrays import Array, Columns, column
-from ersight.model.factors.base import IMPOSSIBLE, Prepared, States, at_states
+from ersight.model.factors.base import IMPOSSIBLE, Prepared, States, at_states, draw_next
 from ersight.model.priors import Dirichlet, Params, Prior
 from ersight.model.states import SHAPE
 
@@ -84,8 +84,7 @@ class Binned:
     ) -> dict[str, Array]:
         """Return the middle of a drawn bin. An outer bin is no wider than an inner one, nor crosses 0."""
         row = at_states(self.row, (*states, self._context(columns)))
-        up_to = np.cumsum(params[self.column], axis=-1)[row]
-        drawn = (rng.random((len(up_to), 1)) >= up_to[:, :-1]).sum(axis=1)
+        drawn = draw_next(params[self.column][row], rng)
         width = min([*np.diff(self.edges), 2 * abs(self.edges[0]) or np.inf])
         bounds = np.array([self.edges[0] - width, *self.edges, self.edges[-1] + width])
         return {self.column: (bounds[drawn] + bounds[drawn + 1]) / 2}
