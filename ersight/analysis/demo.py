@@ -5,12 +5,12 @@ from pathlib import Path
 import pandas as pd
 
 from ersight.analysis.metrics import score_modes
-from ersight.analysis.race_page.api import report
-from ersight.data.output import PathLike, new_folder
+from ersight.analysis.race_page.content import analyse
+from ersight.analysis.race_page.page import write_race_page
+from ersight.data.output import PathLike, new_folder, write_csv
 from ersight.data.simulator.api import check_replaceable, simulate
-from ersight.data.sources import observe
-from ersight.inference.beliefs import infer
-from ersight.policy.advice import advise
+from ersight.model.store import load_model
+from ersight.policy.store import load_policy
 
 
 def demo(out: PathLike, *, seed: int = 0) -> pd.DataFrame:
@@ -21,9 +21,10 @@ def demo(out: PathLike, *, seed: int = 0) -> pd.DataFrame:
     check_replaceable(Path(out) / "race")
     with new_folder(out) as folder:
         simulation = simulate(folder / "race", seed=seed)
-        table = observe(simulation.race)
-        beliefs = infer(table, out=folder / "beliefs.csv")
-        advise(table, out=folder / "advice.csv")
-        report(simulation.race, out=folder / "report.html")
+        content = analyse(simulation.race, load_model(), load_policy())
+        write_csv(content.beliefs, folder / "beliefs.csv")
+        write_csv(content.advice, folder / "advice.csv")
+        write_race_page(content, folder / "report.html")
+    beliefs = content.beliefs
     beliefs.attrs["score"] = score_modes(beliefs, simulation.truth)._asdict()
     return beliefs

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import as_text, styled
-from ersight.data.output import PathLike, new_file
+from ersight.data.output import PathLike
 from ersight.policy.store import CURVE_FILE, REPORT_FILE, load_policy
 
 _CURVES = {
@@ -40,6 +40,6 @@ def write_learning_curve(folder: PathLike) -> Path:
         "A curve does not say how good a policy is: ersight evaluate does, in a simulated duel, "
         "not on a track.",
     ]
-    with new_file(Path(folder) / REPORT_FILE) as scratch:
-        write_document(scratch, "Learning curve", verdict, sections)
-    return Path(folder) / REPORT_FILE
+    page = Path(folder) / REPORT_FILE
+    write_document(page, "Learning curve", verdict, sections)
+    return page

@@ -1,28 +1,26 @@
 """Burn or harvest, at the end of every sector of a real race."""
 
 import logging
-from collections.abc import Sequence
+import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, column
-from ersight.data.errors import InputError, check_choice
+from ersight.data.errors import InputError
 from ersight.data.output import PathLike, write_csv
 from ersight.data.sources import Source, check_output, observe
 from ersight.model.states import MODES, OVERRIDE, SHAPE, STATES
 from ersight.model.store import ModelLike
 from ersight.policy.inputs import encode
+from ersight.policy.names import Drivers, car_numbers, names_of
 from ersight.policy.own_state import known_own_belief
 from ersight.policy.reasons import reason
 from ersight.policy.rivals import Duels, duels_of, filtered_beliefs
 from ersight.policy.rules import ACTIONS, BURN, SAVE
 from ersight.policy.store import Policy, PolicyLike, policy_and_model
-
-Drivers: TypeAlias = str | int | Sequence[str | int] | None
 
 DECIMALS = 4
 _ROWS_AT_ONCE = 1_000
@@ -39,7 +37,7 @@ log = logging.getLogger(__name__)
 
 def advise(
     source: Source,
-    driver: Drivers = None,
+    driver: Drivers | None = None,
     *,
     policy: PolicyLike = None,
     model: ModelLike | None = None,
@@ -63,18 +61,19 @@ def advise(
     """
     if out is not None:
         check_output(source, out, ".csv", ".csv.gz")
-        if isinstance(own_state, str | Path) and Path(own_state).resolve() == Path(out).resolve():
+        if isinstance(own_state, str | os.PathLike) and Path(own_state).resolve() == Path(out).resolve():
             raise InputError(f"{out} is the own-state file, and would be lost. Choose another output.")
     loaded, chosen = policy_and_model(policy, model)
     table = observe(source)
-    cars = driver_numbers(table, driver)
+    names = names_of(table)
+    cars = list(names) if driver is None else car_numbers(driver, names)
     duels = duels_of(table, filtered_beliefs(table, chosen))
     duels = duels.take(np.isin(duels.columns["driver_number"], cars))
     if own_state is not None:
         duels = replace(duels, own_belief=known_own_belief(duels, own_state))
     if not duels.has_rival.any():
         log.warning(_NO_RIVAL)
-    advice = advice_table(loaded, duels, _names(table))
+    advice = advice_table(loaded, duels, names)
     advice.attrs = {**table.attrs, "model": chosen.spec.preset}
     if out is not None:
         write_csv(advice, out)
@@ -134,25 +133,3 @@ def _q_values(policy: Policy, duels: Duels) -> Array:
     values = policy.q_values(encode(situation, np.repeat(rival, own_states, axis=0)))
     weights = duels.own_belief.sum(axis=3).reshape(rows, own_states, 1)
     return np.asarray((weights * values.reshape(rows, own_states, -1)).sum(axis=1).round(DECIMALS))
-
-
-def driver_numbers(table: pd.DataFrame, drivers: Drivers) -> list[int]:
-    """Return the car numbers of drivers given by abbreviation, in any case, or by number."""
-    names = _names(table)
-    if drivers is None:
-        return list(names)
-    by_name = {name.upper(): number for number, name in names.items()}
-    by_number = {str(number): number for number in names}
-    found = []
-    for driver in drivers if isinstance(drivers, list | tuple) else [drivers]:
-        word = str(driver).strip().upper()
-        number = by_number.get(word.lstrip("0") or word)
-        found.append(by_name[check_choice("driver", word, by_name)] if number is None else number)
-    if not found:
-        raise InputError("No driver was given. Give an abbreviation or a car number.")
-    return found
-
-
-def _names(table: pd.DataFrame) -> dict[int, str]:
-    cars = table.drop_duplicates("driver_number")
-    return dict(zip(cars["driver_number"].astype(int), cars["driver"].astype(str), strict=True))

@@ -13,6 +13,7 @@ from ersight.data.observations import KEYS, OBSERVATIONS
 from ersight.data.output import PathLike
 from ersight.data.tables import Schema, parse_table, read_table
 from ersight.model.states import MODES, OVERRIDE
+from ersight.policy.names import spelling
 from ersight.policy.rivals import Duels
 
 _PAPER_MODES = ("h", "m", "l_harvest", "l_derate")
@@ -50,13 +51,23 @@ def known_own_belief(duels: Duels, own_state: PathLike | pd.DataFrame) -> Array:
     else:
         origin, unit = str(own_state), "line"
         table = read_table(Path(own_state), OWN_STATE)
-    if "driver" in table and "driver_number" not in table:
-        cars = pd.DataFrame(
-            {name: duels.columns[name] for name in ("driver", "driver_number")}
-        ).drop_duplicates()
-        numbers = {str(word).upper(): number for name, number in cars.to_numpy() for word in (name, number)}
-        table = table.assign(driver_number=table["driver"].str.upper().map(numbers).astype(float))
-        table = table.dropna(subset="driver_number")
+    told = _by_sector(duels, _numbered(table, duels), origin, unit)
+    mode = pd.Index(MODES).get_indexer(pd.Index(told["mode"]))
+    return _made_certain(duels.own_belief, mode, told["override"].to_numpy(dtype=float))
+
+
+def _numbered(table: pd.DataFrame, duels: Duels) -> pd.DataFrame:
+    """Return a table that only names its drivers with their numbers, and without the other drivers."""
+    if "driver" not in table or "driver_number" in table:
+        return table
+    cars = dict.fromkeys(zip(duels.columns["driver"], duels.columns["driver_number"], strict=True))
+    numbers = {spelling(word): number for name, number in cars for word in (name, number)}
+    numbered = table.assign(driver_number=table["driver"].map(spelling).map(numbers).astype(float))
+    return numbered.dropna(subset="driver_number")
+
+
+def _by_sector(duels: Duels, table: pd.DataFrame, origin: str, unit: str) -> pd.DataFrame:
+    """Return the table's `mode` and `override` for each row of the duels, empty where it gives none."""
     if "driver_number" not in table and len(set(duels.columns["driver_number"])) > 1:
         raise InputError(f"{origin} has no column driver_number. Add it, or ask about one driver.")
     keys = [name for name in KEYS if name in table]
@@ -68,20 +79,23 @@ def known_own_belief(duels: Duels, own_state: PathLike | pd.DataFrame) -> Array:
             f"{origin}, {unit} {table.index[again][0]}: an earlier {unit} gives this sector another "
             "state. Keep one."
         )
-
     sectors = pd.DataFrame({name: duels.columns[name].astype(float) for name in keys})
     told = sectors.merge(table, how="left").reindex(columns=["mode", "override"])
-    mode = pd.Index(MODES).get_indexer(pd.Index(told["mode"]))
-    if (mode < 0).all():
+    unknown = int((~told["mode"].isin(MODES)).sum())
+    if unknown == len(told):
         raise InputError(
             f"{origin} gives no mode for any sector of this driver. Check its {', '.join(keys)}."
         )
-    if unknown := int((mode < 0).sum()):
+    if unknown:
         log.warning(
-            "%s has no mode for %d of %d sectors, where the belief stands in.", origin, unknown, len(mode)
+            "%s has no mode for %d of %d sectors, where the belief stands in.", origin, unknown, len(told)
         )
+    return told
 
-    belief, available = duels.own_belief.copy(), told["override"].to_numpy(dtype=float)
+
+def _made_certain(belief: Array, mode: Array, available: Array) -> Array:
+    """Return beliefs that are sure of each `mode` but -1, and of each `available` but NaN."""
+    belief = belief.copy()
     rows = mode >= 0
     belief[rows] = belief[rows].sum(axis=1, keepdims=True) * np.eye(len(MODES))[mode[rows], :, None, None]
     rows = ~np.isnan(available)

@@ -80,12 +80,15 @@ def filtered_beliefs(table: pd.DataFrame, model: Model) -> Array:
 def duels_of(table: pd.DataFrame, belief: Array) -> Duels:
     """Return the duels of a whole observation table, given its `filtered_beliefs`."""
     columns = columns_of(table)
-    car, time = columns["driver_number"], column(columns, "time")
     if "car_ahead" not in columns:
-        crossings = {name: columns[name] for name in KEYS} | {"time": time}
-        found = road_gaps(crossings | {"in_pit_lane": np.full(len(car), False)})
-        columns = found | columns
-    ahead = column(columns, "car_ahead")
+        crossings = {name: columns[name] for name in KEYS} | {"time": column(columns, "time")}
+        columns = road_gaps(crossings | {"in_pit_lane": np.full(len(table), False)}) | columns
+    return duels_among(columns, belief)
+
+
+def duels_among(columns: Columns, belief: Array) -> Duels:
+    """Return the duels of some sectors that name the `car_ahead`. Each car's are together, and in order."""
+    car, time, ahead = columns["driver_number"], column(columns, "time"), column(columns, "car_ahead")
     row = _latest_rows(car, ahead, time, columns["lap"] * SECTORS + columns["sector"])
     trap = is_trap(belief[:, HARVEST].sum(axis=(1, 2)), columns)
     return Duels(

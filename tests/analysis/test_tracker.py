@@ -6,7 +6,7 @@ import pytest
 
 import ersight
 from ersight.data.observations import KEYS
-from tests.toy import by_sector
+from tests.toy import by_sector, toy_race
 
 
 @pytest.fixture(scope="module")
@@ -92,3 +92,14 @@ def test_a_real_race_equals_the_batch(real_data):
     race = dataclasses.replace(race, laps=race.laps[race.laps.LapNumber <= 7])
     tracker = ersight.Tracker()
     assert_equals_batch([tracker.feed_race(race), tracker.finish()], race)
+
+
+@pytest.mark.parametrize("drivers", [2, "d02", ["02"], np.array([2])], ids=repr)
+def test_drivers_are_named_as_for_advise(drivers):
+    rows = ersight.Tracker(drivers=drivers).feed_race(toy_race(laps=1, hz=1).race())
+    assert rows.dropna(subset="action").driver.tolist() == ["D02"] * 3
+
+
+def test_no_policy_is_read_with_nobody_to_advise(monkeypatch, tmp_path):
+    monkeypatch.setattr("ersight.policy.store.SHIPPED", tmp_path)
+    assert len(ersight.Tracker().feed_race(toy_race(laps=1, hz=1).race())) == 6

@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import json
 import time
@@ -122,3 +123,15 @@ def test_the_tower_shows_order_traps_advice_and_names_as_text(toy):
     assert leader.split()[:2] == ["1", "[red]X"]
     assert "TRAP?" in leader
     assert second.split()[:5] == ["2", "D02", "6", "S3", f"{latest[2]['gap_ahead']:.1f}"]
+
+
+def test_a_replay_takes_the_policys_model_as_the_tracker_does(toy):
+    policy = dataclasses.replace(ersight.load_policy(), model=ersight.load_model("paper"))
+    rows = last_word(ersight.watch(toy.race(), policy=policy))
+    assert rows.p_high.tolist() == ersight.infer(toy.race(), "paper").p_high.tolist()
+
+
+def test_a_policy_for_another_model_is_noted_once(toy, caplog):
+    rows = last_word(ersight.watch(toy.race(), driver=2, model="paper"))
+    assert caplog.text.count("trained on a field model") == 1
+    assert rows.q_burn.dropna().tolist() == ersight.advise(toy.race(), 2, model="paper").q_burn.tolist()

@@ -40,7 +40,7 @@ def test_it_attacks_a_derating_car_and_not_a_trap():
 
 def test_drivers_are_named_in_any_way():
     everyone = advise(pack())
-    for driver in ("bbb", 2, "2", " 02", ["BBB", 2]):
+    for driver in ("bbb", 2, "2", " 02", ["BBB", 2], {"BBB"}, np.array([2]), pd.Series(["bbb"])):
         pd.testing.assert_frame_equal(
             advise(pack(), driver), everyone[18:36].reset_index(drop=True), atol=2e-4
         )

@@ -6,20 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ersight.data.arrays import Array, columns_of
+from ersight.data.arrays import columns_of
 from ersight.data.output import PathLike
 from ersight.data.physics import Physics, as_physics
 from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Race
 from ersight.data.streaming.observations import ObservationStream, Sector
 from ersight.data.tables import parse_table
-from ersight.inference.tracker import BeliefStream, Believed
-from ersight.model.states import SHAPE, fold
+from ersight.inference.tracker import BeliefStream
+from ersight.model.hmm import Model
+from ersight.model.states import fold
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.policy.advice import advise_sectors
-from ersight.policy.rivals import Duels
-from ersight.policy.store import PolicyLike, load_policy, policy_and_model
+from ersight.policy.names import Drivers, spellings
+from ersight.policy.rivals import duels_among
+from ersight.policy.store import Policy, PolicyLike, policy_and_model
 
 ADVICE = ("rival", "action", "q_burn", "q_harvest", "reason")
+_LAST = np.array([-1])
 _EMPTY = pd.DataFrame(columns=["driver", "driver_number", "lap", "sector", "time", "revised"])
 
 
@@ -40,20 +43,14 @@ class Tracker:
         self,
         model: ModelLike | None = None,
         *,
-        drivers: Collection[str | int] = (),
+        drivers: Drivers = (),
         policy: PolicyLike = None,
         zones: Collection[int] | None = None,
         physics: Physics | PathLike | None = None,
         circuit: str = "",
     ) -> None:
-        self._policy, loaded = (
-            policy_and_model(policy, model)
-            if drivers or policy
-            else (load_policy(), load_model(model or DEFAULT_MODEL))
-        )
-        self._drivers = {
-            str(one).strip().upper() for one in ([drivers] if isinstance(drivers, str) else drivers)
-        }
+        self._drivers = set(spellings(drivers))
+        self._policy, loaded = adviser_and_model(policy, model, advising=bool(self._drivers))
         self._stream, self._beliefs = ObservationStream(zones, as_physics(physics)), BeliefStream(loaded)
         self._stream.circuit = circuit
         self._told: dict[tuple[int, int], dict[str, Any]] = {}
@@ -96,30 +93,33 @@ class Tracker:
             believed = self._beliefs.update(sector)
             row = {name: values[0] for name, values in believed.row.items()}
             row["gap_ahead"] = sector.columns["gap_ahead"][0]
-            if not self._drivers.isdisjoint((str(sector.car), row["driver"].upper())):
-                row |= self._advice(sector, believed)
+            if self._policy and not self._drivers.isdisjoint(spellings((sector.car, row["driver"]))):
+                row |= self._advice(self._policy, sector)
             before = self._told.get((sector.car, sector.place))
             if before is None or not all(_same(before.get(name), value) for name, value in row.items()):
                 self._told[sector.car, sector.place] = row
                 news.append(row | {"revised": before is not None})
         return pd.DataFrame(news) if news else _EMPTY.copy()
 
-    def _advice(self, sector: Sector, own: Believed) -> dict[str, Any]:
+    def _advice(self, policy: Policy, sector: Sector) -> dict[str, Any]:
+        """Return the batch code's advice, from the only sectors that it would look at."""
         ahead = sector.columns["car_ahead"][0]
         rival = None if np.isnan(ahead) else self._beliefs.latest(int(ahead), sector.columns["time"][0])
-        before = self._beliefs.cars[sector.car][sector.place - 1].observations
-        same_rival = sector.place > 0 and before["car_ahead"][0] == ahead
-        gap_before: Array = before["gap_ahead"] if same_rival else np.array([np.nan])
-        duels = Duels(
-            sector.columns,
-            fold(own.belief.T),
-            np.full((1, *SHAPE), np.nan) if rival is None else fold(rival.belief.T),
-            np.array([False]) if rival is None else rival.row["trap"],
-            gap_before,
-        )
-        advice = {name: values[0] for name, values in advise_sectors(self._policy, duels).items()}
+        seen = ([] if rival is None else [rival]) + self._beliefs.cars[sector.car][-2:]
+        columns = {name: np.concatenate([one.observations[name] for one in seen]) for name in sector.columns}
+        duels = duels_among(columns, fold(np.concatenate([one.belief.T for one in seen])))
+        advice = {name: values[0] for name, values in advise_sectors(policy, duels.take(_LAST)).items()}
         advice["rival"] = "" if rival is None else rival.row["driver"][0]
         return {name: advice[name] for name in ADVICE} | {"rival_trap": advice["trap"]}
+
+
+def adviser_and_model(
+    policy: PolicyLike, model: ModelLike | None, *, advising: bool
+) -> tuple[Policy | None, Model]:
+    """Return what `policy_and_model` does, but leave the shipped policy unread unless it is to advise."""
+    if advising or policy is not None:
+        return policy_and_model(policy, model)
+    return None, load_model(model or DEFAULT_MODEL)
 
 
 def _same(old: object, new: object) -> bool:

@@ -13,18 +13,19 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.live.feeds import GrowingFolder, LiveOpenF1, UnknownSessionError
-from ersight.analysis.live.tracker import ADVICE, Tracker
+from ersight.analysis.live.tracker import ADVICE, Tracker, adviser_and_model
 from ersight.data.arrays import column, columns_of
 from ersight.data.errors import InputError, check_range
 from ersight.data.observations import KEYS
 from ersight.data.openf1.client import AccessError, Client, Manners
 from ersight.data.race import Race
 from ersight.data.sectors import SECTORS
-from ersight.data.sources import Source, observe
+from ersight.data.sources import Source, log_notes, observe
 from ersight.inference.beliefs import infer
-from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
-from ersight.policy.advice import advise, driver_numbers
-from ersight.policy.store import PolicyLike, policy_and_model
+from ersight.model.store import ModelLike
+from ersight.policy.advice import advise
+from ersight.policy.names import car_numbers
+from ersight.policy.store import PolicyLike
 
 LIVE = "live"
 FRAME_SECONDS = 0.2
@@ -95,10 +96,12 @@ def _whole_race(
 ) -> pd.DataFrame:
     """Return the rows that a tracker would give, from the batch code, which is as causal and faster."""
     table = observe(source)
-    chosen = load_model(model or DEFAULT_MODEL) if driver is None else policy_and_model(policy, model)[1]
+    adviser, chosen = adviser_and_model(policy, model, advising=driver is not None)
     rows = infer(table, chosen).assign(gap_ahead=column(columns_of(table), "gap_ahead"), revised=False)
-    if driver is not None:
-        advice = advise(table, driver, policy=policy, model=chosen).rename(columns={"trap": "rival_trap"})
+    if adviser is not None and driver is not None:
+        # Given both again, `advise` would repeat any warning that they do not match.
+        advice = advise(table, driver, policy=dataclasses.replace(adviser, model=chosen))
+        advice = advice.rename(columns={"trap": "rival_trap"})
         rows = rows.merge(advice[[*KEYS, *ADVICE, "rival_trap"]], how="left")
     rows.attrs = table.attrs
     return rows
@@ -136,7 +139,9 @@ def _follow(
             fault = str(error)
         sectors = frame.sectors[:0]
         if fresh is not None:
-            _note_changes(fresh, race, driver)
+            # Later polls only repeat the first one's notes, with larger counts.
+            if race is None:
+                _log_notes(fresh, driver)
             race, sectors, last_news = fresh, tracker.feed_race(fresh), time.monotonic()
         quiet = time.monotonic() - last_news
         stale = fault or (f"No new data for {quiet:.0f} s." if quiet > STALE_SECONDS else "")
@@ -149,16 +154,11 @@ def _follow(
     yield dataclasses.replace(frame, sectors=tracker.finish())
 
 
-def _note_changes(fresh: Race, before: Race | None, driver: str | int | None) -> None:
-    """Log the first poll's notes. Later ones only repeat them with larger counts."""
-    if before is not None:
-        return
-    notes = list(fresh.notes)
-    try:
-        driver_numbers(
-            fresh.laps.rename(columns={"Driver": "driver", "DriverNumber": "driver_number"}), driver
-        )
-    except InputError as error:
-        notes.append(f"{error} There will be advice if that car appears.")
-    for note in notes:
-        log.warning("%s", note)
+def _log_notes(race: Race, driver: str | int | None) -> None:
+    """Log what was set aside, and whether the driver is missing so far."""
+    log_notes(race)
+    if driver is not None:
+        try:
+            car_numbers(driver, dict(zip(race.laps["DriverNumber"], race.laps["Driver"], strict=True)))
+        except InputError as error:
+            log.warning("%s There will be advice if that car appears.", error)

@@ -11,6 +11,7 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 import ersight
+from ersight.data.output import PathLike, new_file
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,8 @@ class Section:
     """Whether the table starts hidden."""
 
 
-def render(template: str, **values: Any) -> str:
-    """Return a page. Every value is escaped, and Plotly is inside it."""
+def write_page(path: PathLike, template: str, **values: Any) -> None:
+    """Write a page, whole or not at all. Every value is escaped, and Plotly is inside it."""
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "assets"),
         autoescape=True,
@@ -35,15 +36,17 @@ def render(template: str, **values: Any) -> str:
     pages.filters["cell"] = _cell
     pages.filters["figure"] = lambda figure: json.loads(figure.to_json())
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return pages.get_template(template).render(plotly=get_plotlyjs(), version=ersight.__version__, **values)
+    page = pages.get_template(template).render(plotly=get_plotlyjs(), version=ersight.__version__, **values)
+    with new_file(path) as scratch:
+        # A race is named after its file, whose name need not be valid UTF-8.
+        scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
 def write_document(
-    path: Path, title: str, verdict: Sequence[str], sections: Sequence[Section], *, failed: bool = False
+    path: PathLike, title: str, verdict: Sequence[str], sections: Sequence[Section], *, failed: bool = False
 ) -> None:
     """Write a report. The verdict's first line is its headline."""
-    page = render("document.html", title=title, verdict=verdict, sections=sections, failed=failed)
-    path.write_text(page, encoding="utf-8")
+    write_page(path, "document.html", title=title, verdict=verdict, sections=sections, failed=failed)
 
 
 def _cell(value: object) -> str:

@@ -11,12 +11,12 @@ from ersight.analysis.race_page.duel import duel_view
 from ersight.analysis.race_page.fights import fight_table
 from ersight.analysis.race_page.lap import lap_view
 from ersight.analysis.race_page.overview import overview
-from ersight.analysis.race_page.page import race_page
+from ersight.analysis.race_page.page import write_race_page
 from ersight.data.errors import InputError
-from ersight.data.output import PathLike, new_file
+from ersight.data.output import PathLike
 from ersight.data.sources import Source, check_output
 from ersight.model.store import ModelLike
-from ersight.policy.advice import driver_numbers
+from ersight.policy.names import car_numbers
 from ersight.policy.store import PolicyLike, policy_and_model
 
 
@@ -57,8 +57,8 @@ class Report:
 
     def _car(self, driver: str | int) -> int:
         board = self._content.board
-        cars = pd.DataFrame({"driver_number": board.numbers, "driver": board.names})
-        return list(board.numbers).index(driver_numbers(cars, [driver])[0])
+        names = dict(zip(board.numbers, board.names, strict=True))
+        return list(names).index(car_numbers([driver], names)[0])
 
 
 def report(
@@ -77,6 +77,5 @@ def report(
     loaded, chosen = policy_and_model(policy, model)
     content = analyse(source, chosen, loaded)
     if out is not None:
-        with new_file(out) as scratch:
-            scratch.write_text(race_page(content), encoding="utf-8", errors="replace")
+        write_race_page(content, out)
     return Report(fight_table(content.board, content.fights), content)

@@ -12,7 +12,8 @@ from ersight.data.observations import OBSERVABLES
 from ersight.data.sources import Source, is_table, observe, read_race
 from ersight.inference.beliefs import infer
 from ersight.model.hmm import Model
-from ersight.policy.advice import advise_sectors
+from ersight.policy.advice import advice_table
+from ersight.policy.names import names_of
 from ersight.policy.rivals import duels_of, filtered_beliefs
 from ersight.policy.store import Policy
 
@@ -21,12 +22,14 @@ from ersight.policy.store import Policy
 class Content:
     """A race, analysed."""
 
+    beliefs: pd.DataFrame
+    advice: pd.DataFrame
+    """The tables of `infer` and `advise`, for every driver."""
     board: Board
     fights: list[Fight]
     profiles: Profiles | None
     track_status: pd.DataFrame | None
     """None if the source is an observation table."""
-    notes: list[str]
     model: Model
     policy: Policy
 
@@ -37,8 +40,9 @@ def analyse(source: Source, model: Model, policy: Policy) -> Content:
     table = observe(source if race is None else race)
     beliefs = infer(table, model)
     duels = duels_of(table, filtered_beliefs(table, model))
+    advice = advice_table(policy, duels, names_of(table))
     # The beliefs come last: their `trap` is the car's own, and the advice's is that of the car ahead.
-    columns = {**duels.columns, **advise_sectors(policy, duels), **columns_of(beliefs)}
+    columns = {**duels.columns, **columns_of(advice.drop(columns="gap_ahead")), **columns_of(beliefs)}
     # The page must not show as evidence what this model does not read.
     for name in set(OBSERVABLES) - set(model.observables):
         columns.pop(name, None)
@@ -47,11 +51,12 @@ def analyse(source: Source, model: Model, policy: Policy) -> Content:
     )
     board = lay_out(columns, str(table.attrs["title"]), teams)
     return Content(
+        beliefs,
+        advice,
         board,
         find_fights(board),
         None if race is None else profiles_of(race),
         None if race is None else race.track_status,
-        list(beliefs.attrs["notes"]),
         model,
         policy,
     )

@@ -4,7 +4,7 @@ import base64
 import gzip
 import json
 
-from ersight.analysis.pages.document import render
+from ersight.analysis.pages.document import write_page
 from ersight.analysis.race_page import drawing, fights, provenance, words
 from ersight.analysis.race_page.content import Content
 from ersight.analysis.race_page.driver import driver_view
@@ -12,11 +12,12 @@ from ersight.analysis.race_page.duel import duel_name, duel_view
 from ersight.analysis.race_page.lap import lap_view, telling_lap
 from ersight.analysis.race_page.overview import overview
 from ersight.analysis.race_page.tower import tower
+from ersight.data.output import PathLike
 from ersight.model.transitions import CLOSE_SECONDS
 
 
-def race_page(content: Content) -> str:
-    """Return the page."""
+def write_race_page(content: Content, path: PathLike) -> None:
+    """Write the page."""
     board = content.board
     cars = range(len(board.numbers))
     packs = {
@@ -28,7 +29,8 @@ def race_page(content: Content) -> str:
         laps = {lap: lap_view(board, content.profiles, car, lap) for lap in board.laps_run(car)}
         first = telling_lap(board, car)
         packs[f"car-{car}"] = _packed({"race": driver_view(board, car), "laps": laps, "firstLap": first})
-    return render(
+    write_page(
+        path,
         "race.html",
         title=board.title or "Race",
         packs=packs,
@@ -43,7 +45,7 @@ def race_page(content: Content) -> str:
         least_sectors=(fights.LEAST_SECTORS, fights.LEAST_SECTORS_WITH_PASS),
         laps=(board.laps[0], board.laps[-1]),
         first_lap=board.lap_of(int(board["observed"].any(axis=0).argmax())),
-        notes=[provenance.set_aside(board), *content.notes],
+        notes=[provenance.set_aside(board), *content.beliefs.attrs["notes"]],
         methods=provenance.methods(content.model, content.policy),
     )
 
