@@ -175,3 +175,10 @@ def test_the_command(tmp_path, capsys):
 def test_a_real_race_is_under_10_mb(real_data, tmp_path):
     report(real_data / "races" / "2026-australia", out=tmp_path / "page.html")
     assert (tmp_path / "page.html").stat().st_size < 10e6
+
+
+def test_a_gap_of_inf_within_a_fight_is_a_break_in_its_line(tmp_path):
+    table = two_cars([0.5] * 9).drop(columns="time")
+    table.loc[9:, "car_ahead"], table.loc[9:, "gap_ahead"] = 1, [0.5] * 4 + [np.inf] + [0.5] * 4
+    found = report(table, out=tmp_path / "race.html")
+    assert trace(found.duel(1), "Gap").y == (0.5,) * 4 + (None,) + (0.5,) * 4

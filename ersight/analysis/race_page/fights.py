@@ -74,7 +74,7 @@ def _fights_between(board: Board, one: int, other: int) -> list[Fight]:
     on_road = np.select([follows, leads], [board["gap_ahead"][one], -board["gap_ahead"][other]], np.nan)
     # The clock compares the same lap, so a car that is being lapped is not close.
     gap = board["time"][one] - board["time"][other] if board.timed else on_road
-    gap = np.where(board.racing[one] & board.racing[other], gap, np.nan)
+    gap = np.where(board.racing[one] & board.racing[other] & np.isfinite(gap), gap, np.nan)
     close = (follows | leads) & (np.abs(gap) < CLOSE_SECONDS)
     fights = []
     for first, last in runs(close, LONGEST_BREAK_SECTORS):
