@@ -1,16 +1,21 @@
 """From a year and an event to a race folder."""
 
+from dataclasses import asdict
 from numbers import Integral
-from pathlib import Path
 
-from ersight.data.cleaning import Feed
+import pandas as pd
+
+from ersight.data.cells import SECONDS
+from ersight.data.cleaning import Feed, complete
 from ersight.data.errors import InputError, check_choice
-from ersight.data.folder import check_replaceable, write_folder
+from ersight.data.folder import FEED_TABLES
+from ersight.data.folder_writer import check_replaceable, write_folder
 from ersight.data.openf1.cache import default_folder
 from ersight.data.output import PathLike
 from ersight.data.progress import Progress, quietly
-from ersight.data.race import Race
+from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Race
 from ersight.data.sources import log_notes
+from ersight.data.tables import Schema
 
 SOURCES = ("openf1", "fastf1")
 YEARS = (2018, 2100)
@@ -48,7 +53,7 @@ def fetch(
     if source == "fastf1" and (base_url is not None or refresh):
         raise InputError("--base-url and --refresh are for OpenF1. Leave them out with --source fastf1.")
     if out is not None:
-        check_replaceable(Path(out))
+        check_replaceable(out, "fetch", FEED_TABLES, lambda fields: fields.get("source") in SOURCES)
     feed: Feed
     if source == "openf1":
         from ersight.data.openf1.client import Client
@@ -62,5 +67,23 @@ def fetch(
         feed = fastf1_download.download(year, event, session)
     race = feed.clean()
     if out is not None:
-        write_folder(race, feed.car_data, source, out)
+        _write(race, feed.car_data, source, out)
     return log_notes(race)
+
+
+def _write(race: Race, samples: pd.DataFrame | None, source: str, out: PathLike) -> None:
+    """Write a race with its laps cleaned, and its samples as the source gave them."""
+    tables = {
+        "laps": _with_timedeltas(race.laps, LAPS),
+        "track_status": _with_timedeltas(race.track_status, TRACK_STATUS),
+    }
+    if samples is not None and len(samples):
+        tables["car_data"] = complete(samples, CAR_DATA)
+    total_laps = race.event.total_laps or int(race.laps["LapNumber"].max())
+    fields = asdict(race.event) | {"total_laps": total_laps, "source": source}
+    write_folder(out, tables, fields, sample_format="%.12g")
+
+
+def _with_timedeltas(table: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    times = [name for name, kind in schema.kinds.items() if kind is SECONDS]
+    return table.assign(**{name: pd.to_timedelta((table[name] * 1000).round(), unit="ms") for name in times})

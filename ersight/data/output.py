@@ -19,9 +19,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 @contextmanager
 def new_file(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, whose file replaces `path` only if the block ends well."""
-    target = Path(path).resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path} is not a file. Give the name of a file to write.")
+    target = file_to_write(path)
     with _scratch(target.parent, path) as scratch:
         yield scratch / target.name
         (scratch / target.name).replace(target)
@@ -33,21 +31,51 @@ def new_folder(path: PathLike, replaces: Collection[str] = ()) -> Iterator[Path]
 
     Other files in `path` stay, except those in `replaces`: an earlier output's optional parts.
     """
-    target = Path(path).resolve()
-    if target.exists() and not target.is_dir():
-        raise InputError(f"{path} is a file. Give the name of a folder to write.")
+    target = folder_to_write(path)
     with _scratch(target if target.is_dir() else target.parent, path) as scratch:
         yield scratch
         if not target.exists():
             scratch.rename(target)
             return
-        stale = [name for name in replaces if not (scratch / name).exists()]
-        for file in sorted(file for file in scratch.rglob("*") if file.is_file()):
-            place = target / file.relative_to(scratch)
-            place.parent.mkdir(parents=True, exist_ok=True)
-            file.replace(place)
+        written = sorted(file.relative_to(scratch) for file in scratch.rglob("*") if file.is_file())
+        stale = [Path(name) for name in replaces if Path(name) not in written]
+        for name in (*written, *stale):
+            _check_room(target, name)
+        for name in written:
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+            (scratch / name).replace(target / name)
         for name in stale:
             (target / name).unlink(missing_ok=True)
+
+
+def file_to_write(path: PathLike) -> Path:
+    """Return where a file of this name would be written; raise an error if none can be."""
+    target = _resolved(path)
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} is not a file. Give the name of a file to write.")
+    return target
+
+
+def folder_to_write(path: PathLike) -> Path:
+    """Return where a folder of this name would be written; raise an error if none can be."""
+    target = _resolved(path)
+    if target.exists() and not target.is_dir():
+        raise InputError(f"{path} is a file. Give the name of a folder to write.")
+    return target
+
+
+def _resolved(path: PathLike) -> Path:
+    # A folder called ~ is never what was meant, and is easily deleted together with the home folder.
+    if Path(path).parts[:1] == ("~",):
+        raise InputError(f"{path} begins with ~, which only a shell expands. Give the path in full.")
+    return Path(os.path.realpath(path))
+
+
+def _check_room(folder: Path, name: Path) -> None:
+    """Raise an error if moving a file to `folder / name` would fail, after others had moved."""
+    for parent in name.parents:
+        folder_to_write(folder / parent)
+    file_to_write(folder / name)
 
 
 @contextmanager

@@ -11,9 +11,10 @@ import pandas as pd
 
 from ersight.data.cells import TEXT
 from ersight.data.errors import InputError
+from ersight.data.folder import TRUTH_TABLE, read_optional
 from ersight.data.observations import KEYS, OBSERVABLES, OBSERVATIONS
 from ersight.data.sources import Source, observe
-from ersight.data.tables import Schema, read_table
+from ersight.data.tables import Schema
 
 Sources: TypeAlias = Source | Sequence[Source]
 
@@ -36,8 +37,9 @@ def observe_all(sources: Sources) -> list[pd.DataFrame]:
         attrs = {"name": table.attrs.get("name", f"race {place}"), "fingerprint": fingerprint(table)}
         if isinstance(source, str | os.PathLike):
             attrs["name"] = Path(source).resolve().name
-            if (truth := Path(source) / "truth.csv").is_file():
-                modes = read_table(truth, TRUTH).astype(dict.fromkeys(KEYS, int)).drop_duplicates(list(KEYS))
+            truth = read_optional(Path(source), TRUTH_TABLE, TRUTH) if Path(source).is_dir() else None
+            if truth is not None:
+                modes = truth.astype(dict.fromkeys(KEYS, int)).drop_duplicates(list(KEYS))
                 table["mode"] = table[list(KEYS)].merge(modes, how="left")["mode"].fillna("")
         table.attrs.update(attrs)
         if (known := tables.setdefault(attrs["fingerprint"], table)) is not table:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import TypeAlias
@@ -11,16 +10,15 @@ import pandas as pd
 
 from ersight.data.errors import InputError
 from ersight.data.fastf1_session import Session, is_session, session_feed
-from ersight.data.folder import read_folder
+from ersight.data.folder import FEED_TABLES, TRUTH_TABLE, csv_names, list_folder, read_folder
 from ersight.data.observations import OBSERVABLES, OBSERVATIONS, complete_table, observe_race
-from ersight.data.openf1.folder import is_openf1_folder, read_openf1_folder
-from ersight.data.openf1.schemas import SCHEMAS
-from ersight.data.output import PathLike, check_suffix, write_csv
+from ersight.data.openf1.folder import is_openf1_folder, is_openf1_table, read_openf1_folder
+from ersight.data.output import PathLike, check_suffix, file_to_write, write_csv
 from ersight.data.physics import Physics, as_physics
 from ersight.data.race import Race
 from ersight.data.recording import is_recording
 from ersight.data.sectors import SECTORS
-from ersight.data.tables import parse_table, read_table
+from ersight.data.tables import MissingColumnError, parse_table, read_table
 
 Source: TypeAlias = PathLike | Race | pd.DataFrame | Session
 _SOURCES = "a race folder, a folder of OpenF1 tables, a live-timing recording"
@@ -109,17 +107,31 @@ def is_table(source: Source) -> bool:
 
 def check_output(source: Source, out: PathLike, *suffixes: str) -> str:
     """Return the output's suffix, after checking that it is known and that no input would be lost."""
-    if isinstance(source, str | os.PathLike):
-        read, written = Path(source).resolve(), Path(out).resolve()
-        if written == read or (written.parent == read and _is_input(written)):
-            raise InputError(f"{out} is part of the input, and would be lost. Choose another output.")
-    return check_suffix(out, *suffixes)
+    suffix, written = check_suffix(out, *suffixes), file_to_write(out)
+    if isinstance(source, str | os.PathLike) and _is_input(written, Path(source)):
+        raise InputError(f"{out} is part of the input, and would be lost. Choose another output.")
+    return suffix
 
 
-def _is_input(path: Path) -> bool:
-    """Return whether a file of this name would be read as part of the folder that it is in."""
-    stem = re.sub(r"^car_data[_-]\d+$", "car_data", path.name.lower().split(".")[0])
-    return stem in (*SCHEMAS, "track_status", "truth")
+def _is_input(file: Path, source: Path) -> bool:
+    """Return whether a file is read with the source, or would be once it is written."""
+    if _is_same(file, source) or (_is_same(file.parent, source) and _is_part_of_a_race(file)):
+        return True
+    parts = list_folder(source) if file.exists() and source.is_dir() else []
+    return any(_is_same(file, part) for part in parts if _is_part_of_a_race(part))
+
+
+def _is_part_of_a_race(file: Path) -> bool:
+    name = file.name.lower()
+    return name in csv_names(*FEED_TABLES, TRUTH_TABLE) or is_openf1_table(name)
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    # Links, and file systems that ignore letter case, give one file several names.
+    try:
+        return one.samefile(other)
+    except OSError:
+        return False
 
 
 def _read_observations(source: Source) -> pd.DataFrame:
@@ -129,14 +141,21 @@ def _read_observations(source: Source) -> pd.DataFrame:
             raise InputError("The table is FastF1's laps, not an observation table. Give the session itself.")
         parsed, attrs = parse_table(source, OBSERVATIONS, origin), source.attrs
     else:
-        if Path(origin).name.lower().split(".")[0] in ("laps", "car_data", "track_status"):
-            raise InputError(f"{origin} is one file of a race folder. Give the folder that holds it.")
-        parsed, attrs = read_table(Path(origin), OBSERVATIONS), {}
+        parsed, attrs = _read_observation_file(Path(origin)), {}
     if not any(name in parsed for name in OBSERVABLES):
         raise InputError(f"{origin} has no observable. It needs one of {', '.join(OBSERVABLES)}.")
     table = complete_table(parsed, origin)
     table.attrs.update({"title": "", "notes": []} | dict(attrs))
     return table
+
+
+def _read_observation_file(path: Path) -> pd.DataFrame:
+    try:
+        return read_table(path, OBSERVATIONS)
+    except MissingColumnError:
+        if _is_part_of_a_race(path):
+            raise InputError(f"{path} is one file of a race folder. Give the folder that holds it.") from None
+        raise
 
 
 def _name(source: Source) -> str:

@@ -30,6 +30,10 @@ _MARKS = (
 )
 
 
+class MissingColumnError(InputError):
+    """A table lacks a column that it needs, so it may be another table altogether."""
+
+
 @dataclass(frozen=True)
 class Schema:
     """The columns of a table. Headers match whatever their case, spaces and underscores."""
@@ -215,7 +219,7 @@ def _locate(origin: str, header: list[str], schema: Schema) -> dict[str, int]:
     plain = [_plain(name) for name in header]
     places = {name: plain.index(_plain(name)) for name in schema.kinds if _plain(name) in plain}
     if missing := [name for name in schema.required if name not in places]:
-        raise InputError(
+        raise MissingColumnError(
             f"{origin} has no column {', '.join(missing)}. Its header needs {', '.join(schema.required)}."
         )
     if twice := [name for name in places if plain.count(_plain(name)) > 1]:

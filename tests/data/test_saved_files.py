@@ -12,6 +12,7 @@ import pytest
 
 import ersight
 from ersight.data import limits
+from ersight.data.seasons import observe_all
 from tests.openf1_server import tables_of
 from tests.toy import toy_race
 
@@ -118,6 +119,19 @@ def test_a_lap_number_past_the_limit_is_refused_with_its_line(toy, tmp_path):
     replace(toy, laps=toy.laps.replace({"LapNumber": {4: 10**9}})).write(tmp_path)
     with pytest.raises(ersight.InputError, match=r"line 5: LapNumber.*2,000"):
         ersight.observe(tmp_path)
+
+
+def test_a_table_is_known_by_its_columns_whatever_its_name(toy, tmp_path):
+    with pytest.raises(ersight.InputError, match="one file of a race folder"):
+        ersight.observe(toy.write(tmp_path) / "laps.csv")
+    (tmp_path / "laps.csv").write_text("driver_number,lap,sector,dv_trap\n1,2,3,4.5\n")
+    assert ersight.observe(tmp_path / "laps.csv").dv_trap.tolist() == [4.5]
+
+
+def test_the_truth_may_be_gzipped_like_any_table(toy, tmp_path):
+    truth = b"driver_number,lap,sector,mode\n1,1,2,derate\n"
+    (toy.write(tmp_path) / "truth.csv.gz").write_bytes(gzip.compress(truth))
+    assert observe_all(tmp_path)[0]["mode"].tolist()[:3] == ["", "derate", ""]
 
 
 CELLS = [

@@ -184,11 +184,16 @@ def test_the_folder_loads_as_the_same_race_and_repeats_byte_for_byte(tmp_path):
     pd.testing.assert_frame_equal(simulate(hz=1, **SMALL).truth, simulation.truth)
 
 
-def test_a_real_race_is_never_overwritten(tmp_path):
-    (tmp_path / "laps.csv").write_text("real")
-    with pytest.raises(InputError, match=r"no truth\.csv"):
+@pytest.mark.parametrize(
+    "names", ["laps.csv", "laps.csv truth.csv", "laps.json car_data.csv", "session.json", "Truth.csv.gz"]
+)
+def test_no_part_of_a_real_race_is_overwritten(tmp_path, names):
+    files = dict.fromkeys(names.split(), '{"event": "Japan"}')
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match="simulate did not write"):
         simulate(tmp_path, **SMALL)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["real"]
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == files
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ersight.data import limits
 from ersight.data.errors import InputError
-from ersight.data.folder import find_file, list_folder
+from ersight.data.folder import csv_names, find_file, list_folder
 from ersight.data.openf1.convert import feed_from_parsed
 from ersight.data.openf1.schemas import SCHEMAS
 from ersight.data.race import Race
@@ -22,10 +22,15 @@ _NO_RESULTS = "No results found"
 
 def is_openf1_folder(folder: Path) -> bool:
     """Return whether the folder's laps are OpenF1's rather than FastF1's."""
-    path = find_file(folder, "laps.csv", "laps.csv.gz")
+    path = find_file(folder, *csv_names("laps"))
     if path is None:
         return find_file(folder, "laps.json", "laps.json.gz") is not None
     return re.search(rb"(?i)duration[_ ]?sector|date[_ ]start", read_utf8(path)[:10_000]) is not None
+
+
+def is_openf1_table(name: str) -> bool:
+    """Return whether a file of this name, in lower case, is read as one of OpenF1's tables."""
+    return bool(_CAR_DATA.fullmatch(name)) or name in (table + end for table in SCHEMAS for end in SUFFIXES)
 
 
 def read_openf1_folder(folder: Path) -> Race:

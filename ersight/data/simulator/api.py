@@ -1,18 +1,17 @@
 """Simulating a race, and writing it as a race folder with its truth."""
 
-import json
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from numbers import Integral
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ersight.data import folder_writer
 from ersight.data.cleaning import clean_race
 from ersight.data.errors import InputError, check_choice, check_range
-from ersight.data.folder import find_file
-from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.folder import FEED_TABLES, TRUTH_TABLE
+from ersight.data.output import PathLike
 from ersight.data.physics import Physics, as_physics
 from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event, Race
 from ersight.data.simulator import feed
@@ -28,8 +27,8 @@ MAX_LAPS, MAX_CARS, MAX_HZ = 100, 30, 20
 """Together they keep a folder within what `read_race` accepts."""
 MAX_SEED = 2**63 - 1
 RULES_YEAR = 2026
-GZIP = {"method": "gzip", "compresslevel": 4, "mtime": 0}
-"""With no time in its header, one seed gives the same bytes."""
+_EVENT_NAME = "Simulated {} Race"
+_TABLES = (*FEED_TABLES, TRUTH_TABLE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,7 @@ def simulate(
     check_range("The sample rate in Hz", hz, 1, MAX_HZ)
     constants = as_physics(physics)
     if out is not None:
-        check_replaceable(Path(out))
+        check_replaceable(out)
 
     # The circuit enters the seed, so that a held-out race shares no draw with a race that was tuned on.
     race_rng, feed_rng = np.random.default_rng([seed, *circuit.encode()]).spawn(2)
@@ -97,10 +96,11 @@ def simulate(
         car_data=feed.car_data_table(record, hz, feed_rng),
         track_status=feed.track_status_table(record),
         truth=truth_table(record),
-        event=Event(RULES_YEAR, f"Simulated {circuit.title()} Race", "Race", circuit, int(laps)),
+        event=Event(RULES_YEAR, _EVENT_NAME.format(circuit.title()), "Race", circuit, int(laps)),
     )
     if out is not None:
-        _write(simulation, out)
+        tables = {name: getattr(simulation, name) for name in _TABLES}
+        folder_writer.write_folder(out, tables, asdict(simulation.event))
     return simulation
 
 
@@ -110,23 +110,7 @@ def _check_whole(what: str, value: object, low: int, high: int) -> None:
     check_range(what, int(value), low, high)
 
 
-def check_replaceable(folder: Path) -> None:
-    """Raise an error if a folder holds a race that was not simulated."""
-    if (
-        folder.is_dir()
-        and find_file(folder, "laps.csv", "laps.csv.gz")
-        and not find_file(folder, "truth.csv")
-    ):
-        raise InputError(
-            f"{folder} holds a race with no truth.csv, which may be a real one and would be lost. "
-            "Choose another folder."
-        )
-
-
-def _write(simulation: Simulation, out: PathLike) -> None:
-    with new_folder(out, replaces=("laps.csv.gz", "car_data.csv", "track_status.csv.gz")) as folder:
-        write_csv(simulation.laps, folder / "laps.csv")
-        write_csv(simulation.track_status, folder / "track_status.csv")
-        write_csv(simulation.truth, folder / "truth.csv")
-        simulation.car_data.to_csv(folder / "car_data.csv.gz", index=False, compression=GZIP)
-        (folder / "session.json").write_text(json.dumps(asdict(simulation.event), indent=1) + "\n")
+def check_replaceable(folder: PathLike) -> None:
+    """Raise an error if a folder holds any part of a race that was not simulated."""
+    names = [_EVENT_NAME.format(circuit.title()) for circuit in CIRCUITS]
+    folder_writer.check_replaceable(folder, "simulate", _TABLES, lambda fields: fields.get("event") in names)
