@@ -5,6 +5,7 @@ import pandas as pd
 
 from ersight.data.arrays import Array, Columns, columns_of, ratio
 from ersight.data.errors import InputError
+from ersight.data.lap_numbers import lap_spans
 from ersight.data.output import PathLike, write_csv
 from ersight.data.physics import Physics, as_physics
 from ersight.data.sources import Source, check_output, read_race
@@ -31,13 +32,20 @@ def power(
         raise InputError("This race has no car data, so there is no power to estimate. Add car_data.csv.")
     estimates = []
     for car, samples in race.car_data.groupby("DriverNumber"):
-        lap_ends = np.sort(race.laps.loc[race.laps["DriverNumber"] == car, "Time"].dropna())
-        mass_kg = constants.mass_on(1 + np.searchsorted(lap_ends, samples["SessionTime"]))
+        laps = race.laps[race.laps["DriverNumber"] == car]
+        mass_kg = constants.mass_on(_lap_at(laps, samples["SessionTime"].to_numpy()))
         estimates.append(_power_kw(columns_of(samples), mass_kg, constants))
     table = race.car_data[["DriverNumber", "SessionTime"]].assign(ElectricPowerKW=np.concatenate(estimates))
     if out is not None:
         write_csv(table, out)
     return table
+
+
+def _lap_at(laps: pd.DataFrame, time: Array) -> Array:
+    """Return the number of the first of one car's laps to end after each time, or else of its next."""
+    ends = lap_spans(laps)["end"].dropna().sort_values()
+    numbers = laps.loc[ends.index, "LapNumber"].to_numpy()
+    return np.asarray(np.append(numbers, numbers.max(initial=0) + 1)[np.searchsorted(ends, time)])
 
 
 def _power_kw(samples: Columns, mass_kg: Array, physics: Physics) -> Array:
