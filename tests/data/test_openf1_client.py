@@ -1,13 +1,16 @@
+import os
 import socket
 import time
 from dataclasses import replace
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ersight.data import limits
 from ersight.data.errors import InputError
+from ersight.data.openf1.cache import default_folder
 from ersight.data.openf1.client import AccessError, Client, Manners, ServiceError
 from ersight.data.openf1.finder import find_session
 from tests.openf1_server import HASTY, SCHEDULED, OpenF1Server, moment, weekend
@@ -118,6 +121,22 @@ def test_a_mistaken_address_or_token_is_refused_before_any_request(server, monke
     monkeypatch.setattr("ersight.data.openf1.client._LOOPBACK", ())
     with pytest.raises(InputError, match="not encrypted"):
         Client(server.url)
+
+
+@pytest.mark.parametrize(("name", "scheme"), [("ALL_PROXY", "socks"), ("SSL_CERT_FILE", "no-such-file")])
+def test_a_network_setting_that_cannot_be_used_is_named(server, monkeypatch, name, scheme):
+    for proxy in [variable for variable in os.environ if variable.lower().endswith("_proxy")]:
+        monkeypatch.delenv(proxy)
+    monkeypatch.setenv(name, server.url.replace("http://", f"{scheme}://me:s3cret@"))
+    monkeypatch.setattr("ersight.data.openf1.client._LOOPBACK", ())
+    with pytest.raises(InputError, match=name) as refusal:
+        Client(server.url.replace("http", "https"))
+    assert "s3cret" not in str(refusal.value)
+
+
+def test_the_cache_may_be_named_from_the_home_folder(monkeypatch):
+    monkeypatch.setenv("ERSIGHT_CACHE", "~/f1")
+    assert default_folder() == Path.home() / "f1"
 
 
 def test_an_answer_past_the_limit_is_refused(client, monkeypatch):

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 def default_folder() -> Path:
     """Return `$ERSIGHT_CACHE`, or else ersight's folder in the user's cache."""
     if chosen := os.environ.get("ERSIGHT_CACHE"):
-        return Path(chosen)
+        return Path(chosen).expanduser()
     shared = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
     return (Path(shared) if shared else Path.home() / ".cache") / "ersight"
 
@@ -31,10 +31,9 @@ class Cache:
 
     def read(self, url: str) -> tuple[bytes, float] | None:
         """Return the answer kept for an address and its age in seconds, if there is one."""
+        path = self._path(url)
         try:
-            return gzip.decompress(self._path(url).read_bytes()), time.time() - self._path(
-                url
-            ).stat().st_mtime
+            return gzip.decompress(path.read_bytes()), time.time() - path.stat().st_mtime
         except (OSError, EOFError, zlib.error):
             return None
 

@@ -76,13 +76,7 @@ class Client:
         self._cache = None if cache is None else Cache(cache)
         self._asked: deque[float] = deque(maxlen=max((most for most, _ in self.manners.rates), default=0))
         self._empty: list[str] = []
-        self._http = httpx.Client(
-            headers={"Authorization": f"Bearer {self._token}"} if self._token else {},
-            timeout=self.manners.silence_seconds,
-            # Loading the certificates takes a while, and plain HTTP has no use for them.
-            verify=url.scheme == "https",
-            trust_env=url.host not in _LOOPBACK,
-        )
+        self._http = _connection(url, self._token, self.manners.silence_seconds)
 
     def __enter__(self) -> Self:
         return self
@@ -217,6 +211,25 @@ def _token(url: httpx.URL) -> str:
             f"{url} is not encrypted, so the token would leak. Use https, or unset {TOKEN_VARIABLE}."
         )
     return token
+
+
+def _connection(url: httpx.URL, token: str, silence_seconds: float) -> httpx.Client:
+    try:
+        return httpx.Client(
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=silence_seconds,
+            # Loading the certificates takes a while, and plain HTTP has no use for them.
+            verify=url.scheme == "https",
+            trust_env=url.host not in _LOOPBACK,
+        )
+    except ImportError:
+        raise InputError("A SOCKS proxy is set, which needs: pip install 'httpx[socks]'") from None
+    except (ValueError, OSError, httpx.InvalidURL):
+        # The cause is not repeated, since a proxy's address may hold a password.
+        raise InputError(
+            "A network setting cannot be used. Check HTTPS_PROXY, HTTP_PROXY, ALL_PROXY, NO_PROXY "
+            "and SSL_CERT_FILE."
+        ) from None
 
 
 def _filter(name: str, value: object) -> str:
