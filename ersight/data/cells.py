@@ -101,6 +101,15 @@ def _flag(cell: str) -> float:
     return _FLAGS[cell.lower()] if cell.lower() in _FLAGS else _number(cell)
 
 
+def _status_codes(cell: str) -> str:
+    """Return the digits of a track status, which may have been saved as a number or as a list."""
+    if re.fullmatch(r"[0-9]+[.,](0+|[0-9]*[eE]\+?[0-9]+)", cell):
+        return f"{_number(cell):.0f}"
+    if re.search(r"[^0-9\s,;|'\"\[\]]", cell):
+        raise ValueError(cell)
+    return re.sub("[^0-9]", "", cell)
+
+
 def plain_text(cell: str) -> str:
     """Return text without control characters, and without the quote that guards a formula."""
     cell = _CONTROL.sub(" ", cell).strip()
@@ -136,4 +145,5 @@ FRACTION = Kind("a fraction from 0 to 1", _number, lambda values: (values >= 0) 
 FLAG = Kind("0, 1, true or false", _flag, lambda values: (values == 0) | (values == 1))
 PEDAL = Kind("true, false or a number", _flag, _modest)
 TEXT = Kind("text", plain_text, is_text=True)
+STATUS = Kind("FastF1's digits, such as 1 for green and 4 for a safety car", _status_codes, is_text=True)
 DRIVER_NUMBER = whole(0, 999_999)

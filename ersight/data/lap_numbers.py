@@ -75,6 +75,8 @@ def _counter_errors(laps: pd.DataFrame, spans: pd.DataFrame, track_status: pd.Da
     adjoining = (start - before["end"]).abs() < SAME_MOMENT_SECONDS
     # Beside a row that lasts for two laps, a number that the counter skips may be right.
     long = (spans["end"] - start) / usual > 2 - LAP_TOLERANCE
+    # Laps that are absent after a finished one may have been filtered out for being slow.
+    countable &= ~((counted > 1) & (whole > counted) & before["end"].notna())
     sure = (countable | adjoining) & ~((whole < counted) & (long | long.shift(fill_value=False)))
     return (whole - counted).where(sure).fillna(0).astype(int)
 

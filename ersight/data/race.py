@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ersight.data import limits
-from ersight.data.cells import DRIVER_NUMBER, NUMBER, PEDAL, SECONDS, TEXT, whole
+from ersight.data.cells import DRIVER_NUMBER, NUMBER, PEDAL, SECONDS, STATUS, TEXT, whole
 from ersight.data.tables import Schema
 
 SECTOR_TIMES = ("Sector1Time", "Sector2Time", "Sector3Time")
@@ -18,7 +18,8 @@ LAPS = Schema(
     {
         "DriverNumber": DRIVER_NUMBER,
         "LapNumber": whole(1, limits.MAX_LAP),
-        **dict.fromkeys(("Driver", "Team", "Compound", "TrackStatus"), TEXT),
+        **dict.fromkeys(("Driver", "Team", "Compound"), TEXT),
+        "TrackStatus": STATUS,
         **dict.fromkeys(("Time", "LapTime", "LapStartTime", "PitInTime", "PitOutTime"), SECONDS),
         **dict.fromkeys((*SECTOR_TIMES, *SECTOR_ENDS), SECONDS),
         **dict.fromkeys((*LINE_SPEEDS, "SpeedST", "Stint", "TyreLife", "Position"), NUMBER),
@@ -38,7 +39,7 @@ CAR_DATA = Schema(
     may_be_empty=True,
 )
 TRACK_STATUS = Schema(
-    {"Time": SECONDS, "Status": TEXT}, required=("Time", "Status"), keys=("Time",), may_be_empty=True
+    {"Time": SECONDS, "Status": STATUS}, required=("Time", "Status"), keys=("Time",), may_be_empty=True
 )
 
 

@@ -56,6 +56,7 @@ def read_table(path: Path, schema: Schema) -> pd.DataFrame:
             f"{path} has over {limits.MAX_CELLS:,} cells, the limit. Leave out the columns that "
             "are not needed."
         )
+    content = _without_repeated_header(content, above)
     text_columns = {_plain(name) for name, kind in schema.kinds.items() if kind.is_text}
 
     def split(text: bytes) -> pd.DataFrame:
@@ -212,6 +213,14 @@ def _find_header(path: Path, content: bytes, schema: Schema) -> tuple[int, str, 
     above, delimiter, header = max(candidates, key=lambda found: len(known & set(map(_plain, found[2]))))
     _locate(str(path), header, schema)
     return above, delimiter, header
+
+
+def _without_repeated_header(content: bytes, above: int) -> bytes:
+    """Return the content with an empty line for each copy of the header, which appending tables leaves."""
+    *head, body = content.split(b"\n", above + 1)
+    if len(head) <= above or head[above] not in body:
+        return content
+    return b"\n".join([*head, *(b"" if line == head[above] else line for line in body.split(b"\n"))])
 
 
 def _locate(origin: str, header: list[str], schema: Schema) -> dict[str, int]:

@@ -81,6 +81,12 @@ def test_a_wait_as_long_as_a_lap_is_not_a_lap(toy, why):
     assert numbers(race)[0] == list(range(1, 11))
 
 
+def test_slow_laps_that_were_filtered_out_change_no_number(toy):
+    toy.laps.loc[toy.laps.LapNumber > 5, ["Time", "LapStartTime", *SECTOR_ENDS]] += 100
+    toy.laps = toy.laps[~toy.laps.LapNumber.isin([4, 5])]
+    assert numbers(toy.race())[0] == [1, 2, 3, 6, 7, 8, 9, 10]
+
+
 def test_two_sessions_in_one_file_are_refused(toy):
     toy.laps = pd.concat([toy.laps, toy.laps.assign(Time=toy.laps.Time + 500)])
     with pytest.raises(ersight.InputError, match="two sessions"):

@@ -36,6 +36,12 @@ def brake(on, off):
     return lambda table: table.assign(Brake=np.where(table.Brake, on, off)) if "Brake" in table else table
 
 
+def statuses(spelling):
+    return lambda table: table.assign(
+        **{name: table[name].astype(int).map(spelling.format) for name in table if "Status" in name}
+    )
+
+
 TABLES = {
     "shuffled": lambda table: table.sample(frac=1, random_state=0).iloc[:, ::-1],
     "upper case": lambda table: table.rename(columns=str.upper),
@@ -45,6 +51,8 @@ TABLES = {
     "minutes": times(lambda seconds: f"{seconds // 60:.0f}:{seconds % 60:06.3f}"),
     "hours": times(lambda seconds: f"00:{seconds // 60:02.0f}:{seconds % 60:06.3f}".replace(".", ",")),
     "grouped": times(lambda seconds: f"{seconds:,.3f}"),
+    "status 1.0": statuses("{:.1f}"),
+    "status 1E+00": statuses("{:.2E}"),
     "TRUE": brake("TRUE", "FALSE"),
     "1": brake(1, 0),
     "100": brake(100, 0),
@@ -62,6 +70,7 @@ TEXTS = {
     "sep": lambda text: f"sep=,\n{text}",
     "empty rows": lambda text: text.replace("\n", "\n\n", 3) + ",,\n\n",
     "trailing commas": lambda text: text.replace("\n", ",\n"),
+    "appended": lambda text: text.replace("\n", f"\n{text.splitlines()[0]}\n", 3),
 }
 
 
@@ -119,6 +128,12 @@ def test_a_lap_number_past_the_limit_is_refused_with_its_line(toy, tmp_path):
     replace(toy, laps=toy.laps.replace({"LapNumber": {4: 10**9}})).write(tmp_path)
     with pytest.raises(ersight.InputError, match=r"line 5: LapNumber.*2,000"):
         ersight.observe(tmp_path)
+
+
+def test_a_status_in_words_is_not_taken_for_green(toy):
+    words = toy.track_status.assign(Status=["AllClear", "SCDeployed", "AllClear"])
+    with pytest.raises(ersight.InputError, match=r"Status is 'AllClear'.*4 for a safety car"):
+        replace(toy, track_status=words).race()
 
 
 def test_a_table_is_known_by_its_columns_whatever_its_name(toy, tmp_path):
