@@ -8,13 +8,11 @@ import pandas as pd
 from ersight.data.errors import InputError
 from ersight.data.lap_faults import clean_laps
 from ersight.data.lap_numbers import lap_spans
-from ersight.data.race import CAR_DATA, LAPS, SECTOR_ENDS, TRACK_STATUS, Event, Race
+from ersight.data.race import CAR_DATA, LAPS, RULES_YEAR, SECTOR_ENDS, TRACK_STATUS, Event, Race
 from ersight.data.sample_faults import clean_samples
 from ersight.data.tables import Schema
 from ersight.data.units import in_usual_units
 
-FIRST_SEASON = 2026
-"""Of the rules that the models describe."""
 SLOWEST_STEP_SECONDS = 2.0
 """Car data whose samples are usually further apart gives next to no traces."""
 _TIMING_ALONE = "beliefs rest on timing alone. They are unsure, since timing cannot show what the motor did."
@@ -82,9 +80,9 @@ def _scope(event: Event) -> list[str]:
             "the driver's own laps, but cool-down laps distort that baseline, and the modes, Override and "
             "advice all assume racing."
         )
-    if event.year is not None and event.year < FIRST_SEASON:
+    if event.year is not None and event.year < RULES_YEAR:
         notes.append(
-            f"This is the {event.year} season, before the {FIRST_SEASON} rules. The observables still hold, "
+            f"This is the {event.year} season, before the {RULES_YEAR} rules. The observables still hold, "
             "but these cars have no 350 kW motor and no Override, and DRS reads as deployment: "
             "take the modes as a control, not as battery states."
         )

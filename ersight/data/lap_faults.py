@@ -5,8 +5,8 @@ import pandas as pd
 
 from ersight.data.arrays import Array, Columns, columns_of
 from ersight.data.errors import InputError
-from ersight.data.lap_numbers import KEYS, SAME_MOMENT_SECONDS, lap_spans, renumber
-from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
+from ersight.data.lap_numbers import SAME_MOMENT_SECONDS, lap_spans, renumber
+from ersight.data.race import LAP_KEYS, LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
 from ersight.data.sectors import previous
 
 ROUNDING_SECONDS = 0.0025
@@ -21,7 +21,7 @@ def clean_laps(
     laps: pd.DataFrame, track_status: pd.DataFrame, is_race: bool, origin: str
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return one row for each driver and lap, sorted so, and notes on what was changed."""
-    laps = laps.astype(dict.fromkeys(KEYS, int))
+    laps = laps.astype(dict.fromkeys(LAP_KEYS, int))
     names = laps["Driver"].where(laps["Driver"] != "")
     distinct = _without_repeats(laps.assign(Driver=names), origin)
     real = _without_twins(distinct)
@@ -63,17 +63,17 @@ def without_filled_traps(laps: Columns) -> dict[str, Array]:
 
 def _without_repeats(laps: pd.DataFrame, origin: str) -> pd.DataFrame:
     """Return the fullest row for each driver and lap number, whatever the order of the rows."""
-    if not laps.duplicated(KEYS).any():
-        return laps.sort_values(KEYS, ignore_index=True)
-    ends = lap_spans(laps)["end"].groupby([laps[key] for key in KEYS])
+    if not laps.duplicated(LAP_KEYS).any():
+        return laps.sort_values(LAP_KEYS, ignore_index=True)
+    ends = lap_spans(laps)["end"].groupby([laps[key] for key in LAP_KEYS])
     if (ends.max() - ends.min() > SAME_MOMENT_SECONDS).mean() > 0.5:
         raise InputError(
             f"{origin}: most laps are there twice with different times, as if from two sessions. "
             "Give each session a folder of its own."
         )
-    rest = [name for name in laps.columns if name not in KEYS]
-    fullest_first = laps.assign(blanks=laps.isna().sum(axis=1)).sort_values([*KEYS, "blanks", *rest])
-    return fullest_first.drop_duplicates(KEYS, ignore_index=True).drop(columns="blanks")
+    rest = [name for name in laps.columns if name not in LAP_KEYS]
+    fullest_first = laps.assign(blanks=laps.isna().sum(axis=1)).sort_values([*LAP_KEYS, "blanks", *rest])
+    return fullest_first.drop_duplicates(LAP_KEYS, ignore_index=True).drop(columns="blanks")
 
 
 def _without_twins(laps: pd.DataFrame) -> pd.DataFrame:

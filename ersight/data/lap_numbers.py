@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, columns_of
-from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
+from ersight.data.race import LAP_KEYS, LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
 from ersight.data.sectors import NEUTRAL_CODES, first_known, flagged
 
-KEYS = ["DriverNumber", "LapNumber"]
 SAME_MOMENT_SECONDS = 5.0
 """Two stamps of one crossing of the line differ by less. In real races they differ by under 0.5 s."""
 LAP_TOLERANCE = 0.3
@@ -46,14 +45,14 @@ def renumber(laps: pd.DataFrame, track_status: pd.DataFrame) -> tuple[pd.DataFra
     # A row that stayed open for several laps holds times from any of them.
     merged = (error.shift(-1) > 0) & spans["end"].isna()
     mended.loc[merged, [*SECTOR_TIMES, *SECTOR_ENDS, *LINE_SPEEDS]] = np.nan
-    mended = mended.assign(unplaced=~placed).sort_values([*KEYS, "unplaced"]).drop(columns="unplaced")
+    mended = mended.assign(unplaced=~placed).sort_values([*LAP_KEYS, "unplaced"]).drop(columns="unplaced")
     cars = laps.loc[error != 0, "DriverNumber"].unique()
     who = f"car {cars[0]}" if len(cars) == 1 else f"{len(cars)} cars"
     note = (
         f"{(shift != 0).sum():,} laps of {who} were renumbered by their times: the feed's lap count "
         f"first goes wrong at its lap {laps.loc[error != 0, 'LapNumber'].min()}."
     )
-    return mended.drop_duplicates(KEYS, ignore_index=True), [note]
+    return mended.drop_duplicates(LAP_KEYS, ignore_index=True), [note]
 
 
 def _counter_errors(laps: pd.DataFrame, spans: pd.DataFrame, track_status: pd.DataFrame) -> "pd.Series[int]":

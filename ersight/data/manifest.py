@@ -20,8 +20,7 @@ def read_manifest(path: Path, kind: str, version: int, command: str) -> Iterator
     if content.get("version") != version:
         raise InputError(
             f"{path} has format version {content.get('version')!r}, and this ersight reads "
-            f"version {version}. "
-            "Upgrade ersight."
+            f"version {version}. Upgrade ersight."
         )
     try:
         yield content

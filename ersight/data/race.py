@@ -13,6 +13,13 @@ SECTOR_TIMES = ("Sector1Time", "Sector2Time", "Sector3Time")
 SECTOR_ENDS = ("Sector1SessionTime", "Sector2SessionTime", "Sector3SessionTime")
 LINE_SPEEDS = ("SpeedI1", "SpeedI2", "SpeedFL")
 """The speed traps at the ends of sectors 1, 2 and 3."""
+SPEED_TRAPS = (*LINE_SPEEDS, "SpeedST")
+LAP_KEYS = ["DriverNumber", "LapNumber"]
+
+GREEN, SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING = "1", "4", "5", "6", "7"
+"""FastF1's codes for the track's status."""
+RULES_YEAR = 2026
+"""The first season of the rules that the models and the simulator describe."""
 
 LAPS = Schema(
     {
@@ -22,10 +29,10 @@ LAPS = Schema(
         "TrackStatus": STATUS,
         **dict.fromkeys(("Time", "LapTime", "LapStartTime", "PitInTime", "PitOutTime"), SECONDS),
         **dict.fromkeys((*SECTOR_TIMES, *SECTOR_ENDS), SECONDS),
-        **dict.fromkeys((*LINE_SPEEDS, "SpeedST", "Stint", "TyreLife", "Position"), NUMBER),
+        **dict.fromkeys((*SPEED_TRAPS, "Stint", "TyreLife", "Position"), NUMBER),
     },
-    required=("DriverNumber", "LapNumber", *SECTOR_TIMES),
-    keys=("DriverNumber", "LapNumber"),
+    required=(*LAP_KEYS, *SECTOR_TIMES),
+    keys=tuple(LAP_KEYS),
 )
 CAR_DATA = Schema(
     {

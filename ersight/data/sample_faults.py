@@ -138,9 +138,8 @@ def _check_rate(samples: Columns, origin: str) -> None:
     driver, time, many = samples["DriverNumber"], samples["SessionTime"], 10 * limits.MAX_HZ
     dense = (driver[many:] == driver[:-many]) & (time[many:] - time[:-many] < 9.99)
     if dense.any():
+        first = dense.argmax()
         raise InputError(
-            f"{origin}: car {driver[dense.argmax()]:.0f} has over {limits.MAX_HZ} samples a "
-            "second, the limit, "
-            f"at SessionTime {time[dense.argmax()]:g}. Thin the car data, or check that its times "
-            "are seconds."
+            f"{origin}: car {driver[first]:.0f} has over {limits.MAX_HZ} samples a second, the limit, "
+            f"at SessionTime {time[first]:g}. Thin the car data, or check that its times are seconds."
         )

@@ -6,13 +6,22 @@ import pandas as pd
 from ersight.data import limits
 from ersight.data.arrays import Array, Columns, columns_of
 from ersight.data.errors import InputError
-from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES, Race
+from ersight.data.race import (
+    LAP_KEYS,
+    LINE_SPEEDS,
+    RED_FLAG,
+    SAFETY_CAR,
+    SECTOR_ENDS,
+    SECTOR_TIMES,
+    VIRTUAL_ENDING,
+    VIRTUAL_SAFETY_CAR,
+    Race,
+)
 
 SECTORS = 3
 CLEAN = "clean"
-NEUTRAL_CODES = frozenset("4567")
-"""Safety car, red flag, virtual safety car and its ending. A yellow flag (2) is local, and not one."""
-RED_FLAG = frozenset("5")
+NEUTRAL_CODES = frozenset({SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING})
+"""A yellow flag (2) is local, and not one."""
 STATUS_SLACK_SECONDS = 10.0
 """A lap may carry a status that began or ended just outside it."""
 LONGEST_SECTOR_SECONDS = 180.0
@@ -42,7 +51,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     out_lap = np.isfinite(laps["PitOutTime"]) | (previous(pitted, driver) == 1)
     out_lap |= laps["Stint"] > previous(laps["Stint"], driver)
     # A race resumes with a lap out of the pit lane, and then a standing or rolling start.
-    stopped = flagged(laps["TrackStatus"], track_status, start, end, RED_FLAG).max(axis=1)
+    stopped = flagged(laps["TrackStatus"], track_status, start, end, frozenset({RED_FLAG})).max(axis=1)
     restart = previous(out_lap & (stopped | (previous(stopped, driver) == 1)), driver) == 1
 
     status = np.full(end.shape, CLEAN, dtype=object)
@@ -95,8 +104,7 @@ def _without_holes(laps: pd.DataFrame) -> pd.DataFrame:
     spans = laps.groupby("DriverNumber")["LapNumber"].agg(["min", "max"])
     check_size(spans, SECTORS)
     every_lap = [(car, lap) for car, first, last in spans.itertuples() for lap in range(first, last + 1)]
-    keys = ["DriverNumber", "LapNumber"]
-    full = pd.DataFrame(every_lap, columns=keys).merge(laps, on=keys, how="left")
+    full = pd.DataFrame(every_lap, columns=LAP_KEYS).merge(laps, on=LAP_KEYS, how="left")
     return full.assign(Driver=full["Driver"].ffill()).fillna({"Compound": "", "TrackStatus": ""})
 
 

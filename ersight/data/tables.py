@@ -53,40 +53,10 @@ def read_table(path: Path, schema: Schema) -> pd.DataFrame:
     above, delimiter, header = _find_header(path, content, schema)
     if rows * len(header) > limits.MAX_CELLS:
         raise InputError(
-            f"{path} has over {limits.MAX_CELLS:,} cells, the limit. Leave out the columns that "
-            "are not needed."
+            f"{path} has over {limits.MAX_CELLS:,} cells, the limit. "
+            "Leave out the columns that are not needed."
         )
-    content = _without_repeated_header(content, above)
-    text_columns = {_plain(name) for name, kind in schema.kinds.items() if kind.is_text}
-
-    def split(text: bytes) -> pd.DataFrame:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            return pd.read_csv(
-                io.BytesIO(text),
-                sep=delimiter,
-                skiprows=above + 1,
-                names=range(len(header)),
-                dtype={place: str for place, name in enumerate(header) if _plain(name) in text_columns},
-                index_col=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-            )
-
-    try:
-        try:
-            cells = split(content)
-        except (pd.errors.ParserError, pd.errors.ParserWarning):
-            # A spreadsheet may end some rows with more empty cells than the header has.
-            cells = split(b"\n".join(line.rstrip(delimiter.encode()) for line in content.split(b"\n")))
-    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
-        detail = str(error).split("error: ")[-1].strip().rstrip(".")
-        raise InputError(
-            f"{path}: its rows do not fit its header ({detail}). Mend the row, or export the file again."
-        ) from None
-    cells.columns = pd.Index(header)
-    cells.index = pd.RangeIndex(above + 2, above + 2 + len(cells))
+    cells = _split(path, _without_repeated_header(content, above), above, delimiter, header, schema)
     return parse_table(cells, schema, str(path), "line")
 
 
@@ -221,6 +191,43 @@ def _without_repeated_header(content: bytes, above: int) -> bytes:
     if len(head) <= above or head[above] not in body:
         return content
     return b"\n".join([*head, *(b"" if line == head[above] else line for line in body.split(b"\n"))])
+
+
+def _split(
+    path: Path, content: bytes, above: int, delimiter: str, header: list[str], schema: Schema
+) -> pd.DataFrame:
+    """Return the cells below the header, indexed by line number. Text columns keep their spelling."""
+    text_columns = {_plain(name) for name, kind in schema.kinds.items() if kind.is_text}
+
+    def read(text: bytes) -> pd.DataFrame:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            return pd.read_csv(
+                io.BytesIO(text),
+                sep=delimiter,
+                skiprows=above + 1,
+                names=range(len(header)),
+                dtype={place: str for place, name in enumerate(header) if _plain(name) in text_columns},
+                index_col=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+
+    try:
+        try:
+            cells = read(content)
+        except (pd.errors.ParserError, pd.errors.ParserWarning):
+            # A spreadsheet may end some rows with more empty cells than the header has.
+            cells = read(b"\n".join(line.rstrip(delimiter.encode()) for line in content.split(b"\n")))
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+        detail = str(error).split("error: ")[-1].strip().rstrip(".")
+        raise InputError(
+            f"{path}: its rows do not fit its header ({detail}). Mend the row, or export the file again."
+        ) from None
+    cells.columns = pd.Index(header)
+    cells.index = pd.RangeIndex(above + 2, above + 2 + len(cells))
+    return cells
 
 
 def _locate(origin: str, header: list[str], schema: Schema) -> dict[str, int]:

@@ -5,7 +5,8 @@ import pandas as pd
 
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError
-from ersight.data.race import LINE_SPEEDS, SECTOR_TIMES
+from ersight.data.physics import KMH
+from ersight.data.race import SECTOR_TIMES, SPEED_TRAPS
 
 USUAL_SECTOR_SECONDS = (3.0, 1000.0)
 """The median sector of a real session takes 17 to 60 s."""
@@ -17,7 +18,7 @@ MILES_AN_HOUR = (120.0, 230.0)
 """And if it is in mph. A wet lap of Monaco in km/h is only just above, so this alone is no proof."""
 MOST_MPH_SHARE = 0.75
 """A top speed under this share of the speed traps' is in mph, which gives 0.62."""
-KMH_IN = {"m/s": 3.6, "mph": 1.609344}
+KMH_IN = {"m/s": KMH, "mph": 1.609344}
 FRACTIONAL_THROTTLE = 1.04
 """The invalid value 104, on a scale from 0 to 1."""
 
@@ -27,31 +28,44 @@ def in_usual_units(
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Return the laps and samples with speeds in km/h and the throttle from 0 to 100, and notes."""
     _check_seconds(laps, origin)
-    notes = []
-    throttle = samples["Throttle"].to_numpy()
-    pressed = throttle[(throttle > 0) & (throttle <= 100)]
-    if len(pressed) >= LEAST_READINGS and pressed.max() <= FRACTIONAL_THROTTLE:
-        throttle = (throttle * 100).round(6)
-        samples = samples.assign(Throttle=throttle)
-        notes.append("Throttle runs from 0 to 1, so it was read as a fraction.")
+    samples, notes = _throttle_in_percent(samples)
+    # Until a car has finished a lap, low speeds say nothing about their unit.
     if laps[SECTOR_TIMES[-1]].isna().all():
         return laps, samples, notes
+    laps, trap_notes = _traps_in_kmh(laps)
+    samples, speed_notes = _speed_in_kmh(samples, _top(laps[list(SPEED_TRAPS)].to_numpy()))
+    return laps, samples, [*notes, *trap_notes, *speed_notes]
 
-    traps = [*LINE_SPEEDS, "SpeedST"]
-    trap_top = _top(laps[traps].to_numpy().ravel())
-    if METRES_A_SECOND[0] < trap_top < METRES_A_SECOND[1]:
-        laps = laps.assign(**{name: (laps[name] * KMH_IN["m/s"]).round(1) for name in traps})
-        notes.append(f"The speed traps reach only {trap_top:.0f}, so they were read as m/s.")
-        trap_top *= KMH_IN["m/s"]
-    top = _top(samples["Speed"].to_numpy()[throttle > 50])
+
+def _throttle_in_percent(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    throttle = samples["Throttle"].to_numpy()
+    pressed = throttle[(throttle > 0) & (throttle <= 100)]
+    if len(pressed) < LEAST_READINGS or pressed.max() > FRACTIONAL_THROTTLE:
+        return samples, []
+    note = "Throttle runs from 0 to 1, so it was read as a fraction."
+    return samples.assign(Throttle=(throttle * 100).round(6)), [note]
+
+
+def _traps_in_kmh(laps: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    top = _top(laps[list(SPEED_TRAPS)].to_numpy())
+    if not METRES_A_SECOND[0] < top < METRES_A_SECOND[1]:
+        return laps, []
+    note = f"The speed traps reach only {top:.0f}, so they were read as m/s."
+    return laps.assign(**{name: (laps[name] * KMH).round(1) for name in SPEED_TRAPS}), [note]
+
+
+def _speed_in_kmh(samples: pd.DataFrame, trap_top_kmh: float) -> tuple[pd.DataFrame, list[str]]:
+    top = _top(samples["Speed"].to_numpy()[samples["Throttle"].to_numpy() > 50])
     may_be_mph = MILES_AN_HOUR[0] <= top < MILES_AN_HOUR[1]
-    if METRES_A_SECOND[0] < top < METRES_A_SECOND[1] or (may_be_mph and top < MOST_MPH_SHARE * trap_top):
-        unit = "mph" if may_be_mph else "m/s"
-        samples = samples.assign(Speed=(samples["Speed"] * KMH_IN[unit]).round(1))
-        notes.append(f"Speed reaches only {top:.0f}, so it was read as {unit} and converted to km/h.")
-    elif may_be_mph:
-        notes.append(f"Speed reaches only {top:.0f}, and was read as km/h. If it is in mph, convert it.")
-    return laps, samples, notes
+    if METRES_A_SECOND[0] < top < METRES_A_SECOND[1]:
+        unit = "m/s"
+    elif may_be_mph and top < MOST_MPH_SHARE * trap_top_kmh:
+        unit = "mph"
+    else:
+        doubt = f"Speed reaches only {top:.0f}, and was read as km/h. If it is in mph, convert it."
+        return samples, [doubt] if may_be_mph else []
+    note = f"Speed reaches only {top:.0f}, so it was read as {unit} and converted to km/h."
+    return samples.assign(Speed=(samples["Speed"] * KMH_IN[unit]).round(1)), [note]
 
 
 def _check_seconds(laps: pd.DataFrame, origin: str) -> None:

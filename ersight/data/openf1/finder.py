@@ -28,7 +28,7 @@ class Session:
     """As scheduled, in seconds since 1970; NaN if unknown."""
     ends: float
     tables: dict[str, pd.DataFrame]
-    """`sessions` and `meetings`, to give `race_from_tables` beside the others."""
+    """`sessions` and `meetings`, to give `feed_from_parsed` beside the others."""
 
     @property
     def is_to_come(self) -> bool:

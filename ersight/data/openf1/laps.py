@@ -30,9 +30,8 @@ def laps_table(tables: Mapping[str, pd.DataFrame], is_race: bool) -> pd.DataFram
     first = laps["LapNumber"] == 1
     if is_race:
         ran = laps[list(SECTOR_TIMES)].notna().any(axis=1).groupby(laps["DriverNumber"]).transform("any")
-        laps.loc[first & ran & laps["LapStartTime"].isna(), "LapStartTime"] = lights_out(
-            tables["race_control"]
-        )
+        undated = first & ran & laps["LapStartTime"].isna()
+        laps.loc[undated, "LapStartTime"] = lights_out(tables["race_control"])
     laps["LapTime"] = laps["LapTime"].fillna(laps[list(SECTOR_TIMES)].sum(axis=1, skipna=False).round(3))
     followed = (laps["DriverNumber"].diff(-1) == 0) & (laps["LapNumber"].diff(-1) == -1)
     next_start = laps["LapStartTime"].shift(-1).where(followed)

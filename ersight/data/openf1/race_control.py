@@ -4,13 +4,14 @@ import re
 
 import pandas as pd
 
-GREEN, SAFETY_CAR, RED, VIRTUAL, VIRTUAL_ENDING = "1", "4", "5", "6", "7"
+from ersight.data.race import GREEN, RED_FLAG, SAFETY_CAR, VIRTUAL_ENDING, VIRTUAL_SAFETY_CAR
+
 _VIRTUAL = "(VSC|VIRTUAL SAFETY CAR)"
 _STATUSES = {
     "SAFETY CAR DEPLOYED": SAFETY_CAR,
-    f"{_VIRTUAL} DEPLOYED": VIRTUAL,
+    f"{_VIRTUAL} DEPLOYED": VIRTUAL_SAFETY_CAR,
     f"{_VIRTUAL} ENDING": VIRTUAL_ENDING,
-    "RED FLAG(?! INFRINGEMENT)": RED,
+    "RED FLAG(?! INFRINGEMENT)": RED_FLAG,
     "TRACK CLEAR": GREEN,
 }
 """By how a message begins: further in, stewards' messages use the same words."""
@@ -29,7 +30,7 @@ def track_status(messages: pd.DataFrame) -> pd.DataFrame:
             changes.append((green_by, GREEN))
             green_by = float("inf")
         status = next((code for words, code in _STATUSES.items() if re.match(words, message)), None)
-        if changes and changes[-1][1] == RED and re.match(_RESUMED, message):
+        if changes and changes[-1][1] == RED_FLAG and re.match(_RESUMED, message):
             status = GREEN
         if status is not None:
             changes.append((time, status))

@@ -13,7 +13,7 @@ from ersight.data.errors import InputError, check_choice, check_range
 from ersight.data.folder import FEED_TABLES, TRUTH_TABLE
 from ersight.data.output import PathLike
 from ersight.data.physics import Physics, as_physics
-from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event, Race
+from ersight.data.race import CAR_DATA, LAPS, RULES_YEAR, TRACK_STATUS, Event, Race
 from ersight.data.simulator import feed
 from ersight.data.simulator.circuits import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_CIRCUITS
 from ersight.data.simulator.running import run_race
@@ -26,7 +26,6 @@ DEFAULT_LAPS = 55
 MAX_LAPS, MAX_CARS, MAX_HZ = 100, 30, 20
 """Together they keep a folder within what `read_race` accepts."""
 MAX_SEED = 2**63 - 1
-RULES_YEAR = 2026
 _EVENT_NAME = "Simulated {} Race"
 _TABLES = (*FEED_TABLES, TRUTH_TABLE)
 

@@ -5,14 +5,13 @@ import pandas as pd
 
 from ersight.data.arrays import Array
 from ersight.data.physics import KMH
-from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
+from ersight.data.race import GREEN, LAP_KEYS, LINE_SPEEDS, SAFETY_CAR, SECTOR_ENDS, SECTOR_TIMES
 from ersight.data.simulator.control import PIT_ENTRY_STEPS, PIT_EXIT_STEP
 from ersight.data.simulator.record import Record
 from ersight.data.simulator.tyres import COMPOUNDS
 
 LIGHTS_OUT_S = 3600.0
 """A real session's clock starts about an hour before the race."""
-GREEN, SAFETY_CAR = "1", "4"
 INTERVAL_SD = 0.25
 """Of the logarithm of the time between samples. At 4 Hz most real ones are from 0.16 to 0.4 s."""
 STAMP_SD_S = 0.02
@@ -57,7 +56,7 @@ def laps_table(record: Record) -> pd.DataFrame:
         "Position": finish_s.argsort(axis=1, kind="stable").argsort(axis=1) + 1,
     }
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
-    return table.sort_values(["DriverNumber", "LapNumber"], ignore_index=True)
+    return table.sort_values(LAP_KEYS, ignore_index=True)
 
 
 def track_status_table(record: Record) -> pd.DataFrame:
