@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import ersight
-from ersight.cli import crosscheck, fits, page, policy, races, season, sources
+from ersight.cli import crosscheck, fits, page, policy, races, season, sources, watch
 from ersight.cli.terminal import Notes, err, say
 from ersight.data.errors import InputError
 
@@ -23,11 +23,11 @@ PANELS: dict[str, list[Callable[..., None]]] = {
         races.observe,
         races.power,
         races.simulate,
-        *sources.COMMANDS,
+        sources.fetch,
     ],
-    "Calibration": [fits.calibrate, fits.compare, fits.uncertainty, *crosscheck.COMMANDS, fits.reproduce],
-    "Live and season": [season.watch, season.update],
-    "Advice": policy.COMMANDS,
+    "Calibration": [fits.calibrate, fits.compare, fits.uncertainty, crosscheck.crosscheck, fits.reproduce],
+    "Live and season": [watch.watch, season.update],
+    "Advice": [policy.advise, policy.evaluate, policy.train],
 }
 for panel, commands in PANELS.items():
     for command in commands:

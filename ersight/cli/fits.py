@@ -6,7 +6,7 @@ import typer
 
 import ersight
 from ersight.cli import options
-from ersight.cli.terminal import err, progress_bars, say
+from ersight.cli.terminal import err, point_to_report, progress_bars, say, say_verdict
 
 
 def calibrate(
@@ -14,9 +14,7 @@ def calibrate(
     out: options.OutFolder,
     model: options.Start = "field",
     method: Annotated[str, typer.Option(help="em (seconds), map (with intervals) or nuts (minutes).")] = "em",
-    emission: Annotated[
-        str | None, typer.Option(help="independent or bivariate. Default: the model's.")
-    ] = None,
+    emission: options.Emission = None,
     prior_strength: Annotated[
         float | None, typer.Option(help="Multiplies the information in every prior.")
     ] = None,
@@ -49,12 +47,10 @@ def calibrate(
             out=out,
             progress=progress,
         )
-    say(fit.verdict[0], "bold yellow" if fit.problems else "bold")
-    for line in fit.verdict[1:]:
-        say(line)
+    say_verdict(fit.verdict, failed=bool(fit.problems))
     if temper:
         say(f"The temperature is {fit.model.temperature:.2f}, from {fit.model.made['temperature_from']}.")
-    say(f"Wrote {out}. Read {out / 'report.html'}")
+    point_to_report(out)
 
 
 def compare(
@@ -80,7 +76,7 @@ def compare(
     show_table(table, ",.1f")
     for line in table.attrs["verdict"]:
         say(line)
-    say(f"Wrote {out}. Read {out / 'report.html'}")
+    point_to_report(out)
 
 
 def uncertainty(
@@ -98,7 +94,7 @@ def uncertainty(
     say(headline(history))
     for problem in history.attrs["problems"]:
         say(problem, "yellow", err)
-    say(f"Wrote {out}. Read {out / 'report.html'}")
+    point_to_report(out)
 
 
 def reproduce(
@@ -112,4 +108,4 @@ def reproduce(
     with progress_bars() as progress:
         metrics = ersight.reproduce(out, seeds=seeds, seed=seed, progress=progress)
     show_table(metrics, ".3f")
-    say(f"Wrote {out}. Read {out / 'report.html'}")
+    point_to_report(out)

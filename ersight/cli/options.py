@@ -17,6 +17,14 @@ OutFolder = Annotated[Path, typer.Option("--out", help="The folder to write.", s
 OutCsv = Annotated[Path, typer.Option("--out", help="The CSV file to write.", show_default=False)]
 Model = Annotated[str, typer.Option("--model", help="field, paper, or a folder that calibrate wrote.")]
 Start = Annotated[str, typer.Option("--model", help="Where the fit starts: field, paper, or a model folder.")]
+Emission = Annotated[str | None, typer.Option(help="independent or bivariate. Default: the model's.")]
+Policy = Annotated[
+    Path | None, typer.Option("--policy", help="A folder that train wrote. Default: the shipped policy.")
+]
+PolicyModel = Annotated[
+    str | None,
+    typer.Option("--model", help="field, paper, or a folder that calibrate wrote. Default: the policy's."),
+]
 Sources = Annotated[
     list[Path], typer.Argument(help="Race folders, OpenF1 tables or observation tables.", show_default=False)
 ]

@@ -5,19 +5,17 @@ from typing import Annotated
 
 import typer
 
+import ersight
 from ersight.cli import options
-from ersight.cli.policy import Model, Policy
 from ersight.cli.terminal import say
 
 
 def report(
     source: options.Source,
     out: Annotated[Path, typer.Option("--out", help="The HTML file to write.", show_default=False)],
-    model: Model = None,
-    policy: Policy = None,
+    model: options.PolicyModel = None,
+    policy: options.Policy = None,
 ) -> None:
     """Write the race page: one offline HTML file with every driver, lap and duel."""
-    from ersight.analysis.race_page import api
-
-    api.report(source, model=model, policy=policy, out=out)
+    ersight.report(source, model=model, policy=policy, out=out)
     say(f"Wrote {out} ({out.stat().st_size / 1e6:.1f} MB). Open it in a browser.")

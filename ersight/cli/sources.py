@@ -1,11 +1,11 @@
 """Commands that get a race from where it is published."""
 
-from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
+import ersight
 from ersight.cli import options
 from ersight.cli.terminal import progress_bars, say
 from ersight.data.progress import quietly
@@ -21,14 +21,12 @@ def fetch(
     refresh: Annotated[bool, typer.Option("--refresh", help="Ask OpenF1 again for what is cached.")] = False,
 ) -> None:
     """Download a race, and write it as a race folder. A token for OpenF1 goes in OPENF1_TOKEN."""
-    from ersight.data import fetch as library
-
     # FastF1 may ask for a password, which a moving bar would draw over.
     through_fastf1 = source.lower() == "fastf1"
     if through_fastf1:
         say("Loading through FastF1. A race takes a few minutes.")
     with nullcontext(quietly) if through_fastf1 else progress_bars() as progress:
-        race = library.fetch(
+        race = ersight.fetch(
             year,
             event,
             session=session,
@@ -42,6 +40,3 @@ def fetch(
     laps = race.laps["LapNumber"].max()
     say(f"{race.event.title}, {race.event.session}: {cars} cars, {laps} laps, car data for {sampled}", "bold")
     say(f"Wrote {out}. Next: ersight infer {out}")
-
-
-COMMANDS: list[Callable[..., None]] = [fetch]

@@ -3,8 +3,9 @@
 import logging
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich import progress as bars
 from rich.console import Console
@@ -15,9 +16,26 @@ out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
+def printable(text: str) -> str:
+    """Return text without what would steer a terminal or fail to encode, as a file's name may."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", " ", text)
+
+
 def say(message: str, style: str = "", console: Console = out) -> None:
-    """Print a message unwrapped, so that a path in it can be copied, and without control characters."""
-    console.print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", message), style=style, soft_wrap=True)
+    """Print a message unwrapped, so that a path in it can be copied."""
+    console.print(printable(message), style=style, soft_wrap=True)
+
+
+def say_verdict(lines: Sequence[str], *, failed: bool) -> None:
+    """Print a verdict, whose first line is its headline."""
+    say(lines[0], "bold yellow" if failed else "bold")
+    for line in lines[1:]:
+        say(line)
+
+
+def point_to_report(folder: Path) -> None:
+    """Print that a folder was written, and where its report is."""
+    say(f"Wrote {folder}. Read {folder / 'report.html'}")
 
 
 class Notes(logging.Handler):

@@ -1,6 +1,6 @@
 """The timing tower that `watch` draws."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ersight.analysis.pages.theme import MODE_COLOURS, WARNING
+from ersight.cli.terminal import printable
 from ersight.data.sectors import LONGEST_SECTOR_SECONDS
 from ersight.inference.beliefs import MODE_COLUMNS
 from ersight.model.states import MODES
@@ -21,15 +22,31 @@ GLYPHS = dict(zip(MODES, "█░▒▓", strict=True))
 _SET_ASIDE = {"start": "start", "pit": "pit", "neutralised": "safety car", "stopped": "stopped"}
 
 
+def latest_sectors(before: Mapping[int, Row], rows: Iterable[Row]) -> dict[int, Row]:
+    """Return each car's furthest sector, after some new or revised ones."""
+    latest = dict(before)
+    for row in rows:
+        if _progress(row) >= _progress(latest.get(row["driver_number"], row)):
+            latest[row["driver_number"]] = row
+    return latest
+
+
+def _progress(row: Row) -> tuple[bool, int, int]:
+    """Return how far a car has got. A sector without a time may never have ended, so any timed one leads."""
+    return bool(np.isfinite(row["time"])), row["lap"], row["sector"]
+
+
 def tower(title: str, latest: Mapping[int, Row], stale: str, height: int) -> RenderableType:
     """Return the screen, from each car's latest sector. Advice and warnings come before the last cars."""
-    order = sorted(latest.values(), key=lambda row: (-row["lap"], -row["sector"], np.nan_to_num(row["time"])))
-    heading = Text(title or "Race", "bold", no_wrap=True, overflow="ellipsis")
+    order = sorted(
+        latest.values(), key=lambda row: (_progress(row), -np.nan_to_num(row["time"])), reverse=True
+    )
+    heading = Text(printable(title) or "Race", "bold", no_wrap=True, overflow="ellipsis")
     if order:
         heading.append(f"  lap {order[0]['lap']}", "not bold")
     for mode in MODES:
         heading.append(f"  {GLYPHS[mode]}", MODE_COLOURS[mode]).append(f" {mode}", "not bold")
-    notices = [Text(f"STALE  {stale}", f"bold {WARNING}")] if stale else []
+    notices = [Text(f"STALE  {printable(stale)}", f"bold {WARNING}")] if stale else []
     notices += [_advice(row) for row in order if isinstance(row.get("action"), str)]
 
     table = Table(box=None, pad_edge=False, header_style="dim")

@@ -9,11 +9,12 @@ from rich.console import Console
 
 import ersight
 from ersight.analysis.live import watch as watching
-from ersight.cli.tower import tower
+from ersight.cli.tower import latest_sectors, tower
 from ersight.data.observations import KEYS
 from ersight.data.openf1.client import Manners
 from ersight.data.openf1.convert import clock_origin, race_from_tables
 from tests.openf1_server import ZERO, OpenF1Server, moment, tables_in, tables_of
+from tests.policy.races import pack
 from tests.toy import START, Toy, by_sector, toy_race
 
 
@@ -135,3 +136,20 @@ def test_a_policy_for_another_model_is_noted_once(toy, caplog):
     rows = last_word(ersight.watch(toy.race(), driver=2, model="paper"))
     assert caplog.text.count("trained on a field model") == 1
     assert rows.q_burn.dropna().tolist() == ersight.advise(toy.race(), 2, model="paper").q_burn.tolist()
+
+
+def test_a_car_that_stops_does_not_take_the_lead():
+    table = pack()
+    table.loc[(table.driver == "CCC") & (table.lap > 1), "time"] = float("nan")
+    rows = pd.concat(frame.sectors for frame in ersight.watch(table)).to_dict("records")
+    screen = Console(file=io.StringIO(), width=80)
+    screen.print(tower("", latest_sectors({}, rows), "", 24))
+    cars = [line.split() for line in screen.file.getvalue().splitlines()[-3:]]
+    assert [cells[1:4] for cells in cars] == [["BBB", "6", "S3"], ["AAA", "6", "S3"], ["CCC", "1", "S3"]]
+    assert "stopped" in cars[2]
+
+
+def test_a_files_name_cannot_steer_the_tower():
+    screen = Console(file=io.StringIO(), width=80)
+    screen.print(tower("", {}, "race\x1b[2J has no laps.csv", 24))
+    assert "STALE  race [2J has no laps.csv" in screen.file.getvalue()

@@ -1,9 +1,12 @@
+import re
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
 
+from ersight.cli.summaries import show_table
+from tests.policy.races import pack
 from tests.toy import toy_race
 
 
@@ -19,6 +22,18 @@ def test_infer_writes_the_table_and_a_summary(run, folder, tmp_path):
     assert "D02" in output
     expected = "driver,driver_number,lap,sector,time,observed,p_high,p_medium,p_harvest,p_derate,p_override"
     assert (tmp_path / "b.csv").read_text().startswith(f"{expected},p_cliff,trap,log_score")
+
+
+def test_a_car_that_stops_on_the_last_lap_is_listed_last(run, tmp_path):
+    table = pack()
+    table.loc[(table.driver == "AAA") & (table.lap == 6) & (table.sector > 1), "time"] = None
+    table.to_csv(tmp_path / "table.csv", index=False)
+    assert re.findall("AAA|BBB|CCC", run("infer", tmp_path / "table.csv")[1]) == ["BBB", "CCC", "AAA"]
+
+
+def test_a_files_name_is_only_text_in_a_table(capsys):
+    show_table(pd.DataFrame({"race": ["a\x1b[2Jb\udce9c"], "observed": [0.5]}), ".0%")
+    assert "a [2Jb c" in capsys.readouterr().out
 
 
 def test_observe_takes_zones(run, folder, tmp_path):
