@@ -25,8 +25,8 @@ def describe_round(entry: Mapping[Any, Any]) -> list[str]:
     ]
 
 
-def write_season_page(path: Path, root: Path, rounds: Sequence[Mapping[str, Any]]) -> None:
-    """Write the page for a season folder's rounds."""
+def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]]) -> None:
+    """Write the page of these rounds into their season folder."""
     summaries = (
         pd.read_csv(root / one["folder"] / "model" / "summary.csv").assign(races=one["round"])
         for one in rounds
@@ -42,21 +42,21 @@ def write_season_page(path: Path, root: Path, rounds: Sequence[Mapping[str, Any]
     sections = [
         Section(
             "Predictive score",
-            "Races differ in what can be observed, so each is shown against the season's first "
-            "model. Only the "
-            "score before seeing a race is a prediction; in round 1 that is the first model itself.",
+            "Races differ in what can be observed, so each is shown against the season's first model. Only "
+            "the score before seeing a race is a prediction; in round 1 that is the first model itself.",
             [scores],
         ),
         *uncertainty_sections(history),
         Section(
             "The policy",
-            "Places a race that the retrained policy gains over the old one, in the simulated duel "
-            "under the new "
-            "model, with its 95% interval. Each round's folder has its model, policy and race page.",
+            "Places a race that the retrained policy gains over the old one, in the simulated duel under the "
+            "new model, with its 95% interval. Each round's folder has its model, policy and race page.",
             table=policies.set_axis(
                 ["round", "race", "gain", "low", "high", "replaced", "folder"], axis=1
             ).astype({"replaced": str}),
         ),
     ]
     verdict = [headline(history), *describe_round(rounds[-1])]
-    write_document(path, "The season so far", verdict, sections, failed=bool(rounds[-1]["problems"]))
+    write_document(
+        root / "report.html", "The season so far", verdict, sections, failed=bool(rounds[-1]["problems"])
+    )

@@ -83,3 +83,14 @@ def test_a_folder_of_other_things_is_refused(run, tmp_path):
     assert status == 2
     assert "no season.json" in errors
     assert [path.name for path in tmp_path.iterdir()] == ["race.csv"]
+
+
+def test_a_round_that_lacks_a_field_is_reported_as_damage(run, tmp_path):
+    ersight.synthetic_races(1, cars=1, laps=3).to_csv(tmp_path / "race.csv", index=False)
+    rounds = [{"folder": f"round-01-{'0' * 16}", "fingerprint": "0" * 16, "name": "race"}]
+    (tmp_path / "season.json").write_text(
+        json.dumps({"format": "ersight-season", "version": 1, "rounds": rounds})
+    )
+    status, _, errors = run("update", tmp_path, tmp_path / "race.csv")
+    assert status == 2
+    assert "season.json is damaged: 'title' is missing" in errors
