@@ -11,7 +11,7 @@ from ersight.model.states import MODES
 
 
 class ModeScore(NamedTuple):
-    """Scores of the most likely mode, over the observed sectors."""
+    """Scores of the most likely mode, over the observed sectors whose truth is known."""
 
     accuracy: float
     balanced_accuracy: float
@@ -28,9 +28,9 @@ def likeliest_mode(beliefs: pd.DataFrame) -> "pd.Series[str]":
 
 
 def score_modes(beliefs: pd.DataFrame, truth: pd.DataFrame) -> ModeScore:
-    """Return the scores of a belief table against a table with the true `mode`."""
+    """Return the scores of a belief table against a table with the true `mode`, where it has one."""
     joined = beliefs.merge(truth[[*KEYS, "mode"]], on=list(KEYS))
-    seen = joined[joined["observed"]]
+    seen = joined[joined["observed"] & joined["mode"].isin(MODES)]
     right = likeliest_mode(seen) == seen["mode"]
     return ModeScore(
         float(right.mean()),

@@ -5,6 +5,8 @@ import pytest
 import xarray as xr
 
 import ersight
+from ersight.analysis.calibration.uncertainty import headline
+from ersight.analysis.metrics import likeliest_mode, score_modes
 from ersight.data.seasons import observe_all
 
 
@@ -104,3 +106,21 @@ def test_a_policy_folder_is_not_overwritten(table, tmp_path):
     (tmp_path / "policy.json").write_text("{}")
     with pytest.raises(ersight.InputError, match="holds a policy"):
         ersight.calibrate(table, "paper", out=tmp_path)
+
+
+@pytest.mark.parametrize("analysis", ["calibrate", "compare", "uncertainty", "reproduce"])
+def test_an_unusable_output_is_found_before_the_work(analysis, table):
+    sources = () if analysis == "reproduce" else (table,)
+    with pytest.raises(ersight.InputError, match="is a file"):
+        getattr(ersight, analysis)(*sources, out=table, progress=lambda task, *_: pytest.fail(task))
+
+
+def test_a_sector_without_a_truth_is_not_scored_as_wrong(table):
+    beliefs = ersight.infer(table, "paper")
+    truth = beliefs.assign(mode=likeliest_mode(beliefs).where(beliefs.lap <= 10, ""))
+    assert score_modes(beliefs, truth)[:2] == (1.0, 1.0)
+
+
+def test_the_headline_gives_no_width_where_nothing_moved():
+    history = pd.DataFrame({"races": [1, 1], "rests_on": "prior"})
+    assert headline(history) == "After race 1, the data has moved 0 of 2 quantities."

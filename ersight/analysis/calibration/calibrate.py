@@ -17,12 +17,13 @@ from ersight.analysis.calibration.summary import (
     summarise,
     with_mixture,
 )
+from ersight.analysis.outputs import optional_folder
 from ersight.data.errors import InputError, check_choice
-from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.output import PathLike, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.data.seasons import Sources, describe, observe_all
 from ersight.inference.arviz_compat import to_arviz
-from ersight.inference.fitting import fit_model, restart
+from ersight.inference.fitting import Fit, fit_model, restart
 from ersight.inference.nuts import Sampling
 from ersight.inference.temperature import fit_temperature
 from ersight.model.hmm import Model
@@ -86,7 +87,9 @@ def calibrate(
         circuits=_circuits(tables) if by_circuit or start.spec.circuits else (),
     )
 
-    def run(folder: Path | None) -> Calibration:
+    if out is not None and (Path(out) / POLICY_FILE).exists():
+        raise InputError(f"{out} holds a policy, whose model would be lost. Choose another folder.")
+    with optional_folder(out, replaces=[POSTERIOR_FILE]) as folder:
         fit = fit_model(
             restart(start, spec),
             tables,
@@ -105,29 +108,24 @@ def calibrate(
         progress("Diagnosing the fit", 0, None)
         summary = summarise(fit)
         problems = (*find_problems(fit, summary), *lost_meanings(fit.model))
-        made |= {"problems": list(problems)} | (
-            {"sampling": dataclasses.asdict(sampling)} if fit.stats else {}
-        )
-        fit = dataclasses.replace(
-            fit, model=dataclasses.replace(fit.model, temperature=temperature, made=made)
-        )
-        groups = {"posterior": with_mixture(fit.draws), "sample_stats": fit.stats} if fit.stats else None
-        posterior = None if groups is None else to_arviz(groups, axes_of(fit.model))
+        made["problems"], posterior = list(problems), None
+        if fit.stats:
+            made["sampling"] = dataclasses.asdict(sampling)
+            groups = {"posterior": with_mixture(fit.draws), "sample_stats": fit.stats}
+            posterior = to_arviz(groups, axes_of(fit.model))
+        fitted = dataclasses.replace(fit.model, temperature=temperature, made=made)
+        found = Calibration(fitted, summary, posterior, problems, tuple(verdict(fit, summary, problems)))
         if folder is not None:
-            write_model(fit.model, folder)
-            write_csv(summary.reset_index(), folder / "summary.csv")
-            write_diagnostics(folder / "report.html", fit, summary, problems, tables, seed)
-            if posterior is not None:
-                posterior.to_netcdf(str(folder / POSTERIOR_FILE), engine="h5netcdf")
-        return Calibration(fit.model, summary, posterior, problems, tuple(verdict(fit, summary, problems)))
+            _write(folder, found, dataclasses.replace(fit, model=fitted), tables, seed)
+    return found
 
-    if out is None:
-        return run(None)
-    if (Path(out) / POLICY_FILE).exists():
-        raise InputError(f"{out} holds a policy, whose model would be lost. Choose another folder.")
-    # Opened first, so that a folder that cannot be written is known before a long fit.
-    with new_folder(out, replaces=[POSTERIOR_FILE]) as scratch:
-        return run(scratch)
+
+def _write(folder: Path, found: Calibration, fit: Fit, tables: Sequence[pd.DataFrame], seed: int) -> None:
+    write_model(found.model, folder)
+    write_csv(found.summary.reset_index(), folder / "summary.csv")
+    write_diagnostics(folder / "report.html", fit, found.summary, found.problems, tables, seed)
+    if found.posterior is not None:
+        found.posterior.to_netcdf(str(folder / POSTERIOR_FILE), engine="h5netcdf")
 
 
 def _circuits(tables: Sequence[pd.DataFrame]) -> tuple[str, ...]:

@@ -9,16 +9,17 @@ import pandas as pd
 
 from ersight.analysis.calibration.summary import INTERVAL
 from ersight.analysis.metrics import score_modes
+from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, MODE_COLOURS, styled
 from ersight.data.errors import InputError, check_choice
-from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.output import PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.data.seasons import Sources, observe_all
 from ersight.inference.arviz_compat import rank_models
 from ersight.inference.beliefs import MODE_COLUMNS, infer
 from ersight.inference.fitting import restart
-from ersight.inference.heldout import HeldOut, held_out, split_cars
+from ersight.inference.heldout import HeldOut, Split, held_out, split_cars
 from ersight.inference.nuts import Sampling
 from ersight.model.hmm import Model
 from ersight.model.stateless import without_states
@@ -65,6 +66,23 @@ def compare(
     if model is None:
         model = DEFAULT_MODEL if any("deployed_mj" in table for table in tables) else "paper"
     models = candidates(load_model(model))
+    with optional_folder(out) as folder:
+        table = _ranked(models, tables, splits, method, seed, progress)
+        if folder is not None:
+            write_csv(table, folder / "comparison.csv")
+            _write_report(folder / "report.html", table, models["bivariate"].spec.preset, hold_out)
+    return table
+
+
+def _ranked(
+    models: dict[str, Model],
+    tables: Sequence[pd.DataFrame],
+    splits: Sequence[Split],
+    method: str,
+    seed: int,
+    progress: Progress,
+) -> pd.DataFrame:
+    """Return the table that `compare` describes."""
     sampling = Sampling(chains=2, draws=500) if method == "nuts" else None
     found = {
         name: held_out(one, tables, splits, sampling=sampling, seed=seed, progress=labelled(progress, name))
@@ -80,10 +98,6 @@ def compare(
     table.attrs["verdict"] = _verdict(densities, found, method)
     table.attrs["correlations"] = _correlations(found["bivariate"])
     table.attrs["confidence"] = [{"model": name, **_confidence(one, tables)} for name, one in fitted.items()]
-    if out is not None:
-        with new_folder(out) as folder:
-            write_csv(table, folder / "comparison.csv")
-            _write_report(folder / "report.html", table, models["bivariate"].spec.preset, hold_out)
     return table
 
 
@@ -136,7 +150,7 @@ def _confidence(model: Model, tables: Sequence[pd.DataFrame]) -> dict[str, float
     beliefs = [infer(table, model) for table in tables]
     sure = pd.concat([one.loc[one["observed"], MODE_COLUMNS].max(axis=1) for one in beliefs])
     found = {"mean confidence": float(sure.mean()), "share over 95% sure": float((sure > 0.95).mean())}
-    if all("mode" in table for table in tables):
+    if all("mode" in table and table["mode"].isin(MODES).any() for table in tables):
         found["accuracy"] = float(
             np.mean([score_modes(*both).accuracy for both in zip(beliefs, tables, strict=True)])
         )

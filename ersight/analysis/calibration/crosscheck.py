@@ -12,11 +12,12 @@ import pandas as pd
 from scipy.stats import norm
 
 from ersight.analysis.calibration.summary import LEAST_ESS, as_columns
+from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, MUTED, WARNING, as_text, styled
 from ersight.data.errors import InputError, check_choice, check_range
 from ersight.data.extras import require
-from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.output import PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.data.seasons import Sources, observe_all
 from ersight.inference.arviz_compat import diagnose
@@ -80,12 +81,10 @@ def crosscheck(
         spec = dataclasses.replace(loaded.spec, emission=check_choice("emission", emission, EMISSIONS))
         loaded = restart(loaded, spec)
     few = subset(loaded, tables, cars, laps)
-
-    def run(folder: Path | None) -> pd.DataFrame:
+    with optional_folder(out) as folder:
         progress("Comparing log densities", 0, None)
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # PyMC imports ArviZ, which advertises its next version
+        # PyMC imports ArviZ, which advertises its next version.
+        with warnings.catch_warnings(action="ignore"):
             from ersight.inference.crosscheck.samplers import sample_numpyro, sample_pymc
         densities = compare_densities(loaded, tables, seed)
         runs = {
@@ -108,12 +107,7 @@ def crosscheck(
         if folder is not None:
             write_csv(table, folder / "crosscheck.csv")
             _write_report(folder / "report.html", loaded, densities, means, table.attrs)
-        return table
-
-    if out is None:
-        return run(None)
-    with new_folder(out) as scratch:
-        return run(scratch)
+    return table
 
 
 def subset(model: Model, tables: Sequence[pd.DataFrame], cars: int, laps: int) -> list[pd.DataFrame]:

@@ -1,5 +1,6 @@
 """The diagnostic report of one fit."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,30 @@ from plotly.subplots import make_subplots
 
 from ersight.analysis.calibration.summary import LEAST_ESS, MAX_R_HAT, MIXTURE, as_columns
 from ersight.analysis.pages.document import Section, write_document
-from ersight.analysis.pages.theme import ACCENT, INK, MUTED, SERIES, WARNING, as_text, band, faded, styled
+from ersight.analysis.pages.theme import (
+    ACCENT,
+    INK,
+    MUTED,
+    SERIES,
+    WARNING,
+    as_text,
+    band,
+    faded,
+    panel,
+    styled,
+)
 from ersight.data.arrays import Array
 from ersight.data.seasons import observed_cells
+from ersight.data.sectors import SECTORS
 from ersight.inference.fitting import Fit
 from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
 from ersight.model.sampling import draw_race
+from ersight.model.states import MODES
 
 PREDICTIVE_RACES = 20
 _SHOWN = 30
+_CHECKS_ABREAST = 3
 _METHODS = {
     "em": "EM finds the posterior's mode and no intervals: use map or nuts for those.",
     "map": "Intervals come from the Laplace approximation at the mode: use nuts to check them.",
@@ -34,8 +49,8 @@ def verdict(fit: Fit, summary: pd.DataFrame, problems: Sequence[str]) -> list[st
     lines = ["Do not trust this fit yet." if problems else "The fit converged.", *problems]
     if fit.stats:
         lines.append(
-            f"R-hat is at most {summary['r_hat'].max():.3f}, bulk ESS at least "
-            f"{summary['ess_bulk'].min():,.0f} "
+            f"R-hat is at most {summary['r_hat'].max():.3f}, "
+            f"bulk ESS at least {summary['ess_bulk'].min():,.0f} "
             f"and tail ESS at least {summary['ess_tail'].min():,.0f}, with {fit.stats['diverging'].sum()} "
             f"divergences in {fit.stats['diverging'].size:,} draws."
         )
@@ -71,9 +86,9 @@ def write_diagnostics(
         Section(
             "How modes follow one another",
             f"Nobody sees a rival's action, so data informs only {MIXTURE}, the mixture of the burn "
-            "and harvest "
-            "matrices. How the mixture splits into the two, and so p_burn, rests on their priors.",
-            [_prior_against_posterior(summary[group == MIXTURE].head(16))],
+            "and harvest matrices. How the mixture splits into the two, and so p_burn, rests on their "
+            "priors.",
+            [_prior_against_posterior(summary[group == MIXTURE].head(len(MODES) ** 2))],
         ),
         Section(
             "Prior against posterior",
@@ -90,8 +105,8 @@ def write_diagnostics(
         Section(
             "Posterior predictive checks",
             f"The share of sectors in each range, in {fullest.attrs['name']} (dots) and in "
-            f"{PREDICTIVE_RACES} "
-            "races drawn from the fit with the same cars, gaps and stops (band: their whole range). "
+            f"{PREDICTIVE_RACES} races drawn from the fit with the same cars, gaps and stops "
+            "(band: their whole range). "
             "A dot outside the band is something that the model does not reproduce.",
             *_predictive_checks(fit.model, fullest, np.random.default_rng(seed)),
         ),
@@ -121,7 +136,7 @@ def _sampler_sections(fit: Fit, summary: pd.DataFrame) -> list[Section]:
             trace = go.Scatter(
                 x=np.arange(10) / 10 + 0.05, y=share, mode="lines", line=line, name=f"Chain {chain + 1}"
             )
-            ranks.add_trace(trace.update(showlegend=place == 0), place // 2 + 1, place % 2 + 1)
+            ranks.add_trace(trace.update(showlegend=place == 0), **panel(place, 2))
     ranks.update_yaxes(range=[0, 2])
 
     energies = styled(barmode="overlay", xaxis_title="Energy, centred")
@@ -145,8 +160,7 @@ def _sampler_sections(fit: Fit, summary: pd.DataFrame) -> list[Section]:
         Section(
             "Energy and divergences",
             f"The two histograms should be about as wide. The least BFMI is {bfmi:.2f}, where under "
-            "0.3 is poor. "
-            f"{fit.stats['diverging'].sum()} transitions diverged.",
+            f"0.3 is poor. {fit.stats['diverging'].sum()} transitions diverged.",
             [energies],
         ),
     ]
@@ -180,37 +194,50 @@ def _prior_against_posterior(summary: pd.DataFrame, scaled: bool = False) -> Any
 def _predictive_checks(
     model: Model, race: pd.DataFrame, rng: np.random.Generator
 ) -> tuple[list[Any], pd.DataFrame]:
+    """Return a figure of each observable's distribution, and a table of its memory, in race and model."""
     drawn = [draw_race(model, model.draw(k), race, rng) for k in range(PREDICTIVE_RACES)]
     names = [name for name in model.observables if name in race and race[name].nunique() > 1]
-    bins = {factor.column: factor.edges for factor in model.factors if isinstance(factor, Binned)}
-    figure = make_subplots(max(-(-len(names) // 3), 1), 3, subplot_titles=names, vertical_spacing=0.16)
+    figure_rows = max(math.ceil(len(names) / _CHECKS_ABREAST), 1)
+    figure = make_subplots(figure_rows, _CHECKS_ABREAST, subplot_titles=names, vertical_spacing=0.16)
     rows = []
     for place, name in enumerate(names):
-        edges = np.array(
-            bins.get(name) or np.unique(np.linspace(race[name].quantile(0.01), race[name].quantile(0.99), 12))
-        )
+        edges = _edges(model, race[name])
         binned = [
             table[name].where(table[name].isna(), np.digitize(table[name], edges)) for table in (race, *drawn)
         ]
-        shares = np.array([_shares(values, len(edges) + 1) for values in binned])
-        x = [f"<{edges[0]:.3g}", *(f"{edge:.3g}+" for edge in edges)]
-        x = [as_text(label) for label in x]
-        at = {"row": place // 3 + 1, "col": place % 3 + 1}
-        figure.add_trace(band(x, shares[1:].min(axis=0), shares[1:].max(axis=0), ACCENT), **at)
-        figure.add_scatter(
-            x=x, y=shares[1:].mean(axis=0), mode="lines", line_color=ACCENT, name="Model", **at
-        )
-        figure.add_scatter(x=x, y=shares[0], mode="markers", marker_color=INK, name="Race", **at)
-        for lag, words in {1: "the sector before", 3: "a lap before"}.items():
+        for trace in _distributions(binned, edges):
+            figure.add_trace(trace, **panel(place, _CHECKS_ABREAST))
+        for lag, words in {1: "the sector before", SECTORS: "a lap before"}.items():
             real, *others = (
                 values.corr(values.groupby(race["driver_number"]).shift(lag)) for values in binned
             )
-            rows.append((name, words, *np.round([real, min(others), max(others)], 2).tolist()))
-    headings = ["observable", "correlation with", "race", "model, lowest", "model, highest"]
+            extremes = np.fmin.reduce(others), np.fmax.reduce(others)
+            rows.append((name, words, *np.round([real, *extremes], 2).tolist()))
     figure.update_xaxes(type="category", nticks=6, tickangle=0)
-    return [styled(figure, 80 + 200 * -(-len(names) // 3), showlegend=False)], pd.DataFrame(
-        rows, columns=headings
+    table = pd.DataFrame(
+        rows, columns=["observable", "correlation with", "race", "model, lowest", "model, highest"]
     )
+    return [styled(figure, 80 + 200 * figure_rows, showlegend=False)], table
+
+
+def _edges(model: Model, values: "pd.Series[float]") -> Array:
+    """Return the edges of an observable's bins: the model's own, or even ones over nearly all of it."""
+    for factor in model.factors:
+        if isinstance(factor, Binned) and factor.column == values.name:
+            return np.array(factor.edges)
+    return np.unique(np.linspace(values.quantile(0.01), values.quantile(0.99), 12))
+
+
+def _distributions(binned: Sequence["pd.Series[float]"], edges: Array) -> list[Any]:
+    """Return traces of the share in each bin: of the race, which comes first, over the drawn ones."""
+    shares = np.array([_shares(values, len(edges) + 1) for values in binned])
+    real, drawn = shares[0], shares[1:]
+    x = [as_text(label) for label in (f"<{edges[0]:.3g}", *(f"{edge:.3g}+" for edge in edges))]
+    return [
+        band(x, drawn.min(axis=0), drawn.max(axis=0), ACCENT),
+        go.Scatter(x=x, y=drawn.mean(axis=0), mode="lines", line_color=ACCENT, name="Model"),
+        go.Scatter(x=x, y=real, mode="markers", marker_color=INK, name="Race"),
+    ]
 
 
 def _shares(bins: "pd.Series[float]", size: int) -> Array:

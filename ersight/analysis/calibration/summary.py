@@ -83,8 +83,7 @@ def find_problems(fit: Fit, summary: pd.DataFrame) -> list[str]:
         elif (worst := summary["r_hat"].max()) > MAX_R_HAT:
             problems.append(
                 f"The chains disagree: R-hat is {worst:.3f} for {summary['r_hat'].idxmax()}, over "
-                f"{MAX_R_HAT}. "
-                "Raise --draws or --prior-strength."
+                f"{MAX_R_HAT}. Raise --draws or --prior-strength."
             )
         for name, part in {"ess_bulk": "bulk", "ess_tail": "tail"}.items():
             if not (least := summary[name].min()) >= LEAST_ESS:

@@ -1,21 +1,25 @@
 """`uncertainty`: the posterior after each race of a season."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 from plotly.subplots import make_subplots
 
 from ersight.analysis.calibration.summary import MIXTURE, find_problems, summarise
+from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
-from ersight.analysis.pages.theme import ACCENT, as_text, band, styled
+from ersight.analysis.pages.theme import ACCENT, as_text, band, panel, styled
 from ersight.data.errors import check_choice
-from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.output import PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.data.seasons import Sources, observe_all
 from ersight.inference.fitting import fit_model
+from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
-_SHOWN = 9
+_GRID = 3
+"""The parameters' paths are drawn in a square of this many a side."""
 
 
 def uncertainty(
@@ -33,7 +37,22 @@ def uncertainty(
     and `out` is a folder for `uncertainty.csv` and `report.html`. `attrs` holds any `problems`.
     """
     check_choice("method", method, ("map", "nuts"))
-    current, tables = load_model(model), observe_all(sources)
+    start, tables = load_model(model), observe_all(sources)
+    with optional_folder(out) as folder:
+        history = _race_by_race(start, tables, method, seed, progress)
+        if folder is not None:
+            write_csv(history, folder / "uncertainty.csv")
+            problems = history.attrs["problems"]
+            verdict, sections = [headline(history), *problems], uncertainty_sections(history)
+            write_document(
+                folder / "report.html", "Uncertainty race by race", verdict, sections, failed=bool(problems)
+            )
+    return history
+
+
+def _race_by_race(
+    current: Model, tables: Sequence[pd.DataFrame], method: str, seed: int, progress: Progress
+) -> pd.DataFrame:
     summaries, problems = [], []
     for races, latest in enumerate(tables, start=1):
         fit = fit_model(
@@ -44,13 +63,6 @@ def uncertainty(
         summaries.append(summary.reset_index().assign(races=races, latest=latest.attrs["name"]))
     history = pd.concat(summaries, ignore_index=True)
     history.attrs["problems"] = problems
-    if out is not None:
-        with new_folder(out) as folder:
-            write_csv(history, folder / "uncertainty.csv")
-            verdict, sections = [headline(history), *problems], uncertainty_sections(history)
-            write_document(
-                folder / "report.html", "Uncertainty race by race", verdict, sections, failed=bool(problems)
-            )
     return history
 
 
@@ -58,10 +70,10 @@ def headline(history: pd.DataFrame) -> str:
     """Return in a sentence how far the intervals have shrunk."""
     last = history[history["races"] == history["races"].max()]
     moved = last[last["rests_on"] == "data"]
-    return (
-        f"After race {last['races'].iloc[0]}, the data has moved {len(moved)} of {len(last)} quantities. "
-        f"Their median interval is {_widths(moved).median():.0%} as wide as the prior's."
-    )
+    line = f"After race {last['races'].iloc[0]}, the data has moved {len(moved)} of {len(last)} quantities."
+    if moved.empty:
+        return line
+    return f"{line} Their median interval is {_widths(moved).median():.0%} as wide as the prior's."
 
 
 def uncertainty_sections(history: pd.DataFrame) -> list[Section]:
@@ -78,8 +90,8 @@ def uncertainty_sections(history: pd.DataFrame) -> list[Section]:
 
     by_race = history.pivot_table(index="parameter", columns="races", values="estimate")
     drift = (by_race.max(axis=1) - by_race.min(axis=1)) / (last["high"] - last["low"])
-    stays = [name for name in last.index if name.startswith(MIXTURE) and _is_diagonal(name)][:3]
-    drifting = drift[~drift.index.str.startswith(MIXTURE)].nlargest(_SHOWN - len(stays)).index
+    stays = [name for name in last.index if name.startswith(MIXTURE) and _is_diagonal(name)][:_GRID]
+    drifting = drift[~drift.index.str.startswith(MIXTURE)].nlargest(_GRID**2 - len(stays)).index
     return [
         Section("How intervals shrink", "The median width of the 90% intervals.", [shrinking]),
         Section(
@@ -101,9 +113,11 @@ def _widths(rows: pd.DataFrame) -> "pd.Series[float]":
 
 
 def _paths(history: pd.DataFrame, names: list[str]) -> Any:
-    figure = make_subplots(3, 3, subplot_titles=[as_text(name) for name in names], vertical_spacing=0.14)
+    figure = make_subplots(
+        _GRID, _GRID, subplot_titles=[as_text(name) for name in names], vertical_spacing=0.14
+    )
     for place, name in enumerate(names):
-        path, at = history[history["parameter"] == name], {"row": place // 3 + 1, "col": place % 3 + 1}
+        path, at = history[history["parameter"] == name], panel(place, _GRID)
         races, low, high = (path[column].to_numpy() for column in ("races", "low", "high"))
         figure.add_trace(band(races, low, high, ACCENT), **at)
         figure.add_scatter(x=races, y=path["estimate"], line_color=ACCENT, name="", **at)

@@ -34,6 +34,11 @@ def styled(figure: Any = None, height: int = 340, **layout: Any) -> Any:
     return figure.update_layout(height=height, **layout)
 
 
+def panel(place: int, columns: int) -> dict[str, int]:
+    """Return the `row` and `col` of a subplot, counted from 0 in reading order."""
+    return {"row": place // columns + 1, "col": place % columns + 1}
+
+
 def as_text(label: object) -> str:
     """Return a label that Plotly shows as it is. Plotly reads a subset of HTML, links included."""
     return html.escape(str(label), quote=False).replace("%{", "%&#123;")

@@ -7,12 +7,13 @@ from pathlib import Path
 import pandas as pd
 from scipy import stats
 
+from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, MUTED, styled
 from ersight.analysis.reproduction import experiments, published
 from ersight.analysis.reproduction.experiments import Run
 from ersight.data.errors import check_range
-from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.output import PathLike, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.model.synthetic import synthetic_races
 
@@ -31,6 +32,17 @@ def reproduce(
     tables and `report.html`.
     """
     check_range("The number of seeds", seeds, 2, 1000)
+    with optional_folder(out) as folder:
+        tables, curve = _measure(seeds, seed, progress)
+        if folder is not None:
+            for name, table in tables.items():
+                write_csv(table, folder / f"{name}.csv")
+            _write_report(folder / "report.html", tables, curve, seeds)
+    return tables["metrics"]
+
+
+def _measure(seeds: int, seed: int, progress: Progress) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
+    """Return each experiment's table, and the mean reliability curve."""
     figures: dict[str, list[dict[str, float]]] = {name: [] for name in _TEXTS}
     curves = []
     for done in range(seeds):
@@ -47,12 +59,7 @@ def reproduce(
         figures["proposition"].append(experiments.proposition(run))
     theirs = _published()
     tables = {name: _beside(by_seed, theirs) for name, by_seed in figures.items()}
-    if out is not None:
-        with new_folder(out) as folder:
-            for name, table in tables.items():
-                write_csv(table, folder / f"{name}.csv")
-            _write_report(folder / "report.html", tables, pd.concat(curves).groupby(level=0).mean(), seeds)
-    return tables["metrics"]
+    return tables, pd.concat(curves).groupby(level=0).mean()
 
 
 def _published() -> dict[str, float]:
@@ -77,30 +84,25 @@ def _beside(by_seed: Sequence[Mapping[str, float]], theirs: Mapping[str, float])
 _TEXTS = {
     "metrics": (
         "Inference accuracy",
-        "The paper defines none of these, so the definitions are ours. Override is all but "
-        "invisible, so always "
-        "saying spent scores about 71%, which is above the paper's figure. Top-1 is roughly the "
-        "product of the "
-        "mode's, Override's and the tyre's accuracy, and so inherits that difference. Without "
-        "stops most of a "
-        "synthetic race lies on the absorbing cliff, which makes the cliff easy. The clip fraction all but "
-        "separates harvest from derate, and we know of no reading of the paper's tables that "
-        "confuses them in "
-        "one sector of ten.",
+        "The paper defines none of these, so the definitions are ours. Override is all but invisible, so "
+        "always saying spent scores about 71%, which is above the paper's figure. Top-1 is roughly the "
+        "product of the mode's, Override's and the tyre's accuracy, and so inherits that difference. Without "
+        "stops most of a synthetic race lies on the absorbing cliff, which makes the cliff easy. The clip "
+        "fraction all but separates harvest from derate, and we know of no reading of the paper's tables "
+        "that confuses them in one sector of ten.",
     ),
     "robustness": (
         "Robustness",
         "The model is unchanged and the data's means or noise are scaled, which is the reading under which "
-        "larger means can help. The paper's baseline of 83.4% contradicts its own 96.8%, so only "
-        "changes compare.",
+        "larger means can help. The paper's baseline of 83.4% contradicts its own 96.8%, so only changes "
+        "compare.",
     ),
     "aero": (
         "The active-aero threshold",
-        "The residual is the trap speed less the true mode's mean. Recall is the share of trap "
-        "sectors over the "
-        "threshold, and false positives are the share of zone sectors with closed wings that are. "
-        "The paper does "
-        "not say how it removes the mode's share; an estimated one would give more false positives.",
+        "The residual is the trap speed less the true mode's mean. Recall is the share of trap sectors over "
+        "the threshold, and false positives are the share of zone sectors with closed wings that are. The "
+        "paper does not say how it removes the mode's share; an estimated one would give more false "
+        "positives.",
     ),
     "melbourne": (
         "The Melbourne prediction",
@@ -124,8 +126,7 @@ def _write_report(path: Path, tables: Mapping[str, pd.DataFrame], curve: pd.Data
         f"{near.sum()} of the paper's {len(metrics)} headline figures come out within one point.",
         f"These do not: {', '.join(metrics.loc[~near, 'metric']) or 'none'}.",
         f"Ours are means over {seeds} seeds with 95% intervals. The model is tested on its own "
-        "synthetic data, "
-        "which says nothing of real races.",
+        "synthetic data, which says nothing of real races.",
     ]
     definitions = [words for _, words in published.METRICS.values()]
     shown = {**tables, "metrics": tables["metrics"].assign(definition=definitions)}
