@@ -172,5 +172,7 @@ PARTS = {
 }
 
 if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no part {min(unknown)}. Choose from: {', '.join(PARTS)}.")
     for part in sys.argv[1:] or PARTS:
         PARTS[part]()

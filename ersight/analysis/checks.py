@@ -8,10 +8,11 @@ import pandas as pd
 from ersight.analysis.metrics import likeliest_mode
 from ersight.data.observations import KEYS
 from ersight.data.race import Race
-from ersight.data.sectors import SECTORS
+from ersight.data.sectors import CLEAN, SECTORS
 from ersight.inference.beliefs import MODE_COLUMNS, infer
 from ersight.model.store import ModelLike
 from ersight.model.transitions import CLOSE_SECONDS
+from ersight.policy.rivals import NEUTRALISED
 
 YOUNG_STINT_LAPS = 5
 
@@ -55,7 +56,7 @@ def close_pairs(observations: pd.DataFrame, beliefs: pd.DataFrame) -> pd.DataFra
     """
     table = observations.merge(beliefs[[*KEYS, "p_derate"]], on=list(KEYS))
     table["clean"] = (
-        (table["status"] == "clean").groupby([table["driver_number"], table["lap"]]).transform("all")
+        (table["status"] == CLEAN).groupby([table["driver_number"], table["lap"]]).transform("all")
     )
     line = table[table["sector"] == SECTORS].set_index(["driver_number", "lap"])
     pairs = line[line["gap_ahead"] < CLOSE_SECONDS].reset_index()
@@ -75,6 +76,6 @@ def close_pairs(observations: pd.DataFrame, beliefs: pd.DataFrame) -> pd.DataFra
 
 def after_restart(observations: pd.DataFrame) -> "pd.Series[bool]":
     """Return which rows are a car's first lap of clean sectors after a neutralisation."""
-    car, clean = observations["driver_number"], observations["status"] == "clean"
-    spell = (observations["status"] == "neutralised").groupby(car).cumsum()
+    car, clean = observations["driver_number"], observations["status"] == CLEAN
+    spell = (observations["status"] == NEUTRALISED).groupby(car).cumsum()
     return clean & (spell > 0) & (clean.groupby([car, spell]).cumsum() <= SECTORS)

@@ -29,6 +29,7 @@ from ersight.inference.beliefs import infer
 from ersight.model.hmm import Model
 from ersight.model.store import ModelLike, load_model, model_to_json, write_model
 from ersight.policy.evaluation import improvement
+from ersight.policy.settings import MOST_RACES
 from ersight.policy.store import Policy, PolicyLike, load_policy, write_policy
 
 START = "start"
@@ -73,7 +74,7 @@ def update(
     """
     require("torch", "train")
     check_choice("method", method, ("map", "nuts"))
-    check_range("The number of races", RETRAINING_RACES if races is None else races, 1, 1_000_000)
+    check_range("The number of races", RETRAINING_RACES if races is None else races, 1, MOST_RACES)
     race = source if is_table(source) else read_race(source)
     (table,) = observe_all([race])
     if isinstance(source, str | Path):

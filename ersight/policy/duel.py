@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.data.arrays import Array
+from ersight.data.errors import check_range
 from ersight.data.sectors import SECTORS
 from ersight.model import paper
 from ersight.model.factors.base import draw_next
@@ -21,6 +22,11 @@ VIEWS = ("full", "oracle", "no-belief")
 """What a network is shown of the rival: the belief, the truth, or nothing."""
 TRAINING, EVALUATION = range(2)
 """The first word of a seed, so that no choice of seeds lets training see a race of the evaluation."""
+
+
+def check_seed(seed: int) -> None:
+    """Raise an error unless the seed is one word, which keeps it from spelling another stream's."""
+    check_range("The seed", seed, 0, 2**32 - 1)
 
 
 class Outcome(NamedTuple):

@@ -15,7 +15,7 @@ from ersight.data.progress import Progress, quietly
 from ersight.model.store import ModelLike, load_model
 from ersight.model.synthetic import PROFILES
 from ersight.policy.drivers import RULES_OF_THUMB, Driver, greedy, planners
-from ersight.policy.duel import EVALUATION, STEPS, Duel
+from ersight.policy.duel import EVALUATION, STEPS, Duel, check_seed
 from ersight.policy.dynamics import Dynamics
 from ersight.policy.planner import solve
 from ersight.policy.rules import BURN, SAVE
@@ -151,4 +151,4 @@ def _named(name: str, values: Array) -> dict[str, float]:
 
 def _check(races: int, seed: int) -> None:
     check_range("The number of races", races, *RACE_LIMITS)
-    check_range("The seed", seed, 0, 2**32 - 1)
+    check_seed(seed)

@@ -9,6 +9,7 @@ from ersight.policy.rules import RACE_LAPS
 FINE_TUNING_RATE = 1e-4
 """The paper's learning rate on real races."""
 SHAPING_WEIGHT = 0.3
+MOST_RACES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Settings:
     """Whether to learn from a pass's probability rather than its outcome: the same mean, less noise."""
 
     def __post_init__(self) -> None:
-        check_range("The number of races", self.races, 1, 1_000_000)
+        check_range("The number of races", self.races, 1, MOST_RACES)
         for name in (
             "replay_capacity",
             "batch",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ersight.data.errors import InputError, check_choice, check_range
+from ersight.data.errors import InputError, check_choice
 from ersight.data.extras import require
 from ersight.data.output import PathLike
 from ersight.data.progress import Progress, quietly
@@ -18,7 +18,7 @@ from ersight.data.seasons import Sources, describe, observe_all
 from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, MODEL_FILE, ModelLike, load_model, model_to_json
 from ersight.policy.checkpoint import Checkpoint
-from ersight.policy.duel import STEPS, TRAINING, VIEWS, Duel
+from ersight.policy.duel import STEPS, TRAINING, VIEWS, Duel, check_seed
 from ersight.policy.dynamics import Dynamics
 from ersight.policy.network import Network
 from ersight.policy.practice import practise
@@ -57,7 +57,7 @@ def train(
         resume: Go on with an interrupted training of `out`, to the result that it would have had.
     """
     require("torch", "train")
-    check_range("The seed", seed, 0, 2**32 - 1)
+    check_seed(seed)
     settings = preset if isinstance(preset, Settings) else PRESETS[check_choice("preset", preset, PRESETS)]
     if out is not None:
         _check_folder(Path(out))

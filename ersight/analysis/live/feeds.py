@@ -17,6 +17,7 @@ OVERLAP_SECONDS = 15.0
 """Car data is asked for again this far back, because some of it reaches the service late."""
 WHOLE_FIELD_SECONDS = 120.0
 """The service refuses much more than this of every car's data in one answer."""
+_GROWING = ("laps", "race_control", "pit", "stints")
 
 
 class GrowingFolder:
@@ -54,13 +55,7 @@ class LiveOpenF1:
         """Return the race if the service has anything new."""
         if "meetings" not in self._tables:
             self._open()
-        names = (
-            "laps",
-            "race_control",
-            "pit",
-            "stints",
-            *(() if len(self._tables.get("drivers", ())) else ("drivers",)),
-        )
+        names = _GROWING if len(self._tables.get("drivers", ())) else (*_GROWING, "drivers")
         tables = self._tables | {name: self._get(name) for name in names}
         count = len(self._samples)
         if len(tables["laps"]):

@@ -26,6 +26,7 @@ FILLS = {mode: faded(MODE_COLOURS[mode], STRENGTH[mode]) for mode in MODES}
 NEUTRALISED_FILL = faded(WARNING, 0.22)
 PIT_MARKER = {"symbol": "diamond", "size": 7, "color": INK}
 TRAP_MARKER = {"symbol": "triangle-down", "size": 10, "color": ACCENT}
+FIXED_AXIS = {"tickfont": {"size": 11, "color": MUTED}, "fixedrange": True}
 HALF_STEP = 0.5 / SECTORS
 _STACKING = ("derate", "harvest", "medium", "high")
 """From the floor up, so that high hangs from the ceiling and the grey lies between the colours."""
@@ -128,8 +129,8 @@ def lap_axis(board: Board, steps: Array, anchor: str) -> Json:
 
 def probability_axis(domain: Sequence[float], top: float = 1.0) -> Json:
     """Return a y axis from 0 to 100%."""
-    ticks = {"tickvals": [0, 0.5, 1], "tickformat": ".0%", "tickfont": {"size": 11, "color": MUTED}}
-    return {"domain": list(domain), "range": [0, top], "fixedrange": True, **ticks}
+    ticks = {"tickvals": [0, 0.5, 1], "tickformat": ".0%"}
+    return {"domain": list(domain), "range": [0, top], **ticks, **FIXED_AXIS}
 
 
 def belief_bars(board: Board, car: int, steps: Array, axis: str) -> list[Json]:

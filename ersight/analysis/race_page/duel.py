@@ -5,7 +5,7 @@ import numpy as np
 from ersight.analysis.pages.theme import INK, MUTED, faded
 from ersight.analysis.race_page import drawing, words
 from ersight.analysis.race_page.board import Board
-from ersight.analysis.race_page.drawing import Json, View
+from ersight.analysis.race_page.drawing import FIXED_AXIS, Json, View
 from ersight.analysis.race_page.fights import Fight, ending, traps
 from ersight.data.arrays import Array
 from ersight.model.transitions import CLOSE_SECONDS
@@ -13,6 +13,7 @@ from ersight.policy.reasons import CLOSE_CALL_PLACES
 from ersight.policy.rules import ACTIONS, BURN
 
 _GAP, _DEFENDER, _ATTACKER, _ADVICE = (0.72, 1.0), (0.45, 0.65), (0.18, 0.38), (0.0, 0.1)
+_HEADROOM = 1.15
 _WIDEST_GAP_SECONDS = 3.0
 """A spin at the end must not flatten the fight before it."""
 
@@ -20,6 +21,51 @@ _WIDEST_GAP_SECONDS = 3.0
 def duel_view(board: Board, fight: Fight) -> View:
     """Return the figure of a duel, its story, and a table of its sectors."""
     steps, attacker, defender = fight.steps, board.names[fight.attacker], board.names[fight.defender]
+    widest = max(float(np.nanmax(np.abs(fight.gap_seconds))), CLOSE_SECONDS)
+    reach = min(_HEADROOM * widest, _WIDEST_GAP_SECONDS)
+    axis_of_laps = drawing.lap_axis(board, steps, "y4")
+    axis_of_laps["range"][1] += drawing.HALF_STEP
+    figure = drawing.figure(
+        board,
+        f"{attacker} against {defender}, {_laps(board, fight)}",
+        640,
+        _traces(board, fight),
+        xaxis=axis_of_laps,
+        yaxis={"domain": _GAP, "range": [-reach if fight.passes.any() else 0, reach], "zerolinecolor": MUTED}
+        | FIXED_AXIS,
+        yaxis2=drawing.probability_axis(_DEFENDER, top=1.18),
+        yaxis3=drawing.probability_axis(_ATTACKER, top=1.18),
+        yaxis4={"domain": _ADVICE, "range": [len(ACTIONS) - 0.5, -0.5], "zeroline": False, **FIXED_AXIS}
+        | {"tickvals": list(range(len(ACTIONS))), "ticktext": [action.title() for action in ACTIONS]},
+        annotations=[
+            drawing.panel_heading(f"Gap, s: above zero, {defender} leads", _GAP),
+            drawing.panel_heading(words.modes_heading(board, fight.defender), _DEFENDER, yshift=-4),
+            drawing.panel_heading(words.modes_heading(board, fight.attacker), _ATTACKER, yshift=-4),
+            drawing.panel_heading("Advice to the car behind (pale: a close call)", _ADVICE),
+        ],
+    )
+    return View(figure, _story(board, fight), _sectors(board, fight))
+
+
+def duel_name(board: Board, fight: Fight) -> str:
+    """Return a duel's line in a menu."""
+    passes = int(fight.passes.sum())
+    parts = (
+        f"P{fight.position}" if fight.position else "",
+        f"{board.names[fight.attacker]} v {board.names[fight.defender]}",
+        _laps(board, fight),
+        words.counted(passes, "pass", "passes") if passes else "",
+    )
+    return words.DOT.join(filter(None, parts))
+
+
+def _laps(board: Board, fight: Fight) -> str:
+    first, last = board.lap_of(fight.steps[0]), board.lap_of(fight.steps[-1])
+    return f"lap {first}" if first == last else f"laps {first}\N{EN DASH}{last}"
+
+
+def _traces(board: Board, fight: Fight) -> list[Json]:
+    steps = fight.steps
     # Gaps and advice belong to the line at a sector's end.
     lines = board.x[steps] + drawing.HALF_STEP
     trap, gap = traps(board, fight), fight.gap_seconds
@@ -51,47 +97,7 @@ def duel_view(board: Board, fight: Fight) -> View:
             data.append(
                 drawing.markers("Trap warning", x, 1.09, drawing.TRAP_MARKER, yaxis=axis, showlegend=first)
             )
-    reach = float(np.clip(1.15 * np.nanmax(np.abs(gap)), 1.15 * CLOSE_SECONDS, _WIDEST_GAP_SECONDS))
-    ticks = {"tickfont": {"size": 11, "color": MUTED}, "fixedrange": True}
-    axis_of_laps = drawing.lap_axis(board, steps, "y4")
-    axis_of_laps["range"][1] += drawing.HALF_STEP
-    figure = drawing.figure(
-        board,
-        f"{attacker} against {defender}, {_laps(board, fight)}",
-        640,
-        data,
-        xaxis=axis_of_laps,
-        yaxis={"domain": _GAP, "range": [-reach if fight.passes.any() else 0, reach], "zerolinecolor": MUTED}
-        | ticks,
-        yaxis2=drawing.probability_axis(_DEFENDER, top=1.18),
-        yaxis3=drawing.probability_axis(_ATTACKER, top=1.18),
-        yaxis4={"domain": _ADVICE, "range": [len(ACTIONS) - 0.5, -0.5], "zeroline": False, **ticks}
-        | {"tickvals": list(range(len(ACTIONS))), "ticktext": [action.title() for action in ACTIONS]},
-        annotations=[
-            drawing.panel_heading(f"Gap, s: above zero, {defender} leads", _GAP),
-            drawing.panel_heading(words.modes_heading(board, fight.defender), _DEFENDER, yshift=-4),
-            drawing.panel_heading(words.modes_heading(board, fight.attacker), _ATTACKER, yshift=-4),
-            drawing.panel_heading("Advice to the car behind (pale: a close call)", _ADVICE),
-        ],
-    )
-    return View(figure, _story(board, fight), _sectors(board, fight))
-
-
-def duel_name(board: Board, fight: Fight) -> str:
-    """Return a duel's line in a menu."""
-    passes = int(fight.passes.sum())
-    parts = (
-        f"P{fight.position}" if fight.position else "",
-        f"{board.names[fight.attacker]} v {board.names[fight.defender]}",
-        _laps(board, fight),
-        words.counted(passes, "pass", "passes") if passes else "",
-    )
-    return words.DOT.join(filter(None, parts))
-
-
-def _laps(board: Board, fight: Fight) -> str:
-    first, last = board.lap_of(fight.steps[0]), board.lap_of(fight.steps[-1])
-    return f"lap {first}" if first == last else f"laps {first}\N{EN DASH}{last}"
+    return data
 
 
 def _advice(board: Board, fight: Fight, lines: Array) -> Json:

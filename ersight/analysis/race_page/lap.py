@@ -5,7 +5,7 @@ import numpy as np
 from ersight.analysis.pages.theme import GRID, INK, MODE_COLOURS, MUTED, faded
 from ersight.analysis.race_page import drawing, words
 from ersight.analysis.race_page.board import Board, runs
-from ersight.analysis.race_page.drawing import Json, View
+from ersight.analysis.race_page.drawing import FIXED_AXIS, Json, View
 from ersight.analysis.race_page.profiles import Profiles
 from ersight.data.arrays import Array
 from ersight.data.physics import Physics
@@ -111,7 +111,6 @@ def _traced(board: Board, profiles: Profiles, car: int, steps: Array, title: str
         *(drawing.key(name, colour) for name, colour in SHADES.items()),
     ]
     divider = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"color": GRID}}
-    ticks = {"tickfont": {"size": 11, "color": MUTED}, "fixedrange": True}
     return drawing.figure(
         board,
         title,
@@ -120,8 +119,13 @@ def _traced(board: Board, profiles: Profiles, car: int, steps: Array, title: str
         xaxis={"title": {"text": "Distance, km", "standoff": 4}, "range": drawing.listed(lines[[0, -1]])}
         | {"anchor": "y3", "showgrid": False, "zeroline": False, "ticks": "outside"},
         yaxis={"domain": _BELIEF, "visible": False, "range": [-0.5, 0.5], "fixedrange": True},
-        yaxis2={"domain": _SPEED, "range": [0, max(350, int(np.nanmax(speed)) + 5)], "dtick": 100, **ticks},
-        yaxis3={"domain": _POWER, "zerolinecolor": MUTED, **ticks},
+        yaxis2={
+            "domain": _SPEED,
+            "range": [0, max(350, int(np.nanmax(speed)) + 5)],
+            "dtick": 100,
+            **FIXED_AXIS,
+        },
+        yaxis3={"domain": _POWER, "zerolinecolor": MUTED, **FIXED_AXIS},
         shapes=[divider | {"x0": at, "x1": at} for at in drawing.listed(lines[1:-1])]
         + _empty_bars(board, car, steps, lines),
         annotations=[
