@@ -48,12 +48,12 @@ def streamed(folder: Path) -> None:
     costs, rows, start = list[tuple[int, float]](), [], time.perf_counter()
     for sector in stream.advance():
         rows.append(beliefs.update(sector).row)
-        if rows[-1]["observed"][0]:
-            costs.append((sector.columns["lap"][0], time.perf_counter() - start))
+        if rows[-1]["observed"]:
+            costs.append((sector.columns["lap"], time.perf_counter() - start))
         start = time.perf_counter()
-    rows.sort(key=lambda row: (row["driver_number"][0], row["lap"][0], row["sector"][0]))
+    rows.sort(key=lambda row: (row["driver_number"], row["lap"], row["sector"]))
     np.testing.assert_allclose(
-        [row["p_high"][0] for row in rows], ersight.infer(race)["p_high"], rtol=0, atol=1e-9
+        [row["p_high"] for row in rows], ersight.infer(race)["p_high"], rtol=0, atol=1e-9
     )
     early, late = (
         1000 * statistics.median(t for lap, t in costs if abs(lap - near) <= 2) for near in (5, 50)

@@ -1,4 +1,9 @@
-"""Array types, and the statistics that skip missing values."""
+"""Array types, and the statistics that skip missing values.
+
+The code that measures and scores sectors takes a table's rows, or one row without the rows axis: NumPy
+scalars in place of columns. Arithmetic on a scalar costs a tenth of that on an array of one, and the
+functions here keep scalars scalar. That is what makes a streamed sector quick.
+"""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -8,8 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Columns: TypeAlias = Mapping[str, Array]
-"""A table as equally long arrays: far cheaper than a DataFrame when there is one row."""
+Values: TypeAlias = Any
+"""An `Array` with a number for each row, or one row's NumPy scalar."""
+Columns: TypeAlias = Mapping[str, Values]
+"""A table as equally long arrays, or one row as scalars."""
 
 
 def columns_of(table: pd.DataFrame) -> dict[str, Array]:
@@ -17,43 +24,71 @@ def columns_of(table: pd.DataFrame) -> dict[str, Array]:
     return {str(name): values.to_numpy() for name, values in table.items()}
 
 
-def column(columns: Columns, name: str, default: float = np.nan) -> Array:
+def column(columns: Columns, name: str, default: float = np.nan) -> Values:
     """Return a column as floats, with `default` for empty cells and for an absent column."""
-    if name not in columns:
-        return np.full(len(next(iter(columns.values()))), default)
-    values = np.asarray(columns[name], dtype=float)
-    return values if np.isnan(default) else np.where(np.isnan(values), default, values)
+    values = columns.get(name)
+    if values is None:
+        values = np.full(np.shape(next(iter(columns.values()))), np.nan)[()]
+    elif isinstance(values, np.ndarray):
+        values = values.astype(float, copy=False)
+    return where(values == values, values, default) if default == default else values
 
 
-def quantile(values: Array, q: float = 0.5) -> Array:
-    """Return the quantile along axis 1 of the values that are present; NaN where none is.
+def present(values: Values) -> Values:
+    """Return where the values are not NaN."""
+    return values == values
 
-    For two or three dimensions it equals `np.nanquantile`, which loops in Python and warns about empty
-    slices.
+
+def where(condition: Values, values: Values, otherwise: Values = np.nan) -> Values:
+    """Return `np.where` of floats, by default with NaN where the condition fails."""
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, values, otherwise)
+    return np.float64(values if condition else otherwise)
+
+
+def first_known(values: Values, *fallbacks: Values) -> Values:
+    """Return the values, and where one is NaN the first of the fallbacks that is not."""
+    for fallback in fallbacks:
+        values = where(present(values), values, fallback)
+    return values
+
+
+def clip(values: Values, low: float, high: float) -> Values:
+    """Return `np.clip`."""
+    if isinstance(values, np.ndarray):
+        return np.minimum(np.maximum(values, low), high)
+    return np.float64(low if values < low else high if values > high else values)
+
+
+def median(values: Array) -> Values:
+    """Return the median along the last axis of the values that are present; NaN where none is.
+
+    It equals `np.nanmedian`, which is slow and warns about empty slices.
     """
-    ordered = np.sort(values if values.ndim == 2 else values.swapaxes(1, -1))
-    flat = ordered.reshape(-1, values.shape[1])
-    rank = q * np.maximum(count(flat) - 1, 0)
-    row, below = np.arange(len(flat)), rank.astype(int)
-    low, high = flat[row, below], flat[row, below + (rank > below)]
-    return np.asarray(low + (rank - below) * (high - low)).reshape(ordered.shape[:-1])
+    if values.ndim == 1:
+        few = sorted([value for value in values.tolist() if value == value]) or [np.nan]
+        return np.float64(few[(len(few) - 1) // 2] + few[len(few) // 2]) / 2
+    # NaN sorts last, so the middle of each row's values is half their count from its start.
+    ordered, window = np.sort(values), values.shape[-1]
+    twice_middle = np.arange(0, 2 * values.size, 2 * window).reshape(values.shape[:-1]) + count(ordered)
+    return (ordered.take((twice_middle - 1) >> 1) + ordered.take(twice_middle >> 1)) / 2
 
 
-def count(values: Array) -> Array:
-    """Return how many values are present along axis 1."""
-    return np.asarray((values == values).sum(axis=1))
+def count(values: Array) -> Values:
+    """Return how many values are present along the last axis."""
+    return present(values).sum(axis=-1) if values.ndim > 1 else np.intp(np.count_nonzero(present(values)))
 
 
-def total(values: Array) -> Array:
-    """Return the sum along axis 1 of the values that are present."""
-    return np.asarray(np.where(values == values, values, 0.0).sum(axis=1))
+def total(values: Array) -> Values:
+    """Return the sum along the last axis of the values that are present."""
+    return np.where(present(values), values, 0.0).sum(axis=-1)
 
 
-def mean(values: Array) -> Array:
-    """Return the mean along axis 1 of the values that are present; NaN where none is."""
+def mean(values: Array) -> Values:
+    """Return the mean along the last axis of the values that are present; NaN where none is."""
     return ratio(total(values), count(values))
 
 
-def ratio(top: Array, bottom: Array) -> Array:
+def ratio(top: Values, bottom: Values) -> Values:
     """Return `top / bottom`, and NaN where `bottom` is not positive."""
-    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
+    return top / where(bottom > 0, bottom)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, quantile
+from ersight.data.arrays import Array, Columns, Values, median, present, where
 from ersight.data.memory import Memory
 from ersight.data.sectors import CLEAN
 from ersight.data.traces import Traces
@@ -12,6 +12,7 @@ from ersight.data.traces import Traces
 BASELINE_LAPS = 5
 SLOW_SECTOR = 1.25
 """A sector this many times the field's recent median is a spin or a fault, and invalid."""
+PACE_SECTORS = 20
 LENGTH_TOLERANCE = 0.04
 """A trace whose length is further than this from the driver's usual does not line up with it."""
 
@@ -24,33 +25,33 @@ class Baseline:
     """The same driver in the same sector."""
     field: Memory
     """Every car in the same sector, in the order in which they ended it."""
-    clean: Array
+    clean: Values
     """Which rows count."""
-    traced: Array
+    traced: Values
     """Which of those have a trace that counts."""
 
     @classmethod
     def of(cls, rows: Columns, traces: Traces, own: Memory, field: Memory) -> "Baseline":
         """Return the baseline of the sectors that were raced at speed."""
-        raced = rows["status"] == CLEAN
-        usual = quantile(field.recall("pace", rows["seconds"], raced, 20))
+        raced: Values = np.bool_(rows["status"] == CLEAN)
+        usual = median(field.recall("pace", rows["seconds"], raced, PACE_SECTORS))
         clean = raced & ~(rows["seconds"] > SLOW_SECTOR * usual)
-        traced = clean & np.isfinite(traces.length_m)
-        length = quantile(own.recall("length", traces.length_m, traced, BASELINE_LAPS))
-        return cls(own, field, clean, traced & ~(np.abs(traces.length_m / length - 1) > LENGTH_TOLERANCE))
+        traced = clean & present(traces.length_m)
+        length = median(own.recall("length", traces.length_m, traced, BASELINE_LAPS))
+        return cls(own, field, clean, traced & ~(abs(traces.length_m / length - 1) > LENGTH_TOLERANCE))
 
-    def past(self, name: str, values: Array, laps: int = BASELINE_LAPS) -> Array:
+    def past(self, name: str, values: Values, laps: int = BASELINE_LAPS) -> Array:
         """Return `[rows, laps]`: the values on the driver's last clean laps that have one."""
-        return self.own.recall(name, values, self.clean & np.isfinite(values), laps)
+        return self.own.recall(name, values, self.clean & present(values), laps)
 
-    def past_trace(self, name: str, values: Array, laps: int = BASELINE_LAPS) -> Array:
-        """Return `[rows, laps, ...]`: the values on the driver's last clean laps with a trace."""
+    def past_trace(self, name: str, values: Values, laps: int = BASELINE_LAPS) -> Array:
+        """Return `[rows, ..., laps]`: the values on the driver's last clean laps with a trace."""
         return self.own.recall(name, values, self.traced, laps)
 
-    def excess(self, name: str, values: Array) -> Array:
+    def excess(self, name: str, values: Values) -> Values:
         """Return the values less the median of the driver's last five; NaN in a row that is not clean."""
-        return np.where(self.clean, values - quantile(self.past(name, values)), np.nan)
+        return where(self.clean, values - median(self.past(name, values)))
 
-    def if_traced(self, values: Array) -> Array:
+    def if_traced(self, values: Values) -> Values:
         """Return the values, and NaN in the rows without a trace."""
-        return np.where(self.traced, values, np.nan)
+        return where(self.traced, values)

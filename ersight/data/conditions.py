@@ -2,7 +2,19 @@
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, count, mean, quantile, total
+from ersight.data.arrays import (
+    Array,
+    Columns,
+    Values,
+    clip,
+    column,
+    count,
+    first_known,
+    median,
+    present,
+    total,
+    where,
+)
 from ersight.data.baseline import BASELINE_LAPS, Baseline
 from ersight.data.energy import ENERGY_BASELINE_LAPS
 from ersight.data.physics import KMH, Physics
@@ -15,6 +27,8 @@ TOW_SHARE = 0.2
 FUEL_SECONDS_PER_LAP = 0.01
 """What a sector gains each lap as fuel burns: a third of the paper's figure for a lap."""
 STINT_LAPS = 60
+COARSE_SECONDS = 0.6
+"""A trace whose samples are further apart is coarse, as in a 1 Hz feed."""
 
 TYPICAL_SCALE = {"deployed_scale": 0.3, "dv_scale": 6.0, "dt_scale": 0.3, "db_scale": 40.0}
 """The spreads in real races, in the observables' units. A race starts from these, and so does a
@@ -29,41 +43,41 @@ SCALE_FLOOR = 0.15
 
 def conditions(rows: Columns, traces: Traces, baseline: Baseline, physics: Physics) -> dict[str, Array]:
     """Return the covariates, each against the same baseline as the observables that it explains."""
-    gaps = np.column_stack([rows["gap_at_start"], rows["gap_ahead"]])
-    wake = np.nan_to_num(mean(np.exp(-gaps / WAKE_SECONDS)))
-    usual_wake = quantile(baseline.past_trace("traced_wake", wake, ENERGY_BASELINE_LAPS))
-    drag_mj = total(traces.flat_out_seconds * physics.drag_kg_per_m * (traces.speed_kmh / KMH) ** 3) / 1e6
+    first, last = (np.exp(-rows[gap] / WAKE_SECONDS) for gap in ("gap_at_start", "gap_ahead"))
+    wake = first_known((first + last) / 2, first, last, 0.0)
+    usual_wake = median(baseline.past_trace("traced_wake", wake, ENERGY_BASELINE_LAPS))
+    drag_mj = physics.drag_kg_per_m * np.vecdot(traces.flat_out_seconds, (traces.speed_kmh / KMH) ** 3) / 1e6
 
     stint = rows["stint"]
-    this_stint = baseline.past("stint", stint, STINT_LAPS) == stint[:, None]
+    this_stint = baseline.past("stint", stint, STINT_LAPS) == stint[..., None]
     pace = baseline.past("fuelled", rows["seconds"] + FUEL_SECONDS_PER_LAP * rows["lap"], STINT_LAPS)
-    opening = this_stint & (np.cumsum(this_stint, axis=1) <= BASELINE_LAPS)
-    recent = pace[:, -BASELINE_LAPS:]
+    opening = this_stint & (this_stint.cumsum(axis=-1) <= BASELINE_LAPS)
+    recent = pace[..., -BASELINE_LAPS:]
     return {
         "wake": baseline.excess("wake", wake),
         "tow_mj": baseline.if_traced((wake - usual_wake) * drag_mj),
-        "stint_drift": quantile(recent) - quantile(np.where(opening, pace, np.nan)),
-        "fresh_tyres": 1.0 * (2 * this_stint[:, -BASELINE_LAPS:].sum(axis=1) < count(recent)),
-        "coarse": baseline.if_traced(1.0 * (traces.sample_seconds > 0.6)),
+        "stint_drift": median(recent) - median(where(opening, pace)),
+        "fresh_tyres": 2 * this_stint[..., -BASELINE_LAPS:].sum(axis=-1) < count(recent),
+        "coarse": baseline.if_traced(traces.sample_seconds > COARSE_SECONDS),
     }
 
 
 def scales(found: Columns, baseline: Baseline) -> dict[str, Array]:
     """Return how far each observable has lately swung in this sector, over the whole field."""
 
-    def scale(name: str, values: Array, among: Array | bool = True, kind: str = "") -> Array:
-        past = baseline.field.recall(name + kind, values, np.isfinite(values) & among, SCALE_SECTORS)
-        squares = np.minimum((past / TYPICAL_SCALE[name]) ** 2, SCALE_CAP**2)
-        variance = (total(squares) + SCALE_PRIOR_SECTORS) / (count(past) + SCALE_PRIOR_SECTORS)
-        return np.asarray(TYPICAL_SCALE[name] * np.sqrt(variance + SCALE_FLOOR**2))
+    def scale(name: str, values: Values, among: Values = np.True_, kind: str = "") -> Values:
+        squares = clip(values / TYPICAL_SCALE[name], -SCALE_CAP, SCALE_CAP) ** 2
+        past = baseline.field.recall(name + kind, squares, present(values) & among, SCALE_SECTORS)
+        variance = (total(past) + SCALE_PRIOR_SECTORS) / (count(past) + SCALE_PRIOR_SECTORS)
+        return TYPICAL_SCALE[name] * np.sqrt(variance + SCALE_FLOOR**2)
 
-    traced = found["telemetry"] == 1
+    traced = found["telemetry"]
     top_speed = scale("dv_scale", found["dv_trap"], traced, "_top")
     return {
         "deployed_scale": scale(
-            "deployed_scale", found["deployed_mj"] - TOW_SHARE * np.nan_to_num(found["tow_mj"])
+            "deployed_scale", found["deployed_mj"] - TOW_SHARE * column(found, "tow_mj", 0.0)
         ),
-        "dv_scale": np.where(traced, top_speed, scale("dv_scale", found["dv_trap"], ~traced, "_line")),
+        "dv_scale": where(traced, top_speed, scale("dv_scale", found["dv_trap"], ~traced, "_line")),
         "dt_scale": scale("dt_scale", found["dt_sector"]),
         "db_scale": scale("db_scale", found["db_brake"]),
     }

@@ -1,10 +1,11 @@
 """The physical observables, from the energy balance at full throttle."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ersight.data.arrays import Array, quantile, ratio, total
+from ersight.data.arrays import Array, median, present, ratio, total, where
 from ersight.data.baseline import Baseline
 from ersight.data.traces import CELLS, Traces
 
@@ -46,12 +47,12 @@ def power_profile(traces: Traces, baseline: Baseline) -> PowerProfile:
     flat_out = traces.flat_out_seconds > LEAST_CELL_SHARE * traces.seconds
     seconds = _around(traces.flat_out_seconds, SMOOTHING_CELLS)
     power = ratio(_around(traces.electric_kj, SMOOTHING_CELLS), seconds * flat_out)
-    own = quantile(baseline.past_trace("power", power, ENERGY_BASELINE_LAPS))
-    field = quantile(baseline.field.recall("power", power, baseline.traced, FIELD_SECTORS))
+    own = median(baseline.past_trace("power", power, ENERGY_BASELINE_LAPS))
+    field = median(baseline.field.recall("power", power, baseline.traced, FIELD_SECTORS))
     both = np.minimum(own, field)
     lost = (both > LOST_KW) & (power < np.minimum(both - LOST_KW, LEFT_SHARE * both))
     lost |= (np.maximum(own, field) > STRONG_KW) & (power < WEAK_KW)
-    lagging = _around(1.0 * (power > CATCH_UP_KW), CATCH_UP_CELLS) > 0
+    lagging = _around(power > CATCH_UP_KW, CATCH_UP_CELLS) > 0
     return PowerProfile(power, own, lost & ~lagging)
 
 
@@ -60,21 +61,22 @@ def physical_observables(traces: Traces, baseline: Baseline, telemetry: Array) -
     power, usual, starved = power_profile(traces, baseline)
     extra_kj = (power - usual) * traces.flat_out_seconds
     # A sector line is no end of a run: nothing fades there, so a straight across it loses nothing.
-    weight = _around(1.0 * np.isfinite(extra_kj), TAPER_CELLS) / _around(np.ones((1, CELLS)), TAPER_CELLS)
-    coasting = traces.coasting_seconds.sum(axis=1)
-    usual_coasting = quantile(baseline.past_trace("coasting", coasting, ENERGY_BASELINE_LAPS))
+    weight = _around(present(extra_kj), TAPER_CELLS) / _around(np.ones(CELLS), TAPER_CELLS)
+    coasting = traces.coasting_seconds.sum(axis=-1)
+    usual_coasting = median(baseline.past_trace("coasting", coasting, ENERGY_BASELINE_LAPS))
     found = {
         "deployed_mj": total(extra_kj * weight) / 1000,
-        "starved_seconds": total(traces.flat_out_seconds * starved),
+        "starved_seconds": np.vecdot(traces.flat_out_seconds, starved),
         "coasting_seconds": coasting - usual_coasting,
     }
-    return {name: np.where(telemetry, values, np.nan) for name, values in found.items()}
+    return {name: where(telemetry, values) for name, values in found.items()}
 
 
 def _around(values: Array, cells: int) -> Array:
     """Return the sum over an odd number of cells, centred on each."""
-    summed = values.copy()
-    for shift in range(1, cells // 2 + 1):
-        summed[:, shift:] += values[:, :-shift]
-        summed[:, :-shift] += values[:, shift:]
-    return summed
+    return values @ _band(cells)
+
+
+@cache
+def _band(cells: int) -> Array:
+    return np.tri(CELLS, k=cells // 2) - np.tri(CELLS, k=-(cells // 2) - 1)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ersight.data.arrays import Array, columns_of
+from ersight.data.arrays import Array, columns_of, first_known
 from ersight.data.race import LAP_KEYS, LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
-from ersight.data.sectors import NEUTRAL_CODES, first_known, flagged
+from ersight.data.sectors import NEUTRAL_CODES, flagged
 
 SAME_MOMENT_SECONDS = 5.0
 """Two stamps of one crossing of the line differ by less. In real races they differ by under 0.5 s."""

@@ -16,7 +16,7 @@ class Memory(Protocol):
     """The past of each row within its group, such as one driver's earlier passes through one sector."""
 
     def recall(self, name: str, values: Array, usable: Array, window: int) -> Array:
-        """Return, for `values [N, ...]`, each row's last usable earlier values `[N, window, ...]`.
+        """Return, for `values [N, ...]`, each row's last usable earlier values `[N, ..., window]`.
 
         The newest comes last; NaN stands where there are too few. `name` tells quantities apart.
         """
@@ -46,4 +46,4 @@ class TableMemory:
         places = np.empty_like(wanted)
         places[self.order] = np.where(wanted >= earlier[self.group_start, None], wanted, -1)
         blank = np.full((1, *values.shape[1:]), np.nan)
-        return np.asarray(np.concatenate([values[self.order[in_order]], blank])[places])
+        return np.moveaxis(np.concatenate([values[self.order[in_order]], blank])[places], 1, -1)

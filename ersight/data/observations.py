@@ -79,11 +79,12 @@ def measure(
     """Return the columns of the observation table for some sectors, given their past."""
     baseline = Baseline.of(rows, traces, own, field)
     found = paper_observables(rows, traces, baseline, zones)
-    found |= physical_observables(traces, baseline, found["telemetry"] == 1)
+    found |= physical_observables(traces, baseline, found["telemetry"])
     found |= conditions(rows, traces, baseline, physics)
     found |= scales(found, baseline)
-    status = np.where((rows["status"] == CLEAN) & ~baseline.clean, "invalid", rows["status"])
-    columns = {**rows, **{name: values.round(DECIMALS) for name, values in found.items()}, "status": status}
+    status = np.where(baseline.clean | (rows["status"] != CLEAN), rows["status"], "invalid")
+    rounded = dict(zip(found, np.array(list(found.values())).round(DECIMALS), strict=True))
+    columns = {**rows, **rounded, "status": status[()], "telemetry": found["telemetry"].astype(int)}
     return {name: columns[name] for name in OBSERVATIONS.kinds if name != "mode"}
 
 

@@ -53,7 +53,7 @@ class Physics:
 
     def mass_on(self, lap: Array) -> Array:
         """Return the car's mass with its fuel, in kg."""
-        return np.asarray(self.mass_kg + np.maximum(self.fuel_kg - self.fuel_kg_per_lap * (lap - 1), 0.0))
+        return self.mass_kg + np.maximum(self.fuel_kg - self.fuel_kg_per_lap * (lap - 1), 0.0)
 
     def motor_limit_kw(self, speed_kmh: Array, overtake: Array) -> Array:
         """Return the most that the rules let the motor give at a speed."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data import limits
-from ersight.data.arrays import Array, Columns, columns_of
+from ersight.data.arrays import Array, Columns, columns_of, first_known
 from ersight.data.errors import InputError
 from ersight.data.race import (
     LAP_KEYS,
@@ -110,11 +110,6 @@ def _without_holes(laps: pd.DataFrame) -> pd.DataFrame:
 
 def _by_sector(laps: Columns, names: tuple[str, ...]) -> Array:
     return np.column_stack([laps[name] for name in names])
-
-
-def first_known(values: Array, fallback: Array) -> Array:
-    """Return the values, and the fallback where one is NaN."""
-    return np.where(np.isnan(values), fallback, values)
 
 
 def _sector_ends(laps: Columns, lap_start: Array, seconds: Array) -> Array:

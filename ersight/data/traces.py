@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, columns_of, ratio
+from ersight.data.arrays import Array, Columns, Values, clip, columns_of, ratio, where
 from ersight.data.physics import KMH, Physics
 from ersight.data.race import Race
 from ersight.data.sectors import CLEAN
@@ -50,11 +50,11 @@ class Traces:
     coasting_seconds: Array
 
     @classmethod
-    def blank(cls, sectors: int) -> "Traces":
-        """Return traces without any telemetry."""
+    def blank(cls, *sectors: int) -> "Traces":
+        """Return traces without any telemetry: of so many sectors, or of one without the axis."""
         single, by_cell = 4, len(fields(cls)) - 4
-        shapes = [(sectors,)] * single + [(sectors, CELLS)] * by_cell
-        return cls(*(np.full(shape, np.nan) for shape in shapes))
+        shapes = [sectors] * single + [(*sectors, CELLS)] * by_cell
+        return cls(*(np.full(shape, np.nan)[()] for shape in shapes))
 
 
 def race_traces(race: Race, rows: Columns, physics: Physics) -> Traces:
@@ -71,121 +71,105 @@ def race_traces(race: Race, rows: Columns, physics: Physics) -> Traces:
     return traces
 
 
-def trace(samples: Columns, start: Array, end: Array, mass_kg: Array, physics: Physics) -> Traces:
+def trace(samples: Columns, start: Values, end: Values, mass_kg: Values, physics: Physics) -> Traces:
     """Return the traces of one car's sectors. No sample after a sector's end enters its trace."""
     time, speed, throttle, brake, known = _knots(samples, start, end)
-    step = np.diff(time, axis=1)
-    pace = (speed[:, 1:] + speed[:, :-1]) / 2
+    before, after = speed[..., :-1], speed[..., 1:]
+    step, pace = time[..., 1:] - time[..., :-1], (after + before) / 2
     distance = _running_total(pace / KMH * step)
 
-    next_brake = np.minimum.accumulate(np.where(brake, time, np.inf)[:, ::-1], axis=1)[:, ::-1]
+    next_brake = np.minimum.accumulate(np.where(brake, time, np.inf)[..., ::-1], axis=-1)[..., :0:-1]
     # A step counts as far as the guard, so that the same stretch counts at any sample rate.
-    unguarded = np.clip(next_brake[:, :-1] - BRAKE_GUARD_SECONDS - time[:, :-1], 0.0, step)
-    settled = np.where(known & ~brake[:, 1:], unguarded, 0.0)
-    least_throttle = np.minimum(throttle[:, 1:], throttle[:, :-1])
+    unguarded = np.minimum(np.maximum(next_brake - BRAKE_GUARD_SECONDS - time[..., :-1], 0.0), step)
+    settled = np.where(known & ~brake[..., 1:], unguarded, 0.0)
+    least_throttle = np.minimum(throttle[..., 1:], throttle[..., :-1])
     flat_out = settled * ((least_throttle >= FLAT_OUT_THROTTLE) & (pace > STRAIGHT_KMH))
-    energy = physics.electric_kj(mass_kg[:, None], speed[:, :-1], speed[:, 1:], step)
-    coasting = 1.0 * ((throttle < LIFTED_THROTTLE) & ~brake & (speed > COASTING_KMH))
+    energy = physics.electric_kj(mass_kg[..., None], before, after, step)
+    coasting = np.where((throttle < LIFTED_THROTTLE) & ~brake & (speed > COASTING_KMH), 0.5, 0.0)
+    sampled = np.where(known, step, 0.0)
+    amounts = {
+        "seconds": step,
+        "known_seconds": settled,
+        "full_throttle_seconds": settled * (least_throttle >= FULL_THROTTLE),
+        "flat_out_seconds": flat_out,
+        "electric_kj": energy * (flat_out / np.maximum(step, 1e-300)),
+        "coasting_seconds": sampled * (coasting[..., 1:] + coasting[..., :-1]),
+    }
 
-    hole = np.where(known, 0.0, step)
-    sound = (hole.max(axis=1) <= LONGEST_HOLE_SECONDS) & (hole.sum(axis=1) <= MOST_UNKNOWN * (end - start))
-    sound &= speed.min(axis=1) > STANDING_KMH
-    grid = _Grid.over(distance)
-    edges = grid.at_edges(speed)
-    found = Traces(
-        length_m=distance[:, -1],
-        sample_seconds=ratio((step * known).sum(axis=1), ((step > 0) & known).sum(axis=1)),
-        top_speed_kmh=speed.max(axis=1),
-        brake_point_m=_brake_point(speed, brake, distance),
-        speed_kmh=(edges[:, 1:] + edges[:, :-1]) / 2,
-        seconds=grid.spread(step),
-        known_seconds=grid.spread(settled),
-        full_throttle_seconds=grid.spread(settled * (least_throttle >= FULL_THROTTLE)),
-        flat_out_seconds=grid.spread(flat_out),
-        electric_kj=grid.spread(np.where(flat_out > 0, energy * ratio(flat_out, step), 0.0)),
-        coasting_seconds=grid.spread(known * step * (coasting[:, 1:] + coasting[:, :-1]) / 2),
+    hole = step - sampled
+    sound = (hole.max(axis=-1) <= LONGEST_HOLE_SECONDS) & (hole.sum(axis=-1) <= MOST_UNKNOWN * (end - start))
+    sound &= speed.min(axis=-1) > STANDING_KMH
+    at_knots = np.concatenate([speed[None], _running_total(np.array(list(amounts.values())))])
+    edges = _at_edges(distance, at_knots) * where(sound, 1.0)[..., None]
+    return Traces(
+        length_m=where(sound, distance.T[-1]),
+        sample_seconds=where(sound, ratio(sampled.sum(axis=-1), (sampled > 0).sum(axis=-1))),
+        top_speed_kmh=where(sound, speed.max(axis=-1)),
+        brake_point_m=where(sound, _brake_point(speed, brake, distance)),
+        speed_kmh=(edges[0, ..., 1:] + edges[0, ..., :-1]) / 2,
+        **dict(zip(amounts, edges[1:, ..., 1:] - edges[1:, ..., :-1], strict=True)),
     )
-    for values in vars(found).values():
-        values[~sound] = np.nan
-    return found
 
 
-def _knots(samples: Columns, start: Array, end: Array) -> tuple[Array, Array, Array, Array, Array]:
+def _knots(samples: Columns, start: Values, end: Values) -> tuple[Array, Array, Array, Array, Array]:
     """Return time, speed, throttle and brake `[sectors, knots]`, and which steps between them are known.
 
     The first knot is the sector's start, then come its samples, and the rest repeat its end. A step
     that crosses a line is split there. The earlier sector cannot wait for the next sample, so its
     share goes on at the last acceleration.
     """
-    clock, speeds = samples["SessionTime"], samples["Speed"]
-    first = np.searchsorted(clock, start, side="right") - 1
-    last = np.searchsorted(clock, end, side="right") - 1
-    place = first[:, None] + np.arange(int((last - first).max()) + 2)
-    after_end = place > last[:, None]
-    held = np.maximum(np.minimum(place, last[:, None]), 0)
-    time = np.where(after_end, end[:, None], clock[held])
-    time[:, 0] = start
-    speed = np.where(after_end, _speed_at(samples, last, end)[:, None], speeds[held])
-    share = (start - clock[held[:, 0]]) / np.maximum(time[:, 1] - clock[held[:, 0]], 1e-9)
-    speed[:, 0] += np.clip(share, 0.0, 1.0) * (speed[:, 1] - speed[:, 0])
-    known = (time[:, 1:] - clock[held[:, :-1]] <= LONGEST_STEP_SECONDS) & (place[:, :-1] >= 0)
+    clock = samples["SessionTime"]
+    first, last = clock.searchsorted(start, "right") - 1, clock.searchsorted(end, "right") - 1
+    place = first[..., None] + np.arange((last - first).max() + 2)
+    after_end = place > last[..., None]
+    held = np.maximum(np.minimum(place, last[..., None]), 0)
+    sampled_at = clock[held]
+    time = np.where(after_end, end[..., None], sampled_at)
+    speed = np.where(after_end, _speed_at(samples, held.T[-1], end)[..., None], samples["Speed"][held])
+    share = (start - sampled_at.T[0]) / clip(time.T[1] - sampled_at.T[0], 1e-9, np.inf)
+    time.T[0] = start
+    speed.T[0] += clip(share, 0.0, 1.0) * (speed.T[1] - speed.T[0])
+    known = (time[..., 1:] - sampled_at[..., :-1] <= LONGEST_STEP_SECONDS) & (place[..., :-1] >= 0)
     return time, speed, samples["Throttle"][held], samples["Brake"][held] > 0, known
 
 
-def _speed_at(samples: Columns, latest: Array, time: Array) -> Array:
+def _speed_at(samples: Columns, latest: Values, time: Values) -> Values:
     """Return the speed at `time`, going on for up to a second as over the second before `latest`."""
     clock, speed = samples["SessionTime"], samples["Speed"]
-    latest = np.maximum(latest, 0)
-    earlier = np.maximum(np.searchsorted(clock, clock[latest] - 0.6, side="right") - 1, 0)
+    earlier = np.maximum(clock.searchsorted(clock[latest] - 0.6, "right") - 1, 0)
     span = clock[latest] - clock[earlier]
-    rate = (speed[latest] - speed[earlier]) / np.where(
-        (span > 0) & (span <= LONGEST_STEP_SECONDS), span, np.inf
-    )
-    return np.asarray(np.maximum(speed[latest] + rate * np.clip(time - clock[latest], 0.0, 1.0), 1.0))
+    rate = (speed[latest] - speed[earlier]) / where((span > 0) & (span <= LONGEST_STEP_SECONDS), span, np.inf)
+    return clip(speed[latest] + rate * clip(time - clock[latest], 0.0, 1.0), 1.0, np.inf)
 
 
 def _running_total(steps: Array) -> Array:
-    return np.concatenate([np.zeros((len(steps), 1)), np.cumsum(steps, axis=1)], axis=1)
+    totals = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1))
+    np.add.accumulate(steps, axis=-1, out=totals[..., 1:])
+    return totals
 
 
-@dataclass(frozen=True)
-class _Grid:
-    """Linear interpolation from each sector's knots to the edges of its equally long cells."""
-
-    left: Array
-    weight: Array
-
-    @classmethod
-    def over(cls, distance: Array) -> "_Grid":
-        sectors, knots = distance.shape
-        cell = distance / np.maximum(distance[:, -1:], 1e-9) * CELLS
-        row = np.arange(sectors)[:, None]
-        # Counting the knots up to each edge is a searchsorted for every row at once.
-        bins = (row * (CELLS + 1) + np.ceil(cell).astype(int)).ravel()
-        up_to_edge = np.bincount(bins, minlength=sectors * (CELLS + 1)).reshape(sectors, -1).cumsum(axis=1)
-        left = row * knots + np.minimum(up_to_edge - 1, knots - 2)
-        low, high = cell.ravel()[left], cell.ravel()[left + 1]
-        return cls(left, (np.arange(CELLS + 1) - low) / np.maximum(high - low, 1e-12))
-
-    def at_edges(self, at_knots: Array) -> Array:
-        low, high = at_knots.ravel()[self.left], at_knots.ravel()[self.left + 1]
-        return np.asarray(low + self.weight * (high - low))
-
-    def spread(self, by_step: Array) -> Array:
-        """Return amounts by step as amounts by cell, with the same total."""
-        edges = self.at_edges(_running_total(by_step))
-        return np.asarray(edges[:, 1:] - edges[:, :-1])
+def _at_edges(distance: Array, at_knots: Array) -> Array:
+    """Return quantities `[quantities, sectors, knots]` at the edges of each sector's equally long cells."""
+    *sectors, knots = distance.shape
+    cell = (distance / np.maximum(distance[..., -1:], 1e-9) * CELLS).ravel()
+    row = np.arange(len(cell) // knots).reshape(*sectors, 1)
+    # Counting the knots up to each edge is a searchsorted for every row at once.
+    bins = row * (CELLS + 1) + np.ceil(cell).astype(int).reshape(distance.shape)
+    up_to_edge = np.bincount(bins.ravel(), minlength=row.size * (CELLS + 1)).cumsum().reshape(*sectors, -1)
+    left = np.minimum(up_to_edge - 1, (row + 1) * knots - 2)
+    weight = (np.arange(CELLS + 1) - cell[left]) / np.maximum(cell[left + 1] - cell[left], 1e-12)
+    low, high = (at_knots.reshape(len(at_knots), -1).take(side, axis=1) for side in (left, left + 1))
+    return low + weight * (high - low)
 
 
 def _brake_point(speed: Array, brake: Array, distance: Array) -> Array:
     """Return where the smoothed speed starts its unbroken fall into the braking after its peak."""
-    padded = np.concatenate([speed[:, :1], speed, speed[:, -1:]], axis=1)
-    smooth = (padded[:, :-2] + 2 * speed + padded[:, 2:]) / 4
-    knot = np.arange(speed.shape[1])
-    last_brake = np.where(brake, knot, -1).max(axis=1, keepdims=True)
-    # A descent that was under way at the sector's start belongs to the sector before.
-    rising = (np.diff(smooth, axis=1, prepend=np.inf) >= 0) & (knot <= last_brake)
-    peak = np.where(rising, smooth, -np.inf).argmax(axis=1)[:, None]
-    braking = (brake & (knot >= peak)).argmax(axis=1)[:, None]
-    top = np.where(rising & (knot <= braking), knot, 0).max(axis=1, keepdims=True)
-    return np.where(top > 0, np.take_along_axis(distance, top, axis=1), np.nan)[:, 0]
+    padded = np.concatenate([speed[..., :1], speed, speed[..., -1:]], axis=-1)
+    smooth = (padded[..., :-2] + 2 * speed + padded[..., 2:]) / 4
+    # The first knot cannot rise: a descent under way at the sector's start belongs to the sector before.
+    brake, knot = brake[..., 1:], np.arange(speed.shape[-1] - 1)
+    will_brake = np.logical_or.accumulate(brake[..., ::-1], axis=-1)[..., ::-1]
+    rising = (smooth[..., 1:] >= smooth[..., :-1]) & will_brake
+    peak = np.where(rising, smooth[..., 1:], -np.inf).argmax(axis=-1, keepdims=True)
+    braking = (brake & (knot >= peak)).argmax(axis=-1, keepdims=True)
+    return np.fmax.reduce(where(rising & (knot <= braking), distance[..., 1:]), axis=-1)

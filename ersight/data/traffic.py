@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns
+from ersight.data.arrays import Array, Columns, Values, present, where
 from ersight.data.sectors import SECTORS, previous
 
 
@@ -17,7 +17,7 @@ def road_gaps(rows: Columns) -> dict[str, Array]:
     start = previous(time, car)
     gaps = {name: np.full(len(time), np.nan) for name in ("gap_ahead", "car_ahead", "gap_behind")}
     for number in range(1, SECTORS + 1):
-        on_road = np.flatnonzero((line == number) & np.isfinite(time) & ~rows["in_pit_lane"])
+        on_road = np.flatnonzero((line == number) & present(time) & ~rows["in_pit_lane"])
         on_road = on_road[np.lexsort((car[on_road], time[on_road]))]
         ends, starts = line == number, line == number % SECTORS + 1
         gaps["gap_ahead"][ends], gaps["car_ahead"][ends] = ahead(
@@ -28,23 +28,23 @@ def road_gaps(rows: Columns) -> dict[str, Array]:
 
 
 def ahead(
-    crossings: Array, crossers: Array, time: Array, car: Array, in_pit_lane: Array
-) -> tuple[Array, Array]:
+    crossings: Array, crossers: Array, time: Values, car: Values, in_pit_lane: Values
+) -> tuple[Values, Values]:
     """Return the gap to, and the number of, the car that last crossed a line before each `time`."""
-    last = np.searchsorted(crossings, time) - 1
-    known = ~np.isnan(time)
-    nobody = in_pit_lane | (known & (last < 0))
+    last, known = crossings.searchsorted(time) - 1, present(time)
     if not len(crossings):
-        return np.where(nobody, np.inf, np.nan), np.full(len(time), np.nan)
-    nobody |= known & (crossers[last] == car)
-    return np.where(nobody, np.inf, (time - crossings[last]).round(3)), np.where(
-        known & ~nobody, crossers[last], np.nan
+        return where(in_pit_lane | known, np.inf), np.nan * time
+    nobody = in_pit_lane | (known & ((last < 0) | (crossers[last] == car)))
+    return where(nobody, np.inf, _to_milliseconds(time - crossings[last])), where(
+        known & ~nobody, crossers[last]
     )
 
 
-def behind(crossings: Array, start: Array, end: Array) -> Array:
+def behind(crossings: Array, start: Values, end: Values) -> Values:
     """Return how long after `start` the next car crossed a line; inf if none had by `end`."""
-    following = np.concatenate([crossings, [np.inf]])[np.searchsorted(crossings, start, side="right")]
-    return np.where(
-        np.isnan(start + end), np.nan, np.where(following <= end, following - start, np.inf)
-    ).round(3)
+    following = np.concatenate([crossings, [np.inf]])[crossings.searchsorted(start, "right")]
+    return where(present(start + end), where(following <= end, _to_milliseconds(following - start), np.inf))
+
+
+def _to_milliseconds(seconds: Values) -> Values:
+    return np.rint(seconds * 1000) / 1000

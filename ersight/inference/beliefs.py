@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ersight.data.arrays import Array, Columns, column, columns_of
+from ersight.data.arrays import Array, Columns, Values, clip, column, columns_of, where
 from ersight.data.errors import InputError, check_range
 from ersight.data.observations import KEYS
 from ersight.data.output import PathLike, new_file, write_csv
@@ -16,7 +16,7 @@ from ersight.data.sources import Source, check_output, observe
 from ersight.inference.evidence import Evidence
 from ersight.inference.exact import most_likely_path, run_smoother
 from ersight.model.priors import Params
-from ersight.model.states import AVAILABLE, CLIFF, HARVEST, MODES, OVERRIDE, SPENT, TYRES, fold
+from ersight.model.states import AVAILABLE, CLIFF, HARVEST, MODES, OVERRIDE, SHAPE, SPENT, STATES, TYRES, fold
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 if TYPE_CHECKING:
@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 
 TRAP_THRESHOLD = 0.5
 MODE_COLUMNS = [f"p_{mode}" for mode in MODES]
+PROBABILITIES = (*MODE_COLUMNS, "p_override", "p_cliff")
+_MODE, _OVERRIDE, _TYRE = np.indices(SHAPE).reshape(len(SHAPE), STATES)
+_MARGINS = 1.0 * np.column_stack([np.eye(len(MODES))[_MODE], _OVERRIDE == AVAILABLE, _TYRE == CLIFF])
+"""`[STATES, PROBABILITIES]`: the states that each probability sums."""
 _NO_PHYSICS = (
     "The table has no deployed_mj, so beliefs rest on timing and are unsure. "
     "For a table on the paper's scales, use --model paper."
@@ -96,27 +100,25 @@ def infer_states(source: Source, model: ModelLike = DEFAULT_MODEL) -> "xr.Datase
 
 
 def belief_columns(
-    observations: Columns, belief: Array, observed: Array, log_score: Array
+    observations: Columns, belief: Array, observed: Values, log_score: Values
 ) -> dict[str, Array]:
     """Return the belief table's columns, from beliefs `[rows, mode, override, tyre]`."""
-    modes = belief.sum(axis=(2, 3)).clip(0, 1)
+    margins = clip(belief.reshape(*belief.shape[:-3], STATES) @ _MARGINS, 0.0, 1.0).T
     return {
         **{name: observations[name] for name in ("driver", *KEYS)},
         "time": column(observations, "time"),
         "observed": observed,
-        **dict(zip(MODE_COLUMNS, modes.T, strict=True)),
-        "p_override": belief[:, :, AVAILABLE].sum(axis=(1, 2)).clip(0, 1),
-        "p_cliff": belief[..., CLIFF].sum(axis=(1, 2)).clip(0, 1),
-        "trap": is_trap(modes[:, HARVEST], observations),
-        "log_score": np.where(observed, log_score, 0.0),
-        "status": observations.get("status", np.full(len(belief), "", dtype=object)),
+        **dict(zip(PROBABILITIES, margins, strict=True)),
+        "trap": is_trap(margins[HARVEST], observations),
+        "log_score": where(observed, log_score, 0.0),
+        "status": observations["status"] if "status" in observations else np.full(len(belief), "", object),
     }
 
 
 def is_trap(p_harvest: Array, observations: Columns) -> Array:
     """Return the paper's trap condition: probably harvesting, with the wings open in a zone."""
     wings_open = (column(observations, "aero") == 1) & (column(observations, "zone") != 0)
-    return np.asarray((p_harvest > TRAP_THRESHOLD) & wings_open)
+    return (p_harvest > TRAP_THRESHOLD) & wings_open
 
 
 def _averaged(by_draw: list[dict[str, Array]], observations: Columns) -> dict[str, Array]:
@@ -125,7 +127,7 @@ def _averaged(by_draw: list[dict[str, Array]], observations: Columns) -> dict[st
     found = {
         "log_score": np.where(by_draw[0]["observed"], np.logaddexp.reduce(scores) - np.log(len(scores)), 0.0)
     }
-    for name in (*MODE_COLUMNS, "p_override", "p_cliff"):
+    for name in PROBABILITIES:
         values = np.array([one[name] for one in by_draw])
         found[name] = values.mean(axis=0)
         found[f"{name}_low"], found[f"{name}_high"] = np.quantile(values, (0.05, 0.95), axis=0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.data.arrays import Array
+from ersight.data.arrays import Array, Values
 from ersight.data.sectors import SECTORS
 from ersight.data.streaming.observations import Sector
 from ersight.inference.beliefs import belief_columns
@@ -19,10 +19,10 @@ from ersight.model.states import fold
 class Believed(NamedTuple):
     """A sector, and what was believed at its end."""
 
-    observations: dict[str, Array]
+    observations: dict[str, Values]
     belief: Array
-    """`[states, 1]`."""
-    row: dict[str, Array]
+    """`[states]`."""
+    row: dict[str, Values]
     """The belief table's."""
     clock: float
     """The time at which the car was last seen."""
@@ -34,6 +34,7 @@ class BeliefStream:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.cars: defaultdict[int, list[Believed]] = defaultdict(list)
+        self._log_densities = [factor.log_density(model.params, np) for factor in model.factors]
         self._matrices: dict[tuple[int, ...], Array] = {}
 
     def update(self, sector: Sector) -> Believed:
@@ -43,14 +44,14 @@ class BeliefStream:
         columns = dict(sector.columns)
         if len(past) >= SECTORS:
             columns |= {f"{name}_lag": past[-SECTORS].observations[name] for name in model.observables}
-        predicted = self._matrix(columns).T @ past[-1].belief if past else model.initial.reshape(-1, 1)
-        prepared = model.prepare(columns)
-        log_likelihood = model.log_emission(model.params, prepared) + np.zeros((*model.initial.shape, 1))
-        belief, score = observe_step(predicted, log_likelihood.reshape(-1, 1), model.temperature)
-        observed = np.array([any(data["seen"][0] for data in prepared)])
-        clock = np.fmax(columns["time"][0], past[-1].clock if past else -np.inf)
+        predicted = past[-1].belief @ self._matrix(columns) if past else model.initial.ravel()
+        factors = zip(self._log_densities, model.prepare(columns), strict=True)
+        terms = [log_density(data) for log_density, data in factors if data["seen"]]
+        log_likelihood, observed = sum(terms) + np.zeros((*model.initial.shape, 1)), bool(terms)
+        belief, score = observe_step(predicted, log_likelihood.ravel(), model.temperature)
+        clock = np.fmax(columns["time"], past[-1].clock if past else -np.inf)
         past.append(
-            Believed(sector.columns, belief, belief_columns(columns, fold(belief.T), observed, score), clock)
+            Believed(sector.columns, belief, belief_columns(columns, fold(belief), observed, score), clock)
         )
         return past[-1]
 
@@ -58,10 +59,10 @@ class BeliefStream:
         """Return a car's last belief with a time at or before this one."""
         past = self.cars.get(car, [])
         place = bisect.bisect_right(past, time, key=lambda one: one.clock)
-        return next((past[k] for k in range(place - 1, -1, -1) if np.isfinite(past[k].row["time"][0])), None)
+        return next((past[k] for k in range(place - 1, -1, -1) if np.isfinite(past[k].row["time"])), None)
 
-    def _matrix(self, columns: dict[str, Array]) -> Array:
-        kinds = tuple(int(part.kinds(columns)[0]) for part in self.model.transitions)
+    def _matrix(self, columns: dict[str, Values]) -> Array:
+        kinds = tuple(int(part.kinds(columns)) for part in self.model.transitions)
         if kinds not in self._matrices:
             self._matrices[kinds] = full_matrices(self.model, self.model.params, np.array([kinds]))[0]
         return self._matrices[kinds]

@@ -84,7 +84,7 @@ class Model:
 
         A part of the state that no factor depends on has size 1.
         """
-        terms = [f.log_density(params, data, xp) for f, data in zip(self.factors, prepared, strict=True)]
+        terms = [f.log_density(params, xp)(data) for f, data in zip(self.factors, prepared, strict=True)]
         # Small terms first: most factors depend on the mode alone.
         return sum(sorted(terms, key=lambda term: term.size))
 

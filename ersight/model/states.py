@@ -24,4 +24,6 @@ That is the same as an emission on the transition from available to spent, and n
 def fold(belief: Array) -> Array:
     """Return beliefs `[..., states]` as `[..., mode, override, tyre]`, with "active" counted as spent."""
     by_part = belief.reshape(*belief.shape[:-1], len(MODES), -1, len(TYRES))
+    if by_part.shape[-2] == len(OVERRIDE):
+        return by_part
     return np.stack([by_part[..., AVAILABLE, :], by_part[..., SPENT:, :].sum(axis=-2)], axis=-2)

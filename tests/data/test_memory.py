@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ersight.data.arrays import quantile
+from ersight.data.arrays import median
 from ersight.data.memory import TableMemory
 
 
@@ -21,9 +21,9 @@ def test_recall_equals_a_plain_loop(seed):
         np.testing.assert_array_equal(recalled[row], ([np.nan] * 4 + list(values[earlier]))[-4:])
 
 
-@given(st.integers(0, 10**6), st.sampled_from([0, 0.25, 0.5, 0.75, 1]))
-def test_quantile_equals_numpys(seed, q):
+@given(st.integers(0, 10**6), st.sampled_from([(4,), (20, 1), (20, 5), (20, 3, 6)]))
+def test_median_equals_numpys(seed, shape):
     rng = np.random.default_rng(seed)
-    values = np.where(rng.random((20, 5, 3)) < 0.5, np.nan, rng.normal(size=(20, 5, 3)))
+    values = np.where(rng.random(shape) < 0.5, np.nan, rng.normal(size=shape))
     with warnings.catch_warnings(action="ignore"):
-        np.testing.assert_allclose(quantile(values, q), np.nanquantile(values, q, axis=1))
+        np.testing.assert_allclose(median(values), np.nanmedian(values, axis=-1))

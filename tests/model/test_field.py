@@ -83,7 +83,7 @@ def test_a_continuous_factor_is_a_student_t_in_the_observables_units():
         "deployed_scale": np.full(2, 0.5),
         "tow_mj": np.ones(2),
     }
-    got = factor.log_density(model.params, factor.prepare(columns), np)[:, 0, 0]
+    got = factor.log_density(model.params, np)(factor.prepare(columns))[:, 0, 0]
     high, harvest, derate = model.params["deployed_gap"]
     centre = 0.5 * np.array([high, 0, -harvest, -derate]) + model.params["deployed_slope"][1]
     np.testing.assert_allclose(
@@ -97,7 +97,7 @@ def test_the_papers_correlated_pair_is_the_bivariate_normal():
     params = model.params | {"correlation": np.array([0.1, -0.6, 0.3, 0.5])}
     factor = next(one for one in model.factors if len(one.columns) == 2)
     columns = {"dv_trap": np.array([2.0, np.nan, 2.0]), "dt_sector": np.array([0.3, 0.3, np.nan])}
-    both, time, speed = factor.log_density(params, factor.prepare(columns), np)[1, 0, 3]
+    both, time, speed = factor.log_density(params, np)(factor.prepare(columns))[1, 0, 3]
     covariance = -0.6 * 1.5 * 0.2
     assert both == pytest.approx(
         stats.multivariate_normal.logpdf([2, 0.3], [1, 0.5], [[2.25, covariance], [covariance, 0.04]])

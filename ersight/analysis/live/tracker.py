@@ -91,8 +91,7 @@ class Tracker:
         news = []
         for sector in sectors:
             believed = self._beliefs.update(sector)
-            row = {name: values[0] for name, values in believed.row.items()}
-            row["gap_ahead"] = sector.columns["gap_ahead"][0]
+            row = believed.row | {"gap_ahead": sector.columns["gap_ahead"]}
             if self._policy and not self._drivers.isdisjoint(spellings((sector.car, row["driver"]))):
                 row |= self._advice(self._policy, sector)
             before = self._told.get((sector.car, sector.place))
@@ -103,13 +102,13 @@ class Tracker:
 
     def _advice(self, policy: Policy, sector: Sector) -> dict[str, Any]:
         """Return the batch code's advice, from the only sectors that it would look at."""
-        ahead = sector.columns["car_ahead"][0]
-        rival = None if np.isnan(ahead) else self._beliefs.latest(int(ahead), sector.columns["time"][0])
+        ahead = sector.columns["car_ahead"]
+        rival = None if np.isnan(ahead) else self._beliefs.latest(int(ahead), sector.columns["time"])
         seen = ([] if rival is None else [rival]) + self._beliefs.cars[sector.car][-2:]
-        columns = {name: np.concatenate([one.observations[name] for one in seen]) for name in sector.columns}
-        duels = duels_among(columns, fold(np.concatenate([one.belief.T for one in seen])))
+        columns = {name: np.array([one.observations[name] for one in seen]) for name in sector.columns}
+        duels = duels_among(columns, fold(np.array([one.belief for one in seen])))
         advice = {name: values[0] for name, values in advise_sectors(policy, duels.take(_LAST)).items()}
-        advice["rival"] = "" if rival is None else rival.row["driver"][0]
+        advice["rival"] = "" if rival is None else rival.row["driver"]
         return {name: advice[name] for name in ADVICE} | {"rival_trap": advice["trap"]}
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersight.data.arrays import Array, quantile
+from ersight.data.arrays import Array, median
 from ersight.data.baseline import Baseline
 from ersight.data.energy import ENERGY_BASELINE_LAPS, LEAST_CELL_SHARE, power_profile
 from ersight.data.observations import memories
@@ -37,9 +37,9 @@ def profiles_of(race: Race) -> Profiles | None:
     if not baseline.traced.any():
         return None
     power, used = power_profile(traces, baseline), baseline.traced[:, None]
-    usual_kmh = quantile(baseline.past_trace("speed", traces.speed_kmh))
-    usual_coasting = quantile(baseline.past_trace("coasting", traces.coasting_seconds, ENERGY_BASELINE_LAPS))
-    lengths = quantile(baseline.if_traced(traces.length_m).reshape(-1, SECTORS).T)
+    usual_kmh = median(baseline.past_trace("speed", traces.speed_kmh))
+    usual_coasting = median(baseline.past_trace("coasting", traces.coasting_seconds, ENERGY_BASELINE_LAPS))
+    lengths = median(baseline.if_traced(traces.length_m).reshape(-1, SECTORS).T)
     lengths = np.where(np.isnan(lengths), np.nanmean(lengths), lengths)
     speeds_and_powers = (traces.speed_kmh, usual_kmh, power.power_kw, power.usual_kw)
     speed, usual, power_kw, usual_kw = (np.where(used, values, np.nan) for values in speeds_and_powers)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns
+from ersight.data.arrays import Columns, Values, present
 from ersight.data.lap_faults import without_filled_traps
 from ersight.data.observations import measure
 from ersight.data.physics import Physics
@@ -25,11 +25,11 @@ from ersight.data.traffic import ahead, behind
 
 
 class Sector(NamedTuple):
-    """One row of the observation table. It replaces that car's rows from `place` on."""
+    """One row of the observation table, as scalars. It replaces that car's rows from `place` on."""
 
     car: int
     place: int
-    columns: dict[str, Array]
+    columns: dict[str, Values]
 
 
 @dataclass
@@ -37,7 +37,7 @@ class _Car:
     samples: Samples = field(default_factory=Samples)
     laps: Columns | None = None
     rows: Columns = field(default_factory=dict)
-    gaps: list[Array] = field(default_factory=list)
+    gaps: list[float] = field(default_factory=list)
     """`gap_ahead` in each row that has been measured."""
     due: tuple[float, ...] | None = None
     """When the next row with a time ended: its time, lap, sector and car."""
@@ -74,7 +74,7 @@ class ObservationStream:
         """Take car data."""
         channels = np.array([samples[name] for name in CHANNELS], dtype=float)
         numbers = np.where(np.isnan(channels[0]), np.nan, samples["DriverNumber"])
-        for number in np.unique(numbers[~np.isnan(numbers)]):
+        for number in np.unique(numbers[present(numbers)]):
             car = self._cars[int(number)]
             since = car.samples.add(channels[:, numbers == number], cleaned)
             if car.gaps:
@@ -140,12 +140,14 @@ class ObservationStream:
 
     def _measure(self, car: _Car, order: tuple[float, ...]) -> Sector:
         place, written = len(car.gaps), list[Tape]()
-        row = {name: values[place : place + 1] for name, values in car.rows.items()}
-        number, sector = int(row["driver_number"][0]), int(row["sector"][0])
-        row |= self._neighbours(car, row, written) | {"circuit": np.array([self.circuit], dtype=object)}
-        samples, traces = car.samples.sound, Traces.blank(1)
-        if row["status"][0] == CLEAN and np.isfinite(row["time"][0]) and len(samples["Speed"]):
+        row = {name: values[place] for name, values in car.rows.items()}
+        number, sector = int(row["driver_number"]), int(row["sector"])
+        row |= self._neighbours(car, row, written) | {"circuit": self.circuit}
+        samples = car.samples.sound
+        if row["status"] == CLEAN and present(row["time"]) and len(samples["Speed"]):
             traces = trace(samples, row["start"], row["time"], self.physics.mass_on(row["lap"]), self.physics)
+        else:
+            traces = Traces.blank()
         own, everyone = (RollingMemory(self._memories[key], written) for key in ((number, sector), (sector,)))
         columns = measure(row, traces, own, everyone, self.zones, self.physics)
         car.gaps.append(row["gap_ahead"])
@@ -153,14 +155,14 @@ class ObservationStream:
         self._schedule(car)
         return Sector(number, place, columns | {"gap_at_start": row["gap_at_start"]})
 
-    def _neighbours(self, car: _Car, row: Columns, written: list[Tape]) -> dict[str, Array]:
+    def _neighbours(self, car: _Car, row: Columns, written: list[Tape]) -> dict[str, Values]:
         """Return what `road_gaps` does, and note the car's own crossing."""
-        place, time, unknown = len(car.gaps), row["time"], np.array([np.nan])
-        line, line_before = (self._crossings[(row["sector"][0] - back) % SECTORS] for back in (1, 2))
+        place, time, unknown = len(car.gaps), row["time"], np.float64(np.nan)
+        line, line_before = (self._crossings[(row["sector"] - back) % SECTORS] for back in (1, 2))
         gap, other = ahead(line.values[0], line.values[1], time, row["driver_number"], row["in_pit_lane"])
-        start = car.rows["time"][place - 1 : place] if place else unknown
-        if np.isfinite(time[0]) and not row["in_pit_lane"][0]:
-            line.write(line.size, np.array([time, row["driver_number"]]))
+        start = car.rows["time"][place - 1] if place else unknown
+        if present(time) and not row["in_pit_lane"]:
+            line.append(np.array([time, row["driver_number"]]))
             written.append(line)
         return {
             "gap_ahead": gap,

@@ -32,6 +32,18 @@ class Tape:
         self._store[..., at:end] = values
         self.size = end
 
+    def append(self, values: Array) -> None:
+        """Add one place."""
+        if self.size == self._store.shape[-1]:
+            self.write(self.size, values[..., None])
+        else:
+            self._store[..., self.size] = values
+            self.size += 1
+
+    def last(self, places: int) -> Array:
+        """Return a view of the last places."""
+        return self._store[..., self.size - places : self.size]
+
 
 @dataclass(frozen=True)
 class RollingMemory:
@@ -44,11 +56,11 @@ class RollingMemory:
     def recall(self, name: str, values: Array, usable: Array, window: int) -> Array:
         """See `Memory.recall`. It also remembers the row."""
         if name not in self.tapes:
-            self.tapes[name] = Tape(np.full((*values.shape[1:], window), np.nan))
+            self.tapes[name] = Tape(np.full((*values.shape, window), np.nan))
         tape = self.tapes[name]
-        past = tape.values[..., -window:].T[None]
-        if usable[0]:
-            tape.write(tape.size, values.T)
+        past = tape.last(window)
+        if usable:
+            tape.append(values)
             self.written.append(tape)
         return past
 

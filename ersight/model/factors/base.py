@@ -1,6 +1,6 @@
 """What an emission factor is."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any, Protocol, TypeAlias
 
@@ -9,8 +9,13 @@ import numpy as np
 from ersight.data.arrays import Array, Columns
 from ersight.model.priors import Params, Prior
 
-Prepared: TypeAlias = dict[str, Array]
+Prepared: TypeAlias = dict[str, Any]
 """A factor's view of a table: arrays without NaN, with rows last. `seen` marks the rows it scores."""
+LogDensity: TypeAlias = Callable[[Prepared], Any]
+"""Returns `[mode, override, tyre, rows]`, with size 1 for a part of the state that it ignores.
+
+It is 0 in a row without the observable.
+"""
 States: TypeAlias = tuple[Array, Array, Array]
 """Each row's mode, Override and tyre index."""
 
@@ -35,11 +40,8 @@ class Factor(Protocol):
         """Return all that the density needs and that does not depend on parameters."""
         ...
 
-    def log_density(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
-        """Return `[mode, override, tyre, rows]`, with size 1 for a part of the state that it ignores.
-
-        It is 0 in a row without the observable. `xp` is `numpy` or `jax.numpy`.
-        """
+    def log_density(self, params: Params, xp: ModuleType) -> LogDensity:
+        """Return the log density at some parameters. `xp` is `numpy` or `jax.numpy`."""
         ...
 
     def sample(

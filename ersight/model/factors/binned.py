@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, column
-from ersight.model.factors.base import IMPOSSIBLE, Prepared, States, at_states, draw_next
+from ersight.data.arrays import Array, Columns, Values, column, present, where
+from ersight.model.factors.base import IMPOSSIBLE, LogDensity, Prepared, States, at_states, draw_next
 from ersight.model.priors import Dirichlet, Params, Prior
 from ersight.model.states import SHAPE
 
@@ -71,13 +71,14 @@ class Binned:
         """Return each row's context and bin, one-hot as `[cells, rows]`; no cell for a missing value."""
         bins = len(self.edges) + 1
         found = self._bin(columns, self.column)
-        cell = np.where(found < bins, self._context(columns) * bins + found, -1)
+        cell = where(found < bins, self._context(columns) * bins + found)
         return {"seen": found < bins, "cells": 1.0 * (np.arange(self.row.shape[-1] * bins)[:, None] == cell)}
 
-    def log_density(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
+    def log_density(self, params: Params, xp: ModuleType) -> LogDensity:
         """See `Factor`."""
-        table = xp.log(xp.maximum(params[self.column], IMPOSSIBLE))[self.row]
-        return (table.reshape(-1, len(data["cells"])) @ data["cells"]).reshape(*self.row.shape[:-1], -1)
+        states = self.row.shape[:-1]
+        table = xp.log(xp.maximum(params[self.column], IMPOSSIBLE))[self.row].reshape(math.prod(states), -1)
+        return lambda data: (table @ data["cells"]).reshape(*states, -1)
 
     def sample(
         self, params: Params, states: States, columns: Columns, rng: np.random.Generator
@@ -109,13 +110,13 @@ class Binned:
     def _bin(self, columns: Columns, name: str) -> Array:
         """Return each row's bin, and one past the last for a missing value."""
         values = column(columns, name)
-        return np.searchsorted(self.edges, values, side="right") + np.isnan(values)
+        return np.array(self.edges).searchsorted(values, "right") + np.isnan(values)
 
-    def _context(self, columns: Columns) -> Array:
-        given = np.where(column(columns, self.given or "") == 1, 1, 0)
+    def _context(self, columns: Columns) -> Values:
+        given = np.intp(column(columns, self.given) == 1) if self.given else 0
         if not self.lagged:
             return given
-        return np.asarray(given * (len(self.edges) + 2) + self._bin(columns, f"{self.column}_lag"))
+        return given * (len(self.edges) + 2) + self._bin(columns, f"{self.column}_lag")
 
 
 class Aero(Binned):
@@ -125,13 +126,14 @@ class Aero(Binned):
         """See `Binned`. Where the zone is unknown, only open wings say anything."""
         aero, zone = column(columns, self.column), column(columns, "zone")
         in_zone = (zone == 1) | (np.isnan(zone) & (aero == 1))
-        data = super().prepare({**columns, self.column: np.where(in_zone, aero, np.nan)})
-        seen = data["seen"] | ((zone == 0) & ~np.isnan(aero))
-        return data | {"seen": seen, "floor": np.where((zone == 0) & (aero == 1), math.log(IMPOSSIBLE), 0.0)}
+        data = super().prepare({**columns, self.column: where(in_zone, aero)})
+        seen = data["seen"] | ((zone == 0) & present(aero))
+        return data | {"seen": seen, "floor": where((zone == 0) & (aero == 1), math.log(IMPOSSIBLE), 0.0)}
 
-    def log_density(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
+    def log_density(self, params: Params, xp: ModuleType) -> LogDensity:
         """See `Factor`."""
-        return super().log_density(params, data, xp) + data["floor"]
+        in_zone = super().log_density(params, xp)
+        return lambda data: in_zone(data) + data["floor"]
 
     def sample(
         self, params: Params, states: States, columns: Columns, rng: np.random.Generator

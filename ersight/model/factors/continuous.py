@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, column
+from ersight.data.arrays import Array, Columns, clip, column, present, where
 from ersight.data.conditions import TYPICAL_SCALE
-from ersight.model.factors.base import Prepared, States, at_states
+from ersight.model.factors.base import LogDensity, Prepared, States, at_states
 from ersight.model.priors import Beta, Normal, Params, Prior
 from ersight.model.states import MODES, TYRES
 
@@ -70,7 +70,29 @@ class Covariate:
     def values(self, columns: Columns) -> Array:
         """Return the covariate in its scale."""
         scaled = (column(columns, self.column, self.less) - self.less) / _scale(columns, self.per)
-        return np.asarray(np.minimum(np.maximum(scaled, -self.limit), self.limit))
+        return clip(scaled, -self.limit, self.limit)
+
+
+class Regression(NamedTuple):
+    """A `Continuous` factor at some parameters. Numbers for each state are `[mode, override, tyre, 1]`."""
+
+    level: Any
+    slope: Any
+    per_spread: Any
+    log_peak: Any
+    """The log density of a surprise of 0."""
+    tails: float
+    xp: ModuleType
+
+    def surprise(self, data: Prepared) -> Any:
+        """Return by how many spreads the observable misses each state's prediction."""
+        return (data["value"] - self.slope @ data["covariates"] - self.level) * self.per_spread
+
+    def log_noise(self, surprise: Any, data: Prepared) -> Any:
+        """Return the log density, in the observable's own units, of a miss by `surprise` spreads."""
+        square, nu = surprise * surprise, self.tails
+        kernel = -0.5 * square if math.isinf(nu) else -(nu + 1) / 2 * self.xp.log(1 + square / nu)
+        return (kernel + self.log_peak - data["log_unit"]) * data["seen"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,38 +127,38 @@ class Continuous:
 
     def prepare(self, columns: Columns) -> Prepared:
         """See `Factor`."""
-        values = column(columns, self.column)
-        unit = np.broadcast_to(_scale(columns, self.unit), values.shape)
-        applies = np.full(values.shape, True)
-        if self.where is not None:
-            applies = ~np.isnan(column(columns, self.where[0])) == self.where[1]
-        seen = applies & ~np.isnan(values)
+        values, unit = column(columns, self.column), _scale(columns, self.unit)
+        applies = present(column(columns, self.where[0])) == self.where[1] if self.where else np.True_
+        seen = applies & present(values)
         covariates = np.array([covariate.values(columns) for covariate in self.covariates])
         return {
             "seen": seen,
             "applies": applies,
-            "value": np.where(seen, values / unit, 0.0),
+            "value": where(seen, values / unit, 0.0),
             "log_unit": np.log(unit),
-            "covariates": covariates.reshape(-1, len(values)),
+            "covariates": covariates.reshape(len(covariates), *values.shape),
         }
 
-    def log_density(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
+    def log_density(self, params: Params, xp: ModuleType) -> LogDensity:
         """See `Factor`."""
-        return self.log_noise(self.surprise(params, data, xp), self.spread.values(params, xp), data, xp)
+        fitted = self.at(params, xp)
+        return lambda data: fitted.log_noise(fitted.surprise(data), data)
 
-    def surprise(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
-        """Return by how many spreads the observable misses each state's prediction."""
-        residual = data["value"] - self._explained(params, data)
-        return (residual - self._level(params, xp)) * (1 / self.spread.values(params, xp))
-
-    def log_noise(self, surprise: Any, spread: Any, data: Prepared, xp: ModuleType) -> Any:
-        """Return the log density, in the observable's own units, of a miss by `surprise` spreads."""
+    def at(self, params: Params, xp: ModuleType) -> Regression:
+        """Return the regression at some parameters."""
+        spread = self.spread.values(params, xp)
         if math.isinf(nu := self.tails):
-            kernel, constant = -(surprise**2) / 2, -math.log(2 * math.pi) / 2
+            constant = -math.log(2 * math.pi) / 2
         else:
-            kernel = -(nu + 1) / 2 * xp.log(1 + surprise**2 / nu)
             constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi) / 2
-        return (kernel + (constant - xp.log(spread)) - data["log_unit"]) * data["seen"]
+        return Regression(
+            level=sum(effect.values(params, xp) for effect in self.effects),
+            slope=params[f"{self.name}_slope"] if self.covariates else np.zeros(0),
+            per_spread=1 / spread,
+            log_peak=constant - xp.log(spread),
+            tails=nu,
+            xp=xp,
+        )
 
     def sample(
         self, params: Params, states: States, columns: Columns, rng: np.random.Generator
@@ -150,11 +172,9 @@ class Continuous:
 
     def from_noise(self, params: Params, states: States, columns: Columns, noise: Array) -> Array:
         """Return the observable that goes with some noise; NaN where the factor does not apply."""
-        data = self.prepare(columns)
-        level, spread = (
-            at_states(t[..., 0], states) for t in (self._level(params, np), self.spread.values(params, np))
-        )
-        values = (level + self._explained(params, data) + spread * noise) * np.exp(data["log_unit"])
+        data, fitted = self.prepare(columns), self.at(params, np)
+        level, spread = (at_states(t[..., 0], states) for t in (fitted.level, self.spread.values(params, np)))
+        values = (level + fitted.slope @ data["covariates"] + spread * noise) * np.exp(data["log_unit"])
         return np.where(data["applies"], values, np.nan)
 
     def update(self, data: Prepared, weights: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
@@ -172,12 +192,6 @@ class Continuous:
         level = Effect.shared(f"{self.name}_level", Normal(np.array(0.0), 10.0))
         spread = Effect.shared(self.spread.name, Normal(np.array(1.0), 2.0, positive=True))
         return replace(self, effects=(level,), spread=spread, covariates=tuple(covariates))
-
-    def _level(self, params: Params, xp: ModuleType) -> Any:
-        return sum(effect.values(params, xp) for effect in self.effects)
-
-    def _explained(self, params: Params, data: Prepared) -> Any:
-        return params[f"{self.name}_slope"] @ data["covariates"] if self.covariates else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,27 +219,23 @@ class Correlated:
 
     def prepare(self, columns: Columns) -> Prepared:
         """See `Factor`."""
-        parts = {"first.": self.first.prepare(columns), "second.": self.second.prepare(columns)}
-        data = {prefix + name: values for prefix, part in parts.items() for name, values in part.items()}
-        return data | {"seen": data["first.seen"] | data["second.seen"]}
+        first, second = self.first.prepare(columns), self.second.prepare(columns)
+        return {"first": first, "second": second, "seen": first["seen"] | second["seen"]}
 
-    def log_density(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
+    def log_density(self, params: Params, xp: ModuleType) -> LogDensity:
         """See `Factor`. Where the first is missing, the second keeps its own spread."""
-        first, second = (
-            {name.removeprefix(prefix): values for name, values in data.items() if name.startswith(prefix)}
-            for prefix in ("first.", "second.")
-        )
+        leader, follower = self.first.at(params, xp), self.second.at(params, xp)
         rho = xp.reshape(params[self.name], (-1, 1, 1, 1))
-        shrink = xp.sqrt(1 - rho**2)
-        lead = self.first.surprise(params, first, xp) * first["seen"]
-        rest = (self.second.surprise(params, second, xp) - rho * lead) * xp.where(
-            first["seen"], 1 / shrink, 1.0
-        )
-        return (
-            self.first.log_noise(lead, self.first.spread.values(params, xp), first, xp)
-            - xp.log(shrink) * (first["seen"] & second["seen"])
-            + self.second.log_noise(rest, self.second.spread.values(params, xp), second, xp)
-        )
+        stretch = 1 / xp.sqrt(1 - rho**2)
+
+        def of_pair(data: Prepared) -> Any:
+            first, second = data["first"], data["second"]
+            lead = leader.surprise(first) * first["seen"]
+            rest = (follower.surprise(second) - rho * lead) * xp.where(first["seen"], stretch, 1.0)
+            jacobian = xp.log(stretch) * (first["seen"] & second["seen"])
+            return leader.log_noise(lead, first) + jacobian + follower.log_noise(rest, second)
+
+        return of_pair
 
     def sample(
         self, params: Params, states: States, columns: Columns, rng: np.random.Generator
