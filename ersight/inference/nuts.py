@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo
 
 from ersight.data.arrays import Array
 from ersight.data.errors import check_range
@@ -60,9 +61,9 @@ class Sampler:
 
         start, advance = hmc(potential_fn_gen=potential, algo="NUTS")
 
-        def first_state(z: Any, key: Any, *given: Any) -> Any:
+        def first_state(point: Any, key: Any, *given: Any) -> Any:
             return start(
-                z,
+                point,
                 sampling.warmup,
                 step_size=0.25,
                 adapt_mass_matrix=False,
@@ -72,7 +73,7 @@ class Sampler:
                 rng_key=key,
             )
 
-        self.sampling = sampling
+        self.objective, self.sampling = objective, sampling
         self._start, self._advance = jax.jit(first_state), jax.jit(advance)
 
     @in_float64
@@ -82,10 +83,16 @@ class Sampler:
         given = (batch, *jax.device_put((around.x, around.root)))
         starts = np.random.default_rng(seed).standard_normal((plan.chains, len(around.x)))
         keys = jax.random.split(jax.random.key(seed), plan.chains)
+
+        def first_step(z: Array, key: Any) -> Any:
+            # Given the energy, NumPyro does not compile the gradient once more just to start.
+            value, gradient = self.objective.energy(around.x + around.root @ z, batch, 1.0)
+            return self._advance(
+                self._start(ParamInfo(z, value, around.root.T @ gradient), key, *given), given
+            )
+
         # NumPyro's handlers are global, so all tracing happens here, before the threads start.
-        states = [
-            self._advance(self._start(z, key, *given), given) for z, key in zip(starts, keys, strict=True)
-        ]
+        states = [first_step(z, key) for z, key in zip(starts, keys, strict=True)]
         self._advance(states[0], given)
         stop = threading.Event()
 
