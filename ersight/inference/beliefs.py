@@ -14,9 +14,9 @@ from ersight.data.output import PathLike, new_file, write_csv
 from ersight.data.physics import Physics
 from ersight.data.sources import Source, check_output, observe
 from ersight.inference.evidence import Evidence
-from ersight.inference.exact import most_likely_path, run_smoother
+from ersight.inference.exact import run_smoother
 from ersight.model.priors import Params
-from ersight.model.states import AVAILABLE, CLIFF, HARVEST, MODES, OVERRIDE, SHAPE, SPENT, STATES, TYRES, fold
+from ersight.model.states import AVAILABLE, CLIFF, HARVEST, MODES, SHAPE, STATES, fold
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 if TYPE_CHECKING:
@@ -74,15 +74,18 @@ def infer(
         return belief_columns(observations, fold(rows(belief)), rows(evidence.observed), rows(log_score))
 
     beliefs = pd.DataFrame(under(loaded.params))
-    if draws:
-        beliefs = beliefs.assign(**_averaged([under(loaded.draw(k)) for k in range(draws)], observations))
+    chosen = [loaded.draw(k) for k in range(draws)]
+    if chosen:
+        beliefs = beliefs.assign(**_averaged([under(params) for params in chosen], observations))
     if "deployed_mj" in loaded.observables and "deployed_mj" not in table:
         table.attrs["notes"] = [*table.attrs["notes"], _NO_PHYSICS]
         log.warning(_NO_PHYSICS)
     beliefs.attrs = {**table.attrs, "model": loaded.spec.preset}
     if out is not None and suffix == ".nc":
+        from ersight.inference.dataset import state_dataset
+
         with new_file(out) as scratch:
-            _dataset(evidence, beliefs).to_netcdf(scratch, engine="h5netcdf")
+            state_dataset(evidence, beliefs, chosen or [loaded.params]).to_netcdf(scratch, engine="h5netcdf")
     elif out is not None:
         write_csv(beliefs, out)
     return beliefs
@@ -95,8 +98,10 @@ def infer_states(source: Source, model: ModelLike = DEFAULT_MODEL) -> "xr.Datase
     `path_override` and `path_tyre` index the most likely path. The belief table's numbers are there
     too. A sector that a car did not reach is NaN.
     """
+    from ersight.inference.dataset import state_dataset
+
     table, loaded = observe(source), load_model(model)
-    return _dataset(Evidence.of(loaded, [table]), infer(table, loaded))
+    return state_dataset(Evidence.of(loaded, [table]), infer(table, loaded), [loaded.params])
 
 
 def belief_columns(
@@ -132,27 +137,3 @@ def _averaged(by_draw: list[dict[str, Array]], observations: Columns) -> dict[st
         found[name] = values.mean(axis=0)
         found[f"{name}_low"], found[f"{name}_high"] = np.quantile(values, (0.05, 0.95), axis=0)
     return found | {"trap": is_trap(found["p_harvest"], observations)}
-
-
-def _dataset(evidence: Evidence, beliefs: pd.DataFrame) -> "xr.Dataset":
-    import xarray as xr
-
-    model, sequences = evidence.model, evidence.sequences
-    chain, filtered = evidence.chain(model.params), evidence.filter().belief
-    tempered = evidence.log_likelihood(model.params) / model.temperature
-    path = sequences.rows(most_likely_path(chain, tempered, sequences.real.sum(axis=0)))
-    mode, override, tyre = np.unravel_index(path, model.initial.shape)
-    numbers = beliefs.drop(columns=["driver", "status"]).set_index(list(KEYS))
-    numbers = numbers.assign(path_mode=mode, path_override=np.minimum(override, SPENT), path_tyre=tyre)
-    dataset = xr.Dataset.from_dataframe(numbers.astype(float))
-    place = tuple(np.searchsorted(dataset[name].to_numpy(), beliefs[name]) for name in KEYS)
-    for name, belief in {"belief": filtered, "smoothed": run_smoother(chain, filtered).belief}.items():
-        by_row = fold(sequences.rows(belief))
-        full = np.full((*dataset["time"].shape, *by_row.shape[1:]), np.nan)
-        full[place] = by_row
-        dataset[name] = ((*KEYS, "mode", "override", "tyre"), full)
-    names = np.array(beliefs.groupby("driver_number")["driver"].first(), dtype=str)
-    dataset = dataset.assign_coords(
-        mode=list(MODES), override=list(OVERRIDE), tyre=list(TYRES), driver=("driver_number", names)
-    )
-    return dataset.assign_attrs(title=beliefs.attrs["title"], model=beliefs.attrs["model"])

@@ -111,3 +111,12 @@ def test_netcdf_holds_all_forty_states(tmp_path):
                 states[name].sel(mode="derate").sum(["override", "tyre"], skipna=False).to_numpy().ravel()
             )
             np.testing.assert_allclose(derate, [*expected.p_derate, np.nan, np.nan], atol=1e-12)
+
+
+def test_the_states_in_a_netcdf_file_are_averaged_over_draws_like_its_table(tmp_path):
+    race = ersight.simulate(cars=2, laps=6).race
+    ersight.infer(race, draws=3, out=tmp_path / "beliefs.nc")
+    found = xr.load_dataset(tmp_path / "beliefs.nc")
+    high = found["belief"].sel(mode="high").sum(["override", "tyre"])
+    np.testing.assert_allclose(high, found["p_high"], atol=1e-12)
+    assert np.abs(found["p_high"].to_numpy().ravel() - ersight.infer(race)["p_high"]).max() > 1e-4
