@@ -2,8 +2,10 @@
 
 Rows of probabilities have a closed-form step. The other parameters take a Newton step on the expected
 log posterior, kept only if it improves it. So no iteration lowers the log posterior.
+Both steps take one race at a time, so that their cost for each race is the same however many there are.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -15,8 +17,9 @@ from ersight.data.progress import Progress, quietly
 from ersight.inference.coordinates import Coordinates
 from ersight.inference.evidence import Evidence
 from ersight.inference.exact import run_filter, run_smoother
-from ersight.inference.objective import batch_of, compiled
+from ersight.inference.objective import compiled, in_float64
 from ersight.inference.optimise import INSIDE, inverse_root
+from ersight.model.factors.base import Prepared
 from ersight.model.priors import Params
 
 MAX_ITERATIONS = 1000
@@ -27,7 +30,7 @@ _FRESH_HESSIAN = (0, 3, 40, 200)
 
 
 class Expectation(NamedTuple):
-    """What the E-step finds."""
+    """What the E-step finds in one race."""
 
     log_likelihood: float
     weights: Array
@@ -59,20 +62,22 @@ def expect(evidence: Evidence, params: Params) -> Expectation:
     return Expectation(float(filtered.log_score.sum()), weights, moves)
 
 
-def run_em(evidence: Evidence, progress: Progress = quietly) -> Climb:
+def run_em(races: Sequence[Evidence], progress: Progress = quietly) -> Climb:
     """Return the parameters that EM reaches from the model's own.
 
     EM creeps along ridges, such as the one between the burn and harvest matrices. Each step is
     therefore tried stretched, further for as long as that pays, and taken plain where it does not.
     """
-    coordinates = Coordinates(evidence.model.priors)
-    maximise = _Maximiser(coordinates, evidence)
+    model = races[0].model
+    coordinates = Coordinates(model.priors)
+    maximise = _Maximiser(coordinates, races)
 
-    def visit(point: Array) -> tuple[Array, Expectation, float]:
-        found = expect(evidence, coordinates.params(point))
-        return point, found, found.log_likelihood + float(coordinates.log_prior(point))
+    def visit(point: Array) -> tuple[Array, list[Expectation], float]:
+        params = coordinates.params(point)
+        found = [expect(race, params) for race in races]
+        return point, found, sum(one.log_likelihood for one in found) + float(coordinates.log_prior(point))
 
-    x, expected, value = visit(coordinates.flatten(evidence.model.params, INSIDE))
+    x, expected, value = visit(coordinates.flatten(model.params, INSIDE))
     trace, stretch = [value], 1.0
     for iteration in range(MAX_ITERATIONS):
         progress("Baum-Welch", iteration, None)
@@ -92,22 +97,33 @@ def run_em(evidence: Evidence, progress: Progress = quietly) -> Climb:
 class _Maximiser:
     """The M-step. It keeps its Hessian between calls, which changes little and costs most."""
 
-    def __init__(self, coordinates: Coordinates, evidence: Evidence) -> None:
-        self.coordinates, self.evidence, self.prepared = coordinates, evidence, batch_of(evidence).prepared
+    def __init__(self, coordinates: Coordinates, races: Sequence[Evidence]) -> None:
+        self.coordinates, self.model, self.races = coordinates, races[0].model, races
+        self.rows = max(race.kind.size for race in races)
+        self.prepared = [self._padded(race.prepared) for race in races]
         self.energy = compiled(jax.value_and_grad(self._expected_potential))
         self.root = np.empty((0, 0))
 
-    def __call__(self, x: Array, expected: Expectation, fresh_hessian: bool) -> Array:
-        model, params = self.evidence.model, self.coordinates.params(x)
+    def __call__(self, x: Array, expected: Sequence[Expectation], fresh_hessian: bool) -> Array:
+        """Return a point at which the expected log posterior is no lower than at `x`."""
+        model, params = self.model, self.coordinates.params(x)
         solved: dict[str, Array] = {}
-        for part, moves in zip(model.transitions, expected.moves, strict=True):
-            solved |= part.update(params, moves, model.priors)
-        for factor, data in zip(model.factors, self.evidence.prepared, strict=True):
-            solved |= factor.update(data, expected.weights, model.priors)
+        for k, part in enumerate(model.transitions):
+            solved |= part.update(params, np.sum([one.moves[k] for one in expected], axis=0), model.priors)
+        for k, factor in enumerate(model.factors):
+            weighted = [
+                (race.prepared[k], one.weights) for race, one in zip(self.races, expected, strict=True)
+            ]
+            solved |= factor.update(weighted, model.priors)
         x = self.coordinates.flatten(params | solved)
         rest = self.coordinates.places(set(params) - set(solved))
         if not len(rest):
             return x
+
+        by_race = [
+            (prepared, self._padded(one.weights), one.moves)
+            for prepared, one in zip(self.prepared, expected, strict=True)
+        ]
 
         def moved(values: Array) -> Array:
             point = x.copy()
@@ -115,8 +131,8 @@ class _Maximiser:
             return point
 
         def energy(values: Array) -> tuple[float, Array]:
-            value, gradient = self.energy(moved(values), self.prepared, expected.weights, expected.moves)
-            return value, gradient[rest]
+            terms = [self.energy(moved(values), *race) for race in by_race]
+            return sum(value for value, _ in terms), np.sum([gradient[rest] for _, gradient in terms], axis=0)
 
         if fresh_hessian:
             self.root = inverse_root(energy, x[rest])
@@ -127,11 +143,24 @@ class _Maximiser:
                 return moved(x[rest] + length * step)
         return x
 
-    def _expected_potential(self, x: Any, prepared: Any, weights: Any, moves: Any) -> Any:
-        model, params = self.evidence.model, self.coordinates.params(x, jnp)
+    @in_float64
+    def _padded(self, arrays: Any) -> Any:
+        """Return arrays with rows last as JAX's, as long as the longest race's: one length compiles once."""
+
+        def pad(values: Array) -> Array:
+            if not np.ndim(values):
+                return values
+            return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, self.rows - values.shape[-1])])
+
+        return jax.device_put(jax.tree.map(pad, arrays))
+
+    def _expected_potential(self, x: Any, prepared: Sequence[Prepared], weights: Any, moves: Any) -> Any:
+        """Return one race's term of minus the expected log posterior, with its share of the prior."""
+        model, params = self.model, self.coordinates.params(x, jnp)
         log_emission = model.log_emission(params, prepared, jnp)
         unseen = tuple(axis for axis in range(3) if log_emission.shape[axis] == 1)
-        total = self.coordinates.log_prior(x, jnp) + (weights.sum(unseen, keepdims=True) * log_emission).sum()
+        total = self.coordinates.log_prior(x, jnp) / len(self.races)
+        total += (weights.sum(unseen, keepdims=True) * log_emission).sum()
         for part, counts in zip(model.transitions, moves, strict=True):
             total += (counts * jnp.log(jnp.maximum(part.matrices(params, jnp), 1e-300))).sum()
         return -total

@@ -104,23 +104,23 @@ def run_filter(chain: Chain, log_likelihood: Array, temperature: float = 1.0) ->
 
 def run_smoother(chain: Chain, filtered: Array, counted: Array | None = None) -> Smoothed:
     """Return the smoothed beliefs, and the moves into the steps `[steps, cars]` that are `counted`."""
-    belief = np.empty_like(filtered)
+    belief, surprise = np.empty_like(filtered), np.zeros_like(filtered)
     belief[-1] = filtered[-1]
-    pairs = np.zeros_like(chain.matrices)
     for step in range(len(filtered) - 1, 0, -1):
-        before = filtered[step - 1]
-        surprise = chain.forward(before, step)
-        np.divide(belief[step], np.maximum(surprise, _TINY, out=surprise), out=surprise)
-        np.multiply(before, chain.backward(surprise, step), out=belief[step - 1])
-        if counted is not None:
-            surprise *= counted[step]
-        if len(pairs) == 1:
-            pairs[0] += before @ surprise.T
-            continue
-        for kind in np.unique(chain.kind[step]):
-            cars = chain.kind[step] == kind
-            pairs[kind] += before[:, cars] @ surprise[:, cars].T
-    return Smoothed(belief, pairs * chain.matrices)
+        predicted = chain.forward(filtered[step - 1], step)
+        np.divide(belief[step], np.maximum(predicted, _TINY, out=predicted), out=surprise[step])
+        np.multiply(filtered[step - 1], chain.backward(surprise[step], step), out=belief[step - 1])
+    if counted is not None:
+        surprise *= counted[:, None]
+    return Smoothed(belief, chain.matrices * _pairs(chain, filtered[:-1], surprise[1:]))
+
+
+def _pairs(chain: Chain, before: Array, after: Array) -> Array:
+    """Return `[kinds, from, to]`: the sum of `before` times `after` over each kind's steps and cars."""
+    if len(chain.matrices) == 1:
+        return (before @ after.swapaxes(1, 2)).sum(axis=0, keepdims=True)
+    places = (np.nonzero(chain.kind[1:] == kind) for kind in range(len(chain.matrices)))
+    return np.array([before[steps, :, cars].T @ after[steps, :, cars] for steps, cars in places])
 
 
 def most_likely_path(chain: Chain, log_likelihood: Array, lengths: Array | None = None) -> Array:

@@ -117,6 +117,16 @@ def test_em_and_map_recover_the_field_model_from_a_wrong_start(race):
     assert (fitted["time_spread"], fitted["clip_level"]) == pytest.approx((0.3, 2.0), rel=0.12)
 
 
+def test_em_finds_the_same_in_races_of_unequal_length_as_in_one_table():
+    model = build(Spec("paper", "continuous"))
+    model = dataclasses.replace(model, factors=model.factors[:3])
+    table = ersight.observe(ersight.synthetic_races(1, cars=1, laps=20)).query("lap <= 8 + 2 * driver_number")
+    apart = fit_model(model, [table.query("driver_number <= 2"), table.query("driver_number > 2")], "em")
+    together = fit_model(model, [table], "em")
+    np.testing.assert_allclose(apart.log_posterior[:5], together.log_posterior[:5], atol=1e-3)
+    assert apart.log_posterior[-1] == pytest.approx(together.log_posterior[-1], abs=0.01)
+
+
 def test_circuits_are_pooled_between_their_own_data_and_the_rest():
     model = build(Spec("paper", circuits=("sticky", "loose")))
     like, rng = ersight.observe(ersight.synthetic_races(1, cars=1)), np.random.default_rng(0)

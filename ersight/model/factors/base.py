@@ -1,6 +1,6 @@
 """What an emission factor is."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
 from typing import Any, Protocol, TypeAlias
 
@@ -16,6 +16,8 @@ LogDensity: TypeAlias = Callable[[Prepared], Any]
 
 It is 0 in a row without the observable.
 """
+Weighted: TypeAlias = Sequence[tuple[Prepared, Array]]
+"""Races, each with its smoothed beliefs `[mode, override, tyre, rows]`."""
 States: TypeAlias = tuple[Array, Array, Array]
 """Each row's mode, Override and tyre index."""
 
@@ -50,11 +52,8 @@ class Factor(Protocol):
         """Return a draw of the observables for every row; NaN where the factor does not apply."""
         ...
 
-    def update(self, data: Prepared, weights: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
-        """Return those parameters that have a closed-form EM step; the others are found numerically.
-
-        `weights` holds the smoothed beliefs `[mode, override, tyre, rows]`.
-        """
+    def update(self, races: Weighted, priors: Mapping[str, Any]) -> dict[str, Array]:
+        """Return those parameters that have a closed-form EM step; the others are found numerically."""
         ...
 
     def stateless(self, lagged: bool) -> "Factor":

@@ -10,7 +10,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ersight.data.arrays import Array, Columns, Values, column, present, where
-from ersight.model.factors.base import IMPOSSIBLE, LogDensity, Prepared, States, at_states, draw_next
+from ersight.model.factors.base import (
+    IMPOSSIBLE,
+    LogDensity,
+    Prepared,
+    States,
+    Weighted,
+    at_states,
+    draw_next,
+)
 from ersight.model.priors import Dirichlet, Params, Prior
 from ersight.model.states import SHAPE
 
@@ -90,12 +98,12 @@ class Binned:
         bounds = np.array([self.edges[0] - width, *self.edges, self.edges[-1] + width])
         return {self.column: (bounds[drawn] + bounds[drawn + 1]) / 2}
 
-    def update(self, data: Prepared, weights: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
+    def update(self, races: Weighted, priors: Mapping[str, Any]) -> dict[str, Array]:
         """See `Factor`."""
         ignored = tuple(axis for axis, size in enumerate(self.row.shape[:-1]) if size == 1)
-        by_state = weights.sum(axis=ignored, keepdims=True) @ data["cells"].T
+        by_state = sum(weights.sum(axis=ignored, keepdims=True) @ data["cells"].T for data, weights in races)
         counts = np.zeros_like(self.prior.centre)
-        np.add.at(counts, self.row, by_state.reshape(*self.row.shape, -1))
+        np.add.at(counts, self.row, np.reshape(by_state, (*self.row.shape, -1)))
         return {self.column: priors[self.column].mode_given(counts)}
 
     def stateless(self, lagged: bool) -> "Binned":

@@ -10,7 +10,7 @@ import numpy as np
 
 from ersight.data.arrays import Array, Columns, clip, column, present, where
 from ersight.data.conditions import TYPICAL_SCALE
-from ersight.model.factors.base import LogDensity, Prepared, States, at_states
+from ersight.model.factors.base import LogDensity, Prepared, States, Weighted, at_states
 from ersight.model.priors import Beta, Normal, Params, Prior
 from ersight.model.states import MODES, TYRES
 
@@ -177,7 +177,7 @@ class Continuous:
         values = (level + fitted.slope @ data["covariates"] + spread * noise) * np.exp(data["log_unit"])
         return np.where(data["applies"], values, np.nan)
 
-    def update(self, data: Prepared, weights: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
+    def update(self, races: Weighted, priors: Mapping[str, Any]) -> dict[str, Array]:
         """Return nothing: heavy tails and order constraints leave no closed form."""
         return {}
 
@@ -249,7 +249,7 @@ class Correlated:
             self.second.column: self.second.from_noise(params, states, columns, follow),
         }
 
-    def update(self, data: Prepared, weights: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
+    def update(self, races: Weighted, priors: Mapping[str, Any]) -> dict[str, Array]:
         """See `Continuous`."""
         return {}
 
