@@ -27,7 +27,7 @@ format: $(VENV)/.dev
 	$(BIN)/ruff format .
 
 bench: $(VENV)/.bench
-	for name in kernels pipeline scaling dqn nuts; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in kernels pipeline streaming season long_race dqn nuts; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 validation: $(VENV)/.base
 	$(BIN)/python -m studies.validation "$(RACES)"

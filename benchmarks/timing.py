@@ -3,8 +3,11 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -37,14 +40,35 @@ class Cost(NamedTuple):
     cpu_seconds: float
     peak_mb: float
     """Of the largest single process."""
+    printed: str
 
 
 def python(*arguments: object) -> Cost:
-    """Return what a Python process costs. Needs Linux or macOS."""
-    start, quiet = time.perf_counter(), subprocess.DEVNULL
-    with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=quiet, stderr=quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"python {arguments} failed.")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes)
+    """Return what a Python process costs. Needs Linux or macOS.
+
+    A child's peak memory starts from its parent's, so the caller should have loaded no race.
+    """
+    start, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
+        with subprocess.Popen(command, stdout=out, stderr=errors) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        out.seek(0)
+        errors.seek(0)
+        if status:
+            raise RuntimeError(f"python {arguments} failed:\n{errors.read()}")
+        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+        return Cost(seconds, usage.ru_utime + usage.ru_stime, megabytes, out.read())
+
+
+def apart(module: str, function: str, *arguments: object) -> Cost:
+    """Return what a function of strings costs in a process of its own."""
+    return python("-c", f"import sys, {module}; {module}.{function}(*sys.argv[1:])", *arguments)
+
+
+@contextmanager
+def simulated_race() -> Iterator[Path]:
+    """Yield a simulated 4 Hz race's folder, inside a temporary one."""
+    with tempfile.TemporaryDirectory() as scratch:
+        python("-m", "ersight", "simulate", "--out", Path(scratch) / "race")
+        yield Path(scratch) / "race"

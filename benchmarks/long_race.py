@@ -1,29 +1,20 @@
 """Time and peak memory of `infer`, on a 4 Hz race and on one ten times as long. Needs Linux or macOS."""
 
-import resource
-import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
-from typing import TypeVar
 
 import pandas as pd
 
 import ersight
+from benchmarks.timing import apart
 from ersight.data.race import SECTOR_ENDS
 
 SIZES = (1, 10)
 CLOCKS = ("Time", "LapStartTime", "PitInTime", "PitOutTime", *SECTOR_ENDS)
-BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
-"""Of `ru_maxrss`."""
-
-Result = TypeVar("Result")
 
 
-def write_races(root: Path) -> None:
+def write_races(root: str) -> None:
     """Write a folder for each size, in which every car drives its race that many times over."""
     race = ersight.simulate(safety_car=False).race
     by_car = race.laps.groupby("DriverNumber")
@@ -36,7 +27,7 @@ def write_races(root: Path) -> None:
         return table.assign(**{name: (table[name] + delay).round(3) for name in names})
 
     for size in SIZES:
-        (folder := root / str(size)).mkdir()
+        (folder := Path(root) / str(size)).mkdir()
         numbers = [laps["LapNumber"] + k * laps["LapNumber"].max() for k in range(size)]
         every_lap = [later(laps, CLOCKS, k).assign(LapNumber=numbers[k]) for k in range(size)]
         pd.concat(every_lap).to_csv(folder / "laps.csv", index=False)
@@ -44,31 +35,27 @@ def write_races(root: Path) -> None:
         pd.concat(every_sample).to_csv(folder / "car_data.csv", index=False)
 
 
-def measure(folder: Path) -> tuple[int, float, float]:
-    """Return the sectors observed, the CPU seconds, and the process's peak memory in MB."""
+def measure(folder: str) -> None:
+    """Print the sectors observed, and the CPU seconds without imports."""
     infer, model, start = ersight.infer, ersight.load_model("field"), time.process_time()
-    beliefs = infer(folder, model, out=folder / "beliefs.csv")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * BYTES_PER_UNIT / 1e6
-    return int(beliefs["observed"].sum()), time.process_time() - start, peak
-
-
-def apart(work: Callable[[Path], Result], folder: Path) -> Result:
-    """Return the result of work done in a process of its own, so that its peak memory is its own."""
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(work, folder).result()
+    beliefs = infer(folder, model, out=Path(folder) / "beliefs.csv")
+    print(beliefs["observed"].sum(), time.process_time() - start)
 
 
 def main() -> None:
     """Print each size's figures, and the ratios between them."""
     with tempfile.TemporaryDirectory() as scratch:
-        apart(write_races, Path(scratch))
-        small, large = (apart(measure, Path(scratch) / str(size)) for size in SIZES)
-    for size, (sectors, seconds, peak) in zip(SIZES, (small, large), strict=True):
+        apart("benchmarks.long_race", "write_races", scratch)
+        costs = [apart("benchmarks.long_race", "measure", Path(scratch) / str(size)) for size in SIZES]
+    sectors, seconds = zip(*(map(float, cost.printed.split()) for cost in costs), strict=True)
+    for size, count, took, cost in zip(SIZES, sectors, seconds, costs, strict=True):
         print(
-            f"{size:>2} x a race: {sectors:>6,} sectors observed, {seconds:5.1f} CPU s, "
-            f"{peak:5,.0f} MB at peak"
+            f"{size:>2} x a race: {count:>6,.0f} sectors observed, {took:5.1f} CPU s, "
+            f"{cost.peak_mb:5,.0f} MB at peak"
         )
-    print(f"Ratios: time {large[1] / small[1]:.1f}, peak memory {large[2] / small[2]:.1f}")
+    print(
+        f"Ratios: time {seconds[1] / seconds[0]:.1f}, peak memory {costs[1].peak_mb / costs[0].peak_mb:.1f}"
+    )
 
 
 if __name__ == "__main__":

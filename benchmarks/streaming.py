@@ -1,0 +1,72 @@
+"""What one sector of one car costs in a stream, early and late in a 4 Hz race."""
+
+import statistics
+import time
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+import ersight
+from ersight.data.arrays import columns_of
+from ersight.data.observations import KEYS
+from ersight.data.physics import Physics
+from ersight.data.race import Race
+from ersight.data.streaming.observations import ObservationStream
+from ersight.inference.tracker import BeliefStream
+
+LAPS = (5, 50)
+Row: TypeAlias = dict[Any, Any]
+
+
+def sectors(race: Race) -> list[Row]:
+    """Return each sector's beliefs, with the seconds taken to `measure` it and to `believe` it."""
+    stream, beliefs = ObservationStream(None, Physics()), BeliefStream(ersight.load_model())
+    stream.add_status(columns_of(race.track_status))
+    stream.add_samples(columns_of(race.car_data), cleaned=True)
+    stream.add_laps(columns_of(race.laps), cleaned=True)
+    rows, start = [], time.perf_counter()
+    for sector in stream.advance():
+        measured = time.perf_counter()
+        row = beliefs.update(sector).row
+        believed = time.perf_counter()
+        rows.append(
+            row | {"in all": believed - start, "measure": measured - start, "believe": believed - measured}
+        )
+        start = time.perf_counter()
+    return rows
+
+
+def laps_fed(race: Race) -> Iterator[Row]:
+    """Yield each sector's beliefs, with the seconds of the `Tracker.feed` that took its car's whole lap."""
+    tracker, samples = ersight.Tracker(), dict(list(race.car_data.groupby("DriverNumber")))
+    tracker.feed(track_status=race.track_status)
+    for place in race.laps.sort_values("Time").index:
+        lap = race.laps.loc[[place]]
+        car, begin, end = lap[["DriverNumber", "LapStartTime", "Time"]].iloc[0]
+        fresh = samples[car][samples[car]["SessionTime"].between(begin, end)]
+        start = time.perf_counter()
+        news = tracker.feed(lap, fresh)
+        seconds = time.perf_counter() - start
+        yield from (row | {"feed": seconds} for row in news.to_dict("records"))
+
+
+def show(work: str, rows: pd.DataFrame, name: str) -> None:
+    """Print the median cost of the observed sectors within two laps of each of `LAPS`."""
+    costs = (
+        statistics.median(rows.loc[rows["observed"] & ((rows["lap"] - lap).abs() <= 2), name]) for lap in LAPS
+    )
+    print(
+        f"{work}: " + "; ".join(f"{1000 * t:.2f} ms on lap {lap}" for t, lap in zip(costs, LAPS, strict=True))
+    )
+
+
+if __name__ == "__main__":
+    simulated = ersight.simulate().race
+    streamed = pd.DataFrame(sectors(simulated)).sort_values(list(KEYS))
+    np.testing.assert_allclose(streamed["p_high"], ersight.infer(simulated)["p_high"], rtol=0, atol=1e-9)
+    show("One streamed sector", streamed, "in all")
+    show("  from samples to observables", streamed, "measure")
+    show("  from observables to belief", streamed, "believe")
+    show("Tracker.feed of one car's lap", pd.DataFrame(laps_fed(simulated)), "feed")
