@@ -6,9 +6,11 @@ import pandas as pd
 
 from ersight.data.cells import plain_text
 from ersight.data.cleaning import clean_race
+from ersight.data.delimited import read_table
 from ersight.data.errors import InputError
 from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event, Race
-from ersight.data.tables import Schema, read_json, read_table
+from ersight.data.tables import Schema
+from ersight.data.text_files import read_json
 
 FEED_TABLES = ("laps", "car_data", "track_status")
 TRUTH_TABLE = "truth"

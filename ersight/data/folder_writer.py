@@ -9,7 +9,7 @@ import pandas as pd
 from ersight.data.errors import InputError
 from ersight.data.folder import EVENT_FILE, FEED_TABLES, TRUTH_TABLE, csv_names, find_file, list_folder
 from ersight.data.output import PathLike, folder_to_write, new_folder, write_csv
-from ersight.data.tables import read_json
+from ersight.data.text_files import read_json
 
 _TABLE_FILES = csv_names(*FEED_TABLES, TRUTH_TABLE)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ersight.data.errors import InputError
-from ersight.data.tables import read_json
+from ersight.data.text_files import read_json
 
 
 @contextmanager

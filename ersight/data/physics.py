@@ -10,7 +10,7 @@ import numpy as np
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError, check_choice
 from ersight.data.output import PathLike
-from ersight.data.tables import read_json
+from ersight.data.text_files import read_json
 
 KMH = 3.6
 """km/h in one m/s."""

@@ -14,7 +14,8 @@ from typing import Any
 
 from ersight.data import limits
 from ersight.data.errors import InputError
-from ersight.data.tables import check_rows, read_utf8
+from ersight.data.tables import check_rows
+from ersight.data.text_files import read_utf8
 
 _LINE = re.compile(r"""^\[["']([A-Za-z]+(?:\.z)?)["'], """, re.MULTILINE)
 _SNAPSHOTS = ("SessionInfo", "DriverList", "TimingAppData", "TrackStatus", "LapCount")

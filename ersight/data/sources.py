@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from ersight.data.delimited import read_table
 from ersight.data.errors import InputError
 from ersight.data.fastf1_session import Session, is_session, session_feed
 from ersight.data.folder import FEED_TABLES, TRUTH_TABLE, csv_names, list_folder, read_folder
@@ -18,7 +19,7 @@ from ersight.data.physics import Physics, as_physics
 from ersight.data.race import Race
 from ersight.data.recording import is_recording
 from ersight.data.sectors import SECTORS
-from ersight.data.tables import MissingColumnError, parse_table, read_table
+from ersight.data.tables import MissingColumnError, parse_table
 
 Source: TypeAlias = PathLike | Race | pd.DataFrame | Session
 _SOURCES = "a race folder, a folder of OpenF1 tables, a live-timing recording"

@@ -8,10 +8,11 @@ import pandas as pd
 
 from ersight.data.arrays import Array
 from ersight.data.cells import DRIVER_NUMBER, FLAG, TEXT, Kind
+from ersight.data.delimited import read_table
 from ersight.data.errors import InputError
 from ersight.data.observations import KEYS, OBSERVATIONS
 from ersight.data.output import PathLike
-from ersight.data.tables import Schema, parse_table, read_table
+from ersight.data.tables import Schema, parse_table
 from ersight.model.states import MODES, OVERRIDE
 from ersight.policy.names import spelling
 from ersight.policy.rivals import Duels

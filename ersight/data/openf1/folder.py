@@ -6,12 +6,14 @@ from pathlib import Path
 import pandas as pd
 
 from ersight.data import limits
+from ersight.data.delimited import read_table
 from ersight.data.errors import InputError
 from ersight.data.folder import csv_names, find_file, list_folder
 from ersight.data.openf1.convert import feed_from_parsed
 from ersight.data.openf1.schemas import SCHEMAS
 from ersight.data.race import Race
-from ersight.data.tables import parse_records, read_json, read_table, read_utf8
+from ersight.data.tables import parse_records
+from ersight.data.text_files import read_json, read_utf8
 
 SUFFIXES = (".csv", ".csv.gz", ".json", ".json.gz")
 _CAR_DATA = re.compile(r"car_data([_-]\d+)?\.(csv|json)(\.gz)?")
