@@ -61,6 +61,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     status[in_pit_lane | (out_lap & (laps["LapNumber"] > 1))[:, None]] = "pit"
 
     new_tyres = out_lap & (laps["LapNumber"] > 1) & ~_same_tyres(laps)
+    new_tyres |= _changed_unseen(new_tyres, laps)
     fitted_on = _fitted_on(new_tyres, laps)
     per_lap = {
         "driver": laps["Driver"],
@@ -149,6 +150,15 @@ def _same_tyres(laps: Columns) -> Array:
     """Return which laps certainly go on with the last lap's tyres, as after a drive through the pits."""
     aged = laps["TyreLife"] == previous(laps["TyreLife"], laps["DriverNumber"]) + 1
     return np.asarray(aged & (laps["Compound"] == np.roll(laps["Compound"], 1)))
+
+
+def _changed_unseen(new_tyres: Array, laps: Columns) -> Array:
+    """Return the first laps on tyres that were fitted in laps which the table leaves out."""
+    known = np.flatnonzero(np.isfinite(laps["Stint"]))
+    car, stint, changes = laps["DriverNumber"][known], laps["Stint"][known], np.cumsum(new_tyres)[known]
+    changed = np.full(len(new_tyres), False)
+    changed[known] = (stint > previous(stint, car)) & (changes == previous(changes, car))
+    return changed & np.isnan(previous(laps["Stint"], laps["DriverNumber"]))
 
 
 def _fitted_on(new_tyres: Array, laps: Columns) -> Array:

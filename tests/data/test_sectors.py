@@ -41,6 +41,15 @@ def test_a_stop_is_unobserved_resets_the_tyres_and_stays_out_of_the_baseline():
     assert table.loc[5].tyre_age.tolist() == [2, 2, 2]
 
 
+@pytest.mark.parametrize(("left_out", "reset_on"), [([3], 4), ([4], 4), ([3, 4], 5)])
+def test_a_stop_resets_the_tyres_once_where_its_laps_are_left_out(left_out, reset_on):
+    toy = toy_race()
+    pit(toy, 1, 3)
+    toy.laps["Stint"] = 1.0 + ((toy.laps.DriverNumber == 1) & (toy.laps.LapNumber > 3))
+    toy.laps.drop([toy.lap(1, lap) for lap in left_out], inplace=True)
+    assert observed(toy).query("pit_stop == 1").index.tolist() == [(1, reset_on, 1)]
+
+
 def test_a_drive_through_keeps_the_tyres():
     toy = toy_race()
     pit(toy, 1, 3, new_tyres=False)
