@@ -20,6 +20,8 @@ from urllib.parse import unquote, urlsplit
 import pandas as pd
 
 from ersight.data.openf1.client import Manners
+from ersight.data.openf1.convert import feed_from_parsed
+from ersight.data.openf1.schemas import SCHEMAS, parse
 
 SESSION_KEY, MEETING_KEY = 9000, 900
 SCHEDULED = datetime(2026, 3, 29, 5, tzinfo=UTC)
@@ -257,3 +259,14 @@ def _in_seconds(table):
 
 def _rows(table):
     return json.loads(table.to_json(orient="records"))
+
+
+def race_from_tables(tables):
+    parsed = {name: parse(name, table, "OpenF1") for name, table in tables.items() if name in SCHEMAS}
+    return feed_from_parsed(parsed, "OpenF1").clean()
+
+
+def clock_origin(tables):
+    """Return the moment at which the race's clock reads 0, in seconds since 1970."""
+    first_lap = parse("laps", tables["laps"], "OpenF1")["date_start"].min()
+    return first_lap - race_from_tables(tables).laps["LapStartTime"].min()

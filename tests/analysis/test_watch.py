@@ -12,8 +12,15 @@ from ersight.analysis.live import watch as watching
 from ersight.cli.tower import latest_sectors, tower
 from ersight.data.observations import KEYS
 from ersight.data.openf1.client import Manners
-from ersight.data.openf1.convert import clock_origin, race_from_tables
-from tests.openf1_server import ZERO, OpenF1Server, moment, tables_in, tables_of
+from tests.openf1_server import (
+    ZERO,
+    OpenF1Server,
+    clock_origin,
+    moment,
+    race_from_tables,
+    tables_in,
+    tables_of,
+)
 from tests.policy.races import pack
 from tests.toy import START, Toy, by_sector, toy_race
 

@@ -7,8 +7,7 @@ import pytest
 
 import ersight
 from ersight.data.fetch import fetch
-from ersight.data.openf1.convert import race_from_tables
-from tests.openf1_server import HASTY, OpenF1Server, tables_in, tables_of
+from tests.openf1_server import HASTY, OpenF1Server, race_from_tables, tables_in, tables_of
 from tests.toy import toy_race
 
 

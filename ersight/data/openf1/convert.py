@@ -10,8 +10,8 @@ from ersight.data.errors import InputError
 from ersight.data.lap_faults import NoLapsError
 from ersight.data.openf1.laps import laps_table
 from ersight.data.openf1.race_control import track_status
-from ersight.data.openf1.schemas import SCHEMAS, Table, parse
-from ersight.data.race import Event, Race
+from ersight.data.openf1.schemas import SCHEMAS
+from ersight.data.race import Event
 
 HOUR = 3600.0
 RUN_UP_SECONDS, RUN_OUT_SECONDS = 60.0, 300.0
@@ -30,28 +30,12 @@ _NO_RACE_CONTROL = (
 )
 
 
-def race_from_tables(tables: Mapping[str, Table], origin: str = "OpenF1") -> Race:
-    """Return the cleaned race in OpenF1's tables, given by endpoint as rows or DataFrames.
-
-    Only `laps` is needed. The clock is `clock_origin`'s. In a race that is still running, a lap
-    appears once it has a sector time, and before the first lap starts this raises `NoLapsError`.
-    """
-    parsed = {name: parse(name, table, origin) for name, table in tables.items() if name in SCHEMAS}
-    return feed_from_parsed(parsed, origin).clean()
-
-
-def clock_origin(tables: Mapping[str, Table], origin: str = "OpenF1") -> float:
-    """Return the moment at which the race's clock reads 0, in seconds since 1970.
-
-    It is an hour before the scheduled start, about as in FastF1, so it does not move as rows arrive.
-    Without a `sessions` table, the full hour before the first lap stands for the scheduled start.
-    """
-    parsed = {name: parse(name, tables[name], origin) for name in ("laps", "sessions") if name in tables}
-    return _zero(_one_session(parsed, origin))
-
-
 def feed_from_parsed(parsed: Mapping[str, pd.DataFrame], origin: str) -> Feed:
-    """Return the session in parsed tables, in FastF1's columns."""
+    """Return the session in parsed tables, in FastF1's columns. Only `laps` is needed.
+
+    In a race that is still running, a lap appears once it has a sector time, and before the first lap
+    starts this raises `NoLapsError`.
+    """
     tables = _one_session(parsed, origin)
     if tables["laps"].empty:
         raise NoLapsError(f"{origin} has no laps for this session. If it has not begun, try again later.")
@@ -91,6 +75,11 @@ def _session(tables: Mapping[str, pd.DataFrame]) -> dict[Any, Any]:
 
 
 def _zero(tables: Mapping[str, pd.DataFrame]) -> float:
+    """Return the moment at which the race's clock reads 0, in seconds since 1970.
+
+    It is an hour before the scheduled start, about as in FastF1, so it does not move as rows arrive.
+    Without a `sessions` table, the full hour before the first lap stands for the scheduled start.
+    """
     first_lap = float(tables["laps"]["date_start"].min())
     return float(_session(tables).get("date_start", first_lap - first_lap % HOUR)) - HOUR
 
