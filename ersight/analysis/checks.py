@@ -8,11 +8,10 @@ import pandas as pd
 from ersight.analysis.metrics import likeliest_mode
 from ersight.data.observations import KEYS
 from ersight.data.race import Race
-from ersight.data.sectors import CLEAN, SECTORS
+from ersight.data.sectors import CLEAN, NEUTRALISED, SECTORS
 from ersight.inference.beliefs import MODE_COLUMNS, infer
 from ersight.model.store import ModelLike
 from ersight.model.transitions import CLOSE_SECONDS
-from ersight.policy.rivals import NEUTRALISED
 
 YOUNG_STINT_LAPS = 5
 

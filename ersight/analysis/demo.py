@@ -7,6 +7,7 @@ import pandas as pd
 from ersight.analysis.metrics import score_modes
 from ersight.analysis.race_page.content import analyse
 from ersight.analysis.race_page.page import write_race_page
+from ersight.data.folder_writer import TABLE_FILES
 from ersight.data.output import PathLike, new_folder, write_csv
 from ersight.data.simulator.api import check_replaceable, simulate
 from ersight.model.store import load_model
@@ -19,7 +20,7 @@ def demo(out: PathLike, *, seed: int = 0) -> pd.DataFrame:
     It returns the beliefs. `attrs["score"]` says how well they match the truth.
     """
     check_replaceable(Path(out) / "race")
-    with new_folder(out) as folder:
+    with new_folder(out, replaces=[f"race/{name}" for name in TABLE_FILES]) as folder:
         simulation = simulate(folder / "race", seed=seed)
         content = analyse(simulation.race, load_model(), load_policy())
         write_csv(content.beliefs, folder / "beliefs.csv")

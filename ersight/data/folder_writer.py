@@ -11,7 +11,7 @@ from ersight.data.folder import EVENT_FILE, FEED_TABLES, TRUTH_TABLE, csv_names,
 from ersight.data.output import PathLike, folder_to_write, new_folder, write_csv
 from ersight.data.text_files import read_json
 
-_TABLE_FILES = csv_names(*FEED_TABLES, TRUTH_TABLE)
+TABLE_FILES = csv_names(*FEED_TABLES, TRUTH_TABLE)
 
 
 def check_replaceable(
@@ -24,7 +24,7 @@ def check_replaceable(
     folder = folder_to_write(out)
     if not folder.exists():
         return
-    at_risk = [path.name for path in list_folder(folder) if path.name.lower() in (*_TABLE_FILES, EVENT_FILE)]
+    at_risk = [path.name for path in list_folder(folder) if path.name.lower() in (*TABLE_FILES, EVENT_FILE)]
     event_file = find_file(folder, EVENT_FILE)
     fields = None if event_file is None else read_json(event_file)
     own = (*csv_names(*tables), EVENT_FILE) if isinstance(fields, dict) and is_own(fields) else ()
@@ -42,7 +42,7 @@ def write_folder(
     sample_format: str | None = None,
 ) -> None:
     """Write each table under its name, and `fields` as session.json. An earlier race's other tables go."""
-    with new_folder(out, replaces=_TABLE_FILES) as folder:
+    with new_folder(out, replaces=TABLE_FILES) as folder:
         for name, table in tables.items():
             if name == "car_data":
                 table.to_csv(

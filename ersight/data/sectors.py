@@ -19,7 +19,7 @@ from ersight.data.race import (
 )
 
 SECTORS = 3
-CLEAN = "clean"
+CLEAN, NEUTRALISED = "clean", "neutralised"
 NEUTRAL_CODES = frozenset({SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING})
 """A yellow flag (2) is local, and not one."""
 STATUS_SLACK_SECONDS = 10.0
@@ -57,7 +57,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     status = np.full(end.shape, CLEAN, dtype=object)
     status[~(seconds <= LONGEST_SECTOR_SECONDS)] = "invalid"
     status[(laps["LapNumber"] == 1) | restart] = "start"
-    status[flagged(laps["TrackStatus"], track_status, start, end, NEUTRAL_CODES)] = "neutralised"
+    status[flagged(laps["TrackStatus"], track_status, start, end, NEUTRAL_CODES)] = NEUTRALISED
     status[in_pit_lane | (out_lap & (laps["LapNumber"] > 1))[:, None]] = "pit"
 
     new_tyres = out_lap & (laps["LapNumber"] > 1) & ~_same_tyres(laps)

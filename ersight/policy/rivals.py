@@ -7,7 +7,7 @@ import pandas as pd
 
 from ersight.data.arrays import Array, Columns, column, columns_of
 from ersight.data.observations import KEYS
-from ersight.data.sectors import SECTORS, previous
+from ersight.data.sectors import NEUTRALISED, SECTORS, previous
 from ersight.data.traffic import road_gaps
 from ersight.inference.beliefs import is_trap
 from ersight.inference.evidence import Evidence
@@ -15,8 +15,6 @@ from ersight.model.hmm import Model
 from ersight.model.states import HARVEST, fold
 from ersight.policy.inputs import COMPOUNDS, OLDEST_TYRES_LAPS, Situation
 from ersight.policy.rules import CLEAR, band_of
-
-NEUTRALISED = "neutralised"
 
 
 @dataclass(frozen=True, eq=False)

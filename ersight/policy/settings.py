@@ -1,9 +1,10 @@
 """The hyperparameters of training."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ersight.data.errors import InputError, check_range
 from ersight.data.sectors import SECTORS
+from ersight.policy.network import Network
 from ersight.policy.rules import RACE_LAPS
 
 FINE_TUNING_RATE = 1e-4
@@ -59,6 +60,15 @@ class Settings:
             check_range(name, getattr(self, name), 0, 1_000)
         if not all(1 <= width <= 4_096 for width in self.hidden):
             raise InputError(f"hidden is {self.hidden}. Give layers of 1 to 4,096 units.")
+
+    def adjusted(self, races: int | None, shaping: bool | None, start: Network | None) -> "Settings":
+        """Return them with a user's overrides. From a `start`, they keep its shape and explore little."""
+        weight = self.shaping if shaping is None else SHAPING_WEIGHT * shaping
+        chosen = replace(self, races=self.races if races is None else races, shaping=weight)
+        if start is None:
+            return chosen
+        hidden = tuple(len(biases) for _, biases in start.layers[:-1])
+        return replace(chosen, epsilon_start=self.epsilon_end, hidden=hidden)
 
     def rate(self, updates: int) -> float:
         """Return the learning rate after so many gradient steps."""

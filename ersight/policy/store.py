@@ -1,5 +1,6 @@
 """Policy folders: finding, reading and writing them. docs/policy.md gives the format."""
 
+import hashlib
 import json
 import logging
 from collections.abc import Mapping
@@ -78,6 +79,12 @@ def policy_and_model(policy: PolicyLike, model: ModelLike | None) -> tuple[Polic
             chosen.spec.preset,
         )
     return loaded, chosen
+
+
+def digest(policy: Policy) -> str:
+    """Return a fingerprint of the advising network."""
+    weights = b"".join(values.tobytes() for values in policy.networks["full"].arrays().values())
+    return hashlib.sha256(weights).hexdigest()[:16]
 
 
 def write_policy(policy: Policy, curve: pd.DataFrame, out: PathLike) -> None:

@@ -1,4 +1,4 @@
-"""Training a policy: in the duel, or on the duels of real races."""
+"""Training a policy in the duel."""
 
 import dataclasses
 import hashlib
@@ -14,18 +14,26 @@ from ersight.data.errors import InputError, check_choice
 from ersight.data.extras import require
 from ersight.data.output import PathLike
 from ersight.data.progress import Progress, quietly
-from ersight.data.seasons import Sources, describe, observe_all
+from ersight.data.seasons import Sources
 from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, MODEL_FILE, ModelLike, load_model, model_to_json
 from ersight.policy.checkpoint import Checkpoint
 from ersight.policy.duel import STEPS, TRAINING, VIEWS, Duel, check_seed
 from ersight.policy.dynamics import Dynamics
+from ersight.policy.fine_tuning import fine_tuned
 from ersight.policy.network import Network
 from ersight.policy.practice import practise
-from ersight.policy.real_duels import real_episodes
 from ersight.policy.replay import transitions_of
-from ersight.policy.settings import DEFAULT_PRESET, FINE_TUNING_RATE, PRESETS, SHAPING_WEIGHT, Settings
-from ersight.policy.store import POLICY_FILE, Policy, PolicyLike, load_policy, policy_and_model, write_policy
+from ersight.policy.settings import DEFAULT_PRESET, PRESETS, Settings
+from ersight.policy.store import (
+    POLICY_FILE,
+    Policy,
+    PolicyLike,
+    digest,
+    load_policy,
+    policy_and_model,
+    write_policy,
+)
 
 _WEIGHTS, _RACES, _CHOICES = range(3)
 """Each has its own stream of random numbers in every round, so a checkpoint need keep none."""
@@ -69,7 +77,8 @@ def train(
             raise InputError(
                 "Fine-tuning is one short pass over real races. Leave out --races, --shaping and --resume."
             )
-        policy, curve = _fine_tuned(*policy_and_model(start, model), fine_tune, settings, made, progress)
+        rng = np.random.default_rng((TRAINING, seed, _CHOICES))
+        policy, curve = fine_tuned(*policy_and_model(start, model), fine_tune, settings, made, rng, progress)
         if not companions:
             policy = dataclasses.replace(policy, networks={"full": policy.networks["full"]})
         if out is not None:
@@ -78,11 +87,15 @@ def train(
 
     earlier = None if start is None else load_policy(start)
     chosen = load_model(model if model is not None else earlier.model if earlier else DEFAULT_MODEL)
-    settings = _adjusted(settings, races, shaping, earlier)
+    settings = settings.adjusted(races, shaping, earlier.networks["full"] if earlier else None)
     views = [
         view for view in VIEWS[: len(VIEWS) if companions else 1] if not earlier or view in earlier.networks
     ]
-    made |= {"method": "duel", "settings": dataclasses.asdict(settings), "start": _digest(earlier)}
+    made |= {
+        "method": "duel",
+        "settings": dataclasses.asdict(settings),
+        "start": digest(earlier) if earlier else None,
+    }
     checkpoint = Checkpoint(out, made | {"model": _model_digest(chosen), "companions": views})
     if resume:
         checkpoint.resume()
@@ -132,66 +145,12 @@ def _learn(
     return learner.network
 
 
-def _fine_tuned(
-    start: Policy,
-    model: Model,
-    sources: Sources,
-    settings: Settings,
-    made: dict[str, Any],
-    progress: Progress,
-) -> tuple[Policy, pd.DataFrame]:
-    """Return the policy after real races, in turn, and its curve. The companions stay as they are."""
-    from ersight.policy.dqn import Learner
-
-    settings = _adjusted(settings, None, False, start)
-    settings = dataclasses.replace(
-        settings, learning_rate=FINE_TUNING_RATE, anneal=False, expected_reward=False
-    )
-    tables, rng = observe_all(sources), np.random.default_rng((TRAINING, made["seed"], _CHOICES))
-    learner, curve = Learner(start.networks["full"], settings), []
-    for done, table in enumerate(tables):
-        progress("Fine-tuning", done, len(tables))
-        new = transitions_of(real_episodes(table, model, rng), settings.horizon, settings.discount)
-        learner.replay.add(new)
-        updates = max(round(len(new.actions) * settings.updates_per_step), 1)
-        loss = learner.learn(updates, rng)
-        curve.append({"network": "full", "races": done + 1, "updates": learner.updates, "loss": loss})
-    made = made | {
-        "method": "fine-tuning",
-        "settings": dataclasses.asdict(settings) | {"races": len(tables)},
-        "start": _digest(start),
-        "data": [describe(table) for table in tables],
-        "transitions": learner.replay.added,
-    }
-    return Policy({**start.networks, "full": learner.network}, model, made), pd.DataFrame(curve)
-
-
-def _adjusted(settings: Settings, races: int | None, shaping: bool | None, start: Policy | None) -> Settings:
-    changes: dict[str, Any] = {}
-    if races is not None:
-        changes["races"] = races
-    if shaping is not None:
-        changes["shaping"] = SHAPING_WEIGHT * shaping
-    if start is not None:
-        changes["epsilon_start"] = settings.epsilon_end
-        changes["hidden"] = tuple(len(biases) for _, biases in start.networks["full"].layers[:-1])
-    return dataclasses.replace(settings, **changes)
-
-
 def _check_folder(out: Path) -> None:
     """Raise now the errors that would otherwise come after the training."""
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give the name of a folder to write.")
     if (out / MODEL_FILE).exists() and not (out / POLICY_FILE).exists():
         raise InputError(f"{out} holds a model, which would be lost. Give the policy a folder of its own.")
-
-
-def _digest(policy: Policy | None) -> str | None:
-    """Return a fingerprint of the advising network."""
-    if policy is None:
-        return None
-    weights = b"".join(values.tobytes() for values in policy.networks["full"].arrays().values())
-    return hashlib.sha256(weights).hexdigest()[:16]
 
 
 def _model_digest(model: Model) -> str:

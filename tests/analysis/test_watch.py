@@ -59,6 +59,12 @@ def test_a_replay_keeps_to_its_speed(toy, monkeypatch):
     assert clock[0] > 10
 
 
+def test_a_table_is_refused_at_once_rather_than_followed(toy, tmp_path):
+    ersight.observe(toy.race(), out=tmp_path / "table.csv")
+    with pytest.raises(ersight.InputError, match="can be followed"):
+        next(ersight.watch(tmp_path / "table.csv", follow=True))
+
+
 def test_a_growing_folder_is_followed_through_a_broken_write(toy, tmp_path):
     frames = ersight.watch(tmp_path, follow=True, poll_seconds=0.01, stop_after_seconds=30)
     seen = [next(frames)]

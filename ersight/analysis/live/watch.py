@@ -20,7 +20,7 @@ from ersight.data.observations import KEYS
 from ersight.data.openf1.client import AccessError, Client, Manners
 from ersight.data.race import Race
 from ersight.data.sectors import SECTORS
-from ersight.data.sources import Source, log_notes, observe
+from ersight.data.sources import Source, is_table, log_notes, observe
 from ersight.inference.beliefs import infer
 from ersight.model.store import ModelLike
 from ersight.policy.advice import advise
@@ -83,9 +83,10 @@ def watch(
                 LiveOpenF1(client, str(session_key)), tracker, driver, pause, stop_after_seconds
             )
     elif follow:
-        if not isinstance(source, str | os.PathLike):
-            raise InputError("Only a folder or a recording can be followed. Give its path.")
-        tracker, pause = Tracker(model, drivers=drivers, policy=policy), poll_seconds or FOLDER_POLL_SECONDS
+        if not isinstance(source, str | os.PathLike) or is_table(source):
+            raise InputError("Only a race folder or a recording can be followed. Give the path of one.")
+        tracker = Tracker(model, drivers=drivers, policy=policy)
+        pause = FOLDER_POLL_SECONDS if poll_seconds is None else poll_seconds
         yield from _follow(GrowingFolder(Path(source)), tracker, driver, pause, stop_after_seconds)
     else:
         yield from _replay(_whole_race(source, driver, model, policy), speed)

@@ -14,9 +14,8 @@ from ersight.analysis.pages.theme import ACCENT, INK, MODE_COLOURS, MUTED, TEMPL
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.board import Board, runs
 from ersight.data.arrays import Array
-from ersight.data.sectors import SECTORS
+from ersight.data.sectors import NEUTRALISED, SECTORS
 from ersight.model.states import MODES
-from ersight.policy.rivals import NEUTRALISED
 
 Json: TypeAlias = dict[str, Any]
 

@@ -7,9 +7,8 @@ import pandas as pd
 
 from ersight.analysis.race_page.board import Board, runs
 from ersight.data.arrays import Array
-from ersight.data.sectors import SECTORS
+from ersight.data.sectors import NEUTRALISED, SECTORS
 from ersight.model.transitions import CLOSE_SECONDS
-from ersight.policy.rivals import NEUTRALISED
 
 LEAST_SECTORS = 2 * SECTORS
 """Close sectors that make a fight. Fewer are the traffic of a start or a restart."""

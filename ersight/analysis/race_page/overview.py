@@ -7,9 +7,8 @@ from ersight.analysis.pages.theme import MODE_COLOURS, as_text, faded
 from ersight.analysis.race_page import drawing, words
 from ersight.analysis.race_page.board import Board, runs
 from ersight.analysis.race_page.drawing import Json, View
-from ersight.data.sectors import SECTORS
+from ersight.data.sectors import NEUTRALISED, SECTORS
 from ersight.model.states import MODES
-from ersight.policy.rivals import NEUTRALISED
 
 PALEST = 0.14
 """The opacity of a mode that is no likelier than the others. It must still differ from blank."""
