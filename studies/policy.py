@@ -3,6 +3,7 @@
 import dataclasses
 import sys
 import time
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from ersight.policy.dynamics import Dynamics
 from ersight.policy.evaluation import BASELINES, evaluate, interval
 from ersight.policy.planner import Solution, solve
 from ersight.policy.rules import BURN, SAVE, THREAT, Rules
+from ersight.policy.settings import PRESETS
 from ersight.policy.store import load_policy
 from ersight.policy.training import train
 from studies.markdown import publish
@@ -136,6 +138,32 @@ def trainings(preset: str, seeds: int, shapings: tuple[bool, ...]) -> None:
     publish(PAGE, preset, pd.DataFrame(rows))
 
 
+def ablation() -> None:
+    """Train the tuned preset with one of the paper's choices at a time."""
+    dynamics, tuned, published = Dynamics.of(load_model()), PRESETS["tuned"], PRESETS["paper"]
+    solution = solve(dynamics)
+    marks, rows = yardsticks(dynamics, solution), []
+    changes: dict[str, dict[str, Any]] = {
+        "The sampled reward": {"expected_reward": published.expected_reward},
+        "Five-step returns": {"horizon": published.horizon},
+        "Full He weights, and a constant learning rate": {"initial_scale": 1.0, "anneal": False},
+        "200 races, with as many updates as before": {
+            "races": published.races,
+            "races_at_once": published.races_at_once,
+            "updates_per_step": tuned.updates_per_step * tuned.races / published.races,
+        },
+    }
+    changes["All four"] = {name: value for change in changes.values() for name, value in change.items()}
+    for label, change in changes.items():
+        row = {"`tuned`, but with": label}
+        for seed in range(2):
+            policy = train(preset=dataclasses.replace(tuned, **change), companions=False, seed=seed)
+            places = places_by_regret(dynamics, solution, greedy(policy.networks["full"], "full"))
+            row[f"Closed, seed {seed}"] = closed(places, *marks)
+        rows.append(row)
+    publish(PAGE, "ablation", pd.DataFrame(rows))
+
+
 def sensitivity() -> None:
     """Move one constant at a time. The planners are solved again; the networks stay as they are."""
     model, networks, rows = load_model(), load_policy().networks, []
@@ -168,6 +196,7 @@ PARTS = {
     "rules": simple_rules,
     "seeds": lambda: trainings("tuned", 5, (False, True)),
     "paper": lambda: trainings("paper", 1, (True,)),
+    "ablation": ablation,
     "sensitivity": sensitivity,
 }
 
