@@ -11,10 +11,10 @@ import pandas as pd
 from ersight.data.arrays import Array
 from ersight.data.progress import Progress, quietly
 from ersight.inference import marginal
-from ersight.inference.arviz_compat import psis_loo
+from ersight.inference.arviz_compat import diagnose, psis_loo
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting import LAPLACE_DRAWS
-from ersight.inference.nuts import Sampler, Sampling
+from ersight.inference.nuts import MIXED_R_HAT, Sampler, Sampling
 from ersight.inference.objective import Objective, batch_of, compiled
 from ersight.inference.optimise import INSIDE, find_peak, laplace
 from ersight.model.hmm import Model
@@ -63,15 +63,16 @@ def held_out(
     if sampling is None:
         x = around.draws(LAPLACE_DRAWS, np.random.default_rng(seed))
     else:
-        chains = Sampler(objective, sampling).run(batch, around, seed, progress).x
+        chains, stats = Sampler(objective, sampling).run(batch, around, seed, progress)
         x = chains.reshape(-1, coordinates.size)
         by_car = compiled(
             lambda x, batch: jax.lax.map(
                 lambda one: marginal.log_likelihood(model, coordinates.params(one, jnp), batch), x
             )
         )
-        smoothed, pareto_k = psis_loo(by_car(x, batch).reshape(*chains.shape[:2], -1))
-        log_density = np.where(pareto_k <= RELIABLE_K, smoothed, np.nan)
+        log_density = _left_out(
+            by_car(x, batch).reshape(*chains.shape[:2], -1), bool(stats["diverging"].any())
+        )
     refitted = np.isnan(log_density)
     for done, split in enumerate(splits):
         progress("Refitting", done, len(splits))
@@ -81,6 +82,13 @@ def held_out(
             converged &= refit.converged
     progress("Refitting", len(splits), len(splits))
     return HeldOut(log_density, refitted, coordinates.params(peak.x), coordinates.params(x), converged)
+
+
+def _left_out(log_likelihood: Array, diverged: bool) -> Array:
+    """Return each car's PSIS density from `[chains, draws, cars]`; NaN where it cannot be trusted."""
+    smoothed, pareto_k = psis_loo(log_likelihood)
+    mixed = (diagnose(log_likelihood)["r_hat"] <= MIXED_R_HAT) & (not diverged)
+    return np.where(mixed & (pareto_k <= RELIABLE_K), smoothed, np.nan)
 
 
 def split_cars(tables: Sequence[pd.DataFrame], how: str, folds: int = 10) -> list[Split]:

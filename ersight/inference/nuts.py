@@ -25,6 +25,8 @@ MAX_TREE_DEPTH = 8
 GAUSSIAN_TREE_DEPTH = 3
 """In a standard Gaussian, seven steps move a draw by about a quarter turn, which makes it independent of
 the last. Fifteen move it by half a turn, to its mirror image, at twice the cost."""
+MIXED_R_HAT = 1.05
+"""For short chains, in which one of hundreds of quantities exceeds a fit's own limit by chance."""
 _ROUND_CONCENTRATION = 3.0
 
 

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from ersight.inference.arviz_compat import diagnose, psis_loo, rank_models
+from ersight.inference.heldout import _left_out
 
 
 def test_the_ranking_is_the_sum_and_its_standard_error():
@@ -29,3 +30,11 @@ def test_chains_that_disagree_are_found():
     found = diagnose(draws)
     assert found["r_hat"][0] < 1.01 < 1.3 < found["r_hat"][1]
     assert found["ess_bulk"][0] > 800 > 20 > found["ess_bulk"][1]
+
+
+def test_psis_is_trusted_only_for_cars_whose_chains_mixed():
+    log_likelihood = np.random.default_rng(0).normal(-10, 0.2, (2, 1000, 2))
+    log_likelihood[1, :, 1] += 0.5
+    # For a Gaussian log likelihood the harmonic mean has a closed form.
+    np.testing.assert_allclose(_left_out(log_likelihood, False), [-10 - 0.2**2 / 2, np.nan], atol=0.02)
+    assert np.isnan(_left_out(log_likelihood, True)).all()

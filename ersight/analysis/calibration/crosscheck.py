@@ -17,13 +17,13 @@ from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, MUTED, WARNING, as_text, styled
 from ersight.data.errors import InputError, check_choice, check_range
 from ersight.data.extras import require
-from ersight.data.output import PathLike, write_csv
+from ersight.data.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.data.seasons import Sources, observe_all
 from ersight.inference.arviz_compat import diagnose
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting import restart
-from ersight.inference.nuts import Sampling
+from ersight.inference.nuts import MIXED_R_HAT, Sampling
 from ersight.inference.objective import Objective, batch_of, compiled
 from ersight.model.hmm import Model
 from ersight.model.presets import EMISSIONS
@@ -33,13 +33,12 @@ if TYPE_CHECKING:
     from ersight.inference.crosscheck.samplers import Run
 
 AGREE, DISAGREE, INCONCLUSIVE = "agree", "disagree", "inconclusive"
+TABLE_FILE = "crosscheck.csv"
 POINTS = 8
 CHAINS = 4
 DENSITY_TOLERANCE = 1e-6
 FALSE_ALARM = 0.001
 """The chance that any mean of two correct samplers is flagged, however many means there are."""
-MIXED_R_HAT = 1.05
-"""Looser than a fit's limit, which one of hundreds of parameters exceeds by chance in short chains."""
 _HEADLINES = {
     AGREE: "NumPyro and PyMC agree.",
     DISAGREE: "NumPyro and PyMC disagree.",
@@ -81,7 +80,7 @@ def crosscheck(
         spec = dataclasses.replace(loaded.spec, emission=check_choice("emission", emission, EMISSIONS))
         loaded = restart(loaded, spec)
     few = subset(loaded, tables, cars, laps)
-    with optional_folder(out) as folder:
+    with optional_folder(out, TABLE_FILE) as folder:
         progress("Comparing log densities", 0, None)
         # PyMC imports ArviZ, which advertises its next version.
         with warnings.catch_warnings(action="ignore"):
@@ -105,8 +104,8 @@ def crosscheck(
             "samplers": {name: _cost(one, means[f"ess_{name}"]) for name, one in runs.items()},
         }
         if folder is not None:
-            write_csv(table, folder / "crosscheck.csv")
-            _write_report(folder / "report.html", loaded, densities, means, table.attrs)
+            write_csv(table, folder / TABLE_FILE)
+            _write_report(folder / REPORT_FILE, loaded, densities, means, table.attrs)
     return table
 
 
