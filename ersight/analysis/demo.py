@@ -7,8 +7,9 @@ import pandas as pd
 from ersight.analysis.metrics import score_modes
 from ersight.analysis.race_page.content import analyse
 from ersight.analysis.race_page.page import write_race_page
+from ersight.data.folder import EVENT_FILE
 from ersight.data.folder_writer import TABLE_FILES
-from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.output import REPORT_FILE, PathLike, check_own_folder, new_folder, write_csv
 from ersight.data.simulator.api import check_replaceable, simulate
 from ersight.model.store import load_model
 from ersight.policy.store import load_policy
@@ -20,12 +21,13 @@ def demo(out: PathLike, *, seed: int = 0) -> pd.DataFrame:
     It returns the beliefs. `attrs["score"]` says how well they match the truth.
     """
     check_replaceable(Path(out) / "race")
+    check_own_folder(out, f"race/{EVENT_FILE}", ["beliefs.csv", "advice.csv", REPORT_FILE])
     with new_folder(out, replaces=[f"race/{name}" for name in TABLE_FILES]) as folder:
         simulation = simulate(folder / "race", seed=seed)
         content = analyse(simulation.race, load_model(), load_policy())
         write_csv(content.beliefs, folder / "beliefs.csv")
         write_csv(content.advice, folder / "advice.csv")
-        write_race_page(content, folder / "report.html")
+        write_race_page(content, folder / REPORT_FILE)
     beliefs = content.beliefs
     beliefs.attrs["score"] = score_modes(beliefs, simulation.truth)._asdict()
     return beliefs

@@ -7,8 +7,8 @@ import plotly.graph_objects as go
 
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import as_text, styled
-from ersight.data.output import PathLike
-from ersight.policy.store import CURVE_FILE, REPORT_FILE, load_policy
+from ersight.data.output import REPORT_FILE, PathLike
+from ersight.policy.store import CURVE_FILE, load_policy
 
 _CURVES = {
     "places": (

@@ -4,11 +4,17 @@ from collections.abc import Collection
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from ersight.data.output import PathLike, new_folder
+from ersight.data.output import REPORT_FILE, PathLike, check_own_folder, new_folder
 
 
 def optional_folder(
-    out: PathLike | None, replaces: Collection[str] = ()
+    out: PathLike | None, own: str, others: Collection[str] = (), replaces: Collection[str] = ()
 ) -> AbstractContextManager[Path | None]:
-    """Return `new_folder`, or a context of None. Entered before the work, it finds a bad place at once."""
-    return nullcontext() if out is None else new_folder(out, replaces)
+    """Return `new_folder`, or a context of None. Entered before the work, it finds a bad place at once.
+
+    The analysis writes the file `own`, its report and `others`, and may write any of `replaces`.
+    """
+    if out is None:
+        return nullcontext()
+    check_own_folder(out, own, [REPORT_FILE, *others, *replaces])
+    return new_folder(out, replaces)

@@ -20,7 +20,7 @@ from ersight.analysis.season_folder import Round, begin_round, locked, read_roun
 from ersight.analysis.season_page import write_season_page
 from ersight.data.errors import check_choice, check_range
 from ersight.data.extras import require
-from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.output import REPORT_FILE, PathLike, new_folder, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.data.seasons import describe, observe_all, observed_cells
 from ersight.data.sources import Source, is_table, observe, read_race
@@ -88,7 +88,7 @@ def update(
             rounds.append(_new_round(root, rounds, table, first, _Recipe(method, races, seed), progress))
             folder = root / rounds[-1]["folder"]
             progress("Writing the pages", 0, None)
-            report(race, model=folder / "model", policy=folder / "policy", out=folder / "report.html")
+            report(race, model=folder / "model", policy=folder / "policy", out=folder / REPORT_FILE)
             write_season_page(root, rounds)
             write_rounds(root, rounds)
         elif observed_cells(table) > observed_cells(observe(root / held["folder"] / OBSERVATIONS_FILE)):

@@ -15,7 +15,7 @@ from filelock import FileLock
 
 from ersight.data.errors import InputError
 from ersight.data.manifest import read_manifest
-from ersight.data.output import new_file
+from ersight.data.output import REPORT_FILE, new_file
 
 Round: TypeAlias = dict[str, Any]
 """A round's record in season.json."""
@@ -75,7 +75,7 @@ def begin_round(root: Path, rounds: Sequence[Round], fingerprint: str, settings:
     folder = root / f"round-{len(rounds) + 1:02}-{fingerprint}"
     counted, stamp = {one["folder"] for one in rounds}, folder / ".settings"
     left = [path for path in root.iterdir() if _ROUND_NAME.fullmatch(path.name) and path.name not in counted]
-    if whole := [path.name for path in left if path != folder and (path / "report.html").exists()]:
+    if whole := [path.name for path in left if path != folder and (path / REPORT_FILE).exists()]:
         raise InputError(
             f"{root} has a finished {whole[0]} that {SEASON_FILE} does not name. "
             f"Add that race again first, restore {SEASON_FILE}, or delete that round."

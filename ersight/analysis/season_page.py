@@ -9,11 +9,13 @@ import pandas as pd
 from ersight.analysis.calibration.uncertainty import headline, uncertainty_sections
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import as_text, styled
+from ersight.data.output import REPORT_FILE
 
 
 def describe_round(entry: Mapping[Any, Any]) -> list[str]:
     """Return what a round did, in sentences."""
-    outcome = "replaces the old one" if entry["replaced"] else "is worse, so the old one stays"
+    rank = "worse" if entry["policy_gain_high"] < 0 else "no better"
+    outcome = "replaces the old one" if entry["replaced"] else f"is {rank}, so the old one stays"
     return [
         f"Round {entry['round']}: {entry['title'] or entry['name']}.",
         f"Before it had seen this race, the model scored {entry['score_before']:.3f} nats a sector; "
@@ -58,5 +60,5 @@ def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]]) -> None:
     ]
     verdict = [headline(history), *describe_round(rounds[-1])]
     write_document(
-        root / "report.html", "The season so far", verdict, sections, failed=bool(rounds[-1]["problems"])
+        root / REPORT_FILE, "The season so far", verdict, sections, failed=bool(rounds[-1]["problems"])
     )

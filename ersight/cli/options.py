@@ -13,10 +13,17 @@ Source = Annotated[
         help="A race folder, OpenF1 tables, a recording or an observation table.", show_default=False
     ),
 ]
-OutFolder = Annotated[Path, typer.Option("--out", help="The folder to write.", show_default=False)]
+Race = Annotated[
+    Path, typer.Argument(help="A race folder, OpenF1 tables or a recording.", show_default=False)
+]
+OutFolder = Annotated[Path, typer.Option("--out", help="The folder to write.")]
 OutCsv = Annotated[Path, typer.Option("--out", help="The CSV file to write.", show_default=False)]
-Model = Annotated[str, typer.Option("--model", help="field, paper, or a folder that calibrate wrote.")]
-Start = Annotated[str, typer.Option("--model", help="Where the fit starts: field, paper, or a model folder.")]
+Model = Annotated[
+    str, typer.Option("--model", help="field, field-prior, paper, or a folder that calibrate wrote.")
+]
+Start = Annotated[
+    str, typer.Option("--model", help="Where the fit starts: field, field-prior, paper, or a model folder.")
+]
 Emission = Annotated[str | None, typer.Option(help="independent or bivariate. Default: the model's.")]
 Policy = Annotated[
     Path | None, typer.Option("--policy", help="A folder that train wrote. Default: the shipped policy.")
@@ -26,7 +33,8 @@ PolicyModel = Annotated[
     typer.Option("--model", help="field, paper, or a folder that calibrate wrote. Default: the policy's."),
 ]
 Sources = Annotated[
-    list[Path], typer.Argument(help="Race folders, OpenF1 tables or observation tables.", show_default=False)
+    list[Path],
+    typer.Argument(help="Race folders, OpenF1 tables, recordings or observation tables.", show_default=False),
 ]
 Transient = Annotated[
     bool, typer.Option("--override-transient", help="Add the paper's Override-active emission.")

@@ -73,7 +73,7 @@ def infer(
         say(f"Wrote {out}")
 
 
-def power(source: options.Source, out: options.OutCsv, physics: options.Physics = None) -> None:
+def power(source: options.Race, out: options.OutCsv, physics: options.Physics = None) -> None:
     """Write the estimated electric power at each telemetry sample, to join to your own car data."""
     table = ersight.power(source, physics=physics, out=out)
     say(f"{table['ElectricPowerKW'].count():,} of {len(table):,} samples are flat out, and have an estimate.")

@@ -48,10 +48,12 @@ def show_beliefs(beliefs: pd.DataFrame) -> None:
     table.add_row("All", *_cells(beliefs), style="bold")
     out.print(table)
     say(
-        f"Mean probabilities under the {beliefs.attrs['model']} model. These are estimates, not measurements."
+        f"Mean probabilities under the {beliefs.attrs['model']} model. These are estimates, not "
+        "measurements. "
+        "A trap is a sector in which a car is probably harvesting while it looks quick."
     )
     if beliefs.attrs["model"] == "paper" and beliefs["time"].notna().any():
-        say("The paper's model is confidently wrong on real telemetry: see docs/model.md.", "yellow")
+        say("The paper's model is confidently wrong on real telemetry: see docs/validation.md.", "yellow")
 
 
 def _finishing_order(beliefs: pd.DataFrame) -> list[int]:
@@ -102,7 +104,7 @@ def show_advice(table: pd.DataFrame) -> None:
         burns = own["action"] == "burn"
         say(
             f"{who}: burn in {burns.sum():,} of {len(own):,} sectors. "
-            f"The car ahead showed a trap in {own['trap'].sum():,}.",
+            f"Trap warnings for the car ahead: {own['trap'].sum():,}.",
             "bold",
         )
         clearest = (own["q_burn"] - own["q_harvest"])[burns].nlargest(_SHOWN_SECTORS)

@@ -13,6 +13,7 @@ from ersight.cli.terminal import printable
 from ersight.data.sectors import LONGEST_SECTOR_SECONDS
 from ersight.inference.beliefs import MODE_COLUMNS
 from ersight.model.states import MODES
+from ersight.policy.reasons import FAR_SECONDS
 
 Row = Mapping[Any, Any]
 
@@ -50,9 +51,9 @@ def tower(title: str, latest: Mapping[int, Row], stale: str, height: int) -> Ren
     notices += [_advice(row) for row in order if isinstance(row.get("action"), str)]
 
     table = Table(box=None, pad_edge=False, header_style="dim")
-    for name in ("Pos", "Driver", "Lap", "Gap", "Belief", "Likeliest", "Override", ""):
+    for name in ("Pos", "Driver", "Lap", "Ahead", "Belief", "Likeliest", "Override", ""):
         table.add_column(
-            name, justify="right" if name in ("Pos", "Lap", "Gap", "Override") else "left", no_wrap=True
+            name, justify="right" if name in ("Pos", "Lap", "Ahead", "Override") else "left", no_wrap=True
         )
     room = max(height - 2 - 2 * len(notices), 1)
     now = max((row["time"] for row in order if np.isfinite(row["time"])), default=np.nan)
@@ -74,7 +75,7 @@ def _cells(row: Row) -> list[Text]:
     return [
         Text(str(row["driver"])[:10]),
         Text(f"{row['lap']} S{row['sector']}"),
-        Text(f"{gap:.1f}" if np.isfinite(gap) else ""),
+        Text(f"{gap:.1f}" if gap <= FAR_SECONDS else "clear" if gap > FAR_SECONDS else ""),
         bar if seen else Text("·" * BAR_CELLS, "dim"),
         Text(f"{mode:<7} {shares.max():4.0%}", MODE_COLOURS[mode])
         if seen
@@ -85,5 +86,5 @@ def _cells(row: Row) -> list[Text]:
 
 
 def _advice(row: Row) -> Text:
-    behind = f" behind {row['rival']}" if row["rival"] else ""
+    behind = f" behind {row['rival']}" if row["rival"] and not row["gap_ahead"] > FAR_SECONDS else ""
     return Text.assemble((f"{row['driver']}{behind}: {row['action'].upper()}. ", "bold"), str(row["reason"]))

@@ -96,9 +96,9 @@ def _coverage(laps: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
     timed, sampled = set(laps["DriverNumber"]), set(samples["DriverNumber"].unique())
     notes = []
     if missing := sorted(timed - sampled):
-        notes.append(f"No car data for car {', '.join(map(str, missing))}, so {_TIMING_ALONE}")
+        notes.append(f"No car data for {_cars(missing)}, so {_TIMING_ALONE}")
     if missing := sorted(sampled - timed):
-        notes.append(f"No laps for car {', '.join(map(str, missing))}: its car data was set aside.")
+        notes.append(f"No laps for {_cars(missing)}: that car data was set aside.")
     time, spans = samples["SessionTime"].to_numpy(), lap_spans(laps)
     if len(time) > 1 and (step := np.median(np.diff(time))) > SLOWEST_STEP_SECONDS:
         notes.append(
@@ -111,3 +111,7 @@ def _coverage(laps: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
             "SessionTime must be on the same clock as the laps."
         )
     return notes
+
+
+def _cars(numbers: list[int]) -> str:
+    return f"{'car' if len(numbers) == 1 else 'cars'} {', '.join(map(str, numbers))}"

@@ -21,3 +21,8 @@ def check_range(what: str, value: float, low: float, high: float) -> None:
     """Raise an error unless `low <= value <= high`."""
     if not low <= value <= high:
         raise InputError(f"{what} must be from {low:,} to {high:,}, not {value}.")
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 lap" or "1,200 laps", for a message."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -22,10 +22,10 @@ def read_folder(folder: Path) -> Race:
     """Return the cleaned race in a race folder."""
     laps = read_optional(folder, "laps", LAPS)
     if laps is None:
-        raise InputError(
-            f"{folder} has no laps.csv, so it is not a race folder. "
-            "With FastF1, write one with session.laps.to_csv('laps.csv')."
-        )
+        remedy = "With FastF1, write one with session.laps.to_csv('laps.csv')."
+        if inside := sorted(folder.glob("*/laps.csv*")):
+            remedy = f"Give one of the races in it, such as {inside[0].parent.name}."
+        raise InputError(f"{folder} has no laps.csv, so it is not a race folder. {remedy}")
     return clean_race(
         laps,
         read_optional(folder, "car_data", CAR_DATA),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, Columns, columns_of
-from ersight.data.errors import InputError
+from ersight.data.errors import InputError, counted
 from ersight.data.lap_numbers import SAME_MOMENT_SECONDS, lap_spans, renumber
 from ersight.data.race import LAP_KEYS, LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
 from ersight.data.sectors import previous
@@ -37,13 +37,13 @@ def clean_laps(
     kept["Driver"] = names.where(names.notna(), kept["DriverNumber"].astype(str))
 
     backwards = (lap_spans(kept)["end"].groupby(kept["DriverNumber"]).diff() < 0).sum()
-    counts = {
-        "repeated laps were set aside; the fullest row was kept.": len(laps) - len(distinct),
-        "phantom laps were set aside: they have no times, or another lap's.": len(distinct) - len(kept),
-        "speed-trap readings that were filled forward from the lap before were set aside.": filled,
-        "laps end before the lap before them. Check that their times kept their hours.": backwards,
-    }
-    return kept, [*(f"{count:,} {what}" for what, count in counts.items() if count), *renumbered]
+    notes = (
+        (len(laps) - len(distinct), "repeated lap", "Set aside {}; the fullest row was kept."),
+        (len(distinct) - len(kept), "phantom lap", "Set aside {}, with no times or another lap's."),
+        (filled, "speed-trap reading", "Set aside {} that may have been filled forward from the lap before."),
+        (backwards, "lap", "Time runs backwards in {}. Check that the times kept their hours."),
+    )
+    return kept, [*(text.format(counted(count, noun)) for count, noun, text in notes if count), *renumbered]
 
 
 def without_filled_traps(laps: Columns) -> dict[str, Array]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, columns_of, first_known
+from ersight.data.errors import counted
 from ersight.data.race import LAP_KEYS, LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
 from ersight.data.sectors import NEUTRAL_CODES, flagged
 
@@ -49,7 +50,7 @@ def renumber(laps: pd.DataFrame, track_status: pd.DataFrame) -> tuple[pd.DataFra
     cars = laps.loc[error != 0, "DriverNumber"].unique()
     who = f"car {cars[0]}" if len(cars) == 1 else f"{len(cars)} cars"
     note = (
-        f"{(shift != 0).sum():,} laps of {who} were renumbered by their times: the feed's lap count "
+        f"The times renumbered {counted((shift != 0).sum(), 'lap')} of {who}: the feed's lap count "
         f"first goes wrong at its lap {laps.loc[error != 0, 'LapNumber'].min()}."
     )
     return mended.drop_duplicates(LAP_KEYS, ignore_index=True), [note]

@@ -14,6 +14,8 @@ from ersight.data.cells import FORMULA_STARTS
 from ersight.data.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+REPORT_FILE = "report.html"
+"""The page of any folder that ersight writes."""
 
 
 @contextmanager
@@ -62,6 +64,19 @@ def folder_to_write(path: PathLike) -> Path:
     if target.exists() and not target.is_dir():
         raise InputError(f"{path} is a file. Give the name of a folder to write.")
     return target
+
+
+def check_own_folder(path: PathLike, own: str, others: Collection[str]) -> None:
+    """Raise an error if writing `others` would replace files that another command, or a user, put there.
+
+    `own` is the file by which a command knows its earlier output.
+    """
+    folder = folder_to_write(path)
+    if not (folder / own).exists() and (taken := [name for name in others if (folder / name).exists()]):
+        raise InputError(
+            f"{path} holds {', '.join(taken)} from something else, which would be lost. Choose "
+            "another folder."
+        )
 
 
 def _resolved(path: PathLike) -> Path:

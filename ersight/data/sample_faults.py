@@ -5,7 +5,7 @@ import pandas as pd
 
 from ersight.data import limits
 from ersight.data.arrays import Array, Columns, columns_of
-from ersight.data.errors import InputError
+from ersight.data.errors import InputError, counted
 
 MAX_SPEED_KMH = 420.0
 INVALID_PEDAL = 100.0
@@ -48,11 +48,11 @@ def clean_samples(samples: pd.DataFrame, origin: str) -> tuple[pd.DataFrame, lis
     """Return the trustworthy samples, sorted by driver and time, and notes on the others."""
     columns, repeated = _in_order(columns_of(samples))
     _check_rate(columns, origin)
-    notes = [f"{repeated:,} repeated samples were set aside."] if repeated else []
+    notes = [f"Set aside {counted(repeated, 'repeated sample')}."] if repeated else []
     sound = np.ones(len(samples) - repeated, dtype=bool)
     for reason, faulty in _faults(columns).items():
         if found := int((faulty & sound).sum()):
-            notes.append(f"{found:,} samples {reason} were set aside.")
+            notes.append(f"Set aside {counted(found, 'sample')} {reason}.")
         sound &= ~faulty
     kept = {name: values[sound] for name, values in columns.items()}
     kept |= {"DriverNumber": kept["DriverNumber"].astype(int), "Brake": 1.0 * (kept["Brake"] > 0)}
@@ -81,7 +81,7 @@ def _faults(samples: Columns) -> dict[str, Array]:
         "with an empty cell": np.isnan(driver + time + speed + throttle + brake),
         "with an invalid pedal value such as 104": bad_pedal,
         "with a speed of 0, or an impossible one": (speed <= 0) | (speed > MAX_SPEED_KMH),
-        "with a frozen speed": frozen,
+        "whose speed may be frozen": frozen,
         "just after the jump that ends a freeze": _after_jump(clock, speed, flat_out, held),
     }
 

@@ -86,6 +86,8 @@ def observe(
         raise InputError(f"Zones are sector numbers from 1 to {SECTORS}, not {list(zones)}.")
     if is_table(source):
         table = _read_observations(source)
+        if physics is not None:
+            log.warning("%s is already measured, so vehicle constants have no effect on it.", _name(source))
         if zones is not None:
             table["zone"] = 1.0 * table["sector"].isin(list(zones))
             if "aero" in table:

@@ -134,7 +134,7 @@ def _physical() -> tuple[Factor, ...]:
 
 def _traced_pace(emission: str) -> tuple[Factor, ...]:
     """Return top speed and sector time, given the physical observables."""
-    trap = _regression(
+    trap = regression(
         "trap", "dv_trap", "dv_scale", replace(_DEPLOYED, slope=0.6), _STARVED, _COASTING, _WAKE
     )
     time = _sector_time("time", replace(_DEPLOYED, slope=-0.3), _STARVED, _COASTING, _WAKE)
@@ -146,7 +146,7 @@ def _traced_pace(emission: str) -> tuple[Factor, ...]:
 
 def _timed_pace(emission: str) -> tuple[Factor, ...]:
     """Return line speed and sector time where they are all there is, and so must speak for the mode."""
-    trap = _regression("timed_trap", "dv_trap", "dv_scale", _WAKE)
+    trap = regression("timed_trap", "dv_trap", "dv_scale", _WAKE)
     time = _sector_time("timed_time", _WAKE)
     trap = replace(
         trap, effects=(trap.effects[0], Effect.ordered("timed_trap_gap", (0.40, 0.45, 0.40), DEFINING_SD))
@@ -173,9 +173,9 @@ def _consequences() -> tuple[Factor, ...]:
     """Return the rest of the paper's six, given the physical observables and the pace."""
     given = (_DEPLOYED, _TRAP, _TIME)
     return (
-        _regression("brake", "db_brake", "db_scale", *given, _COASTING),
-        _regression("variance", "speed_var", 0.01, *given, usual=0.10),
-        _regression("clip", "clip_fraction", 0.25, *given, _STARVED, usual=0.35),
+        regression("brake", "db_brake", "db_scale", *given, _COASTING),
+        regression("variance", "speed_var", 0.01, *given, usual=0.10),
+        regression("clip", "clip_fraction", 0.25, *given, _STARVED, usual=0.35),
         # In practice the wings are always open in their zones, so this says nothing of the mode.
         Aero.tied("aero", (0.5,), lambda *_: ("any", (0.8, 0.2)), 10.0),
     )
@@ -188,11 +188,11 @@ def _sector_time(name: str, *covariates: Covariate) -> Continuous:
     time is in part measured against the stint's opening pace.
     """
     tyres = (Covariate("stint_drift", "dt_scale", -0.3), Covariate("fresh_tyres", slope=-0.5))
-    time = _regression(name, "dt_sector", "dt_scale", *covariates, *tyres)
+    time = regression(name, "dt_sector", "dt_scale", *covariates, *tyres)
     return replace(time, effects=(*time.effects, _wear()))
 
 
-def _regression(
+def regression(
     name: str, column: str, unit: str | float, *covariates: Covariate, usual: float = 0.0
 ) -> Continuous:
     """Return a factor that also leans on the same sector a lap earlier, and only a little on the mode."""

@@ -6,6 +6,8 @@ from ersight.model.transitions import CLOSE_SECONDS
 
 CLOSE_CALL_PLACES = 0.01
 """Two trainings often disagree where the Q-values are nearer than this."""
+FAR_SECONDS = 10.0
+"""A car further up the road is nobody to close in on. The leader's is the last car in the field."""
 _STATES = dict(zip(MODES, ("high", "medium", "harvesting", "derating"), strict=True))
 
 
@@ -19,6 +21,8 @@ def reason(
     """
     if neutralised:
         return "No passing: the race is neutralised"
+    if ahead > FAR_SECONDS:
+        rival = None
     burns, in_reach, threatened = (
         lead > 0,
         rival is not None and ahead < CLOSE_SECONDS,
@@ -32,7 +36,7 @@ def reason(
         aim = "Hold back" if in_reach else "Recharge"
     facts = []
     if rival is None:
-        facts.append("no car known ahead")
+        facts.append("clear air" if ahead > FAR_SECONDS else "no car known ahead")
     else:
         facts.append(
             f"rival {ahead:.1f} s ahead, {_likeliest(rival)}"

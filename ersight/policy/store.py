@@ -13,7 +13,7 @@ import pandas as pd
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError, check_choice
 from ersight.data.manifest import read_manifest
-from ersight.data.output import PathLike, new_folder, write_csv
+from ersight.data.output import REPORT_FILE, PathLike, new_folder, write_csv
 from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model, read_model, write_model
 from ersight.policy.duel import VIEWS
@@ -21,7 +21,6 @@ from ersight.policy.network import Network, read_arrays, write_arrays
 
 POLICY_FILE = "policy.json"
 CURVE_FILE = "curve.csv"
-REPORT_FILE = "report.html"
 FORMAT = "ersight-policy"
 VERSION = 1
 SHIPPED = Path(__file__).parent / "shipped"

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ersight.data.errors import InputError, check_choice
 from ersight.data.extras import require
-from ersight.data.output import PathLike
+from ersight.data.output import REPORT_FILE, PathLike, check_own_folder
 from ersight.data.progress import Progress, quietly
 from ersight.data.seasons import Sources
 from ersight.model.hmm import Model
@@ -26,6 +26,7 @@ from ersight.policy.practice import practise
 from ersight.policy.replay import transitions_of
 from ersight.policy.settings import DEFAULT_PRESET, PRESETS, Settings
 from ersight.policy.store import (
+    CURVE_FILE,
     POLICY_FILE,
     Policy,
     PolicyLike,
@@ -147,10 +148,9 @@ def _learn(
 
 def _check_folder(out: Path) -> None:
     """Raise now the errors that would otherwise come after the training."""
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is a file. Give the name of a folder to write.")
     if (out / MODEL_FILE).exists() and not (out / POLICY_FILE).exists():
         raise InputError(f"{out} holds a model, which would be lost. Give the policy a folder of its own.")
+    check_own_folder(out, POLICY_FILE, [REPORT_FILE, CURVE_FILE, *(f"{view}.npz" for view in VIEWS)])
 
 
 def _model_digest(model: Model) -> str:

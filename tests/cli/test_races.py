@@ -79,6 +79,29 @@ def test_mistaken_arguments_are_named(run, folder, tmp_path):
     assert "sector numbers" in run("infer", folder, "--zones", "4")[2]
 
 
+@pytest.mark.parametrize("command", ["calibrate", "compare", "uncertainty", "reproduce", "demo", "train"])
+def test_no_command_replaces_a_report_that_is_not_its_own(run, folder, tmp_path, command):
+    (out := tmp_path / "out").mkdir()
+    (out / "report.html").write_text("mine")
+    sources = [] if command in ("reproduce", "demo", "train") else [folder]
+    status, _, errors = run(command, *sources, "--out", out)
+    assert status == 2
+    assert "report.html" in errors
+    assert (out / "report.html").read_text() == "mine"
+
+
+def test_a_folder_of_races_points_to_one_of_them(run, folder):
+    assert "such as race" in " ".join(run("infer", folder.parent)[2].split())
+
+
+def test_constants_that_cannot_reach_a_table_are_not_ignored_in_silence(run, folder, tmp_path):
+    (tmp_path / "car.json").write_text('{"mass_kg": 900}')
+    run("observe", folder, "--out", tmp_path / "table.csv")
+    assert "no effect" in " ".join(
+        run("infer", tmp_path / "table.csv", "--physics", tmp_path / "car.json")[2].split()
+    )
+
+
 def test_infer_loads_no_heavy_library(folder, tmp_path):
     command = [
         sys.executable,

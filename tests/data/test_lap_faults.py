@@ -36,7 +36,7 @@ def test_a_lap_that_the_counter_missed_is_counted_from_the_clock(toy):
     race = toy.race()
     assert numbers(race) == ([1, 2, 3, 5, 6, 7, 8, 9, 10],) * 2
     assert race.laps.TyreLife.tolist() == race.laps.LapNumber.tolist()
-    assert "6 laps of car 1 were renumbered" in said(race)
+    assert "renumbered 6 laps of car 1" in said(race)
 
 
 def test_a_row_that_stayed_open_for_two_laps_loses_its_times(toy):
@@ -58,7 +58,7 @@ def test_a_lap_that_was_counted_twice_counts_once(toy, kept):
     race = toy.race()
     assert numbers(race) == (list(range(1, 11)),) * 2
     assert race.laps.Sector3Time.notna().all()
-    assert "1 phantom laps" in said(race)
+    assert "1 phantom lap," in said(race)
 
 
 def test_repeats_and_a_lap_after_the_flag_are_set_aside(toy):

@@ -7,6 +7,7 @@ from ersight.data.sources import observe
 from ersight.model.store import load_model
 from ersight.model.synthetic import synthetic_races
 from ersight.policy.advice import advise, advise_sectors
+from ersight.policy.reasons import reason
 from ersight.policy.rivals import Duels, duels_of, filtered_beliefs
 from ersight.policy.store import load_policy
 from tests.policy.races import pack
@@ -138,3 +139,10 @@ def test_an_own_state_goes_only_to_its_driver():
     )
     with pytest.raises(InputError, match="no column driver_number"):
         advise(pack(), own_state=own("high"))
+
+
+def test_a_car_far_up_the_road_is_nobody_to_close_in_on():
+    medium = np.array([0.0, 1.0, 0.0, 0.0])
+    far, near = (reason(0.5, gap, 5.0, medium, medium, False, False) for gap in (80.0, 3.0))
+    assert far == "Push: clear air; own medium (100%)"
+    assert near.startswith("Close in: rival 3.0 s ahead")

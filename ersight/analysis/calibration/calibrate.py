@@ -19,7 +19,7 @@ from ersight.analysis.calibration.summary import (
 )
 from ersight.analysis.outputs import optional_folder
 from ersight.data.errors import InputError, check_choice
-from ersight.data.output import PathLike, write_csv
+from ersight.data.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.data.seasons import Sources, describe, observe_all
 from ersight.inference.arviz_compat import to_arviz
@@ -28,10 +28,10 @@ from ersight.inference.nuts import Sampling
 from ersight.inference.temperature import fit_temperature
 from ersight.model.hmm import Model
 from ersight.model.presets import EMISSIONS
-from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model, write_model
+from ersight.model.store import DEFAULT_MODEL, MODEL_FILE, ModelLike, load_model, write_model
 from ersight.policy.store import POLICY_FILE
 
-POSTERIOR_FILE = "posterior.nc"
+POSTERIOR_FILE, SUMMARY_FILE = "posterior.nc", "summary.csv"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def calibrate(
 
     if out is not None and (Path(out) / POLICY_FILE).exists():
         raise InputError(f"{out} holds a policy, whose model would be lost. Choose another folder.")
-    with optional_folder(out, replaces=[POSTERIOR_FILE]) as folder:
+    with optional_folder(out, MODEL_FILE, [SUMMARY_FILE], [POSTERIOR_FILE]) as folder:
         fit = fit_model(
             restart(start, spec),
             tables,
@@ -122,8 +122,8 @@ def calibrate(
 
 def _write(folder: Path, found: Calibration, fit: Fit, tables: Sequence[pd.DataFrame], seed: int) -> None:
     write_model(found.model, folder)
-    write_csv(found.summary.reset_index(), folder / "summary.csv")
-    write_diagnostics(folder / "report.html", fit, found.summary, found.problems, tables, seed)
+    write_csv(found.summary.reset_index(), folder / SUMMARY_FILE)
+    write_diagnostics(folder / REPORT_FILE, fit, found.summary, found.problems, tables, seed)
     if found.posterior is not None:
         found.posterior.to_netcdf(str(folder / POSTERIOR_FILE), engine="h5netcdf")
 

@@ -13,19 +13,20 @@ from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, MODE_COLOURS, styled
 from ersight.data.errors import InputError, check_choice
-from ersight.data.output import PathLike, write_csv
+from ersight.data.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.data.seasons import Sources, observe_all
 from ersight.inference.arviz_compat import rank_models
 from ersight.inference.beliefs import MODE_COLUMNS, infer
 from ersight.inference.fitting import restart
-from ersight.inference.heldout import HeldOut, Split, held_out, split_cars
+from ersight.inference.heldout import RELIABLE_K, HeldOut, Split, held_out, split_cars
 from ersight.inference.nuts import Sampling
 from ersight.model.hmm import Model
 from ersight.model.stateless import without_states
 from ersight.model.states import MODES
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
+TABLE_FILE = "comparison.csv"
 CLEAR_WIN = 2.0
 """In standard errors of the difference."""
 LEAST_DIFFERENCE = 4.0
@@ -66,11 +67,11 @@ def compare(
     if model is None:
         model = DEFAULT_MODEL if any("deployed_mj" in table for table in tables) else "paper"
     models = candidates(load_model(model))
-    with optional_folder(out) as folder:
+    with optional_folder(out, TABLE_FILE) as folder:
         table = _ranked(models, tables, splits, method, seed, progress)
         if folder is not None:
-            write_csv(table, folder / "comparison.csv")
-            _write_report(folder / "report.html", table, models["bivariate"].spec.preset, hold_out)
+            write_csv(table, folder / TABLE_FILE)
+            _write_report(folder / REPORT_FILE, table, models["bivariate"].spec.preset, hold_out)
     return table
 
 
@@ -126,11 +127,12 @@ def _verdict(densities: dict[str, np.ndarray], found: dict[str, HeldOut], method
 
     best = max(("independent", "bivariate"), key=lambda name: densities[name].sum())
     lines = [contest("bivariate", "independent"), contest(best, "autoregressive"), contest(best, "one-state")]
+    lines.append(f"A win needs {CLEAR_WIN:g} standard errors and {LEAST_DIFFERENCE:g} nats.")
     if method == "nuts":
-        counts = ", ".join(f"{one.refitted.sum()} under {name}" for name, one in found.items())
+        counts = ", ".join(f"{name} {(~one.refitted).sum()}" for name, one in found.items())
         lines.append(
-            f"PSIS was unreliable (k over 0.7) for some of {len(densities[best])} cars, which were "
-            f"refitted: {counts}."
+            f"Cars scored by PSIS, of {len(densities[best])}: {counts}. The others were refitted, because "
+            f"Pareto k was over {RELIABLE_K} or the chains had not mixed."
         )
     return lines + [f"A fit of {name} did not converge." for name, one in found.items() if not one.converged]
 
@@ -163,7 +165,7 @@ def _write_report(path: Path, table: pd.DataFrame, preset: str, hold_out: str) -
     )
     errors: dict[str, object] = {"array": CLEAR_WIN * table["dse"]}
     ranking.add_scatter(
-        x=-table["elpd_diff"], y=table["model"], error_x=errors, mode="markers", marker_color=ACCENT
+        x=table["elpd_diff"], y=table["model"], error_x=errors, mode="markers", marker_color=ACCENT
     )
     correlations = pd.DataFrame(table.attrs["correlations"])
     forest = styled(height=260, xaxis={"range": [-1, 1], "title": "Correlation"}, showlegend=False)
@@ -184,7 +186,7 @@ def _write_report(path: Path, table: pd.DataFrame, preset: str, hold_out: str) -
             "Each mode's correlation",
             "Between trap speed and sector time, after all else in the model, with 90% intervals.",
             [forest.update_yaxes(autorange="reversed")],
-            correlations,
+            correlations.round(3),
         ),
         Section(
             "What independence does to confidence",

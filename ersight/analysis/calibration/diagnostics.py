@@ -1,6 +1,5 @@
 """The diagnostic report of one fit."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,32 +9,24 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ersight.analysis.calibration.predictive_checks import predictive_checks
 from ersight.analysis.calibration.summary import LEAST_ESS, MAX_R_HAT, MIXTURE, as_columns
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import (
     ACCENT,
-    INK,
     MUTED,
     SERIES,
     WARNING,
     as_text,
-    band,
     faded,
     panel,
     styled,
 )
-from ersight.data.arrays import Array
 from ersight.data.seasons import observed_cells
-from ersight.data.sectors import SECTORS
 from ersight.inference.fitting import Fit
-from ersight.model.factors.binned import Binned
-from ersight.model.hmm import Model
-from ersight.model.sampling import draw_race
 from ersight.model.states import MODES
 
-PREDICTIVE_RACES = 20
 _SHOWN = 30
-_CHECKS_ABREAST = 3
 _METHODS = {
     "em": "EM finds the posterior's mode and no intervals: use map or nuts for those.",
     "map": "Intervals come from the Laplace approximation at the mode: use nuts to check them.",
@@ -81,7 +72,9 @@ def write_diagnostics(
     )
     counts = counts.set_axis(["moved by the data", "still the prior"], axis=1).rename_axis("parameter")
     shift = ((summary["estimate"] - summary["prior"]) / summary["prior_sd"]).abs()
-    fullest = max(tables, key=observed_cells)
+    checks, finding = predictive_checks(
+        fit.model, max(tables, key=observed_cells), np.random.default_rng(seed)
+    )
     sections += [
         Section(
             "How modes follow one another",
@@ -102,19 +95,17 @@ def write_diagnostics(
             counts.reset_index(),
             folded=True,
         ),
+        checks,
         Section(
-            "Posterior predictive checks",
-            f"The share of sectors in each range, in {fullest.attrs['name']} (dots) and in "
-            f"{PREDICTIVE_RACES} races drawn from the fit with the same cars, gaps and stops "
-            "(band: their whole range). "
-            "A dot outside the band is something that the model does not reproduce.",
-            *_predictive_checks(fit.model, fullest, np.random.default_rng(seed)),
+            "Every parameter",
+            f"The {(group == MIXTURE).sum()} rows of {MIXTURE} are derived from the others.",
+            table=summary.reset_index(),
+            folded=True,
         ),
-        Section("Every parameter", table=summary.reset_index(), folded=True),
         Section("What was fitted", table=pd.DataFrame(fit.model.made["data"])),
     ]
     title = f"Calibration of the {fit.model.spec.preset} model by {fit.method.upper()}"
-    write_document(path, title, verdict(fit, summary, problems), sections, failed=bool(problems))
+    write_document(path, title, [*verdict(fit, summary, problems), finding], sections, failed=bool(problems))
 
 
 def _sampler_sections(fit: Fit, summary: pd.DataFrame) -> list[Section]:
@@ -189,56 +180,3 @@ def _prior_against_posterior(summary: pd.DataFrame, scaled: bool = False) -> Any
         marker_color=ACCENT,
     )
     return figure.update_yaxes(autorange="reversed", dtick=1)
-
-
-def _predictive_checks(
-    model: Model, race: pd.DataFrame, rng: np.random.Generator
-) -> tuple[list[Any], pd.DataFrame]:
-    """Return a figure of each observable's distribution, and a table of its memory, in race and model."""
-    drawn = [draw_race(model, model.draw(k), race, rng) for k in range(PREDICTIVE_RACES)]
-    names = [name for name in model.observables if name in race and race[name].nunique() > 1]
-    figure_rows = max(math.ceil(len(names) / _CHECKS_ABREAST), 1)
-    figure = make_subplots(figure_rows, _CHECKS_ABREAST, subplot_titles=names, vertical_spacing=0.16)
-    rows = []
-    for place, name in enumerate(names):
-        edges = _edges(model, race[name])
-        binned = [
-            table[name].where(table[name].isna(), np.digitize(table[name], edges)) for table in (race, *drawn)
-        ]
-        for trace in _distributions(binned, edges):
-            figure.add_trace(trace, **panel(place, _CHECKS_ABREAST))
-        for lag, words in {1: "the sector before", SECTORS: "a lap before"}.items():
-            real, *others = (
-                values.corr(values.groupby(race["driver_number"]).shift(lag)) for values in binned
-            )
-            extremes = np.fmin.reduce(others), np.fmax.reduce(others)
-            rows.append((name, words, *np.round([real, *extremes], 2).tolist()))
-    figure.update_xaxes(type="category", nticks=6, tickangle=0)
-    table = pd.DataFrame(
-        rows, columns=["observable", "correlation with", "race", "model, lowest", "model, highest"]
-    )
-    return [styled(figure, 80 + 200 * figure_rows, showlegend=False)], table
-
-
-def _edges(model: Model, values: "pd.Series[float]") -> Array:
-    """Return the edges of an observable's bins: the model's own, or even ones over nearly all of it."""
-    for factor in model.factors:
-        if isinstance(factor, Binned) and factor.column == values.name:
-            return np.array(factor.edges)
-    return np.unique(np.linspace(values.quantile(0.01), values.quantile(0.99), 12))
-
-
-def _distributions(binned: Sequence["pd.Series[float]"], edges: Array) -> list[Any]:
-    """Return traces of the share in each bin: of the race, which comes first, over the drawn ones."""
-    shares = np.array([_shares(values, len(edges) + 1) for values in binned])
-    real, drawn = shares[0], shares[1:]
-    x = [as_text(label) for label in (f"<{edges[0]:.3g}", *(f"{edge:.3g}+" for edge in edges))]
-    return [
-        band(x, drawn.min(axis=0), drawn.max(axis=0), ACCENT),
-        go.Scatter(x=x, y=drawn.mean(axis=0), mode="lines", line_color=ACCENT, name="Model"),
-        go.Scatter(x=x, y=real, mode="markers", marker_color=INK, name="Race"),
-    ]
-
-
-def _shares(bins: "pd.Series[float]", size: int) -> Array:
-    return np.bincount(bins.dropna().astype(int), minlength=size) / max(bins.count(), 1)

@@ -11,7 +11,7 @@ from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, as_text, band, panel, styled
 from ersight.data.errors import check_choice
-from ersight.data.output import PathLike, write_csv
+from ersight.data.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.data.seasons import Sources, observe_all
 from ersight.inference.fitting import fit_model
@@ -20,6 +20,8 @@ from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 _GRID = 3
 """The parameters' paths are drawn in a square of this many a side."""
+
+TABLE_FILE = "uncertainty.csv"
 
 
 def uncertainty(
@@ -38,14 +40,14 @@ def uncertainty(
     """
     check_choice("method", method, ("map", "nuts"))
     start, tables = load_model(model), observe_all(sources)
-    with optional_folder(out) as folder:
+    with optional_folder(out, TABLE_FILE) as folder:
         history = _race_by_race(start, tables, method, seed, progress)
         if folder is not None:
-            write_csv(history, folder / "uncertainty.csv")
+            write_csv(history, folder / TABLE_FILE)
             problems = history.attrs["problems"]
             verdict, sections = [headline(history), *problems], uncertainty_sections(history)
             write_document(
-                folder / "report.html", "Uncertainty race by race", verdict, sections, failed=bool(problems)
+                folder / REPORT_FILE, "Uncertainty race by race", verdict, sections, failed=bool(problems)
             )
     return history
 

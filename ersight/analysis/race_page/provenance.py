@@ -17,7 +17,7 @@ def cautions(board: Board, model: Model, *, from_table: bool) -> list[str]:
     if model.spec.preset == "paper":
         found.append(
             "This page uses the paper's model, which is confidently wrong on real telemetry: "
-            "it calls about half of all sectors derate, even in 2025 cars. Use it only to study the paper. "
+            "it finds derating even in 2025 cars, and is very sure of it. Use it only to study the paper. "
             "It does not read the electric power that shades the laps."
         )
     if not board["observed"].any():

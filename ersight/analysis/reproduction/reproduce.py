@@ -13,7 +13,7 @@ from ersight.analysis.pages.theme import ACCENT, MUTED, styled
 from ersight.analysis.reproduction import experiments, published
 from ersight.analysis.reproduction.experiments import Run
 from ersight.data.errors import check_range
-from ersight.data.output import PathLike, write_csv
+from ersight.data.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.model.synthetic import synthetic_races
 
@@ -32,12 +32,12 @@ def reproduce(
     tables and `report.html`.
     """
     check_range("The number of seeds", seeds, 2, 1000)
-    with optional_folder(out) as folder:
+    with optional_folder(out, "metrics.csv", [f"{name}.csv" for name in _TEXTS]) as folder:
         tables, curve = _measure(seeds, seed, progress)
         if folder is not None:
             for name, table in tables.items():
                 write_csv(table, folder / f"{name}.csv")
-            _write_report(folder / "report.html", tables, curve, seeds)
+            _write_report(folder / REPORT_FILE, tables, curve, seeds)
     return tables["metrics"]
 
 
