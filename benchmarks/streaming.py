@@ -12,7 +12,8 @@ import ersight
 from ersight.data.arrays import columns_of
 from ersight.data.observations import KEYS
 from ersight.data.physics import Physics
-from ersight.data.race import Race
+from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES, Race
+from ersight.data.sectors import SECTORS
 from ersight.data.streaming.observations import ObservationStream
 from ersight.inference.tracker import BeliefStream
 
@@ -38,15 +39,18 @@ def sectors(race: Race) -> list[Row]:
     return rows
 
 
-def laps_fed(race: Race) -> Iterator[Row]:
-    """Yield each sector's beliefs, with the seconds of the `Tracker.feed` that took its car's whole lap."""
+def fed(race: Race) -> Iterator[Row]:
+    """Yield each sector's beliefs, with the seconds of a `Tracker.feed` that took only that sector's data."""
     tracker, samples = ersight.Tracker(), dict(list(race.car_data.groupby("DriverNumber")))
     tracker.feed(track_status=race.track_status)
-    for place in race.laps.sort_values("Time").index:
-        lap = race.laps.loc[[place]]
-        car, begin, end = lap[["DriverNumber", "LapStartTime", "Time"]].iloc[0]
-        fresh = samples[car][samples[car]["SessionTime"].between(begin, end)]
-        start = time.perf_counter()
+    ends = race.laps[list(SECTOR_ENDS)].set_axis(range(SECTORS), axis=1).melt(ignore_index=False)
+    sent = dict.fromkeys(samples, 0.0)
+    for place, sector, end in ends.dropna().sort_values("value").itertuples():
+        later = [name for names in (SECTOR_ENDS, SECTOR_TIMES, LINE_SPEEDS) for name in names[sector + 1 :]]
+        lap = race.laps.loc[[place]].assign(**dict.fromkeys(later and [*later, "Time", "LapTime"], np.nan))
+        car = lap["DriverNumber"].iloc[0]
+        fresh = samples[car][samples[car]["SessionTime"].between(sent[car], end, "right")]
+        sent[car], start = end, time.perf_counter()
         news = tracker.feed(lap, fresh)
         seconds = time.perf_counter() - start
         yield from (row | {"feed": seconds} for row in news.to_dict("records"))
@@ -69,4 +73,4 @@ if __name__ == "__main__":
     show("One streamed sector", streamed, "in all")
     show("  from samples to observables", streamed, "measure")
     show("  from observables to belief", streamed, "believe")
-    show("Tracker.feed of one car's lap", pd.DataFrame(laps_fed(simulated)), "feed")
+    show("The same through Tracker.feed, with DataFrames in and out", pd.DataFrame(fed(simulated)), "feed")

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from ersight.data import limits
+from ersight.data.arrays import Array, Columns, present
 from ersight.data.cells import CellError, Kind
 from ersight.data.errors import InputError
 
@@ -50,30 +52,43 @@ def check_rows(rows: int, origin: str) -> None:
 
 def parse_table(cells: pd.DataFrame, schema: Schema, origin: str, unit: str = "row") -> pd.DataFrame:
     """Return those of the schema's columns that `cells` has, parsed, without its empty rows."""
-    places = locate(origin, [str(name) for name in cells.columns], schema)
+    parsed, filled = _parse(cells, schema, origin, unit)
+    return pd.DataFrame(parsed, index=cells.index)[filled]
+
+
+def parse_columns(cells: pd.DataFrame, schema: Schema, origin: str) -> Columns:
+    """Return what `parse_table` does, as arrays."""
+    parsed, filled = _parse(cells, schema, origin, "row")
+    return {name: values[filled] for name, values in parsed.items()}
+
+
+def _parse(cells: pd.DataFrame, schema: Schema, origin: str, unit: str) -> tuple[dict[str, Array], Array]:
+    """Return the parsed columns, and which rows have anything in them."""
+    columns = [values for _, values in cells.items()]
     parsed = {}
-    for name, place in places.items():
+    for name, place in locate(origin, [str(name) for name in cells.columns], schema).items():
         try:
-            parsed[name] = schema.kinds[name].read(cells.iloc[:, place])
+            parsed[name] = schema.kinds[name].read(columns[place])
         except CellError as error:
             cell = str(cells.iloc[error.position, place])[:40]
             raise InputError(
                 f"{origin}, {unit} {cells.index[error.position]}: {name} is {cell!r}, "
                 f"but should be {schema.kinds[name].expected}. Correct the cell or leave it empty."
             ) from None
-    table = pd.DataFrame(parsed, index=cells.index)
-    filled = [values != "" if values.dtype == object else values == values for values in parsed.values()]
-    table = table[np.logical_or.reduce(filled)]
-    if table.empty and not schema.may_be_empty:
+    filled = np.logical_or.reduce(
+        [values != "" if values.dtype == object else present(values) for values in parsed.values()]
+    )
+    if not filled.any() and not schema.may_be_empty:
         raise InputError(f"{origin} has a header but no rows. Export it again with its data.")
     for name in schema.keys:
-        if (blank := table[name].isna()).any():
+        if (blank := filled & pd.isna(parsed[name])).any():
             raise InputError(
-                f"{origin}, {unit} {table.index[blank][0]}: {name} is empty. Fill it in or delete the row."
+                f"{origin}, {unit} {cells.index[blank][0]}: {name} is empty. Fill it in or delete the row."
             )
-    return table
+    return parsed, filled
 
 
+@lru_cache(maxsize=1024)
 def plain_name(name: str) -> str:
     """Return a column's name without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", name).lower()

@@ -11,7 +11,7 @@ from ersight.data.output import PathLike
 from ersight.data.physics import Physics, as_physics
 from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Race
 from ersight.data.streaming.observations import ObservationStream, Sector
-from ersight.data.tables import parse_table
+from ersight.data.tables import parse_columns
 from ersight.inference.tracker import BeliefStream
 from ersight.model.hmm import Model
 from ersight.model.states import fold
@@ -68,11 +68,11 @@ class Tracker:
         A lap may come again as its sectors end. Its number must be right, and it needs the race's clock.
         """
         if track_status is not None and len(track_status):
-            self._stream.add_status(columns_of(parse_table(track_status, TRACK_STATUS, "The track status")))
+            self._stream.add_status(parse_columns(track_status, TRACK_STATUS, "The track status"))
         if car_data is not None and len(car_data):
-            self._stream.add_samples(columns_of(parse_table(car_data, CAR_DATA, "The car data")))
+            self._stream.add_samples(parse_columns(car_data, CAR_DATA, "The car data"))
         if laps is not None and len(laps):
-            self._stream.add_laps(columns_of(parse_table(laps, LAPS, "The laps")))
+            self._stream.add_laps(parse_columns(laps, LAPS, "The laps"))
         return self._tell(self._stream.advance(until))
 
     def feed_race(self, race: Race, *, until: float = np.inf) -> pd.DataFrame:
