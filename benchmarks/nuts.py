@@ -1,9 +1,16 @@
-"""Effective samples a second, beside the PyMC cross-check on the same model and data."""
+"""Effective samples a second, beside the PyMC cross-check on the same model and data.
+
+`python -m benchmarks.nuts CARS LAPS` fits more of a race than the cross-check does by default.
+"""
+
+import sys
 
 import ersight
 
 if __name__ == "__main__":
-    found = ersight.crosscheck(ersight.simulate(cars=6, laps=12).race).attrs
+    cars, laps = map(int, sys.argv[1:] or (3, 6))
+    race = ersight.simulate(cars=2 * cars, laps=laps + 6).race
+    found = ersight.crosscheck(race, cars=cars, laps=laps).attrs
     print(f"The cross-check's result: {found['result']}")
     for key, label in {"seconds": "with compilation", "seconds_compiled": "once compiled"}.items():
         ours, theirs = (

@@ -68,8 +68,9 @@ def median(values: Array) -> Values:
     if values.ndim == 1:
         few = sorted([value for value in values.tolist() if value == value]) or [np.nan]
         return np.float64(few[(len(few) - 1) // 2] + few[len(few) // 2]) / 2
+    ordered, window = values.copy(order="C"), values.shape[-1]
+    ordered.sort()
     # NaN sorts last, so the middle of each row's values is half their count from its start.
-    ordered, window = np.sort(values), values.shape[-1]
     twice_middle = np.arange(0, 2 * values.size, 2 * window).reshape(values.shape[:-1]) + count(ordered)
     return (ordered.take((twice_middle - 1) >> 1) + ordered.take(twice_middle >> 1)) / 2
 
