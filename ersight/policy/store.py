@@ -72,7 +72,7 @@ def policy_and_model(policy: PolicyLike, model: ModelLike | None) -> tuple[Polic
     chosen = load_model(model)
     if chosen.spec.preset != loaded.model.spec.preset:
         log.warning(
-            "The policy was trained on a %s model, and is used with a %s model. `ersight train --model` "
+            "The policy was trained on the %s preset, and is used with %s. `ersight train --model` "
             "makes one to match.",
             loaded.model.spec.preset,
             chosen.spec.preset,

@@ -147,7 +147,7 @@ def test_a_replay_takes_the_policys_model_as_the_tracker_does(toy):
 
 def test_a_policy_for_another_model_is_noted_once(toy, caplog):
     rows = last_word(ersight.watch(toy.race(), driver=2, model="paper"))
-    assert caplog.text.count("trained on a field model") == 1
+    assert caplog.text.count("trained on the field preset") == 1
     assert rows.q_burn.dropna().tolist() == ersight.advise(toy.race(), 2, model="paper").q_burn.tolist()
 
 

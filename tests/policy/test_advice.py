@@ -90,7 +90,7 @@ def test_a_table_without_times_has_no_rival(caplog):
     advice = advise(synthetic_races(1, cars=1, laps=2), 1, model="paper")
     assert advice.rival.tolist() == [""] * 6
     assert "advice is for clear air" in caplog.text
-    assert "trained on a field model" in caplog.text
+    assert "trained on the field preset" in caplog.text
 
 
 def test_a_timing_only_race_and_its_table_agree(tmp_path):

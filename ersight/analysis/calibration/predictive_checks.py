@@ -43,9 +43,8 @@ def predictive_checks(model: Model, race: pd.DataFrame, rng: np.random.Generator
         for trace in _distributions(binned, edges):
             figure.add_trace(trace, **panel(place, _CHECKS_ABREAST))
         for lag, words in {1: "the sector before", SECTORS: "a lap before"}.items():
-            real, *others = (
-                values.corr(values.groupby(race["driver_number"]).shift(lag)) for values in binned
-            )
+            with np.errstate(invalid="ignore", divide="ignore"):  # a short race may fill only one bin
+                real, *others = (one.corr(one.groupby(race["driver_number"]).shift(lag)) for one in binned)
             extremes = np.fmin.reduce(others), np.fmax.reduce(others)
             rows.append((name, words, *np.round([real, *extremes], 2).tolist()))
     figure.update_xaxes(type="category", nticks=6, tickangle=0)
@@ -63,7 +62,7 @@ def predictive_checks(model: Model, race: pd.DataFrame, rng: np.random.Generator
     figures = [styled(figure, 80 + 200 * figure_rows, showlegend=False)]
     table = table.assign(reproduced=np.where(inside, "yes", "no"))
     finding = (
-        f"Converging is not fitting well: races drawn from the fit reproduce {inside.sum()} of "
+        f"As a check on the fit, races drawn from it reproduce {inside.sum()} of "
         f"{len(inside)} autocorrelations of the observables."
     )
     return Section("Posterior predictive checks", text, figures, table), finding
