@@ -16,7 +16,9 @@ import numpy as np
 from ersight.data.conditions import TOW_SHARE
 from ersight.model.factors.base import Factor
 from ersight.model.factors.binned import Aero, Binned
-from ersight.model.factors.continuous import Continuous, Covariate, Effect, pair
+from ersight.model.factors.continuous import Continuous
+from ersight.model.factors.correlated import pair
+from ersight.model.factors.terms import Covariate, Effect
 from ersight.model.hmm import Model, Spec, certain_start
 from ersight.model.paper import MOVE_AXES
 from ersight.model.priors import Beta, Dirichlet, Normal

@@ -11,7 +11,9 @@ import numpy as np
 
 from ersight.model.factors.base import Factor
 from ersight.model.factors.binned import Aero, Binned, normal_bins
-from ersight.model.factors.continuous import Continuous, Covariate, Effect, pair
+from ersight.model.factors.continuous import Continuous
+from ersight.model.factors.correlated import pair
+from ersight.model.factors.terms import Covariate, Effect
 from ersight.model.hmm import Model, Spec, certain_start
 from ersight.model.priors import Beta, Dirichlet, Normal
 from ersight.model.states import ACTIVE, HIGH, MODES, OVERRIDE, SPENT, TYRES

@@ -16,7 +16,9 @@ from ersight.data.errors import InputError
 from ersight.inference.crosscheck.grid import Grid
 from ersight.model.factors.base import IMPOSSIBLE, Factor
 from ersight.model.factors.binned import Aero, Binned
-from ersight.model.factors.continuous import Continuous, Correlated, Effect
+from ersight.model.factors.continuous import Continuous
+from ersight.model.factors.correlated import Correlated
+from ersight.model.factors.terms import Effect
 from ersight.model.priors import Params
 
 
