@@ -61,7 +61,7 @@ class Physics:
             self.motor_kw - 5 * (speed_kmh - self.taper_start_kmh), 20 * (self.taper_end_kmh - speed_kmh)
         )
         limit = np.where(overtake, 20 * (self.overtake_end_kmh - speed_kmh), usual)
-        return np.asarray(np.minimum(np.maximum(limit, 0.0), self.motor_kw))
+        return np.minimum(np.maximum(limit, 0.0), self.motor_kw)
 
     def electric_kj(self, mass_kg: Array, from_kmh: Array, to_kmh: Array, seconds: Array) -> Array:
         """Return the energy that the motor must have added between two speeds at full throttle."""
@@ -69,7 +69,7 @@ class Physics:
         speed = (before + after) / 2
         kinetic = mass_kg * (after**2 - before**2) / 2
         resistance = self.drag_kg_per_m * speed**2 + self.rolling_resistance * mass_kg * GRAVITY
-        return np.asarray((kinetic + resistance * speed * seconds) / 1000 - self.engine_kw * seconds)
+        return (kinetic + resistance * speed * seconds) / 1000 - self.engine_kw * seconds
 
 
 _POSITIVE = ("mass_kg", "drag_kg_per_m", "engine_kw", "store_mj")

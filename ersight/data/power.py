@@ -45,7 +45,7 @@ def _lap_at(laps: pd.DataFrame, time: Array) -> Array:
     """Return the number of the first of one car's laps to end after each time, or else of its next."""
     ends = lap_spans(laps)["end"].dropna().sort_values()
     numbers = laps.loc[ends.index, "LapNumber"].to_numpy()
-    return np.asarray(np.append(numbers, numbers.max(initial=0) + 1)[np.searchsorted(ends, time)])
+    return np.append(numbers, numbers.max(initial=0) + 1)[np.searchsorted(ends, time)]
 
 
 def _power_kw(samples: Columns, mass_kg: Array, physics: Physics) -> Array:
@@ -55,4 +55,4 @@ def _power_kw(samples: Columns, mass_kg: Array, physics: Physics) -> Array:
     lifts, span = np.cumsum(~flat_out), time - time[first]
     usable = flat_out[first] & (lifts == lifts[first]) & (span >= WINDOW_SECONDS - 1e-9)
     usable &= span <= LONGEST_STEP_SECONDS
-    return np.asarray(ratio(physics.electric_kj(mass_kg, speed[first], speed, span), span * usable).round(1))
+    return ratio(physics.electric_kj(mass_kg, speed[first], speed, span), span * usable).round(1)

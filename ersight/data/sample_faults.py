@@ -41,7 +41,7 @@ def sound_samples(samples: Columns) -> Array:
 
     It reads `SessionTime`, `Speed`, `Throttle`, `Brake` and, unless there is one car, `DriverNumber`.
     """
-    return np.asarray(~np.logical_or.reduce(list(_faults(samples).values())))
+    return ~np.logical_or.reduce(list(_faults(samples).values()))
 
 
 def clean_samples(samples: pd.DataFrame, origin: str) -> tuple[pd.DataFrame, list[str]]:
@@ -98,7 +98,7 @@ def _overdue(clock: Array, speed: Array, run_start: Array, held: Array) -> Array
     known = (span >= RATE_SECONDS) & (span <= BREAK_SECONDS)
     rate = (speed[run_start] - speed[earlier]) / np.where(known, span, np.inf)
     rate = np.fmax(rate, np.where(speed[run_start] < ENGINE_ALONE[0], ENGINE_ALONE[1], 0.0))
-    return np.asarray(rate * held >= OVERDUE_KMH)
+    return rate * held >= OVERDUE_KMH
 
 
 def _after_jump(clock: Array, speed: Array, flat_out: Array, held: Array) -> Array:
@@ -109,9 +109,7 @@ def _after_jump(clock: Array, speed: Array, flat_out: Array, held: Array) -> Arr
     jumped = np.zeros(len(clock), dtype=bool)
     jumped[before[steep] + 1] = True
     at = _latest(jumped)
-    return np.asarray(
-        flat_out & (at > 0) & (clock - clock[np.maximum(at - 1, 0)] <= 1000 * AFTER_JUMP_SECONDS)
-    )
+    return flat_out & (at > 0) & (clock - clock[np.maximum(at - 1, 0)] <= 1000 * AFTER_JUMP_SECONDS)
 
 
 def _in_order(samples: Columns) -> tuple[Columns, int]:

@@ -141,15 +141,15 @@ def flagged(lap_codes: Array, changes: Columns, start: Array, end: Array, codes:
         since, until = (start - margin).round(6), (first_known(end, start) + margin).round(6)
         first = np.maximum(np.searchsorted(changes["Time"], since, side="right") - 1, 0)
         last = np.searchsorted(changes["Time"], until, side="right")
-        return np.asarray((flagged_so_far[last] > flagged_so_far[first]) & np.isfinite(start))
+        return (flagged_so_far[last] > flagged_so_far[first]) & np.isfinite(start)
 
-    return np.asarray(timed(0.0) | (has_code(lap_codes) & ~timed(STATUS_SLACK_SECONDS).any(axis=1))[:, None])
+    return timed(0.0) | (has_code(lap_codes) & ~timed(STATUS_SLACK_SECONDS).any(axis=1))[:, None]
 
 
 def _same_tyres(laps: Columns) -> Array:
     """Return which laps certainly go on with the last lap's tyres, as after a drive through the pits."""
     aged = laps["TyreLife"] == previous(laps["TyreLife"], laps["DriverNumber"]) + 1
-    return np.asarray(aged & (laps["Compound"] == np.roll(laps["Compound"], 1)))
+    return aged & (laps["Compound"] == np.roll(laps["Compound"], 1))
 
 
 def _changed_unseen(new_tyres: Array, laps: Columns) -> Array:

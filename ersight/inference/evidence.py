@@ -40,7 +40,7 @@ class Evidence:
     @property
     def observed(self) -> Array:
         """Return which of `[steps, cars]` have any observable."""
-        return np.asarray(np.any([data["seen"] for data in self.prepared], axis=0).reshape(self.kind.shape))
+        return np.any([data["seen"] for data in self.prepared], axis=0).reshape(self.kind.shape)
 
     def chain(self, params: Params) -> Chain:
         """Return the hidden chain, with full transition matrices."""
@@ -68,4 +68,4 @@ def full_matrices(model: Model, params: Params, combinations: Array) -> Array:
         for part, kinds in zip(model.transitions, combinations.T, strict=True)
     )
     states = model.initial.size
-    return np.asarray(np.einsum("kad,kbe,kcf->kabcdef", *parts).reshape(-1, states, states))
+    return np.einsum("kad,kbe,kcf->kabcdef", *parts).reshape(-1, states, states)

@@ -28,14 +28,14 @@ class Chain:
     def forward(self, belief: Array, step: int) -> Array:
         """Return beliefs `[states, cars]` moved on into `step`."""
         if len(self.matrices) == 1:
-            return np.asarray(self.matrices[0].T @ belief)
-        return np.asarray((belief.T[:, None, :] @ self.matrices[self.kind[step]])[:, 0].T)
+            return self.matrices[0].T @ belief
+        return (belief.T[:, None, :] @ self.matrices[self.kind[step]])[:, 0].T
 
     def backward(self, message: Array, step: int) -> Array:
         """Return the expectation of a message `[states, cars]` in `step`, from each state before it."""
         if len(self.matrices) == 1:
-            return np.asarray(self.matrices[0] @ message)
-        return np.asarray((self.matrices[self.kind[step]] @ message.T[:, :, None])[:, :, 0].T)
+            return self.matrices[0] @ message
+        return (self.matrices[self.kind[step]] @ message.T[:, :, None])[:, :, 0].T
 
 
 class Filtered(NamedTuple):

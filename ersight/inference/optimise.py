@@ -32,7 +32,7 @@ class Peak(NamedTuple):
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """Return draws `[count, size]` from the Laplace approximation."""
-        return np.asarray(self.x + rng.standard_normal((count, len(self.x))) @ self.root.T)
+        return self.x + rng.standard_normal((count, len(self.x))) @ self.root.T
 
 
 def inverse_root(energy: Energy, x: Array) -> Array:
@@ -40,7 +40,7 @@ def inverse_root(energy: Energy, x: Array) -> Array:
     gradient = energy(x)[1]
     hessian = np.array([energy(x + _STEP * unit)[1] - gradient for unit in np.eye(len(x))]) / _STEP
     curvature, directions = np.linalg.eigh((hessian + hessian.T) / 2)
-    return np.asarray(directions / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE)))
+    return directions / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE))
 
 
 def find_peak(

@@ -27,4 +27,4 @@ def emission_matrix(model: ModelLike = "paper", *, zone: bool) -> Array:
     columns = {name: grid.ravel() for name, grid in zip(PAPER_OBSERVABLES, grids, strict=True)}
     columns["zone"] = np.full(grids[0].size, float(zone))
     log_emission = loaded.log_emission(loaded.params, loaded.prepare(columns))
-    return np.asarray(np.exp(log_emission).reshape(loaded.initial.size, -1))
+    return np.exp(log_emission).reshape(loaded.initial.size, -1)

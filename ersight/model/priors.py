@@ -36,7 +36,7 @@ class Dirichlet:
     def mode_given(self, counts: Array) -> Array:
         """Return the posterior mode after expected counts shaped like `centre`."""
         weight = np.where(self.centre > 0, self.concentration - 1 + counts, 0.0)
-        return np.asarray(weight / weight.sum(axis=-1, keepdims=True))
+        return weight / weight.sum(axis=-1, keepdims=True)
 
     def times(self, factor: float) -> "Dirichlet":
         """Return the prior with `factor` times the information."""
@@ -103,8 +103,8 @@ def draw_from(prior: Prior, rng: np.random.Generator, draws: int) -> Array:
     shape = (draws, *prior.centre.shape)
     if isinstance(prior, Dirichlet):
         weights = rng.gamma(prior.concentration, size=shape)
-        return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+        return weights / weights.sum(axis=-1, keepdims=True)
     if isinstance(prior, Beta):
         return prior.low + (1 - prior.low) * rng.beta(*prior.concentration, size=shape)
     noise = prior.sd * rng.standard_normal(shape)
-    return np.asarray(prior.centre * np.exp(noise) if prior.positive else prior.centre + noise)
+    return prior.centre * np.exp(noise) if prior.positive else prior.centre + noise

@@ -55,4 +55,4 @@ class Sequences:
 
     def rows(self, values: Array) -> Array:
         """Return values `[steps, ..., cars]` as `[rows, ...]`, in the tables' order."""
-        return np.asarray(values[self.step, ..., self.car])
+        return values[self.step, ..., self.car]

@@ -132,4 +132,4 @@ def _q_values(policy: Policy, duels: Duels) -> Array:
     situation = each.situation(*np.unravel_index(np.arange(rows * own_states) % own_states, SHAPE[:2]))
     values = policy.q_values(encode(situation, np.repeat(rival, own_states, axis=0)))
     weights = duels.own_belief.sum(axis=3).reshape(rows, own_states, 1)
-    return np.asarray((weights * values.reshape(rows, own_states, -1)).sum(axis=1).round(DECIMALS))
+    return (weights * values.reshape(rows, own_states, -1)).sum(axis=1).round(DECIMALS)

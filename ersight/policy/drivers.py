@@ -25,7 +25,7 @@ class Driver(NamedTuple):
 
 def can_attack(duel: Duel) -> Array:
     """Return where the rival is within 1 s and our mode is medium or high: the paper's B1."""
-    return np.asarray((duel.ahead <= THREAT) & (duel.own_mode <= MEDIUM))
+    return (duel.ahead <= THREAT) & (duel.own_mode <= MEDIUM)
 
 
 RULES_OF_THUMB = {
@@ -50,11 +50,9 @@ def planners(solution: Solution) -> dict[str, Driver]:
         return duel.ahead, duel.behind, duel.own_mode, duel.own_override
 
     def optimal(duel: Duel) -> Array:
-        return np.asarray(solution.advantage[duel.step][duel.plan, *own(duel), *duel.rival] > 0)
+        return solution.advantage[duel.step][duel.plan, *own(duel), *duel.rival] > 0
 
     def qmdp(duel: Duel) -> Array:
-        return np.asarray(
-            np.einsum("rmot,rmot->r", any_profile[duel.step][own(duel)], duel.lookout.belief) > 0
-        )
+        return np.einsum("rmot,rmot->r", any_profile[duel.step][own(duel)], duel.lookout.belief) > 0
 
     return {"qmdp": Driver(qmdp, True), "optimal": Driver(optimal)}

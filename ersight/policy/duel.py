@@ -87,7 +87,7 @@ class Duel:
     @property
     def trap(self) -> Array:
         """Return where a rival within reach is in truth harvesting with its wings open."""
-        return np.asarray((self.rival[0] == HARVEST) & (self.wings == 1) & (self.ahead <= THREAT))
+        return (self.rival[0] == HARVEST) & (self.wings == 1) & (self.ahead <= THREAT)
 
     def shown(self, view: str) -> Array:
         """Return what one of `VIEWS` shows of the rival, `[races, mode, override, tyre]`."""
@@ -166,7 +166,7 @@ class Duel:
         return rival_columns(self.sector, following, stops)
 
     def _happens(self, chance: Array | float) -> Array:
-        return np.asarray(self._rng.random(self.races) < chance)
+        return self._rng.random(self.races) < chance
 
     def _draw(self, chances: Array) -> Array:
         """Return an outcome for each race, from probabilities `[races, outcomes]` or `[outcomes]`."""

@@ -117,17 +117,17 @@ def _settled(moves: Array) -> Array:
     """Return the long-run distribution `[sector, state]` of a chain that repeats every lap."""
     laps = (reduce(np.matmul, np.roll(moves, -sector, axis=0)) for sector in range(SECTORS))
     settled = np.array([np.linalg.matrix_power(lap, _SETTLING_LAPS)[0] for lap in laps])
-    return np.asarray(settled / settled.sum(axis=1, keepdims=True))
+    return settled / settled.sum(axis=1, keepdims=True)
 
 
 def _passes(rules: Rules, override_values: int) -> tuple[Array, Array]:
     def chance(band: Array, logit: Array) -> Array:
         odds = rules.pass_odds * np.exp(logit + rules.distance_logit * (band != CLOSE))
-        return np.asarray(_IN_RANGE[band] * odds / (1 + odds))
+        return _IN_RANGE[band] * odds / (1 + odds)
 
     def defence(action: Array, mode: Array, override: Array) -> Array:
         effort = rules.cover_logit + rules.override_logit * (override == AVAILABLE)
-        return np.asarray(np.array(rules.defence_logit)[mode] + effort * (_BURNS[action] & ~_DERATES[mode]))
+        return np.array(rules.defence_logit)[mode] + effort * (_BURNS[action] & ~_DERATES[mode])
 
     actions, bands, modes, boosts = map(len, (ACTIONS, BANDS, MODES, OVERRIDE))
     action, reply, ahead, own, boost, mode, override = np.indices(
@@ -163,7 +163,7 @@ def _drifted(band: Array, growth_seconds: Array, rules: Rules) -> Array:
     expected = (edges[band] + growth_seconds)[..., None] + np.diff(edges)[band][..., None] * within
     excess = (expected[..., None] - edges[1:-1]) / (rules.gap_sd_seconds * math.sqrt(2))
     below = np.vectorize(math.erfc)(excess).mean(axis=-2) / 2
-    return np.asarray(np.diff(below, prepend=0.0, append=1.0))
+    return np.diff(below, prepend=0.0, append=1.0)
 
 
 def _next_boost() -> Array:

@@ -47,7 +47,7 @@ def shaping(duel: Duel, view: str, action: Array) -> Array:
         tuple(duel.rival), SHAPE, mode="clip"
     )
     trap = is_trap(shown[:, HARVEST].sum(axis=(1, 2)), {"aero": duel.wings})
-    return np.asarray(
+    return (
         RIGHT_STATE_BONUS * (right & (view != "no-belief"))
         - TRAP_PENALTY * (trap & (action == BURN))
         + POISED_BONUS * can_attack(duel)

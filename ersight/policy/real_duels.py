@@ -54,7 +54,7 @@ def burn_probability(before: Array, after: Array, model: Model) -> Array:
     by_burn = paper.P_BURN * model.params["burn"]
     either = by_burn + (1 - paper.P_BURN) * model.params["harvest"]
     share = np.divide(by_burn, either, out=np.full(either.shape, paper.P_BURN), where=either > 0)
-    return np.asarray(((before @ share) * after).sum(axis=-1))
+    return ((before @ share) * after).sum(axis=-1)
 
 
 def places_gained(time: Array) -> Array:
@@ -63,4 +63,4 @@ def places_gained(time: Array) -> Array:
     A car whose time is NaN at either end, as in the pits, is neither passed nor passes.
     """
     order = np.sign(time[:, :, None] - time[:, None, :])
-    return np.asarray(np.nansum(order[:-1] - order[1:], axis=2) / 2)
+    return np.nansum(order[:-1] - order[1:], axis=2) / 2

@@ -41,7 +41,7 @@ class Duels:
     @property
     def has_rival(self) -> Array:
         """Return where there is a car ahead, and a belief about it."""
-        return np.asarray(~np.isnan(self.rival_belief[:, 0, 0, 0]))
+        return ~np.isnan(self.rival_belief[:, 0, 0, 0])
 
     @property
     def neutralised(self) -> Array:

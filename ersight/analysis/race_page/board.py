@@ -53,7 +53,7 @@ class Board:
     @cached_property
     def racing(self) -> Array:
         """Return where a car was on the track and free to pass."""
-        return np.asarray((self["row"] >= 0) & np.isin(self["status"], (CLEAN, "start", "")))
+        return (self["row"] >= 0) & np.isin(self["status"], (CLEAN, "start", ""))
 
     @cached_property
     def timed(self) -> bool:
@@ -64,13 +64,13 @@ class Board:
     def last_step(self) -> Array:
         """Return the last sector that each car completed."""
         done = np.isfinite(self["time"]) if self.timed else self["row"] >= 0
-        return np.asarray(np.where(done, np.arange(len(self.x)), -1).max(axis=1))
+        return np.where(done, np.arange(len(self.x)), -1).max(axis=1)
 
     @cached_property
     def finished(self) -> Array:
         """Return which cars were still running when the first reached the end."""
         ends = np.fmax.reduce(self["time"], axis=1)
-        return np.asarray(~(ends < ends[self.order(len(self.x) - 1)[0]]) & np.isfinite(ends))
+        return ~(ends < ends[self.order(len(self.x) - 1)[0]]) & np.isfinite(ends)
 
     @cached_property
     def behind_seconds(self) -> Array:
@@ -94,7 +94,7 @@ class Board:
 
     def steps_of(self, lap: int) -> Array:
         """Return a lap's steps."""
-        return np.asarray((lap - self.laps[0]) * SECTORS + np.arange(SECTORS))
+        return (lap - self.laps[0]) * SECTORS + np.arange(SECTORS)
 
     def laps_run(self, car: int) -> list[int]:
         """Return the laps of which a car has any sector."""

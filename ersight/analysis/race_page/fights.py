@@ -89,7 +89,7 @@ def _fights_between(board: Board, one: int, other: int) -> list[Fight]:
 
 def traps(board: Board, fight: Fight) -> Array:
     """Return where the car in front met the trap condition."""
-    return np.asarray(board["trap"][fight.ahead, fight.steps])
+    return board["trap"][fight.ahead, fight.steps]
 
 
 def ending(board: Board, fight: Fight) -> str:

@@ -38,12 +38,12 @@ class Run(NamedTuple):
     @property
     def modes(self) -> Array:
         """Return `[rows, mode]`."""
-        return np.asarray(self.belief.sum(axis=(2, 3)))
+        return self.belief.sum(axis=(2, 3))
 
     @property
     def right(self) -> Array:
         """Return where the likeliest mode is the true one."""
-        return np.asarray(self.modes.argmax(axis=1) == self.truth[0])
+        return self.modes.argmax(axis=1) == self.truth[0]
 
     @property
     def flagged(self) -> Array:

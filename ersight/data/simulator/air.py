@@ -18,7 +18,7 @@ WIND_MEMORY = 0.7
 
 def wake(ahead_s: Array) -> Array:
     """Return the strength of the wake, from 1 with no gap to 0 in clean air."""
-    return np.asarray(np.exp(ahead_s / -WAKE_S))
+    return np.exp(ahead_s / -WAKE_S)
 
 
 def wind_drag(track: Track, laps: int, rng: np.random.Generator) -> Array:
@@ -27,4 +27,4 @@ def wind_drag(track: Track, laps: int, rng: np.random.Generator) -> Array:
     for lap in range(1, laps):
         wind[lap] = WIND_MEMORY * wind[lap - 1] + np.sqrt(1 - WIND_MEMORY**2) * wind[lap]
     heading = 2 * np.pi * track.corner / len(track.circuit.corners)
-    return np.asarray(1 + wind @ np.array([np.cos(heading), np.sin(heading)]))
+    return 1 + wind @ np.array([np.cos(heading), np.sin(heading)])

@@ -49,7 +49,7 @@ def draw_cars(count: int, rng: np.random.Generator) -> Cars:
 def braking_from_ms(target_ms: Array | float, distance_m: Array) -> Array:
     """Return the speed from which a car can just slow to `target_ms` within a distance."""
     offset = BRAKING_MS2 / BRAKING_PER_M
-    return np.asarray(np.sqrt((target_ms**2 + offset) * np.exp(2 * BRAKING_PER_M * distance_m) - offset))
+    return np.sqrt((target_ms**2 + offset) * np.exp(2 * BRAKING_PER_M * distance_m) - offset)
 
 
 def speed_ceiling_ms(track: Track, grip: Array | float = 1.0, braking: Array | float = 1.0) -> Array:

@@ -74,7 +74,7 @@ class SafetyCar:
 
     def holds(self, clock_s: Array) -> Array:
         """Return which cars are under it. Each races again from the line."""
-        return np.asarray((clock_s >= self.out_s) & self.is_out)
+        return (clock_s >= self.out_s) & self.is_out
 
 
 def neutral_ceiling_ms(ceiling_ms: Array, speed_ms: Array, ahead_s: Array) -> Array:
@@ -83,4 +83,4 @@ def neutral_ceiling_ms(ceiling_ms: Array, speed_ms: Array, ahead_s: Array) -> Ar
         np.where(np.isinf(ahead_s), 0, ahead_s), (QUEUE_GAP_S, CATCHING_GAP_S), (QUEUE_MS, CATCHING_MS)
     )
     eased_ms = np.maximum(np.minimum(pace_ms, NEUTRAL_GRIP * ceiling_ms), speed_ms - EASING_MS)
-    return np.asarray(np.minimum(ceiling_ms, eased_ms))
+    return np.minimum(ceiling_ms, eased_ms)

@@ -37,7 +37,7 @@ class Record:
 
     def at_lines(self, name: str) -> Array:
         """Return a field of the steps at each sector's end, `[laps, 3, cars]`."""
-        return np.asarray(self.steps[name][:, [sector[-1] for sector in self.track.sectors]])
+        return self.steps[name][:, [sector[-1] for sector in self.track.sectors]]
 
     def by_sector(self, name: str) -> Array:
         """Return a field of the steps summed over each sector, `[laps, 3, cars]`."""

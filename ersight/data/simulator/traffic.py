@@ -53,4 +53,4 @@ class Queue(NamedTuple):
 
 def set_apart_s(off_track: Array) -> Array:
     """Return what to add to the clocks `[..., cars]` so that cars in the pit lane meet nobody."""
-    return np.asarray(off_track * APART_S * np.arange(1, off_track.shape[-1] + 1))
+    return off_track * APART_S * np.arange(1, off_track.shape[-1] + 1)

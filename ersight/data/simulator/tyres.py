@@ -51,7 +51,7 @@ class Tyres:
     def grip(self) -> Array:
         """Return the grip as a multiple of a new medium's."""
         lost = WEAR_GRIP * self.wear + CLIFF_GRIP * np.maximum(self.wear - CLIFF_WEAR, 0)
-        return np.asarray(np.maximum(NEW_GRIP[self.compound] - lost, WORST_GRIP))
+        return np.maximum(NEW_GRIP[self.compound] - lost, WORST_GRIP)
 
     def run(self, laps: Array) -> None:
         """Wear the tyres by some laps' worth of racing."""
@@ -60,7 +60,7 @@ class Tyres:
     def due(self, laps_left: int, neutralised: Array) -> Array:
         """Return which cars stop at the end of this lap."""
         worn = self.wear > np.where(neutralised, CHEAP_STOP_WEAR, self.stop_wear)
-        return np.asarray(worn & (laps_left >= LAST_STOP_LAPS))
+        return worn & (laps_left >= LAST_STOP_LAPS)
 
     def change(self, stopped: Array, laps_left: int, rng: np.random.Generator) -> None:
         """Fit the softest compound that reaches the flag, or else the hardest."""

@@ -66,9 +66,9 @@ class Factor(Protocol):
 
 def at_states(table: Array, states: tuple[Array, ...]) -> Array:
     """Return each row's entry of a table `[mode, override, tyre, ...]` whose axes may have size 1."""
-    return np.asarray(table[tuple(part % size for part, size in zip(states, table.shape, strict=True))])
+    return table[tuple(part % size for part, size in zip(states, table.shape, strict=True))]
 
 
 def draw_next(matrices: Array, rng: np.random.Generator) -> Array:
     """Return one outcome for each row of probabilities `[rows, outcomes]`."""
-    return np.asarray((rng.random((len(matrices), 1)) >= np.cumsum(matrices, axis=1)[:, :-1]).sum(axis=1))
+    return (rng.random((len(matrices), 1)) >= np.cumsum(matrices, axis=1)[:, :-1]).sum(axis=1)
