@@ -84,7 +84,12 @@ def measure(
     found |= scales(found, baseline)
     status = np.where(baseline.clean | (rows["status"] != CLEAN), rows["status"], "invalid")
     rounded = dict(zip(found, np.array(list(found.values())).round(DECIMALS), strict=True))
-    columns = {**rows, **rounded, "status": status[()], "telemetry": found["telemetry"].astype(int)}
+    columns = {
+        **rows,
+        **rounded,
+        "status": status.astype(object)[()],
+        "telemetry": found["telemetry"].astype(int),
+    }
     return {name: columns[name] for name in OBSERVATIONS.kinds if name != "mode"}
 
 
