@@ -11,7 +11,7 @@ import ersight
 from benchmarks.timing import race, show
 from ersight.data.arrays import Array
 from ersight.inference.evidence import Evidence
-from ersight.inference.exact import Chain, run_filter, run_smoother
+from ersight.inference.exact import Chain, forward_backward, run_filter
 from ersight.inference.objective import Objective, batch_of, in_float64
 
 RACES, CARS = 23, 22
@@ -50,7 +50,7 @@ def season() -> None:
         return found.smoothed_probs, found.trans_probs
 
     def e_step() -> Any:
-        return run_smoother(chain, run_filter(chain, by_step).belief)
+        return forward_backward(chain, by_step)[1]
 
     peer_filter, peer_smoother = jax.jit(jax.vmap(filtered)), jax.jit(jax.vmap(smoothed))
     ours, theirs = run_filter(chain, by_step), peer_filter(on_device)
@@ -70,7 +70,7 @@ def season() -> None:
         "dynamax": lambda: peer_smoother(on_device)[0].block_until_ready(),
         "hmmlearn": lambda: _hmmlearn(chain, by_car, True),
     }
-    show("E-step on a season", race(e_steps, 3))
+    show("E-step on a season", race(e_steps))
 
 
 def gradient() -> None:

@@ -16,7 +16,7 @@ from ersight.data.arrays import Array
 from ersight.data.progress import Progress, quietly
 from ersight.inference.coordinates import Coordinates
 from ersight.inference.evidence import Evidence
-from ersight.inference.exact import run_filter, run_smoother
+from ersight.inference.exact import forward_backward
 from ersight.inference.objective import compiled, in_float64
 from ersight.inference.optimise import INSIDE, inverse_root
 from ersight.model.factors.base import Prepared
@@ -51,15 +51,16 @@ class Climb(NamedTuple):
 def expect(evidence: Evidence, params: Params) -> Expectation:
     """Return the E-step."""
     model, chain = evidence.model, evidence.chain(params)
-    filtered = run_filter(chain, evidence.log_likelihood(params))
-    smoothed = run_smoother(chain, filtered.belief, evidence.sequences.real)
+    log_likelihood, smoothed = forward_backward(
+        chain, evidence.log_likelihood(params), evidence.sequences.real
+    )
     joint = smoothed.moves.reshape(-1, *model.initial.shape, *model.initial.shape)
     moves = []
     for part, kinds, sums in zip(model.transitions, evidence.combinations.T, ("ad", "be", "cf"), strict=True):
         moves.append(np.zeros(part.matrices(params, np).shape))
         np.add.at(moves[-1], kinds, np.einsum(f"kabcdef->k{sums}", joint))
     weights = smoothed.belief.swapaxes(0, 1).reshape(*model.initial.shape, -1)
-    return Expectation(float(filtered.log_score.sum()), weights, moves)
+    return Expectation(log_likelihood, weights, moves)
 
 
 def run_em(races: Sequence[Evidence], progress: Progress = quietly) -> Climb:

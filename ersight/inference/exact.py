@@ -25,11 +25,13 @@ class Chain:
     kind: Array
     """`[steps, cars]`: which matrix leads into each step. The first step's is not used."""
 
-    def forward(self, belief: Array, step: int) -> Array:
-        """Return beliefs `[states, cars]` moved on into `step`."""
+    def forward(self, belief: Array, step: int, out: Array | None = None) -> Array:
+        """Return beliefs `[states, cars]` moved on into `step`, in `out` if it is given."""
         if len(self.matrices) == 1:
-            return self.matrices[0].T @ belief
-        return (belief.T[:, None, :] @ self.matrices[self.kind[step]])[:, 0].T
+            return np.matmul(self.matrices[0].T, belief, out=out)
+        out = np.empty_like(belief) if out is None else out
+        out[:] = (belief.T[:, None, :] @ self.matrices[self.kind[step]])[:, 0].T
+        return out
 
     def backward(self, message: Array, step: int) -> Array:
         """Return the expectation of a message `[states, cars]` in `step`, from each state before it."""
@@ -92,35 +94,55 @@ def observe_step(
     return (belief if temperature == 1 else condition(predicted, log_likelihood / temperature, out)[0]), score
 
 
-def run_filter(chain: Chain, log_likelihood: Array, temperature: float = 1.0) -> Filtered:
-    """Return the filtered beliefs and the scores."""
+def run_filter(
+    chain: Chain, log_likelihood: Array, temperature: float = 1.0, predictions: Array | None = None
+) -> Filtered:
+    """Return the filtered beliefs and the scores. Each step's prior goes into `predictions`, if given."""
     steps, _, cars = log_likelihood.shape
     belief, log_score = np.empty(log_likelihood.shape), np.empty((steps, cars))
     for step in range(steps):
-        predicted = chain.forward(belief[step - 1], step) if step else chain.initial[:, None]
+        out = None if predictions is None else predictions[step]
+        predicted = chain.forward(belief[step - 1], step, out) if step else chain.initial[:, None]
         log_score[step] = observe_step(predicted, log_likelihood[step], temperature, belief[step])[1]
     return Filtered(belief, log_score)
 
 
-def run_smoother(chain: Chain, filtered: Array, counted: Array | None = None) -> Smoothed:
-    """Return the smoothed beliefs, and the moves into the steps `[steps, cars]` that are `counted`."""
-    belief, surprise = np.empty_like(filtered), np.zeros_like(filtered)
-    belief[-1] = filtered[-1]
-    for step in range(len(filtered) - 1, 0, -1):
-        predicted = chain.forward(filtered[step - 1], step)
-        np.divide(belief[step], np.maximum(predicted, _TINY, out=predicted), out=surprise[step])
-        np.multiply(filtered[step - 1], chain.backward(surprise[step], step), out=belief[step - 1])
-    if counted is not None:
-        surprise *= counted[:, None]
-    return Smoothed(belief, chain.matrices * _pairs(chain, filtered[:-1], surprise[1:]))
+def run_smoother(chain: Chain, filtered: Array) -> Smoothed:
+    """Return the smoothed beliefs and the expected moves, from the filtered beliefs."""
+    predictions = np.empty_like(filtered)
+    for step in range(1, len(filtered)):
+        chain.forward(filtered[step - 1], step, predictions[step])
+    return _smooth(chain, filtered.copy(), predictions, None)
 
 
-def _pairs(chain: Chain, before: Array, after: Array) -> Array:
-    """Return `[kinds, from, to]`: the sum of `before` times `after` over each kind's steps and cars."""
-    if len(chain.matrices) == 1:
-        return (before @ after.swapaxes(1, 2)).sum(axis=0, keepdims=True)
-    places = (np.nonzero(chain.kind[1:] == kind) for kind in range(len(chain.matrices)))
-    return np.array([before[steps, :, cars].T @ after[steps, :, cars] for steps, cars in places])
+def forward_backward(
+    chain: Chain, log_likelihood: Array, counted: Array | None = None
+) -> tuple[float, Smoothed]:
+    """Return the log likelihood and the smoother's result. Only moves into `counted [steps, cars]` count."""
+    predictions = np.empty(log_likelihood.shape)
+    belief, log_score = run_filter(chain, log_likelihood, predictions=predictions)
+    return float(log_score.sum()), _smooth(chain, belief, predictions, counted)
+
+
+def _smooth(chain: Chain, belief: Array, surprise: Array, counted: Array | None) -> Smoothed:
+    """Smooth filtered beliefs in place. `surprise` comes as the predictions, and ends as belief over them."""
+    pairs = np.zeros_like(chain.matrices)
+    # One kind of move is summed while it is in the cache. Several are cheaper to sort out at the end.
+    filtered = belief.copy() if len(pairs) > 1 else None
+    for step in range(len(belief) - 1, 0, -1):
+        before, now = belief[step - 1], surprise[step]
+        np.divide(belief[step], np.maximum(now, _TINY, out=now), out=now)
+        message = chain.backward(now, step)
+        if counted is not None:
+            now *= counted[step]
+        if filtered is None:
+            pairs[0] += before @ now.T
+        before *= message
+    if filtered is not None:
+        for kind in range(len(pairs)):
+            steps, cars = np.nonzero(chain.kind[1:] == kind)
+            pairs[kind] = filtered[steps, :, cars].T @ surprise[steps + 1, :, cars]
+    return Smoothed(belief, pairs * chain.matrices)
 
 
 def most_likely_path(chain: Chain, log_likelihood: Array, lengths: Array | None = None) -> Array:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import ersight
 from ersight.inference.evidence import Evidence
-from ersight.inference.exact import Chain, most_likely_path, run_filter, run_smoother
+from ersight.inference.exact import Chain, forward_backward, most_likely_path, run_filter, run_smoother
 
 
 def random_problem(seed, steps=5, states=3, cars=2, kinds=2):
@@ -49,6 +49,19 @@ def test_everything_equals_brute_force(seed, kinds):
             if step + 1 == (5, 3)[car]:
                 assert best[: step + 1, car].tolist() == paths[weight.argmax()].tolist()
     np.testing.assert_allclose(smoothed.moves, moves, atol=1e-12)
+    total, in_one_pass = forward_backward(chain, log_likelihood)
+    assert total == pytest.approx(filtered.log_score.sum())
+    np.testing.assert_allclose(in_one_pass.belief, smoothed.belief, atol=1e-12)
+    np.testing.assert_allclose(in_one_pass.moves, moves, atol=1e-12)
+
+
+@pytest.mark.parametrize("kinds", [1, 3])
+def test_padding_adds_no_moves(kinds):
+    chain, log_likelihood = random_problem(0, kinds=kinds)
+    log_likelihood[3:] = 0.0
+    padded = forward_backward(chain, log_likelihood, np.repeat(np.arange(5)[:, None] < 3, 2, axis=1))[1]
+    short = forward_backward(Chain(chain.initial, chain.matrices, chain.kind[:3]), log_likelihood[:3])[1]
+    np.testing.assert_allclose(padded.moves, short.moves, atol=1e-12)
 
 
 class GivenLikelihoods(BaseHMM):
