@@ -25,11 +25,10 @@ class Chain:
     kind: Array
     """`[steps, cars]`: which matrix leads into each step. The first step's is not used."""
 
-    def forward(self, belief: Array, step: int, out: Array | None = None) -> Array:
-        """Return beliefs `[states, cars]` moved on into `step`, in `out` if it is given."""
+    def forward(self, belief: Array, step: int, out: Array) -> Array:
+        """Return beliefs `[states, cars]` moved on into `step`, written into `out`."""
         if len(self.matrices) == 1:
             return np.matmul(self.matrices[0].T, belief, out=out)
-        out = np.empty_like(belief) if out is None else out
         out[:] = (belief.T[:, None, :] @ self.matrices[self.kind[step]])[:, 0].T
         return out
 
@@ -100,8 +99,9 @@ def run_filter(
     """Return the filtered beliefs and the scores. Each step's prior goes into `predictions`, if given."""
     steps, _, cars = log_likelihood.shape
     belief, log_score = np.empty(log_likelihood.shape), np.empty((steps, cars))
+    scratch = np.empty(log_likelihood.shape[1:])
     for step in range(steps):
-        out = None if predictions is None else predictions[step]
+        out = scratch if predictions is None else predictions[step]
         predicted = chain.forward(belief[step - 1], step, out) if step else chain.initial[:, None]
         log_score[step] = observe_step(predicted, log_likelihood[step], temperature, belief[step])[1]
     return Filtered(belief, log_score)
