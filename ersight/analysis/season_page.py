@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ersight.analysis.calibration.calibrate import SUMMARY_FILE
 from ersight.analysis.calibration.uncertainty import headline, uncertainty_sections
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import as_text, styled
@@ -30,7 +31,7 @@ def describe_round(entry: Mapping[Any, Any]) -> list[str]:
 def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]]) -> None:
     """Write the page of these rounds into their season folder."""
     summaries = (
-        pd.read_csv(root / one["folder"] / "model" / "summary.csv").assign(races=one["round"])
+        pd.read_csv(root / one["folder"] / "model" / SUMMARY_FILE).assign(races=one["round"])
         for one in rounds
     )
     history, table = pd.concat(summaries, ignore_index=True), pd.DataFrame(rounds)

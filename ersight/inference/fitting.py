@@ -65,19 +65,21 @@ def fit_model(
     """Return the fit that starts from the model's parameters. The priors stay those of its preset."""
     check_choice("method", method, METHODS)
     check_choice("likelihood", likelihood, LIKELIHOODS)
-    races = [Evidence.of(model, [table]) for table in tables if len(table)]
-    if not any(race.observed.any() for race in races):
+    # EM takes one race at a time, and the other methods take all of them as one batch.
+    groups = [[table] for table in tables if len(table)] if method == "em" else [list(tables)]
+    evidence = [Evidence.of(model, group) for group in groups]
+    if not any(one.observed.any() for one in evidence):
         raise InputError(
             "No sector is observed, so there is nothing to fit. Give a race of three laps or more."
         )
     bare = dataclasses.replace(model, temperature=1.0, draws={}, made={})
     if method == "em":
-        climb = run_em(races, progress)
+        climb = run_em(evidence, progress)
         return Fit(
             dataclasses.replace(bare, fitted=climb.params), method, climb.log_posterior, climb.converged
         )
 
-    objective, batch = Objective(model, likelihood), batch_of(Evidence.of(model, tables))
+    objective, batch = Objective(model, likelihood), batch_of(evidence[0])
     coordinates, rng = objective.coordinates, np.random.default_rng(seed)
     peak = find_peak(objective, batch, coordinates.flatten(model.params, INSIDE), progress=progress)
     around = laplace(objective, batch, peak)

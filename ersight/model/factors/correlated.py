@@ -47,12 +47,13 @@ class Correlated:
         leader, follower = self.first.at(params, xp), self.second.at(params, xp)
         rho = xp.reshape(params[self.name], (-1, 1, 1, 1))
         stretch = 1 / xp.sqrt(1 - rho**2)
+        log_stretch = xp.log(stretch)
 
         def of_pair(data: Prepared) -> Any:
             first, second = data["first"], data["second"]
             lead = leader.surprise(first) * first["seen"]
             rest = (follower.surprise(second) - rho * lead) * xp.where(first["seen"], stretch, 1.0)
-            jacobian = xp.log(stretch) * (first["seen"] & second["seen"])
+            jacobian = log_stretch * (first["seen"] & second["seen"])
             return leader.log_noise(lead, first) + jacobian + follower.log_noise(rest, second)
 
         return of_pair
