@@ -269,4 +269,4 @@ def race_from_tables(tables):
 def clock_origin(tables):
     """Return the moment at which the race's clock reads 0, in seconds since 1970."""
     first_lap = parse("laps", tables["laps"], "OpenF1")["date_start"].min()
-    return first_lap - race_from_tables(tables).laps["LapStartTime"].min()
+    return round(first_lap - race_from_tables(tables).laps["LapStartTime"].min(), 3)

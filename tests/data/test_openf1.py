@@ -99,7 +99,7 @@ def test_a_race_in_progress_is_the_start_of_the_whole_race(tables, expected):
         race_from_tables(known_at(tables, moment(3000)))
     for now in np.linspace(3601, expected.time.max(), 6):
         so_far = known_at(tables, moment(now))
-        assert clock_origin(so_far) == pytest.approx(ZERO.timestamp(), rel=0, abs=0.002)
+        assert clock_origin(so_far) == ZERO.timestamp()
         # A stop is reported from the pit exit, which is a little after its sector ends.
         done = ersight.observe(race_from_tables(so_far)).query(f"time < {now - 30} and lap > 1")
         assert len(done) == len(expected.query(f"time < {now - 30} and lap > 1"))

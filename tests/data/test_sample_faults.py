@@ -59,7 +59,7 @@ def test_a_long_faulty_stretch_leaves_its_sector_timing_alone(fault):
     row = by_sector(ersight.observe(race)).loc[1, 7, 1]
     assert (row.telemetry, row.dt_sector) == (0, pytest.approx(0, abs=0.002))
     assert row[["starved_seconds", "clip_fraction"]].isna().all()
-    assert any("Set aside" in note and "samples" in note for note in race.notes)
+    assert any("samples with" in note or "samples whose speed may be frozen" in note for note in race.notes)
 
 
 @pytest.fixture(scope="module", params=[4, 1])
