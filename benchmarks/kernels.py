@@ -12,7 +12,7 @@ from benchmarks.timing import race, show
 from ersight.data.arrays import Array
 from ersight.inference.evidence import Evidence
 from ersight.inference.exact import Chain, forward_backward, run_filter
-from ersight.inference.objective import Objective, batch_of, in_float64
+from ersight.inference.fitting.objective import Objective, batch_of, in_float64
 
 RACES, CARS = 23, 22
 

@@ -27,7 +27,7 @@ def infer(folder: Path, size: int) -> None:
 def em_iteration(folder: str, size: str) -> None:
     """Print the mean seconds of EM's second and third iterations, which compile nothing, and exit."""
     import ersight
-    from ersight.inference.fitting import fit_model
+    from ersight.inference.fitting.fit import fit_model
 
     starts = []
 

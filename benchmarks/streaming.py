@@ -10,11 +10,11 @@ import pandas as pd
 
 import ersight
 from ersight.data.arrays import columns_of
-from ersight.data.observations import KEYS
+from ersight.data.measures.stream import ObservationStream
+from ersight.data.measures.table import KEYS
 from ersight.data.physics import Physics
 from ersight.data.race import LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES, Race
 from ersight.data.sectors import SECTORS
-from ersight.data.streaming.observations import ObservationStream
 from ersight.inference.tracker import BeliefStream
 
 LAPS = (5, 50)

@@ -6,6 +6,8 @@ The names here are the public interface. Each loads on first use, so that import
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ersight.version import VERSION
+
 if TYPE_CHECKING:
     from ersight.analysis.calibration.calibrate import calibrate as calibrate
     from ersight.analysis.calibration.compare import compare as compare
@@ -16,14 +18,14 @@ if TYPE_CHECKING:
     from ersight.analysis.live.watch import watch as watch
     from ersight.analysis.race_page.api import report as report
     from ersight.analysis.reproduction.reproduce import reproduce as reproduce
-    from ersight.analysis.season import update as update
+    from ersight.analysis.season.update import update as update
     from ersight.data.errors import InputError as InputError
-    from ersight.data.fetch import fetch as fetch
+    from ersight.data.observe import observe as observe
     from ersight.data.physics import Physics as Physics
     from ersight.data.power import power as power
     from ersight.data.simulator.api import simulate as simulate
-    from ersight.data.sources import observe as observe
-    from ersight.data.sources import read_race as read_race
+    from ersight.data.sources.fetch import fetch as fetch
+    from ersight.data.sources.reading import read_race as read_race
     from ersight.inference.beliefs import infer as infer
     from ersight.inference.beliefs import infer_states as infer_states
     from ersight.inference.many import infer_many as infer_many
@@ -31,41 +33,41 @@ if TYPE_CHECKING:
     from ersight.model.matrices import emission_matrix as emission_matrix
     from ersight.model.store import load_model as load_model
     from ersight.model.synthetic import synthetic_races as synthetic_races
-    from ersight.policy.advice import advise as advise
+    from ersight.policy.advice.advise import advise as advise
     from ersight.policy.evaluation import evaluate as evaluate
+    from ersight.policy.learning.training import train as train
     from ersight.policy.store import load_policy as load_policy
-    from ersight.policy.training import train as train
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 _HOMES = {
     "InputError": "data.errors",
     "Physics": "data.physics",
     "Tracker": "analysis.live.tracker",
-    "advise": "policy.advice",
+    "advise": "policy.advice.advise",
     "calibrate": "analysis.calibration.calibrate",
     "compare": "analysis.calibration.compare",
     "crosscheck": "analysis.calibration.crosscheck",
     "demo": "analysis.demo",
     "emission_matrix": "model.matrices",
     "evaluate": "policy.evaluation",
-    "fetch": "data.fetch",
+    "fetch": "data.sources.fetch",
     "infer": "inference.beliefs",
     "infer_many": "inference.many",
     "infer_states": "inference.beliefs",
     "load_model": "model.store",
     "load_policy": "policy.store",
-    "observe": "data.sources",
+    "observe": "data.observe",
     "power": "data.power",
     "predictive": "inference.predictive",
-    "read_race": "data.sources",
+    "read_race": "data.sources.reading",
     "report": "analysis.race_page.api",
     "reproduce": "analysis.reproduction.reproduce",
     "simulate": "data.simulator.api",
     "synthetic_races": "model.synthetic",
-    "train": "policy.training",
+    "train": "policy.learning.training",
     "uncertainty": "analysis.calibration.uncertainty",
-    "update": "analysis.season",
+    "update": "analysis.season.update",
     "watch": "analysis.live.watch",
 }
 __all__ = sorted(_HOMES)

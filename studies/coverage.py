@@ -6,9 +6,9 @@ import pandas as pd
 import ersight
 from ersight.analysis.calibration.summary import INTERVAL, as_columns
 from ersight.inference.evidence import Evidence
-from ersight.inference.nuts import Sampler, Sampling
-from ersight.inference.objective import Objective, batch_of
-from ersight.inference.optimise import INSIDE, find_peak, laplace
+from ersight.inference.fitting.nuts import Sampler, Sampling
+from ersight.inference.fitting.objective import Objective, batch_of
+from ersight.inference.fitting.optimise import INSIDE, find_peak, laplace
 from ersight.model.hmm import Model
 from ersight.model.sampling import draw_race, prior_draw
 from studies.markdown import publish

@@ -7,7 +7,7 @@ import pandas as pd
 
 import ersight
 from ersight.analysis.metrics import score_modes
-from ersight.inference.fitting import fit_model
+from ersight.inference.fitting.fit import fit_model
 from ersight.model.sampling import draw_race, prior_draw
 from studies.markdown import publish
 

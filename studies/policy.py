@@ -14,14 +14,14 @@ from ersight.model.states import HIGH
 from ersight.model.store import load_model
 from ersight.model.synthetic import PROFILES
 from ersight.policy.drivers import RULES_OF_THUMB, Driver, greedy, planners
-from ersight.policy.duel import EVALUATION, STEPS, Duel
-from ersight.policy.dynamics import Dynamics
+from ersight.policy.duel.batch import EVALUATION, STEPS, Duel
+from ersight.policy.duel.dynamics import Dynamics
+from ersight.policy.duel.planner import Solution, solve
+from ersight.policy.duel.rules import BURN, SAVE, THREAT, Rules
 from ersight.policy.evaluation import BASELINES, evaluate, interval
-from ersight.policy.planner import Solution, solve
-from ersight.policy.rules import BURN, SAVE, THREAT, Rules
-from ersight.policy.settings import PRESETS
+from ersight.policy.learning.settings import PRESETS
+from ersight.policy.learning.training import train
 from ersight.policy.store import load_policy
-from ersight.policy.training import train
 from studies.markdown import publish
 
 PAGE = "policy.md"

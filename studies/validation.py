@@ -17,9 +17,9 @@ from ersight.analysis import checks
 from ersight.analysis.calibration.compare import candidates
 from ersight.analysis.metrics import likeliest_mode, score_modes
 from ersight.data.arrays import Array
-from ersight.data.observations import KEYS
+from ersight.data.measures.table import KEYS
 from ersight.data.simulator.circuits import HELD_OUT_CIRCUITS
-from ersight.inference.heldout import held_out, split_cars
+from ersight.inference.fitting.heldout import held_out, split_cars
 from ersight.model.stateless import plain_autoregression
 from ersight.model.states import MODES
 from studies.markdown import publish

@@ -19,9 +19,9 @@ from urllib.parse import unquote, urlsplit
 
 import pandas as pd
 
-from ersight.data.openf1.client import Manners
-from ersight.data.openf1.convert import feed_from_parsed
-from ersight.data.openf1.schemas import SCHEMAS, parse
+from ersight.data.sources.openf1.client import Manners
+from ersight.data.sources.openf1.convert import feed_from_parsed
+from ersight.data.sources.openf1.schemas import SCHEMAS, parse
 
 SESSION_KEY, MEETING_KEY = 9000, 900
 SCHEDULED = datetime(2026, 3, 29, 5, tzinfo=UTC)

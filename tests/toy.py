@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ersight.data.cleaning import clean_race
+from ersight.data.cleaning.feed import clean_race
+from ersight.data.files.tables import parse_table
 from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event
-from ersight.data.tables import parse_table
 
 START = 1000.0
 METRES = np.arange(0.0, 2001.0, 2.0)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.metrics import likeliest_mode
-from ersight.data.observations import KEYS
+from ersight.data.measures.table import KEYS
 from ersight.data.race import Race
 from ersight.data.sectors import CLEAN, NEUTRALISED, SECTORS
 from ersight.inference.beliefs import MODE_COLUMNS, infer

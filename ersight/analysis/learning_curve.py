@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import as_text, styled
-from ersight.data.output import REPORT_FILE, PathLike
+from ersight.data.files.output import REPORT_FILE, PathLike
 from ersight.policy.store import CURVE_FILE, load_policy
 
 _CURVES = {

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ersight.data.observations import KEYS
+from ersight.data.measures.table import KEYS
 from ersight.inference.beliefs import MODE_COLUMNS
 from ersight.model.states import MODES
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from ersight.data.output import REPORT_FILE, PathLike, check_own_folder, new_folder
+from ersight.data.files.output import REPORT_FILE, PathLike, check_own_folder, new_folder
 
 
 def optional_folder(

@@ -27,7 +27,7 @@ def observe(
 ) -> None:
     """Write the observation table: what each sector shows against the driver's baseline."""
     from ersight.cli.summaries import show_coverage
-    from ersight.data.observations import OBSERVABLES
+    from ersight.data.measures.table import OBSERVABLES
 
     table = ersight.observe(source, zones=options.parse_zones(zones), physics=physics, out=out)
     show_coverage(table, table.filter(OBSERVABLES).notna().any(axis=1))

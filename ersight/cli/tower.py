@@ -13,7 +13,7 @@ from ersight.cli.terminal import printable
 from ersight.data.sectors import LONGEST_SECTOR_SECONDS
 from ersight.inference.beliefs import MODE_COLUMNS
 from ersight.model.states import MODES
-from ersight.policy.reasons import FAR_SECONDS
+from ersight.policy.advice.reasons import FAR_SECONDS
 
 Row = Mapping[Any, Any]
 

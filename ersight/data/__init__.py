@@ -1,1 +1,1 @@
-"""What a race is, how it is read, and how telemetry becomes observables."""
+"""What a race is, and the doors through which one is observed. Its way there is in the folders."""

@@ -1,9 +1,4 @@
-"""Array types, and the statistics that skip missing values.
-
-The code that measures and scores sectors takes a table's rows, or one row without the rows axis: NumPy
-scalars in place of columns. Arithmetic on a scalar costs a tenth of that on an array of one, and the
-functions here keep scalars scalar. That is what makes a streamed sector quick.
-"""
+"""Array types, and the statistics that skip missing values."""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -13,10 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Values: TypeAlias = Any
-"""An `Array` with a number for each row, or one row's NumPy scalar."""
-Columns: TypeAlias = Mapping[str, Values]
-"""A table as equally long arrays, or one row as scalars."""
+Columns: TypeAlias = Mapping[str, Array]
+"""A table as equally long arrays."""
 
 
 def columns_of(table: pd.DataFrame) -> dict[str, Array]:
@@ -24,50 +17,41 @@ def columns_of(table: pd.DataFrame) -> dict[str, Array]:
     return {str(name): values.to_numpy() for name, values in table.items()}
 
 
-def column(columns: Columns, name: str, default: float = np.nan) -> Values:
+def take(columns: Columns, rows: Array | slice) -> dict[str, Array]:
+    """Return some rows of a table."""
+    return {name: values[rows] for name, values in columns.items()}
+
+
+def column(columns: Columns, name: str, default: float = np.nan) -> Array:
     """Return a column as floats, with `default` for empty cells and for an absent column."""
-    values = columns.get(name)
-    if values is None:
-        values = np.full(np.shape(next(iter(columns.values()))), np.nan)[()]
-    elif isinstance(values, np.ndarray):
-        values = values.astype(float, copy=False)
-    return where(values == values, values, default) if default == default else values
+    if name not in columns:
+        return np.full(len(next(iter(columns.values()))), default, dtype=float)
+    values = columns[name].astype(float, copy=False)
+    return values if np.isnan(default) else first_known(values, default)
 
 
-def present(values: Values) -> Values:
+def present(values: Array) -> Array:
     """Return where the values are not NaN."""
     return values == values
 
 
-def where(condition: Values, values: Values, otherwise: Values = np.nan) -> Values:
-    """Return `np.where` of floats, by default with NaN where the condition fails."""
-    if isinstance(condition, np.ndarray):
-        return np.where(condition, values, otherwise)
-    return np.float64(values if condition else otherwise)
+def only_if(condition: Array, values: Array | float) -> Array:
+    """Return the values where the condition holds, and NaN elsewhere."""
+    return np.where(condition, values, np.nan)
 
 
-def first_known(values: Values, *fallbacks: Values) -> Values:
+def first_known(values: Array, *fallbacks: Array | float) -> Array:
     """Return the values, and where one is NaN the first of the fallbacks that is not."""
     for fallback in fallbacks:
-        values = where(present(values), values, fallback)
+        values = np.where(present(values), values, fallback)
     return values
 
 
-def clip(values: Values, low: float, high: float) -> Values:
-    """Return `np.clip`."""
-    if isinstance(values, np.ndarray):
-        return np.minimum(np.maximum(values, low), high)
-    return np.float64(low if values < low else high if values > high else values)
-
-
-def median(values: Array) -> Values:
+def median(values: Array) -> Array:
     """Return the median along the last axis of the values that are present; NaN where none is.
 
     It equals `np.nanmedian`, which is slow and warns about empty slices.
     """
-    if values.ndim == 1:
-        few = sorted([value for value in values.tolist() if value == value]) or [np.nan]
-        return np.float64(few[(len(few) - 1) // 2] + few[len(few) // 2]) / 2
     ordered, window = values.copy(order="C"), values.shape[-1]
     ordered.sort()
     # NaN sorts last, so the middle of each row's values is half their count from its start.
@@ -75,21 +59,21 @@ def median(values: Array) -> Values:
     return (ordered.take((twice_middle - 1) >> 1) + ordered.take(twice_middle >> 1)) / 2
 
 
-def count(values: Array) -> Values:
+def count(values: Array) -> Array:
     """Return how many values are present along the last axis."""
-    return present(values).sum(axis=-1) if values.ndim > 1 else np.intp(np.count_nonzero(present(values)))
+    return present(values).sum(axis=-1)
 
 
-def total(values: Array) -> Values:
+def total(values: Array) -> Array:
     """Return the sum along the last axis of the values that are present."""
-    return np.where(present(values), values, 0.0).sum(axis=-1)
+    return first_known(values, 0.0).sum(axis=-1)
 
 
-def mean(values: Array) -> Values:
+def mean(values: Array) -> Array:
     """Return the mean along the last axis of the values that are present; NaN where none is."""
     return ratio(total(values), count(values))
 
 
-def ratio(top: Values, bottom: Values) -> Values:
+def ratio(top: Array, bottom: Array) -> Array:
     """Return `top / bottom`, and NaN where `bottom` is not positive."""
-    return top / where(bottom > 0, bottom)
+    return top / only_if(bottom > 0, bottom)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ersight.data.arrays import Array, clip
+from ersight.data.arrays import Array
 from ersight.data.errors import InputError, check_choice
-from ersight.data.output import PathLike
-from ersight.data.text_files import read_json
+from ersight.data.files.output import PathLike
+from ersight.data.files.text import read_json
 
 KMH = 3.6
 """km/h in one m/s."""
@@ -61,7 +61,7 @@ class Physics:
             self.motor_kw - 5 * (speed_kmh - self.taper_start_kmh), 20 * (self.taper_end_kmh - speed_kmh)
         )
         limit = np.where(overtake, 20 * (self.overtake_end_kmh - speed_kmh), usual)
-        return clip(limit, 0.0, self.motor_kw)
+        return np.clip(limit, 0.0, self.motor_kw)
 
     def electric_kj(self, mass_kg: Array, from_kmh: Array, to_kmh: Array, seconds: Array) -> Array:
         """Return the energy that the motor must have added between two speeds at full throttle."""

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, Columns, columns_of, ratio
+from ersight.data.cleaning.lap_numbers import lap_spans
 from ersight.data.errors import InputError
-from ersight.data.lap_numbers import lap_spans
-from ersight.data.output import PathLike, write_csv
+from ersight.data.files.output import PathLike, write_csv
+from ersight.data.measures.traces import FLAT_OUT_THROTTLE, LONGEST_STEP_SECONDS, STRAIGHT_KMH
 from ersight.data.physics import Physics, as_physics
-from ersight.data.sources import Source, check_output, read_race
-from ersight.data.traces import FLAT_OUT_THROTTLE, LONGEST_STEP_SECONDS, STRAIGHT_KMH
+from ersight.data.sources.guard import check_output
+from ersight.data.sources.reading import Source, read_race
 
 WINDOW_SECONDS = 0.8
 """Over less, whole-number speeds and the feed's jitter drown the acceleration."""

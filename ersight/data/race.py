@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ersight.data import limits
-from ersight.data.cells import DRIVER_NUMBER, NUMBER, PEDAL, SECONDS, STATUS, TEXT, whole
-from ersight.data.tables import Schema
+from ersight.data.files.cells import DRIVER_NUMBER, NUMBER, PEDAL, SECONDS, STATUS, TEXT, whole
+from ersight.data.files.tables import Schema
 
 SECTOR_TIMES = ("Sector1Time", "Sector2Time", "Sector3Time")
 SECTOR_ENDS = ("Sector1SessionTime", "Sector2SessionTime", "Sector3SessionTime")

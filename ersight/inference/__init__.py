@@ -1,1 +1,1 @@
-"""From observations to beliefs, and from races to parameters."""
+"""From observations to beliefs: the exact filter, in batch and one sector at a time."""

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ersight.data.arrays import Array, Columns, Values, clip, column, columns_of, where
+from ersight.data.arrays import Array, Columns, column, columns_of
 from ersight.data.errors import InputError, check_range
-from ersight.data.observations import KEYS
-from ersight.data.output import PathLike, new_file, write_csv
+from ersight.data.files.output import PathLike, new_file, write_csv
+from ersight.data.measures.table import KEYS
+from ersight.data.observe import observe
 from ersight.data.physics import Physics
-from ersight.data.sources import Source, check_output, observe
+from ersight.data.sources.guard import check_output
+from ersight.data.sources.reading import Source
 from ersight.inference.evidence import Evidence
 from ersight.inference.exact import run_smoother
 from ersight.model.priors import Params
@@ -105,17 +107,17 @@ def infer_states(source: Source, model: ModelLike = DEFAULT_MODEL) -> "xr.Datase
 
 
 def belief_columns(
-    observations: Columns, belief: Array, observed: Values, log_score: Values
+    observations: Columns, belief: Array, observed: Array, log_score: Array
 ) -> dict[str, Array]:
     """Return the belief table's columns, from beliefs `[rows, mode, override, tyre]`."""
-    margins = clip(belief.reshape(*belief.shape[:-3], STATES) @ _MARGINS, 0.0, 1.0).T
+    margins = np.clip(belief.reshape(len(belief), STATES) @ _MARGINS, 0.0, 1.0).T
     return {
         **{name: observations[name] for name in ("driver", *KEYS)},
         "time": column(observations, "time"),
         "observed": observed,
         **dict(zip(PROBABILITIES, margins, strict=True)),
         "trap": is_trap(margins[HARVEST], observations),
-        "log_score": where(observed, log_score, 0.0),
+        "log_score": np.where(observed, log_score, 0.0),
         "status": observations["status"] if "status" in observations else np.full(len(belief), "", object),
     }
 

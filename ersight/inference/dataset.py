@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ersight.data.arrays import Array
-from ersight.data.observations import KEYS
+from ersight.data.measures.table import KEYS
 from ersight.inference.evidence import Evidence
 from ersight.inference.exact import most_likely_path, run_smoother
 from ersight.model.priors import Params

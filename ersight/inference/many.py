@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from ersight.data.errors import InputError
-from ersight.data.output import PathLike, new_folder
+from ersight.data.files.output import PathLike, new_folder
 from ersight.data.progress import Progress, quietly
-from ersight.data.sources import check_output
+from ersight.data.sources.guard import check_output
 from ersight.inference.beliefs import MODE_COLUMNS, infer
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 

@@ -2,13 +2,13 @@
 
 import bisect
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ersight.data.arrays import Array, Values
+from ersight.data.arrays import Array
+from ersight.data.measures.stream import Sector
 from ersight.data.sectors import SECTORS
-from ersight.data.streaming.observations import Sector
 from ersight.inference.beliefs import belief_columns
 from ersight.inference.evidence import full_matrices
 from ersight.inference.exact import observe_step
@@ -19,11 +19,11 @@ from ersight.model.states import fold
 class Believed(NamedTuple):
     """A sector, and what was believed at its end."""
 
-    observations: dict[str, Values]
+    observations: dict[str, Array]
     belief: Array
     """`[states]`."""
-    row: dict[str, Values]
-    """The belief table's."""
+    row: dict[str, Any]
+    """The belief table's, as plain values."""
     clock: float
     """The time at which the car was last seen."""
 
@@ -46,13 +46,13 @@ class BeliefStream:
             columns |= {f"{name}_lag": past[-SECTORS].observations[name] for name in model.observables}
         predicted = past[-1].belief @ self._matrix(columns) if past else model.initial.ravel()
         factors = zip(self._log_densities, model.prepare(columns), strict=True)
-        terms = [log_density(data) for log_density, data in factors if data["seen"]]
-        log_likelihood, observed = sum(terms) + np.zeros((*model.initial.shape, 1)), bool(terms)
-        belief, score = observe_step(predicted, log_likelihood.ravel(), model.temperature)
-        clock = np.fmax(columns["time"], past[-1].clock if past else -np.inf)
-        past.append(
-            Believed(sector.columns, belief, belief_columns(columns, fold(belief), observed, score), clock)
-        )
+        terms = [log_density(data) for log_density, data in factors if data["seen"][0]]
+        log_likelihood = (sum(terms) + np.zeros((*model.initial.shape, 1))).reshape(-1, 1)
+        belief, score = observe_step(predicted[:, None], log_likelihood, model.temperature)
+        found = belief_columns(columns, fold(belief.T), np.array([bool(terms)]), score)
+        row = {name: values[0] for name, values in found.items()}
+        clock = np.fmax(row["time"], past[-1].clock if past else -np.inf)
+        past.append(Believed(sector.columns, belief[:, 0], row, clock))
         return past[-1]
 
     def latest(self, car: int, time: float) -> Believed | None:
@@ -61,8 +61,8 @@ class BeliefStream:
         place = bisect.bisect_right(past, time, key=lambda one: one.clock)
         return next((past[k] for k in range(place - 1, -1, -1) if np.isfinite(past[k].row["time"])), None)
 
-    def _matrix(self, columns: dict[str, Values]) -> Array:
-        kinds = tuple(int(part.kinds(columns)) for part in self.model.transitions)
+    def _matrix(self, columns: dict[str, Array]) -> Array:
+        kinds = tuple(int(part.kinds(columns)[0]) for part in self.model.transitions)
         if kinds not in self._matrices:
             self._matrices[kinds] = full_matrices(self.model, self.model.params, np.array([kinds]))[0]
         return self._matrices[kinds]

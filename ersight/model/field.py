@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ersight.data.conditions import TOW_SHARE
+from ersight.data.measures.conditions import TOW_SHARE
 from ersight.model.factors.base import Factor
 from ersight.model.factors.binned import Aero, Binned
 from ersight.model.factors.continuous import Continuous

@@ -4,7 +4,7 @@ import numpy as np
 
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError
-from ersight.data.observables import PAPER_OBSERVABLES
+from ersight.data.measures.paper_six import PAPER_OBSERVABLES
 from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
 from ersight.model.store import ModelLike, load_model

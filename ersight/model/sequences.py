@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, column, columns_of
-from ersight.data.observations import OBSERVABLES
+from ersight.data.measures.table import OBSERVABLES
 from ersight.data.sectors import SECTORS, previous
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError, check_choice, check_range
-from ersight.data.manifest import read_manifest
-from ersight.data.output import PathLike
+from ersight.data.files.manifest import read_manifest
+from ersight.data.files.output import PathLike
 from ersight.model.hmm import Model, Spec
 from ersight.model.presets import build
 

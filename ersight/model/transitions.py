@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, Values, column, present, where
+from ersight.data.arrays import Array, Columns, column, present
 from ersight.model.priors import Beta, Dirichlet, Normal, Params, Prior
 from ersight.model.states import ACTIVE, AVAILABLE, MODES, SPENT, TYRES
 
@@ -30,7 +30,7 @@ class Part(Protocol):
         """Return the priors of the part's parameters."""
         ...
 
-    def kinds(self, columns: Columns) -> Values:
+    def kinds(self, columns: Columns) -> Array:
         """Return which matrix leads into each row."""
         ...
 
@@ -72,12 +72,12 @@ class ModeChain:
             priors["circuit_spread"] = Normal(np.array(0.25), 0.5, positive=True)
         return priors
 
-    def kinds(self, columns: Columns) -> Values:
+    def kinds(self, columns: Columns) -> Array:
         """See `Part`."""
         attacking = column(columns, "gap_at_start") < CLOSE_SECONDS
         defending = column(columns, "gap_behind") < CLOSE_SECONDS
         situations = self.p_burn.centre.size
-        kind = np.intp(where(attacking, 1, where(defending, 2, 0))) * (situations > 1)
+        kind = np.select([attacking, defending], [1, 2]) * (situations > 1)
         for place, circuit in enumerate(self.circuits, start=1):
             kind = kind + place * situations * (columns.get("circuit") == circuit)
         return kind
@@ -123,7 +123,7 @@ class OverrideByGap:
         """See `Part`."""
         return {"p_deploy": self.p_deploy, "p_earn": self.p_earn}
 
-    def kinds(self, columns: Columns) -> Values:
+    def kinds(self, columns: Columns) -> Array:
         """See `_gap_kind`."""
         return _gap_kind(columns)
 
@@ -156,9 +156,9 @@ class OverrideAtLine:
         """See `Part`."""
         return {"p_deploy": self.p_deploy}
 
-    def kinds(self, columns: Columns) -> Values:
+    def kinds(self, columns: Columns) -> Array:
         """Return `_gap_kind` in a lap's first sector, and 3 in the others."""
-        return np.intp(where(column(columns, "sector") == 1, _gap_kind(columns), len(P_EARN_AT_LINE)))
+        return np.where(column(columns, "sector") == 1, _gap_kind(columns), len(P_EARN_AT_LINE))
 
     def matrices(self, params: Params, xp: ModuleType) -> Any:
         """See `Part`."""
@@ -172,10 +172,10 @@ class OverrideAtLine:
         return {"p_deploy": priors["p_deploy"].mode_given(held[SPENT], held[AVAILABLE])}
 
 
-def _gap_kind(columns: Columns) -> Values:
+def _gap_kind(columns: Columns) -> Array:
     """Return 0 where the gap at the sector's start is unknown, 1 where it is close, 2 where it is not."""
     gap = column(columns, "gap_at_start")
-    return np.intp(where(gap < CLOSE_SECONDS, 1, where(present(gap), 2, 0)))
+    return np.select([gap < CLOSE_SECONDS, present(gap)], [1, 2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,11 +192,11 @@ class TyreChain:
         """See `Part`."""
         return {"p_wear": self.p_wear}
 
-    def kinds(self, columns: Columns) -> Values:
+    def kinds(self, columns: Columns) -> Array:
         """Return the age band, or one past the last band at a stop. An unknown age takes the middle."""
         unknown = self.age_edges[(len(self.age_edges) - 1) // 2] if self.age_edges else 0.0
         band = np.array(self.age_edges).searchsorted(column(columns, "tyre_age", unknown), "right")
-        return np.intp(where(column(columns, "pit_stop") == 1, len(self.age_edges) + 1, band))
+        return np.where(column(columns, "pit_stop") == 1, len(self.age_edges) + 1, band)
 
     def matrices(self, params: Params, xp: ModuleType) -> Any:
         """See `Part`."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from ersight.data.arrays import Array
 from ersight.model.states import MEDIUM
-from ersight.policy.duel import Duel
-from ersight.policy.dynamics import FIRST_PLAN
+from ersight.policy.duel.batch import Duel
+from ersight.policy.duel.dynamics import FIRST_PLAN
+from ersight.policy.duel.planner import Solution
+from ersight.policy.duel.rules import BURN, THREAT
 from ersight.policy.network import Network
-from ersight.policy.planner import Solution
-from ersight.policy.rules import BURN, THREAT
 
 
 class Driver(NamedTuple):

@@ -10,10 +10,10 @@ from ersight.data.extras import require
 from ersight.model.states import MODES
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.model.synthetic import PROFILES
-from ersight.policy.duel import STEPS, TRAINING, Duel
-from ersight.policy.dynamics import Dynamics
+from ersight.policy.duel.batch import STEPS, TRAINING, Duel
+from ersight.policy.duel.dynamics import Dynamics
+from ersight.policy.duel.rules import ACTIONS
 from ersight.policy.inputs import INPUTS
-from ersight.policy.rules import ACTIONS
 
 require("gymnasium", "train")
 

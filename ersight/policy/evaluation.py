@@ -10,15 +10,15 @@ import pandas as pd
 
 from ersight.data.arrays import Array, ratio
 from ersight.data.errors import check_range
-from ersight.data.output import PathLike, check_suffix, write_csv
+from ersight.data.files.output import PathLike, check_suffix, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.model.store import ModelLike, load_model
 from ersight.model.synthetic import PROFILES
 from ersight.policy.drivers import RULES_OF_THUMB, Driver, greedy, planners
-from ersight.policy.duel import EVALUATION, STEPS, Duel, check_seed
-from ersight.policy.dynamics import Dynamics
-from ersight.policy.planner import solve
-from ersight.policy.rules import BURN, SAVE
+from ersight.policy.duel.batch import EVALUATION, STEPS, Duel, check_seed
+from ersight.policy.duel.dynamics import Dynamics
+from ersight.policy.duel.planner import solve
+from ersight.policy.duel.rules import BURN, SAVE
 from ersight.policy.store import PolicyLike, load_policy, policy_and_model
 
 ORDER = ("threshold", "observable", "oracle", "full", "burn", "harvest", "no-belief", "optimal", "qmdp")

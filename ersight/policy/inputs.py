@@ -7,7 +7,7 @@ import numpy as np
 from ersight.data.arrays import Array
 from ersight.data.sectors import SECTORS
 from ersight.model.states import MODES, OVERRIDE, STATES
-from ersight.policy.rules import BANDS, RACE_LAPS
+from ersight.policy.duel.rules import BANDS, RACE_LAPS
 
 COMPOUNDS = ("soft", "medium", "hard")
 FUEL_LEVELS = 3

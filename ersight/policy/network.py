@@ -11,8 +11,8 @@ import numpy as np
 from ersight.data import limits
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError
+from ersight.policy.duel.rules import ACTIONS
 from ersight.policy.inputs import INPUTS
-from ersight.policy.rules import ACTIONS
 
 
 @dataclass(frozen=True, eq=False)

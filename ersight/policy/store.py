@@ -12,11 +12,11 @@ import pandas as pd
 
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError, check_choice
-from ersight.data.manifest import read_manifest
-from ersight.data.output import REPORT_FILE, PathLike, new_folder, write_csv
+from ersight.data.files.manifest import read_manifest
+from ersight.data.files.output import REPORT_FILE, PathLike, new_folder, write_csv
 from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model, read_model, write_model
-from ersight.policy.duel import VIEWS
+from ersight.policy.duel.batch import VIEWS
 from ersight.policy.network import Network, read_arrays, write_arrays
 
 POLICY_FILE = "policy.json"

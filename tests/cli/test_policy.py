@@ -71,7 +71,8 @@ def test_only_training_needs_the_extra(table, tmp_path):
 import sys
 sys.modules.update(torch=None, gymnasium=None, jax=None)
 from ersight.cli.app import main
-from ersight.policy import advice, evaluation
+from ersight.policy import evaluation
+from ersight.policy.advice import advise as advice
 print(len(advice.advise({str(table)!r}, 2)), len(evaluation.evaluate(races=8)))
 main(["train", "--out", {str(tmp_path / "p")!r}])
 """

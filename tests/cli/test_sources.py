@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import ersight
-from ersight.data.fetch import fetch
+from ersight.data.sources.fetch import fetch
 from tests.openf1_server import HASTY, OpenF1Server, race_from_tables, tables_in, tables_of
 from tests.toy import toy_race
 

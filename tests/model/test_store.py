@@ -2,20 +2,12 @@ import json
 import shutil
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import ersight
 from ersight.model.store import write_model
 
-STORED = Path(__file__).parent.parent / "stored"
-
-
-@pytest.mark.parametrize("name", ["model-v1-field", "model-v1-paper"])
-def test_a_folder_of_the_first_format_gives_the_beliefs_that_it_always_gave(name):
-    beliefs = ersight.infer(STORED / "observations.csv", STORED / name)
-    expected = pd.read_csv(STORED / name / "beliefs.csv")
-    pd.testing.assert_frame_equal(beliefs[expected.columns], expected, atol=1e-6)
+STORED = Path(__file__).parent.parent / "released"
 
 
 def test_a_model_survives_writing(tmp_path):

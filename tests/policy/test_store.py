@@ -7,7 +7,7 @@ import pytest
 from ersight.data.errors import InputError
 from ersight.policy.store import load_policy
 
-FIRST_FORMAT = Path(__file__).parent / "format-1"
+FIRST_FORMAT = Path(__file__).parent.parent / "released" / "policy-v1-one-unit"
 """Every later version must open this folder. Its one hidden unit is twice the first input, less 0.5."""
 
 

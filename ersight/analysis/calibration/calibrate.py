@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-import ersight
 from ersight.analysis.calibration.diagnostics import verdict, write_diagnostics
 from ersight.analysis.calibration.summary import (
     axes_of,
@@ -19,17 +18,18 @@ from ersight.analysis.calibration.summary import (
 )
 from ersight.analysis.outputs import optional_folder
 from ersight.data.errors import InputError, check_choice
-from ersight.data.output import REPORT_FILE, PathLike, write_csv
+from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, quietly
-from ersight.data.seasons import Sources, describe, observe_all
-from ersight.inference.arviz_compat import to_arviz
-from ersight.inference.fitting import Fit, fit_model, restart
-from ersight.inference.nuts import Sampling
-from ersight.inference.temperature import fit_temperature
+from ersight.data.several_races import Sources, describe, observe_all
+from ersight.inference.fitting.arviz_compat import to_arviz
+from ersight.inference.fitting.fit import Fit, fit_model, restart
+from ersight.inference.fitting.nuts import Sampling
+from ersight.inference.fitting.temperature import fit_temperature
 from ersight.model.hmm import Model
 from ersight.model.presets import EMISSIONS
 from ersight.model.store import DEFAULT_MODEL, MODEL_FILE, ModelLike, load_model, write_model
 from ersight.policy.store import POLICY_FILE
+from ersight.version import VERSION
 
 POSTERIOR_FILE, SUMMARY_FILE = "posterior.nc", "summary.csv"
 
@@ -100,7 +100,7 @@ def calibrate(
             progress=progress,
         )
         made = {"data": [describe(table) for table in tables], "method": method, "seed": seed}
-        made |= {"ersight": ersight.__version__, "log_posterior": fit.log_posterior[-1]}
+        made |= {"ersight": VERSION, "log_posterior": fit.log_posterior[-1]}
         temperature = 1.0
         if temper:
             progress("Fitting the temperature", 0, None)

@@ -22,8 +22,8 @@ from ersight.analysis.pages.theme import (
     panel,
     styled,
 )
-from ersight.data.seasons import observed_cells
-from ersight.inference.fitting import Fit
+from ersight.data.several_races import observed_cells
+from ersight.inference.fitting.fit import Fit
 from ersight.model.states import MODES
 
 _SHOWN = 30

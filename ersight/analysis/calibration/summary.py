@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array
-from ersight.inference.fitting import Fit
+from ersight.inference.fitting.fit import Fit
 from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
 from ersight.model.paper import MOVE_AXES
@@ -68,7 +68,7 @@ def summarise(fit: Fit) -> pd.DataFrame:
     table["prior_low"], table["prior_high"] = prior.quantile(list(INTERVAL)).to_numpy()
     table["rests_on"] = np.where(moved, "data", "prior")
     if fit.stats:
-        from ersight.inference.arviz_compat import diagnose
+        from ersight.inference.fitting.arviz_compat import diagnose
 
         table = table.assign(**diagnose(draws.to_numpy().reshape(*fit.stats["energy"].shape, -1)))
     return table.rename_axis("parameter")

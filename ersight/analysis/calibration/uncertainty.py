@@ -11,10 +11,10 @@ from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, as_text, band, panel, styled
 from ersight.data.errors import check_choice
-from ersight.data.output import REPORT_FILE, PathLike, write_csv
+from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
-from ersight.data.seasons import Sources, observe_all
-from ersight.inference.fitting import fit_model
+from ersight.data.several_races import Sources, observe_all
+from ersight.inference.fitting.fit import fit_model
 from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 

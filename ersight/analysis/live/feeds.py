@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from ersight.data.errors import InputError
-from ersight.data.openf1.client import Client, ServiceError
-from ersight.data.openf1.convert import feed_from_parsed
-from ersight.data.openf1.schemas import parse
 from ersight.data.race import Race
-from ersight.data.sources import load_race
+from ersight.data.sources.openf1.client import Client, ServiceError
+from ersight.data.sources.openf1.convert import feed_from_parsed
+from ersight.data.sources.openf1.schemas import parse
+from ersight.data.sources.reading import load_race
 
 OVERLAP_SECONDS = 15.0
 """Car data is asked for again this far back, because some of it reaches the service late."""

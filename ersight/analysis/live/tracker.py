@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import columns_of
-from ersight.data.output import PathLike
+from ersight.data.files.output import PathLike
+from ersight.data.files.tables import parse_columns
+from ersight.data.measures.stream import ObservationStream, Sector
 from ersight.data.physics import Physics, as_physics
 from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Race
-from ersight.data.streaming.observations import ObservationStream, Sector
-from ersight.data.tables import parse_columns
 from ersight.inference.tracker import BeliefStream
 from ersight.model.hmm import Model
 from ersight.model.states import fold
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
-from ersight.policy.advice import advise_sectors
-from ersight.policy.names import Drivers, spellings
-from ersight.policy.rivals import duels_among
+from ersight.policy.advice.advise import advise_sectors
+from ersight.policy.advice.names import Drivers, spellings
+from ersight.policy.advice.rivals import duels_among
 from ersight.policy.store import Policy, PolicyLike, policy_and_model
 
 ADVICE = ("rival", "action", "q_burn", "q_harvest", "reason")
@@ -91,7 +91,7 @@ class Tracker:
         news = []
         for sector in sectors:
             believed = self._beliefs.update(sector)
-            row = believed.row | {"gap_ahead": sector.columns["gap_ahead"]}
+            row = believed.row | {"gap_ahead": sector.columns["gap_ahead"][0]}
             if self._policy and not self._drivers.isdisjoint(spellings((sector.car, row["driver"]))):
                 row |= self._advice(self._policy, sector)
             before = self._told.get((sector.car, sector.place))
@@ -102,10 +102,10 @@ class Tracker:
 
     def _advice(self, policy: Policy, sector: Sector) -> dict[str, Any]:
         """Return the batch code's advice, from the only sectors that it would look at."""
-        ahead = sector.columns["car_ahead"]
-        rival = None if np.isnan(ahead) else self._beliefs.latest(int(ahead), sector.columns["time"])
+        ahead = sector.columns["car_ahead"][0]
+        rival = None if np.isnan(ahead) else self._beliefs.latest(int(ahead), sector.columns["time"][0])
         seen = ([] if rival is None else [rival]) + self._beliefs.cars[sector.car][-2:]
-        columns = {name: np.array([one.observations[name] for one in seen]) for name in sector.columns}
+        columns = {name: np.concatenate([one.observations[name] for one in seen]) for name in sector.columns}
         duels = duels_among(columns, fold(np.array([one.belief for one in seen])))
         advice = {name: values[0] for name, values in advise_sectors(policy, duels.take(_LAST)).items()}
         advice["rival"] = "" if rival is None else rival.row["driver"]

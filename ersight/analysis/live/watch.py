@@ -16,15 +16,16 @@ from ersight.analysis.live.feeds import GrowingFolder, LiveOpenF1, UnknownSessio
 from ersight.analysis.live.tracker import ADVICE, Tracker, adviser_and_model
 from ersight.data.arrays import column, columns_of
 from ersight.data.errors import InputError, check_range
-from ersight.data.observations import KEYS
-from ersight.data.openf1.client import AccessError, Client, Manners
+from ersight.data.measures.table import KEYS
+from ersight.data.observe import observe
 from ersight.data.race import Race
 from ersight.data.sectors import SECTORS
-from ersight.data.sources import Source, is_table, log_notes, observe
+from ersight.data.sources.openf1.client import AccessError, Client, Manners
+from ersight.data.sources.reading import Source, is_table, log_notes
 from ersight.inference.beliefs import infer
 from ersight.model.store import ModelLike
-from ersight.policy.advice import advise
-from ersight.policy.names import car_numbers
+from ersight.policy.advice.advise import advise
+from ersight.policy.advice.names import car_numbers
 from ersight.policy.store import PolicyLike
 
 LIVE = "live"

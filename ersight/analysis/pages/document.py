@@ -10,8 +10,8 @@ import jinja2
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-import ersight
-from ersight.data.output import PathLike, new_file
+from ersight.data.files.output import PathLike, new_file
+from ersight.version import VERSION
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def write_page(path: PathLike, template: str, **values: Any) -> None:
     pages.filters["cell"] = _cell
     pages.filters["figure"] = lambda figure: json.loads(figure.to_json())
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = pages.get_template(template).render(plotly=get_plotlyjs(), version=ersight.__version__, **values)
+    page = pages.get_template(template).render(plotly=get_plotlyjs(), version=VERSION, **values)
     with new_file(path) as scratch:
         # A race is named after its file, whose name need not be valid UTF-8.
         scratch.write_text(page, encoding="utf-8", errors="replace")

@@ -13,10 +13,11 @@ from ersight.analysis.race_page.lap import lap_view
 from ersight.analysis.race_page.overview import overview
 from ersight.analysis.race_page.page import write_race_page
 from ersight.data.errors import InputError
-from ersight.data.output import PathLike
-from ersight.data.sources import Source, check_output
+from ersight.data.files.output import PathLike
+from ersight.data.sources.guard import check_output
+from ersight.data.sources.reading import Source
 from ersight.model.store import ModelLike
-from ersight.policy.names import car_numbers
+from ersight.policy.advice.names import car_numbers
 from ersight.policy.store import PolicyLike, policy_and_model
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ersight.data.arrays import Array, Columns, column
 from ersight.data.errors import InputError
-from ersight.data.observations import OBSERVABLES
+from ersight.data.measures.table import OBSERVABLES
 from ersight.data.sectors import CLEAN, SECTORS
 from ersight.inference.beliefs import MODE_COLUMNS
 

@@ -8,13 +8,14 @@ from ersight.analysis.race_page.board import Board, lay_out
 from ersight.analysis.race_page.fights import Fight, find_fights
 from ersight.analysis.race_page.profiles import Profiles, profiles_of
 from ersight.data.arrays import columns_of
-from ersight.data.observations import OBSERVABLES
-from ersight.data.sources import Source, is_table, observe, read_race
+from ersight.data.measures.table import OBSERVABLES
+from ersight.data.observe import observe
+from ersight.data.sources.reading import Source, is_table, read_race
 from ersight.inference.beliefs import infer
 from ersight.model.hmm import Model
-from ersight.policy.advice import advice_table
-from ersight.policy.names import names_of
-from ersight.policy.rivals import duels_of, filtered_beliefs
+from ersight.policy.advice.advise import advice_table
+from ersight.policy.advice.names import names_of
+from ersight.policy.advice.rivals import duels_of, filtered_beliefs
 from ersight.policy.store import Policy
 
 

@@ -9,8 +9,8 @@ from ersight.analysis.race_page.drawing import FIXED_AXIS, Json, View
 from ersight.analysis.race_page.fights import Fight, ending, traps
 from ersight.data.arrays import Array
 from ersight.model.transitions import CLOSE_SECONDS
-from ersight.policy.reasons import CLOSE_CALL_PLACES
-from ersight.policy.rules import ACTIONS, BURN
+from ersight.policy.advice.reasons import CLOSE_CALL_PLACES
+from ersight.policy.duel.rules import ACTIONS, BURN
 
 _GAP, _DEFENDER, _ATTACKER, _ADVICE = (0.72, 1.0), (0.45, 0.65), (0.18, 0.38), (0.0, 0.1)
 _HEADROOM = 1.15

@@ -12,7 +12,7 @@ from ersight.analysis.race_page.duel import duel_name, duel_view
 from ersight.analysis.race_page.lap import lap_view, telling_lap
 from ersight.analysis.race_page.overview import overview
 from ersight.analysis.race_page.tower import tower
-from ersight.data.output import PathLike
+from ersight.data.files.output import PathLike
 from ersight.model.transitions import CLOSE_SECONDS
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ersight.data.arrays import Array, median
-from ersight.data.baseline import Baseline
-from ersight.data.energy import ENERGY_BASELINE_LAPS, LEAST_CELL_SHARE, power_profile
-from ersight.data.observations import memories
+from ersight.data.measures.baseline import Baseline
+from ersight.data.measures.energy import ENERGY_BASELINE_LAPS, LEAST_CELL_SHARE, power_profile
+from ersight.data.measures.table import memories
+from ersight.data.measures.traces import CELLS, race_traces
 from ersight.data.physics import Physics
 from ersight.data.race import Race
 from ersight.data.sectors import SECTORS, race_sectors
-from ersight.data.traces import CELLS, race_traces
 
 
 @dataclass(frozen=True, eq=False)

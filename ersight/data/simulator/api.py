@@ -7,18 +7,18 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from ersight.data import folder_writer
-from ersight.data.cleaning import clean_race
+from ersight.data.cleaning.feed import clean_race
 from ersight.data.errors import InputError, check_choice, check_range
-from ersight.data.folder import FEED_TABLES, TRUTH_TABLE
-from ersight.data.output import PathLike
+from ersight.data.files.output import PathLike
+from ersight.data.files.tables import parse_table
 from ersight.data.physics import Physics, as_physics
 from ersight.data.race import CAR_DATA, LAPS, RULES_YEAR, TRACK_STATUS, Event, Race
 from ersight.data.simulator import feed
 from ersight.data.simulator.circuits import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_CIRCUITS
 from ersight.data.simulator.running import run_race
 from ersight.data.simulator.truth import truth_table
-from ersight.data.tables import parse_table
+from ersight.data.sources import folder_writer
+from ersight.data.sources.folder import FEED_TABLES, TRUTH_TABLE
 
 __all__ = ["CIRCUITS", "DEFAULT_CIRCUIT", "HELD_OUT_CIRCUITS", "Simulation", "simulate"]
 

@@ -11,8 +11,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ersight.data.arrays import Array
-from ersight.data.conditions import TYPICAL_SCALE
 from ersight.data.errors import InputError
+from ersight.data.measures.conditions import TYPICAL_SCALE
 from ersight.inference.crosscheck.grid import Grid
 from ersight.model.factors.base import IMPOSSIBLE, Factor
 from ersight.model.factors.binned import Aero, Binned

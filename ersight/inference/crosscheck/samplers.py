@@ -22,9 +22,9 @@ from ersight.data.arrays import Array
 from ersight.data.progress import Progress
 from ersight.inference.crosscheck.program import evaluator, interpreted, pymc_model, unpack
 from ersight.inference.evidence import Evidence
-from ersight.inference.nuts import MAX_TREE_DEPTH, TARGET_ACCEPTANCE, Sampler, Sampling
-from ersight.inference.objective import Objective, batch_of
-from ersight.inference.optimise import INSIDE, Energy, Peak, find_peak, inverse_root, laplace
+from ersight.inference.fitting.nuts import MAX_TREE_DEPTH, TARGET_ACCEPTANCE, Sampler, Sampling
+from ersight.inference.fitting.objective import Objective, batch_of
+from ersight.inference.fitting.optimise import INSIDE, Energy, Peak, find_peak, inverse_root, laplace
 from ersight.model.hmm import Model
 
 _ROUNDS = 2

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, Values, column, present, where
+from ersight.data.arrays import Array, Columns, column, only_if, present
 from ersight.model.factors.base import (
     IMPOSSIBLE,
     LogDensity,
@@ -79,7 +79,7 @@ class Binned:
         """Return each row's context and bin, one-hot as `[cells, rows]`; no cell for a missing value."""
         bins = len(self.edges) + 1
         found = self._bin(columns, self.column)
-        cell = where(found < bins, self._context(columns) * bins + found)
+        cell = only_if(found < bins, self._context(columns) * bins + found)
         return {"seen": found < bins, "cells": 1.0 * (np.arange(self.row.shape[-1] * bins)[:, None] == cell)}
 
     def log_density(self, params: Params, xp: ModuleType) -> LogDensity:
@@ -92,7 +92,7 @@ class Binned:
         self, params: Params, states: States, columns: Columns, rng: np.random.Generator
     ) -> dict[str, Array]:
         """Return the middle of a drawn bin. An outer bin is no wider than an inner one, nor crosses 0."""
-        row = at_states(self.row, (*states, self._context(columns)))
+        row = at_states(self.row, (*states, np.asarray(self._context(columns))))
         drawn = draw_next(params[self.column][row], rng)
         width = min([*np.diff(self.edges), 2 * abs(self.edges[0]) or np.inf])
         bounds = np.array([self.edges[0] - width, *self.edges, self.edges[-1] + width])
@@ -120,8 +120,8 @@ class Binned:
         values = column(columns, name)
         return np.array(self.edges).searchsorted(values, "right") + np.isnan(values)
 
-    def _context(self, columns: Columns) -> Values:
-        given = np.intp(column(columns, self.given) == 1) if self.given else 0
+    def _context(self, columns: Columns) -> Array | int:
+        given = (column(columns, self.given) == 1).astype(int) if self.given else 0
         if not self.lagged:
             return given
         return given * (len(self.edges) + 2) + self._bin(columns, f"{self.column}_lag")
@@ -134,9 +134,9 @@ class Aero(Binned):
         """See `Binned`. Where the zone is unknown, only open wings say anything."""
         aero, zone = column(columns, self.column), column(columns, "zone")
         in_zone = (zone == 1) | (np.isnan(zone) & (aero == 1))
-        data = super().prepare({**columns, self.column: where(in_zone, aero)})
+        data = super().prepare({**columns, self.column: only_if(in_zone, aero)})
         seen = data["seen"] | ((zone == 0) & present(aero))
-        return data | {"seen": seen, "floor": where((zone == 0) & (aero == 1), math.log(IMPOSSIBLE), 0.0)}
+        return data | {"seen": seen, "floor": np.where((zone == 0) & (aero == 1), math.log(IMPOSSIBLE), 0.0)}
 
     def log_density(self, params: Params, xp: ModuleType) -> LogDensity:
         """See `Factor`."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, clip, column
-from ersight.data.conditions import TYPICAL_SCALE
+from ersight.data.arrays import Array, Columns, column
+from ersight.data.measures.conditions import TYPICAL_SCALE
 from ersight.model.priors import Normal, Params
 from ersight.model.states import MODES, TYRES
 
@@ -67,7 +67,7 @@ class Covariate:
     def values(self, columns: Columns) -> Array:
         """Return the covariate in its scale."""
         scaled = (column(columns, self.column, self.less) - self.less) / scale_of(columns, self.per)
-        return clip(scaled, -self.limit, self.limit)
+        return np.clip(scaled, -self.limit, self.limit)
 
 
 def scale_of(columns: Columns, scale: str | float) -> Array | float:

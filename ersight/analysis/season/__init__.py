@@ -1,0 +1,1 @@
+"""A season folder, which takes one race at a time, and its page."""

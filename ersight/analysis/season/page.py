@@ -1,0 +1,65 @@
+"""The season page: predictive score, uncertainty and the policy, race by race."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ersight.analysis.calibration.calibrate import SUMMARY_FILE
+from ersight.analysis.calibration.uncertainty import headline, uncertainty_sections
+from ersight.analysis.pages.document import Section, write_document
+from ersight.analysis.pages.theme import as_text, styled
+from ersight.data.files.output import REPORT_FILE
+
+
+def describe_round(entry: Mapping[Any, Any]) -> list[str]:
+    """Return what a round did, in sentences."""
+    rank = "worse" if entry["policy_gain_high"] < 0 else "no better"
+    outcome = "replaces the old one" if entry["replaced"] else f"is {rank}, so the old one stays"
+    return [
+        f"Round {entry['round']}: {entry['title'] or entry['name']}.",
+        f"Before it had seen this race, the model scored {entry['score_before']:.3f} nats a sector; "
+        f"the season's first model scores {entry['score_start']:.3f}, and the refit "
+        f"{entry['score_after']:.3f}.",
+        f"The retrained policy {outcome}: {entry['policy_gain']:+.3f} places a simulated race "
+        f"({entry['policy_gain_low']:+.3f} to {entry['policy_gain_high']:+.3f}).",
+        *entry["problems"],
+    ]
+
+
+def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]]) -> None:
+    """Write the page of these rounds into their season folder."""
+    summaries = (
+        pd.read_csv(root / one["folder"] / "model" / SUMMARY_FILE).assign(races=one["round"])
+        for one in rounds
+    )
+    history, table = pd.concat(summaries, ignore_index=True), pd.DataFrame(rounds)
+    names = [as_text(f"{one['round']}. {one['title'] or one['name']}") for one in rounds]
+    scores = styled(yaxis_title="Nats a sector over the first model", barmode="group")
+    for column, name in {"score_before": "Before seeing the race", "score_after": "After the refit"}.items():
+        scores.add_bar(x=names, y=table[column] - table["score_start"], name=name)
+    policies = table[
+        ["round", "name", "policy_gain", "policy_gain_low", "policy_gain_high", "replaced", "folder"]
+    ]
+    sections = [
+        Section(
+            "Predictive score",
+            "Races differ in what can be observed, so each is shown against the season's first model. Only "
+            "the score before seeing a race is a prediction; in round 1 that is the first model itself.",
+            [scores],
+        ),
+        *uncertainty_sections(history),
+        Section(
+            "The policy",
+            "Places a race that the retrained policy gains over the old one, in the simulated duel under the "
+            "new model, with its 95% interval. Each round's folder has its model, policy and race page.",
+            table=policies.set_axis(
+                ["round", "race", "gain", "low", "high", "replaced", "folder"], axis=1
+            ).astype({"replaced": str}),
+        ),
+    ]
+    verdict = [headline(history), *describe_round(rounds[-1])]
+    write_document(
+        root / REPORT_FILE, "The season so far", verdict, sections, failed=bool(rounds[-1]["problems"])
+    )

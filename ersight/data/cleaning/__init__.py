@@ -1,0 +1,1 @@
+"""The one step that every source passes: faults in laps, samples, clocks and units."""

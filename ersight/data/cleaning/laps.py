@@ -1,0 +1,98 @@
+"""Finding the laps, and the cells of laps, that cannot be trusted."""
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array, Columns, columns_of
+from ersight.data.cleaning.lap_numbers import SAME_MOMENT_SECONDS, lap_spans, renumber
+from ersight.data.errors import InputError, counted
+from ersight.data.race import LAP_KEYS, LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
+from ersight.data.sectors import previous
+
+ROUNDING_SECONDS = 0.0025
+"""Sector times that differ by less are the same, but for rounding to the millisecond."""
+
+
+class NoLapsError(InputError):
+    """The source is sound, but no car has begun a lap in it. A race about to start gives this too."""
+
+
+def clean_laps(
+    laps: pd.DataFrame, track_status: pd.DataFrame, is_race: bool, origin: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return one row for each driver and lap, sorted so, and notes on what was changed."""
+    laps = laps.astype(dict.fromkeys(LAP_KEYS, int))
+    names = laps["Driver"].where(laps["Driver"] != "")
+    distinct = _without_repeats(laps.assign(Driver=names), origin)
+    real = _without_twins(distinct)
+    # Outside a race, cars wait in the garage, and time says nothing about the number of laps.
+    numbered, renumbered = renumber(real, track_status) if is_race else (real, [])
+    kept = _without_empty_ends(numbered)
+    if kept.empty:
+        raise NoLapsError(f"{origin} has no lap with a time. Give a session in which cars have run.")
+    traps = without_filled_traps(columns_of(kept))
+    filled = sum(int((kept[name].notna() & np.isnan(traps[name])).sum()) for name in LINE_SPEEDS)
+    kept = kept.assign(**{name: traps[name] for name in LINE_SPEEDS})
+    names = kept.groupby("DriverNumber")["Driver"].transform("first")
+    kept["Driver"] = names.where(names.notna(), kept["DriverNumber"].astype(str))
+
+    backwards = (lap_spans(kept)["end"].groupby(kept["DriverNumber"]).diff() < 0).sum()
+    notes = (
+        (len(laps) - len(distinct), "repeated lap", "Set aside {}; the fullest row was kept."),
+        (len(distinct) - len(kept), "phantom lap", "Set aside {}, with no times or another lap's."),
+        (filled, "speed-trap reading", "Set aside {} that may have been filled forward from the lap before."),
+        (backwards, "lap", "Time runs backwards in {}. Check that the times kept their hours."),
+    )
+    return kept, [*(text.format(counted(count, noun)) for count, noun, text in notes if count), *renumbered]
+
+
+def without_filled_traps(laps: Columns) -> dict[str, Array]:
+    """Return sorted laps with NaN for each line speed that is a copy of the lap before's.
+
+    The feed all but never repeats SpeedI1, so a repeat there was filled in. It does repeat the other
+    two, so they count only while every earlier trap of the lap is a repeat too. It looks only backwards.
+    """
+    kept, car = dict(laps), laps["DriverNumber"]
+    repeats = np.ones(len(car), dtype=bool)
+    for trap, sector in zip(LINE_SPEEDS, SECTOR_TIMES, strict=True):
+        repeats &= laps[trap] == previous(laps[trap], car)
+        driven_anew = np.abs(laps[sector] - previous(laps[sector], car)) > ROUNDING_SECONDS
+        kept[trap] = np.where(repeats & driven_anew, np.nan, laps[trap])
+    return kept
+
+
+def _without_repeats(laps: pd.DataFrame, origin: str) -> pd.DataFrame:
+    """Return the fullest row for each driver and lap number, whatever the order of the rows."""
+    if not laps.duplicated(LAP_KEYS).any():
+        return laps.sort_values(LAP_KEYS, ignore_index=True)
+    ends = lap_spans(laps)["end"].groupby([laps[key] for key in LAP_KEYS])
+    if (ends.max() - ends.min() > SAME_MOMENT_SECONDS).mean() > 0.5:
+        raise InputError(
+            f"{origin}: most laps are there twice with different times, as if from two sessions. "
+            "Give each session a folder of its own."
+        )
+    rest = [name for name in laps.columns if name not in LAP_KEYS]
+    fullest_first = laps.assign(blanks=laps.isna().sum(axis=1)).sort_values([*LAP_KEYS, "blanks", *rest])
+    return fullest_first.drop_duplicates(LAP_KEYS, ignore_index=True).drop(columns="blanks")
+
+
+def _without_twins(laps: pd.DataFrame) -> pd.DataFrame:
+    """Return the fullest of any rows that are one lap under several numbers."""
+    rows = lap_spans(laps).assign(car=laps["DriverNumber"], lap=laps["LapNumber"])
+    rows["blanks"] = laps[list(SECTOR_TIMES)].isna().sum(axis=1)
+    rows = rows.sort_values(["car", "start", "lap"])
+    both_whole = (rows["blanks"] == 0) & (rows["blanks"].shift() == 0)
+    twin = (rows["car"].diff() == 0) & (rows["start"].diff() < SAME_MOMENT_SECONDS)
+    twin &= ~(both_whole & (rows["end"].diff().abs() > SAME_MOMENT_SECONDS))
+    if not twin.any():
+        return laps
+    best = rows.assign(moment=(~twin).cumsum()).sort_values(["blanks", "lap"]).drop_duplicates("moment")
+    return laps.loc[best.index.sort_values()].reset_index(drop=True)
+
+
+def _without_empty_ends(laps: pd.DataFrame) -> pd.DataFrame:
+    """Return the laps up to each car's last with a time. The feed opens one more at the flag."""
+    timed = laps[["Time", "LapTime", *SECTOR_TIMES, *SECTOR_ENDS]].notna().any(axis=1)
+    timed |= (laps["LapNumber"] == 1) & laps["LapStartTime"].notna()
+    last = laps["LapNumber"].where(timed).groupby(laps["DriverNumber"]).transform("max")
+    return laps[laps["LapNumber"] <= last].reset_index(drop=True)

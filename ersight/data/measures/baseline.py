@@ -1,0 +1,55 @@
+"""What a sector is compared with: the driver's own last clean laps, and the field's recent ones."""
+
+from dataclasses import dataclass
+
+from ersight.data.arrays import Array, Columns, median, only_if, present
+from ersight.data.measures.memory import Memory
+from ersight.data.measures.traces import Traces
+from ersight.data.sectors import CLEAN
+
+BASELINE_LAPS = 5
+SLOW_SECTOR = 1.25
+"""A sector this many times the field's recent median is a spin or a fault, and invalid."""
+PACE_SECTORS = 20
+LENGTH_TOLERANCE = 0.04
+"""A trace whose length is further than this from the driver's usual does not line up with it."""
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The past of each row of a table of sectors."""
+
+    own: Memory
+    """The same driver in the same sector."""
+    field: Memory
+    """Every car in the same sector, in the order in which they ended it."""
+    clean: Array
+    """Which rows count."""
+    traced: Array
+    """Which of those have a trace that counts."""
+
+    @classmethod
+    def of(cls, rows: Columns, traces: Traces, own: Memory, field: Memory) -> "Baseline":
+        """Return the baseline of the sectors that were raced at speed."""
+        raced = rows["status"] == CLEAN
+        usual = median(field.recall("pace", rows["seconds"], raced, PACE_SECTORS))
+        clean = raced & ~(rows["seconds"] > SLOW_SECTOR * usual)
+        traced = clean & present(traces.length_m)
+        length = median(own.recall("length", traces.length_m, traced, BASELINE_LAPS))
+        return cls(own, field, clean, traced & ~(abs(traces.length_m / length - 1) > LENGTH_TOLERANCE))
+
+    def past(self, name: str, values: Array, laps: int = BASELINE_LAPS) -> Array:
+        """Return `[rows, laps]`: the values on the driver's last clean laps that have one."""
+        return self.own.recall(name, values, self.clean & present(values), laps)
+
+    def past_trace(self, name: str, values: Array, laps: int = BASELINE_LAPS) -> Array:
+        """Return `[rows, ..., laps]`: the values on the driver's last clean laps with a trace."""
+        return self.own.recall(name, values, self.traced, laps)
+
+    def excess(self, name: str, values: Array) -> Array:
+        """Return the values less the median of the driver's last five; NaN in a row that is not clean."""
+        return only_if(self.clean, values - median(self.past(name, values)))
+
+    def if_traced(self, values: Array) -> Array:
+        """Return the values, and NaN in the rows without a trace."""
+        return only_if(self.traced, values)

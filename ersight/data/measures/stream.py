@@ -1,0 +1,170 @@
+"""The observation table, row by row.
+
+Sectors are measured in the order in which they ended, by the functions that measure a whole race.
+Data that arrives late takes back the sectors that it could change, and they are measured again. So
+the rows end up equal to the batch's in whatever order the data comes, at a cost that grows with how
+late it is and not with the race.
+"""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array, Columns, present, take
+from ersight.data.cleaning.laps import without_filled_traps
+from ersight.data.measures.table import measure
+from ersight.data.measures.tapes import CHANNELS, RollingMemory, Samples, Tape, first_difference, merge_laps
+from ersight.data.measures.traces import Traces, trace
+from ersight.data.measures.traffic import ahead, behind
+from ersight.data.physics import Physics
+from ersight.data.sectors import CLEAN, SECTORS, sector_rows
+
+
+class Sector(NamedTuple):
+    """One row of the observation table, as arrays of one. It replaces that car's rows from `place` on."""
+
+    car: int
+    place: int
+    columns: dict[str, Array]
+
+
+@dataclass
+class _Car:
+    samples: Samples = field(default_factory=Samples)
+    laps: Columns | None = None
+    rows: Columns = field(default_factory=dict)
+    gaps: list[float] = field(default_factory=list)
+    """`gap_ahead` in each row that has been measured."""
+    due: tuple[float, ...] | None = None
+    """When the next row with a time ended: its time, lap, sector and car."""
+
+
+class _Done(NamedTuple):
+    order: tuple[float, ...]
+    car: _Car
+    written: list[Tape]
+
+
+class ObservationStream:
+    """Takes a race's tables piece by piece, and gives each sector once it has ended."""
+
+    def __init__(self, zones: Collection[int] | None, physics: Physics) -> None:
+        self.zones, self.physics, self.circuit = zones, physics, ""
+        self._cars: defaultdict[int, _Car] = defaultdict(_Car)
+        self._changes: list[tuple[float, str]] = []
+        self._status: Columns = {"Time": np.empty(0), "Status": np.empty(0, dtype=object)}
+        self._crossings = [Tape(np.empty((2, 0))) for _ in range(SECTORS)]
+        self._memories: defaultdict[tuple[int, ...], dict[str, Tape]] = defaultdict(dict)
+        self._done: list[_Done] = []
+
+    def add_laps(self, laps: Columns, *, cleaned: bool = False) -> None:
+        """Take laps, whole or in part. Those of a `cleaned` race replace all that a car had."""
+        for number in np.unique(laps["DriverNumber"]):
+            car, own = self._cars[int(number)], laps["DriverNumber"] == number
+            car.laps = merge_laps(None if cleaned else car.laps, take(laps, own))
+            self._refresh(car)
+
+    def add_samples(self, samples: Columns, *, cleaned: bool = False) -> None:
+        """Take car data."""
+        channels = np.array([samples[name] for name in CHANNELS], dtype=float)
+        numbers = np.where(np.isnan(channels[0]), np.nan, samples["DriverNumber"])
+        for number in np.unique(numbers[present(numbers)]):
+            car = self._cars[int(number)]
+            since = car.samples.add(channels[:, numbers == number], cleaned)
+            if car.gaps:
+                self._take_back(car, first_difference(car.rows["time"] >= since, np.array(False)))
+
+    def add_status(self, changes: Columns) -> None:
+        """Take changes of the track's status."""
+        if fresh := set(zip(changes["Time"], changes["Status"], strict=True)) - set(self._changes):
+            self._changes = sorted([*self._changes, *fresh])
+            times, codes = zip(*self._changes, strict=True)
+            self._status = {"Time": np.array(times), "Status": np.array(codes, dtype=object)}
+            for car in self._cars.values():
+                self._refresh(car)
+
+    def advance(self, until: float = np.inf) -> Iterator[Sector]:
+        """Yield the sectors that had ended by a time. One without a time waits for its car's next."""
+        while waiting := [(car.due, car) for car in self._cars.values() if car.due and car.due[0] <= until]:
+            order, car = min(waiting, key=lambda one: one[0])
+            self._undo_from(bisect.bisect_right(self._done, order, key=lambda done: done.order))
+            yield self._measure(car, order)
+
+    def finish(self) -> Iterator[Sector]:
+        """Yield all that is left: the sectors of each car's last lap that it never ended, too."""
+        yield from self.advance()
+        for car in self._cars.values():
+            while len(car.gaps) < len(car.rows.get("time", ())):
+                yield self._measure(car, (np.inf,))
+
+    def _refresh(self, car: _Car) -> None:
+        if car.laps is None:
+            return
+        rows = sector_rows(without_filled_traps(car.laps), self._status)
+        kept = min(len(car.gaps), len(rows["time"]))
+        same = min(
+            (first_difference(old[:kept], rows[name][:kept]) for name, old in car.rows.items()), default=0
+        )
+        self._take_back(car, same)
+        car.rows = rows
+        self._schedule(car)
+
+    def _schedule(self, car: _Car) -> None:
+        time, place = car.rows["time"], len(car.gaps)
+        while place < len(time) and np.isnan(time[place]):
+            place += 1
+        if place == len(time):
+            car.due = None
+        else:
+            # A time that runs backwards must not put a sector before the car's earlier ones.
+            clock = np.fmax.reduce(time[: place + 1])
+            car.due = (clock, *(car.rows[name][place] for name in ("lap", "sector", "driver_number")))
+
+    def _take_back(self, car: _Car, rows_kept: int) -> None:
+        while len(car.gaps) > rows_kept:
+            self._undo_from(len(self._done) - 1)
+
+    def _undo_from(self, place: int) -> None:
+        while len(self._done) > place:
+            done = self._done.pop()
+            for tape in done.written:
+                tape.size -= 1
+            done.car.gaps.pop()
+            self._schedule(done.car)
+
+    def _measure(self, car: _Car, order: tuple[float, ...]) -> Sector:
+        place, written = len(car.gaps), list[Tape]()
+        row = take(car.rows, slice(place, place + 1))
+        number, sector = int(row["driver_number"][0]), int(row["sector"][0])
+        row |= self._neighbours(car, row, written) | {"circuit": np.array([self.circuit], dtype=object)}
+        samples = car.samples.sound
+        if row["status"][0] == CLEAN and present(row["time"][0]) and len(samples["Speed"]):
+            traces = trace(samples, row["start"], row["time"], self.physics.mass_on(row["lap"]), self.physics)
+        else:
+            traces = Traces.blank(1)
+        own, everyone = (RollingMemory(self._memories[key], written) for key in ((number, sector), (sector,)))
+        columns = measure(row, traces, own, everyone, self.zones, self.physics)
+        car.gaps.append(row["gap_ahead"][0])
+        self._done.append(_Done(order, car, written))
+        self._schedule(car)
+        return Sector(number, place, columns | {"gap_at_start": row["gap_at_start"]})
+
+    def _neighbours(self, car: _Car, row: Columns, written: list[Tape]) -> dict[str, Array]:
+        """Return what `road_gaps` does, and note the car's own crossing."""
+        place, time, unknown = len(car.gaps), row["time"], np.full(1, np.nan)
+        line, line_before = (self._crossings[(row["sector"][0] - back) % SECTORS] for back in (1, 2))
+        gap, other = ahead(line.values[0], line.values[1], time, row["driver_number"], row["in_pit_lane"])
+        start = car.rows["time"][place - 1 : place] if place else unknown
+        if present(time[0]) and not row["in_pit_lane"][0]:
+            line.append(np.concatenate([time, row["driver_number"]]))
+            written.append(line)
+        return {
+            "gap_ahead": gap,
+            "car_ahead": other,
+            "gap_behind": behind(line_before.values[0], start, time),
+            "gap_at_start": np.array(car.gaps[-1:]) if place else unknown,
+        }

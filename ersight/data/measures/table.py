@@ -1,0 +1,115 @@
+"""The observation table: one row for each driver and sector, and all that a model reads."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from ersight.data import limits
+from ersight.data.arrays import Array, Columns
+from ersight.data.errors import InputError
+from ersight.data.files.cells import DRIVER_NUMBER, FLAG, FRACTION, GAP, NUMBER, SCALE, SECONDS, TEXT, whole
+from ersight.data.files.tables import Schema
+from ersight.data.measures.baseline import Baseline
+from ersight.data.measures.conditions import TYPICAL_SCALE, conditions, scales
+from ersight.data.measures.energy import PHYSICAL_OBSERVABLES, physical_observables
+from ersight.data.measures.memory import Memory, TableMemory
+from ersight.data.measures.paper_six import PAPER_OBSERVABLES, paper_observables
+from ersight.data.measures.traces import Traces, race_traces
+from ersight.data.measures.traffic import road_gaps
+from ersight.data.physics import Physics
+from ersight.data.race import Race
+from ersight.data.sectors import CLEAN, SECTORS, check_size, race_sectors
+
+KEYS = ("driver_number", "lap", "sector")
+OBSERVABLES = (*PAPER_OBSERVABLES, *PHYSICAL_OBSERVABLES)
+DECIMALS = 6
+"""Observables are rounded, so that a table gives the same beliefs after a trip through CSV."""
+
+OBSERVATIONS = Schema(
+    {
+        "driver_number": DRIVER_NUMBER,
+        "lap": whole(0, limits.MAX_LAP),
+        "sector": whole(1, SECTORS),
+        "zone": FLAG,
+        **dict.fromkeys(("dv_trap", "dt_sector", "db_brake", "speed_var"), NUMBER),
+        "aero": FLAG,
+        "clip_fraction": FRACTION,
+        **dict.fromkeys(PHYSICAL_OBSERVABLES, NUMBER),
+        "driver": TEXT,
+        "time": SECONDS,
+        "status": TEXT,
+        "telemetry": FLAG,
+        "gap_ahead": GAP,
+        "car_ahead": DRIVER_NUMBER,
+        "gap_behind": GAP,
+        "pit_stop": FLAG,
+        "tyre_age": NUMBER,
+        "compound": TEXT,
+        "circuit": TEXT,
+        **dict.fromkeys(("wake", "tow_mj", "stint_drift"), NUMBER),
+        **dict.fromkeys(("fresh_tyres", "coarse"), FLAG),
+        **dict.fromkeys(TYPICAL_SCALE, SCALE),
+        "mode": TEXT,  # the truth, where a table knows it
+    },
+    required=KEYS,
+    keys=KEYS,
+)
+
+
+def observe_race(race: Race, zones: Collection[int] | None, physics: Physics) -> pd.DataFrame:
+    """Return a race's observation table."""
+    rows = race_sectors(race)
+    rows |= road_gaps(rows) | {"circuit": np.full(len(rows["lap"]), race.event.circuit, dtype=object)}
+    own, field = memories(rows)
+    return pd.DataFrame(measure(rows, race_traces(race, rows, physics), own, field, zones, physics))
+
+
+def memories(rows: Columns) -> tuple[Memory, Memory]:
+    """Return the driver's own memory and the field's, over a whole race."""
+    car, lap, sector = (rows[name] for name in KEYS)
+    # A sector without a time stands where its car was last seen, so that it cannot see ahead.
+    clock = pd.Series(rows["time"]).groupby(car).ffill().fillna(-np.inf).to_numpy()
+    return TableMemory.of(car * SECTORS + sector, lap), TableMemory.of(sector, clock, lap, car)
+
+
+def measure(
+    rows: Columns, traces: Traces, own: Memory, field: Memory, zones: Collection[int] | None, physics: Physics
+) -> dict[str, Array]:
+    """Return the columns of the observation table for some sectors, given their past."""
+    baseline = Baseline.of(rows, traces, own, field)
+    found = paper_observables(rows, traces, baseline, zones)
+    found |= physical_observables(traces, baseline, found["telemetry"])
+    found |= conditions(rows, traces, baseline, physics)
+    found |= scales(found, baseline)
+    status = np.where(baseline.clean | (rows["status"] != CLEAN), rows["status"], "invalid")
+    rounded = {name: values.astype(float).round(DECIMALS) for name, values in found.items()}
+    columns = {
+        **rows,
+        **rounded,
+        "status": status.astype(object),
+        "telemetry": found["telemetry"].astype(int),
+    }
+    return {name: columns[name] for name in OBSERVATIONS.kinds if name != "mode"}
+
+
+def complete_table(table: pd.DataFrame, origin: str) -> pd.DataFrame:
+    """Return a parsed observation table sorted, with blank rows for the sectors that a car skips."""
+    table = table.astype(dict.fromkeys(KEYS, int)).drop_duplicates()
+    if (again := table.duplicated(list(KEYS))).any():
+        car, lap, sector = table.loc[again, list(KEYS)].iloc[0]
+        raise InputError(
+            f"{origin} has two different rows for car {car}, lap {lap}, sector {sector}. "
+            "Keep one, and give each race a table of its own."
+        )
+    step = table["lap"] * SECTORS + table["sector"] - 1
+    spans = step.groupby(table["driver_number"].to_numpy()).agg(["min", "max"])
+    check_size(spans, 1)
+    steps = np.concatenate([np.arange(first, last + 1) for _, first, last in spans.itertuples()])
+    cars = np.repeat(spans.index, spans["max"] - spans["min"] + 1)
+    every = pd.DataFrame(dict(zip(KEYS, (cars, steps // SECTORS, steps % SECTORS + 1), strict=True)))
+    full = every.merge(table, on=list(KEYS), how="left")
+    names = full.get("driver", pd.Series("", index=full.index))
+    names = names.where(names != "").groupby(full["driver_number"]).transform("first")
+    full["driver"] = names.where(names.notna(), full["driver_number"].astype(str))
+    return full.fillna({name: "" for name in ("status", "compound", "circuit", "mode") if name in full})

@@ -1,0 +1,1 @@
+"""Where a race comes from: telling sources apart, and reading or downloading each."""

@@ -1,0 +1,98 @@
+"""A loaded FastF1 session as a source. Nothing here imports FastF1: the session brings it."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+import pandas as pd
+
+from ersight.data.cleaning.feed import Feed
+from ersight.data.cleaning.laps import NoLapsError
+from ersight.data.errors import InputError
+from ersight.data.files.cells import plain_text
+from ersight.data.files.tables import parse_table
+from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event
+
+_CHANNELS = ["SessionTime", "Speed", "Throttle", "Brake"]
+
+
+class Session(Protocol):
+    """FastF1's `Session`, as far as a type checker needs to know it."""
+
+    event: Any
+    name: str
+
+    def load(self) -> None:
+        """Load the session's data."""
+
+
+def is_session(source: object) -> bool:
+    """Return whether the source is a FastF1 session, loaded or not."""
+    # A session's `laps` raises if it is not loaded, so the class is asked.
+    return hasattr(source, "event") and hasattr(type(source), "laps") and hasattr(source, "load")
+
+
+def session_feed(session: Any, origin: str = "The FastF1 session") -> Feed:
+    """Return what a session has loaded. Without telemetry, that is timing alone."""
+    laps = loaded(session, "laps")
+    if laps is None:
+        raise InputError(
+            f"{origin} has no laps loaded. Call session.load() first. "
+            "It does not raise when it fails, so read its warnings."
+        )
+    if laps.empty:
+        raise NoLapsError(f"{origin} has no laps. Give a session in which cars have run.")
+    # `car_data` is the feed's own samples. `get_telemetry()` interpolates, and fails at some circuits.
+    cars = [
+        pd.DataFrame({"DriverNumber": car, **{name: samples[name].to_numpy() for name in _CHANNELS}})
+        for car, samples in (loaded(session, "car_data") or {}).items()
+        if len(samples) and str(car).isdecimal()
+    ]
+    status = loaded(session, "track_status")
+    total_laps = loaded(session, "total_laps")
+    return Feed(
+        parse_table(laps, LAPS, f"{origin}'s laps"),
+        parse_table(pd.concat(cars, ignore_index=True), CAR_DATA, f"{origin}'s car data") if cars else None,
+        None if status is None else parse_table(status, TRACK_STATUS, f"{origin}'s track status"),
+        Event(
+            year=int(session.event["EventDate"].year),
+            event=plain_text(str(session.event.get("EventName") or "")),
+            session=plain_text(str(session.name)),
+            circuit=plain_text(str(session.event.get("Location") or "")),
+            total_laps=None if total_laps is None else int(total_laps),
+        ),
+        origin,
+    )
+
+
+def loaded(session: Any, name: str) -> Any:
+    """Return one of a session's tables, or None if it was not loaded."""
+    try:
+        return getattr(session, name)
+    except Exception as error:
+        # The class has moved between FastF1's modules, and has kept its name.
+        if type(error).__name__ != "DataNotLoadedError":
+            raise
+        return None
+
+
+@contextmanager
+def hushed() -> Iterator[list[str]]:
+    """Yield a list that gathers FastF1's log, which it would otherwise print. Import FastF1 first."""
+    said: list[str] = []
+
+    class Gather(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            said.append(record.getMessage())
+
+    logger = logging.getLogger("fastf1")
+    handlers, propagate = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [Gather(logging.WARNING)], False
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield said
+    finally:
+        logger.handlers, logger.propagate = handlers, propagate

@@ -1,0 +1,64 @@
+"""Writing a race folder, over nothing or over a race that the same command wrote."""
+
+import json
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ersight.data.errors import InputError
+from ersight.data.files.output import PathLike, folder_to_write, new_folder, write_csv
+from ersight.data.files.text import read_json
+from ersight.data.sources.folder import (
+    EVENT_FILE,
+    FEED_TABLES,
+    TRUTH_TABLE,
+    csv_names,
+    find_file,
+    list_folder,
+)
+
+TABLE_FILES = csv_names(*FEED_TABLES, TRUTH_TABLE)
+
+
+def check_replaceable(
+    out: PathLike, command: str, tables: Collection[str], is_own: Callable[[dict[str, Any]], bool]
+) -> None:
+    """Raise an error if writing a race here would replace or delete a file that `command` did not write.
+
+    It writes `tables`, and `is_own` knows its races by the fields of their session.json.
+    """
+    folder = folder_to_write(out)
+    if not folder.exists():
+        return
+    at_risk = [path.name for path in list_folder(folder) if path.name.lower() in (*TABLE_FILES, EVENT_FILE)]
+    event_file = find_file(folder, EVENT_FILE)
+    fields = None if event_file is None else read_json(event_file)
+    own = (*csv_names(*tables), EVENT_FILE) if isinstance(fields, dict) and is_own(fields) else ()
+    if others := [name for name in at_risk if name.lower() not in own]:
+        raise InputError(
+            f"{out} holds {', '.join(others)}, which {command} did not write and which would be lost. "
+            "Choose another folder."
+        )
+
+
+def write_folder(
+    out: PathLike,
+    tables: Mapping[str, pd.DataFrame],
+    fields: Mapping[str, object],
+    sample_format: str | None = None,
+) -> None:
+    """Write each table under its name, and `fields` as session.json. An earlier race's other tables go."""
+    with new_folder(out, replaces=TABLE_FILES) as folder:
+        for name, table in tables.items():
+            if name == "car_data":
+                table.to_csv(
+                    folder / f"{name}.csv.gz",
+                    index=False,
+                    float_format=sample_format,
+                    # With no time in its header, one race gives the same bytes.
+                    compression={"method": "gzip", "compresslevel": 4, "mtime": 0},
+                )
+            else:
+                write_csv(table, folder / f"{name}.csv")
+        (folder / EVENT_FILE).write_text(json.dumps(fields, indent=1) + "\n")

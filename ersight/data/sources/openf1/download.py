@@ -1,0 +1,54 @@
+"""Downloading one whole session from OpenF1."""
+
+import math
+from dataclasses import replace
+
+import pandas as pd
+
+from ersight.data.cleaning.feed import Feed
+from ersight.data.cleaning.laps import NoLapsError
+from ersight.data.errors import InputError
+from ersight.data.progress import Progress
+from ersight.data.sources.openf1.client import Client, ServiceError
+from ersight.data.sources.openf1.convert import feed_from_parsed
+from ersight.data.sources.openf1.finder import CALENDAR_MAX_AGE_SECONDS, find_session
+from ersight.data.sources.openf1.schemas import parse
+
+OPTIONAL_TABLES = ("drivers", "pit", "stints", "race_control")
+_UNSETTLED = "The session may not be over, so its tables may not be whole. Fetch it again in a few hours."
+
+
+def download(
+    client: Client, year: int, event: str | int, session: str, refresh: bool, progress: Progress
+) -> Feed:
+    """Return a session. Each answer is cached as it arrives, so a second call goes on from a failure."""
+    progress("Calendar", 0, None)
+    found = find_session(client, year, event, session, max_age=0.0 if refresh else CALENDAR_MAX_AGE_SECONDS)
+    if found.is_to_come:
+        when = pd.Timestamp(found.starts, unit="s")
+        raise InputError(f"{found.title} starts on {when:%Y-%m-%d at %H:%M} UTC. Fetch it afterwards.")
+    max_age = (0.0 if refresh else math.inf) if found.is_settled else None
+
+    def table(name: str, **filters: int) -> pd.DataFrame:
+        try:
+            return parse(name, client.get(name, {"session_key": found.key, **filters}, max_age=max_age))
+        except ServiceError as error:
+            if max_age is None:
+                raise
+            raise ServiceError(f"{error} The same command will go on from where it stopped.") from None
+
+    tables = found.tables | {"laps": table("laps")}
+    if tables["laps"].empty:
+        raise NoLapsError(f"OpenF1 has no laps for {found.title}. Try again later, or use --source fastf1.")
+    cars = sorted(int(car) for car in tables["laps"]["driver_number"].unique())
+    steps, parts = len(OPTIONAL_TABLES) + len(cars), []
+    for done, name in enumerate(OPTIONAL_TABLES):
+        progress(found.title, done, steps)
+        tables[name] = table(name)
+    # The service refuses the whole field's car data in one answer.
+    for done, car in enumerate(cars, start=len(OPTIONAL_TABLES)):
+        progress(found.title, done, steps)
+        parts.append(table("car_data", driver_number=car))
+    progress(found.title, steps, steps)
+    feed = feed_from_parsed(tables | {"car_data": pd.concat(parts, ignore_index=True)}, "OpenF1")
+    return feed if found.is_settled else replace(feed, notes=(*feed.notes, _UNSETTLED))

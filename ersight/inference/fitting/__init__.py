@@ -1,0 +1,1 @@
+"""From races to parameters: EM, MAP and NUTS, held-out scores, and ArviZ."""

@@ -1,0 +1,100 @@
+"""Fitting a model to races, by any of the three methods."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array
+from ersight.data.errors import InputError, check_choice
+from ersight.data.progress import Progress, quietly
+from ersight.inference.evidence import Evidence
+from ersight.inference.fitting.em import run_em
+from ersight.inference.fitting.nuts import Sampler, Sampling
+from ersight.inference.fitting.objective import LIKELIHOODS, Objective, batch_of
+from ersight.inference.fitting.optimise import INSIDE, find_peak, laplace
+from ersight.model.hmm import Model, Spec
+from ersight.model.presets import build
+
+METHODS = ("em", "map", "nuts")
+LAPLACE_DRAWS = 1000
+KEPT_DRAWS = 100
+"""How many draws a model keeps, for averaging beliefs over."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A fitted model, with what is needed to judge the fit."""
+
+    model: Model
+    """At the posterior's mode or, after NUTS, its mean."""
+    method: str
+    log_posterior: list[float]
+    """After each iteration of EM; otherwise only at the mode."""
+    converged: bool
+    """Whether the search for the mode ended at one."""
+    draws: dict[str, Array] = field(default_factory=dict)
+    """`[chains, draws, ...]`: from NUTS, from the Laplace approximation after MAP, or none after EM."""
+    stats: dict[str, Array] = field(default_factory=dict)
+    """The sampler's statistics `[chains, draws]`."""
+
+
+def restart(start: Model, spec: Spec) -> Model:
+    """Return the model of `spec`, starting from whichever of another model's parameters it shares."""
+    model = build(spec)
+    shared = {
+        name: values
+        for name, values in start.fitted.items()
+        if name in model.priors and model.priors[name].axes == start.priors[name].axes
+    }
+    return dataclasses.replace(model, fitted=shared)
+
+
+def fit_model(
+    model: Model,
+    tables: Sequence[pd.DataFrame],
+    method: str,
+    *,
+    sampling: Sampling | None = None,
+    likelihood: str = "fast",
+    seed: int = 0,
+    progress: Progress = quietly,
+) -> Fit:
+    """Return the fit that starts from the model's parameters. The priors stay those of its preset."""
+    check_choice("method", method, METHODS)
+    check_choice("likelihood", likelihood, LIKELIHOODS)
+    # EM takes one race at a time, and the other methods take all of them as one batch.
+    groups = [[table] for table in tables if len(table)] if method == "em" else [list(tables)]
+    evidence = [Evidence.of(model, group) for group in groups]
+    if not any(one.observed.any() for one in evidence):
+        raise InputError(
+            "No sector is observed, so there is nothing to fit. Give a race of three laps or more."
+        )
+    bare = dataclasses.replace(model, temperature=1.0, draws={}, made={})
+    if method == "em":
+        climb = run_em(evidence, progress)
+        return Fit(
+            dataclasses.replace(bare, fitted=climb.params), method, climb.log_posterior, climb.converged
+        )
+
+    objective, batch = Objective(model, likelihood), batch_of(evidence[0])
+    coordinates, rng = objective.coordinates, np.random.default_rng(seed)
+    peak = find_peak(objective, batch, coordinates.flatten(model.params, INSIDE), progress=progress)
+    around = laplace(objective, batch, peak)
+    if method == "map":
+        x, stats = around.draws(LAPLACE_DRAWS, rng)[None], dict[str, Array]()
+    else:
+        x, stats = Sampler(objective, sampling or Sampling()).run(batch, around, seed, progress)
+    draws = coordinates.params(x)
+    pooled = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
+    fitted = (
+        coordinates.params(peak.x)
+        if method == "map"
+        else {name: v.mean(axis=0) for name, v in pooled.items()}
+    )
+    chosen = rng.permutation(x.shape[0] * x.shape[1])[:KEPT_DRAWS]
+    kept = {name: values[chosen] for name, values in pooled.items()}
+    fitted_model = dataclasses.replace(bare, fitted=fitted, draws=kept)
+    return Fit(fitted_model, method, [peak.log_density], peak.converged, draws, stats)

@@ -1,0 +1,175 @@
+"""Many duels at once, a sector at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array
+from ersight.data.errors import check_range
+from ersight.data.sectors import SECTORS
+from ersight.model import paper
+from ersight.model.factors.base import draw_next
+from ersight.model.factors.binned import Aero
+from ersight.model.states import HARVEST, HIGH, SPENT, STATES, fold
+from ersight.model.synthetic import PROFILES
+from ersight.policy.duel.dynamics import FIRST_PLAN, NEW_GAP, OWN_MOVES, Dynamics, rival_columns
+from ersight.policy.duel.lookout import Lookout
+from ersight.policy.duel.rules import BURN, CLOSE, RACE_LAPS, SAVE, THREAT
+from ersight.policy.inputs import COMPOUNDS, OLDEST_TYRES_LAPS, Situation, encode
+
+STEPS = RACE_LAPS * SECTORS
+VIEWS = ("full", "oracle", "no-belief")
+"""What a network is shown of the rival: the belief, the truth, or nothing."""
+TRAINING, EVALUATION = range(2)
+"""The first word of a seed, so that no choice of seeds lets training see a race of the evaluation."""
+
+
+def check_seed(seed: int) -> None:
+    """Raise an error unless the seed is one word, which keeps it from spelling another stream's."""
+    check_range("The seed", seed, 0, 2**32 - 1)
+
+
+class Outcome(NamedTuple):
+    """What a sector brought in each race."""
+
+    places: Array
+    """1 for a pass, -1 for being passed, or 0."""
+    expected_places: Array
+    """Its expectation, given both cars' states and actions."""
+
+
+class Duel:
+    """Our car, the rival ahead and the car behind, in each of several races.
+
+    The same seed gives the same random numbers whatever the actions, so policies can be paired.
+    The profiles take turns, counting from `first_race`.
+    Without `watched` no telemetry is drawn and there is no belief, which is faster and changes no race.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        races: int,
+        seed: tuple[int, ...],
+        *,
+        watched: bool = True,
+        first_race: int = 0,
+    ) -> None:
+        self.dynamics, self.races, self.step = dynamics, races, 0
+        self._rng, telemetry = np.random.default_rng(seed).spawn(2)
+        self._wings = next(factor for factor in dynamics.model.factors if isinstance(factor, Aero))
+        self._moves = [part.matrices(dynamics.model.params, np) for part in dynamics.model.transitions[1:]]
+        self._lookout = Lookout(dynamics.model, races, telemetry) if watched else None
+        self.profile = (first_race + np.arange(races)) % len(PROFILES)
+        self.plan = FIRST_PLAN[self.profile]
+        self.own_mode, self.own_override = np.full(races, HIGH), np.full(races, SPENT)
+        self.ahead, self.behind = self._draw(NEW_GAP), self._draw(NEW_GAP)
+        self._ahead_before = self.ahead
+        # Our own tyres move nothing. They vary so that a network learns as much.
+        self._compound = self._rng.integers(len(COMPOUNDS), size=races)
+        self._stint_laps = self._rng.integers(OLDEST_TYRES_LAPS // 4, RACE_LAPS, size=races)
+        self.rival: Array = np.zeros((3, races), dtype=int)
+        """Mode, Override and tyre."""
+        self._meet(np.full(races, True), self._timing())
+
+    @property
+    def sector(self) -> int:
+        """Return the sector that has just ended, from 0."""
+        return self.step % SECTORS
+
+    @property
+    def lookout(self) -> Lookout:
+        """Return the beliefs and the telemetry."""
+        if self._lookout is None:
+            raise RuntimeError("This duel is not watched.")
+        return self._lookout
+
+    @property
+    def trap(self) -> Array:
+        """Return where a rival within reach is in truth harvesting with its wings open."""
+        return (self.rival[0] == HARVEST) & (self.wings == 1) & (self.ahead <= THREAT)
+
+    def shown(self, view: str) -> Array:
+        """Return what one of `VIEWS` shows of the rival, `[races, mode, override, tyre]`."""
+        if view == "full":
+            return fold(self.lookout.belief.reshape(self.races, -1))
+        shown = np.zeros((self.races, *self.dynamics.model.initial.shape))
+        shown[np.arange(self.races), *self.rival] = view == "oracle"
+        return fold(shown.reshape(self.races, -1))
+
+    def inputs(self, view: str = "full") -> Array:
+        """Return the network's inputs `[races, 66]`."""
+        laps_done = np.full(self.races, self.step // SECTORS)
+        situation = Situation(
+            self.own_mode,
+            self.own_override,
+            self.ahead,
+            self.behind,
+            self._ahead_before,
+            self._compound,
+            laps_done % self._stint_laps + 1,
+            laps_done + 1,
+            np.full(self.races, self.sector),
+        )
+        return encode(situation, self.shown(view).reshape(-1, STATES))
+
+    def advance(self, action: Array) -> Outcome:
+        """Race the next sector, with an index in `ACTIONS` for each race."""
+        table, sector = self.dynamics, self.sector
+        ahead, behind, own, boost = self.ahead, self.behind, self.own_mode, self.own_override
+        mode, override, tyre = self.rival
+        reply = np.where(self._happens(table.p_reply_burn[sector, self.plan, ahead, mode]), BURN, SAVE)
+        p_pass = table.p_pass[action, reply, ahead, own, boost, mode, override]
+        p_passed = table.p_passed[action, ahead, behind, own, boost]
+        gained = self._happens(p_pass)
+        lost = self._happens(p_passed) & ~gained
+        changed = gained | lost
+
+        new_gap = self._draw(NEW_GAP)
+        held_ahead = self._draw(table.ahead_moves[action, reply, ahead, own, mode, tyre])
+        held_behind = self._draw(table.behind_moves[action, ahead, behind, own])
+        self.ahead = np.where(gained, new_gap, np.where(lost, CLOSE, held_ahead))
+        self.behind = np.where(lost, new_gap, np.where(gained, CLOSE, held_behind))
+        self._ahead_before = np.where(changed, self.ahead, ahead)
+        self.own_mode = self._draw(OWN_MOVES[action, own])
+        self.own_override = table.next_boost[sector, action, boost, self.ahead]
+        self.plan = np.where(
+            changed, FIRST_PLAN[self.profile], table.next_plan[sector, self.plan, ahead, mode]
+        )
+
+        self.step += 1
+        columns = self._timing() | {"gap_behind": np.where(ahead <= THREAT, 0.0, np.inf)}
+        self.rival = np.array([self._draw(table.mode_moves[reply, mode]), *self._worn(columns)])
+        if self._lookout is not None:
+            self._lookout.predict(columns)
+        self._meet(changed, columns)
+        return Outcome(1.0 * gained - lost, p_pass - (1 - p_pass) * p_passed)
+
+    def _worn(self, columns: dict[str, Array]) -> list[Array]:
+        """Return the rival's next Override and tyre states."""
+        parts = zip(self.dynamics.model.transitions[1:], self._moves, self.rival[1:], strict=True)
+        return [self._draw(moves[part.kinds(columns), state]) for part, moves, state in parts]
+
+    def _meet(self, new: Array, columns: dict[str, Array]) -> None:
+        """Replace the rivals that are `new`, and look at them all."""
+        table, prior = self.dynamics, self.dynamics.newcomer[self.sector]
+        self.rival = np.where(new, np.unravel_index(self._draw(prior.ravel()), prior.shape), self.rival)
+        states = (self.rival[0], self.rival[1], self.rival[2])
+        usual = self._wings.sample(table.model.params, states, columns, self._rng)["aero"]
+        self.wings: Array = np.where(table.baits[self.sector, self.plan, self.ahead, states[0]], 1.0, usual)
+        if self._lookout is not None:
+            self._lookout.belief[new] = prior
+            self._lookout.observe(states, columns | {"aero": self.wings})
+
+    def _timing(self) -> dict[str, Array]:
+        following, stops = self._happens(paper.P_EARN), self._happens(self.dynamics.rules.stop_chance)
+        return rival_columns(self.sector, following, stops)
+
+    def _happens(self, chance: Array | float) -> Array:
+        return self._rng.random(self.races) < chance
+
+    def _draw(self, chances: Array) -> Array:
+        """Return an outcome for each race, from probabilities `[races, outcomes]` or `[outcomes]`."""
+        if chances.ndim == 1:
+            return np.searchsorted(np.cumsum(chances)[:-1], self._rng.random(self.races), side="right")
+        return draw_next(chances, self._rng)

@@ -1,0 +1,1 @@
+"""Training a policy with Double DQN. Only this folder needs Torch."""

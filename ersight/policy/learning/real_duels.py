@@ -1,0 +1,66 @@
+"""Experience from real races. Nobody's action is recorded, so it is inferred from their beliefs."""
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array, column
+from ersight.data.errors import InputError
+from ersight.data.sectors import CLEAN, SECTORS
+from ersight.model import paper
+from ersight.model.factors.base import draw_next
+from ersight.model.hmm import Model
+from ersight.model.states import MODES, OVERRIDE, STATES
+from ersight.policy.advice.rivals import duels_of, filtered_beliefs
+from ersight.policy.duel.rules import BURN, SAVE
+from ersight.policy.inputs import encode
+from ersight.policy.learning.replay import Episodes
+
+
+def real_episodes(table: pd.DataFrame, model: Model, rng: np.random.Generator) -> Episodes:
+    """Return each driver's race. A step is known if both its ends are clean, timed and behind a rival.
+
+    The driver's own state and action are drawn from their probabilities.
+    """
+    duels = duels_of(table, filtered_beliefs(table, model))
+    columns = duels.columns
+    step = (columns["lap"] - columns["lap"].min()) * SECTORS + columns["sector"] - 1
+    car = np.unique(columns["driver_number"], return_inverse=True)[1]
+
+    def by_step(values: Array, blank: float) -> Array:
+        laid_out = np.full((step.max() + 1, car.max() + 1, *values.shape[1:]), blank, dtype=values.dtype)
+        laid_out[step, car] = values
+        return laid_out
+
+    clean = np.isin(columns.get("status", np.array(CLEAN)), (CLEAN, ""))
+    time = np.where(clean, column(columns, "time"), np.nan)
+    usable = by_step(np.isfinite(time) & duels.has_rival, False)
+    known = usable[:-1] & usable[1:]
+    if not known.any():
+        raise InputError(
+            f"{table.attrs['name']} shows no duel. Fine-tuning needs two or more cars, with sector end times."
+        )
+    own = draw_next(duels.own_belief.sum(axis=3).reshape(len(car), -1), rng)
+    situation = duels.situation(*np.unravel_index(own, (len(MODES), len(OVERRIDE))))
+    inputs = encode(situation, np.nan_to_num(duels.rival_belief).reshape(-1, STATES))
+    modes = by_step(duels.own_belief.sum(axis=(2, 3)), 0.0)
+    burns = rng.random(known.shape) < burn_probability(modes[:-1], modes[1:], model)
+    return Episodes(
+        by_step(inputs, 0.0), np.where(burns, BURN, SAVE), places_gained(by_step(time, np.nan)), known
+    )
+
+
+def burn_probability(before: Array, after: Array, model: Model) -> Array:
+    """Return the chance that a burn moved a car between two beliefs `[..., mode]` about its mode."""
+    by_burn = paper.P_BURN * model.params["burn"]
+    either = by_burn + (1 - paper.P_BURN) * model.params["harvest"]
+    share = np.divide(by_burn, either, out=np.full(either.shape, paper.P_BURN), where=either > 0)
+    return ((before @ share) * after).sum(axis=-1)
+
+
+def places_gained(time: Array) -> Array:
+    """Return the places `[steps - 1, cars]` won on the road, from when each car crossed each line.
+
+    A car whose time is NaN at either end, as in the pits, is neither passed nor passes.
+    """
+    order = np.sign(time[:, :, None] - time[:, None, :])
+    return np.nansum(order[:-1] - order[1:], axis=2) / 2

@@ -1,0 +1,184 @@
+import base64
+import gzip
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+import pytest
+
+import ersight
+from ersight.analysis.race_page.api import report
+from ersight.analysis.race_page.lap import SHADES
+from ersight.cli import page as command
+from ersight.data.errors import InputError
+from ersight.policy.advice.advise import advise
+
+
+@pytest.fixture(scope="module")
+def race():
+    return ersight.simulate(laps=12, cars=5, seed=1).race
+
+
+@pytest.fixture(scope="module")
+def written(race, tmp_path_factory):
+    path = tmp_path_factory.mktemp("page") / "race.html"
+    return report(race, out=path), path.read_text(encoding="utf-8")
+
+
+def unpack(page, name):
+    return json.loads(gzip.decompress(base64.b64decode(re.search(f'id="pack-{name}">(.*?)<', page)[1])))
+
+
+def prose(source, tmp_path, **options):
+    found = report(source, out=tmp_path / "page.html", **options)
+    return found, re.search("(?s)<main>.*</main>", (tmp_path / "page.html").read_text(encoding="utf-8"))[0]
+
+
+def trace(figure, name, axis="y"):
+    return next(one for one in figure.data if one.name == name and (one.yaxis or "y") == axis)
+
+
+def two_cars(gaps, status=None):
+    """Return a table in which BBB crosses each line so many seconds after AAA."""
+    step = np.arange(len(gaps))
+    shared = {"lap": step // 3 + 1, "sector": step % 3 + 1, "dt_sector": 0.0}
+    first = {"driver": "AAA", "driver_number": 1, "time": 30.0 * step + 30, "status": "clean"}
+    second = {"driver": "BBB", "driver_number": 2, "time": first["time"] + gaps, "status": status or "clean"}
+    return pd.concat([pd.DataFrame(shared | first), pd.DataFrame(shared | second)], ignore_index=True)
+
+
+def test_the_page_and_the_notebook_have_the_same_figures(written):
+    found, page = written
+    winner = found.overview().layout.yaxis.ticktext[0].strip()
+    car = unpack(page, "car-0")
+    pairs = [
+        (unpack(page, "overview"), found.overview()),
+        (car["race"], found.driver(winner.lower())),
+        (car["laps"]["4"], found.lap(winner, 4)),
+        (unpack(page, "duels")[0], found.duel(1)),
+    ]
+    for view, figure in pairs:
+        assert go.Figure(view["figure"]).to_json() == figure.to_json()
+
+
+def test_the_figures_show_what_infer_believes(race, written):
+    beliefs = ersight.infer(race)
+    heatmap = written[0].overview()
+    names = [name.strip() for name in heatmap.layout.yaxis.ticktext]
+    finish = race.laps.groupby("Driver").last().sort_values(["LapNumber", "Time"], ascending=[False, True])
+    assert names == list(finish.index)
+    for name, shades in zip(names, heatmap.data[0].z, strict=True):
+        own = beliefs[beliefs["driver"] == name]
+        seen = own["observed"].to_numpy()
+        modes = own.loc[seen, ["p_high", "p_medium", "p_harvest", "p_derate"]].to_numpy()
+        shades = np.array(shades, dtype=float)[: len(own)]
+        assert (shades[seen].astype(int) == modes.argmax(axis=1)).all()
+        assert np.isnan(shades[~seen & (own["status"] != "neutralised")]).all()
+        assert trace(written[0].driver(name), "Harvest").y == pytest.approx(modes[:, 2], abs=1e-3)
+
+
+def test_clipping_is_shaded_where_the_model_saw_starved_seconds(race, written):
+    starved = ersight.observe(race).groupby(["driver", "lap"])["starved_seconds"].sum(min_count=3).dropna()
+    assert starved.max() > starved.min() == 0
+    for lap, shaded in ((starved.idxmax(), True), (starved.idxmin(), False)):
+        areas = [one for one in written[0].lap(*lap).data if one.type == "scatter" and one.fill]
+        assert bool(next(one.x for one in areas if one.fillcolor == SHADES["Clipping"])) == shaded
+
+
+def test_a_duel_shows_what_advise_says(race, written):
+    found, page = written
+    advice = advise(race).set_index(["driver", "lap", "sector"])
+    for where, behind, _, action, _, reason in unpack(page, "duels")[0]["table"][1:]:
+        row = advice.loc[(behind, *map(int, re.findall(r"\d+", where)))]
+        assert (action.lower(), reason) == (row["action"], row["reason"])
+    assert len(found.duels) == len(unpack(page, "duels"))
+
+
+def test_a_fight_with_a_pass():
+    gaps = [3, 2, 1.5, 0.8, 0.6, 0.3, -0.2, -0.7, -1.4, -2, -3, -4]
+    assert report(two_cars(gaps)).duels.drop(columns="traps").to_dict("records") == [
+        {"attacker": "BBB", "defender": "AAA", "position": 1, "first_lap": 2, "last_lap": 3}
+        | {"closest_seconds": 0.2, "passes": 1, "ahead_at_end": "BBB", "ending": "the gap opened"}
+    ]
+
+
+@pytest.mark.parametrize(
+    ("later", "ending"),
+    [("pit", "BBB pitted"), ("neutralised", "the race was neutralised"), ("clean", "the race ended")],
+)
+def test_how_a_fight_ends(later, ending):
+    duels = report(two_cars([0.5] * 9, ["clean"] * 6 + [later] * 3)).duels
+    assert duels[["passes", "ahead_at_end", "ending"]].to_numpy().tolist() == [[0, "AAA", ending]]
+
+
+@pytest.mark.parametrize("gaps", [[0.5] * 3 + [2] * 6, [90.5] * 12], ids=["brief", "lapped"])
+def test_what_is_no_fight(gaps, tmp_path):
+    found, page = prose(two_cars(gaps), tmp_path)
+    assert found.duels.empty
+    assert "no such fight" in page
+    with pytest.raises(InputError, match="has none"):
+        found.duel(1)
+
+
+def test_the_tower_follows_passes_and_retirements(tmp_path):
+    table = two_cars([0.5] * 3 + [-2.0] * 6)
+    report(table[(table["driver"] == "AAA") | (table["lap"] < 3)], out=tmp_path / "page.html")
+    laps = unpack((tmp_path / "page.html").read_text(encoding="utf-8"), "tower")
+    assert [[(car["driver"], car["gap"]) for car in cars] for cars in laps.values()] == [
+        [("AAA", "Leader"), ("BBB", "+0.5")],
+        [("BBB", "Leader"), ("AAA", "+2.0")],
+        [("AAA", "Leader"), ("BBB", "Out")],
+    ]
+
+
+def test_the_page_says_what_is_missing(race, written, tmp_path):
+    one_car = race.car_data[race.car_data["DriverNumber"] == race.car_data["DriverNumber"].iloc[0]]
+    bare = ersight.observe(race)[["driver_number", "lap", "sector", "dv_trap"]]
+    assert 'id="cautions"' not in written[1]
+    for source, options, said in [
+        (replace(race, car_data=race.car_data[:0]), {}, "No car has usable telemetry"),
+        (replace(race, car_data=one_car), {}, "Only 1 of 5 cars has usable telemetry"),
+        (ersight.observe(race), {"model": "paper"}, "confidently wrong"),
+        (bare, {}, "running order is unknown"),
+        (bare[:1], {}, "No sector could be observed"),
+    ]:
+        found, page = prose(source, tmp_path, **options)
+        assert said in page
+        assert found.overview().data
+        assert found.lap(bare["driver_number"].iloc[0], 1).data
+
+
+def test_mistakes(race, written, tmp_path):
+    driver = race.laps["Driver"].iloc[0]
+    long = pd.DataFrame({"driver_number": range(1, 31), "lap": [1] * 29 + [400], "sector": 1, "dv_trap": 0})
+    for mistake, message in [
+        (lambda: written[0].driver("nobody"), "Unknown driver"),
+        (lambda: written[0].lap(driver, 99), "no lap 99"),
+        (lambda: written[0].duel(0), "no duel 0"),
+        (lambda: report(race, out=tmp_path / "page.csv"), r"must end in \.html"),
+        (lambda: report(long, out=tmp_path / "page.html"), "one race at a time"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            mistake()
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command(tmp_path, capsys):
+    two_cars([0.5] * 9).to_csv(tmp_path / "table.csv", index=False)
+    command.report(tmp_path / "table.csv", tmp_path / "page.html")
+    assert f"Wrote {tmp_path / 'page.html'}" in capsys.readouterr().out
+
+
+def test_a_real_race_is_under_10_mb(real_data, tmp_path):
+    report(real_data / "races" / "2026-australia", out=tmp_path / "page.html")
+    assert (tmp_path / "page.html").stat().st_size < 10e6
+
+
+def test_a_gap_of_inf_within_a_fight_is_a_break_in_its_line(tmp_path):
+    table = two_cars([0.5] * 9).drop(columns="time")
+    table.loc[9:, "car_ahead"], table.loc[9:, "gap_ahead"] = 1, [0.5] * 4 + [np.inf] + [0.5] * 4
+    found = report(table, out=tmp_path / "race.html")
+    assert trace(found.duel(1), "Gap").y == (0.5,) * 4 + (None,) + (0.5,) * 4

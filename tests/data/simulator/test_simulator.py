@@ -1,0 +1,205 @@
+"""The simulator against the laws that it claims to keep."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ersight.data.errors import InputError
+from ersight.data.observe import observe
+from ersight.data.physics import KMH, Physics
+from ersight.data.simulator.api import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_CIRCUITS, simulate
+from ersight.data.simulator.circuits import STEP_M, lay_out
+from ersight.data.simulator.feed import laps_table
+from ersight.data.simulator.running import run_race
+from ersight.data.simulator.strategy import BAIT_GAP_S, Plan
+from ersight.data.simulator.truth import truth_table
+from ersight.data.sources.reading import read_race
+
+PHYSICS = Physics()
+KEYS = ["driver_number", "lap", "sector"]
+SMALL = {"laps": 2, "cars": 3}
+
+
+@pytest.fixture(scope="module")
+def record():
+    return run_race(CIRCUITS[DEFAULT_CIRCUIT], 30, 22, True, PHYSICS, np.random.default_rng(1))
+
+
+@pytest.fixture(scope="module")
+def default_race():
+    return simulate()
+
+
+def before(values):
+    """Return `[laps, steps, cars]` one step earlier. The race's first step repeats itself."""
+    flat = values.reshape(-1, values.shape[-1])
+    return np.vstack([flat[:1], flat[:-1]]).reshape(values.shape)
+
+
+def racing_laps(record):
+    """Return which laps `[laps, cars]` had no start, pit lane or safety car."""
+    clock, car = record.steps["clock_s"], record.safety_car
+    pit = record.laps["pit_in"] | np.roll(record.laps["pit_in"], 1, axis=0)
+    neutral = (clock[:, -1] > car.out_s) & (before(clock)[:, 0] < car.in_s)
+    return ~pit & ~neutral & (np.arange(len(pit)) > 0)[:, None]
+
+
+def test_the_store_holds_what_went_in_less_what_came_out(record):
+    steps = record.steps.reshape(-1, 22)
+    expected = PHYSICS.store_mj + np.cumsum(steps["recovered_mj"] - steps["deployed_mj"], axis=0)
+    np.testing.assert_allclose(steps["charge_mj"], expected, atol=1e-9)
+    assert steps["charge_mj"].min() == 0
+    assert steps["charge_mj"].max() == pytest.approx(PHYSICS.store_mj)
+
+
+def test_the_speed_trace_gives_back_the_motors_energy(record):
+    steps = record.steps
+    seconds = steps["clock_s"] - before(steps["clock_s"])
+    mass = PHYSICS.mass_on(np.arange(1, 31))[:, None, None]
+    implied = PHYSICS.electric_kj(mass, before(steps["speed_ms"]) * KMH, steps["speed_ms"] * KMH, seconds)
+    flat_out = (steps["throttle"] > 0.999) & record.track.straight[:, None] & racing_laps(record)[:, None]
+    true = 1000 * (steps["deployed_mj"] - steps["recovered_mj"])
+    # Tow, wind and the cars' differences are unknown to the balance, and are all that is left.
+    error_kw = ((implied - true) / np.where(flat_out, seconds, 1))[flat_out]
+    assert abs(error_kw.mean()) < 20
+    assert error_kw.std() < 25
+
+
+def test_the_motor_keeps_to_the_taper_and_only_overtake_lifts_it(record):
+    steps = record.steps[1:]
+    speed = before(record.steps["speed_ms"])[1:]
+    power_kw = 1000 * steps["deployed_mj"] * (speed + steps["speed_ms"]) / (2 * STEP_M)
+    overtake = record.sectors["override"][1:, :1]
+    assert (power_kw <= 1.02 * PHYSICS.motor_limit_kw(speed * KMH, overtake)).all()
+    assert (power_kw > 1.02 * PHYSICS.motor_limit_kw(speed * KMH, np.zeros_like(overtake))).any()
+
+
+def test_the_harvest_cap_binds_and_overtake_raises_it():
+    tight = Physics(harvest_mj_per_lap=3.0)
+    record = run_race(CIRCUITS[DEFAULT_CIRCUIT], 3, 8, False, tight, np.random.default_rng(0))
+    overtake = record.sectors["override"][:, 0]
+    assert overtake.any()
+    np.testing.assert_allclose(record.steps["recovered_mj"].sum(axis=1)[1:], 3.0 + 0.5 * overtake[1:])
+
+
+def test_overtake_is_earned_at_the_line_and_lasts_the_lap(record):
+    override, finish = record.sectors["override"], record.steps["clock_s"][:, -1]
+    lead = finish[:, :, None] - finish[:, None, :]
+    close = ((lead > 0) & (lead <= 1)).any(axis=2)
+    calm = racing_laps(record).all(axis=1)
+    assert (override[calm, 2] == close[calm]).all()
+    assert (override[1:, :2] == override[:-1, 2:]).all()
+    assert not override[0, :2].any()
+
+
+def test_cars_pass_on_straights_and_never_in_corners(record):
+    clock, racing = record.steps["clock_s"], racing_laps(record)
+    behind = clock[..., None] > clock[..., None, :]
+    both = racing[:, None, :, None] & racing[:, None, None, :]
+    swaps = ((behind[:, 1:] != behind[:, :-1]) & both).sum(axis=(0, 2, 3))
+    assert swaps[~record.track.straight[1:]].sum() == 0
+    gap = clock[:-1, -1, :, None] - clock[:-1, -1, None, :]
+    close = (gap > 0) & (gap < 1) & both[1:, 0]
+    assert 0.08 < (~behind[1:, -1])[close].mean() < 0.3
+
+
+def test_the_safety_car_bunches_the_field_and_fills_the_batteries(record):
+    lap, spread = record.safety_car.lap, np.ptp(record.steps["clock_s"][:, -1], axis=1)
+    assert spread[lap + 1] < spread[lap - 2]
+    assert record.steps["charge_mj"][lap + 1, -1].min() > 0.95 * PHYSICS.store_mj
+    assert {"1", "14", "4"} <= set(laps_table(record)["TrackStatus"])
+
+
+def test_a_trap_saves_at_full_throttle_when_followed_and_then_springs(record):
+    plan, clock = (values.reshape(-1, 22) for values in (record.sectors["plan"], record.at_lines("clock_s")))
+    bait = plan == Plan.BAIT
+    assert set(record.strategy[bait.any(axis=0)]) == {"trap-setter"}
+    lead = clock[:, None, :] - clock[:, :, None]
+    assert ((lead > 0) & (lead <= BAIT_GAP_S)).any(axis=2)[:-1][bait[1:]].all()
+    assert (plan[1:][bait[:-1] & ~bait[1:]] == Plan.PUSH).mean() > 0.8
+    coasting = (record.steps["throttle"] == 0) & ~record.steps["brake"]
+    coasted = np.add.reduceat(1 * coasting, [s.start for s in record.track.sectors], axis=1).reshape(-1, 22)
+    assert coasted[bait].mean() < coasted[plan == Plan.SAVE].mean() / 3
+    gained = (record.by_sector("recovered_mj") - record.by_sector("deployed_mj")).reshape(-1, 22)
+    assert gained[bait].mean() > 0.2
+    assert set(truth_table(record).query("trap == 1")["mode"]) == {"harvest"}
+
+
+def test_a_default_race_has_every_mode_and_real_spreads(default_race):
+    seen = observe(default_race.race)[[*KEYS, "status", "dv_trap", "dt_sector"]]
+    table = seen.merge(default_race.truth, on=KEYS, validate="1:1")
+    assert len(table) == 22 * 55 * 3
+    clean = table[table["status"] == "clean"]
+    shares = clean["mode"].value_counts(normalize=True)
+    assert (len(shares), shares.idxmax()) == (4, "medium")
+    assert shares.min() >= 0.06
+    assert 6 <= clean["dv_trap"].std() <= 8
+    assert 0.25 <= clean["dt_sector"].std() <= 0.4
+    laps = default_race.laps
+    pit = laps["PitInTime"].notna() | laps["PitOutTime"].notna()
+    assert (~pit & (laps["TrackStatus"] == "1") & (laps["LapNumber"] > 2)).mean() >= 0.83
+
+
+def test_a_stop_costs_time_and_brings_new_tyres(default_race):
+    laps = default_race.race.laps
+    out = laps[laps["PitOutTime"].notna()]
+    into = laps.loc[out.index - 1]
+    assert out["DriverNumber"].nunique() == 22
+    assert (out["TyreLife"] == 1).all()
+    assert (out["Stint"].to_numpy() == into["Stint"].to_numpy() + 1).all()
+    lost = out["LapTime"].to_numpy() + into["LapTime"].to_numpy() - 2 * laps["LapTime"].median()
+    green = (out["TrackStatus"] == "1").to_numpy() & (into["TrackStatus"] == "1").to_numpy()
+    assert 15 < np.median(lost[green]) < 28
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_the_samples_add_up_to_the_length_of_a_lap(name):
+    race = simulate(circuit=name, laps=2, cars=1, hz=10).race
+    lap = race.laps.iloc[1]
+    samples = race.car_data[race.car_data["SessionTime"].between(lap["LapStartTime"], lap["Time"])]
+    driven_m = np.trapezoid(samples["Speed"] / KMH, samples["SessionTime"])
+    assert driven_m == pytest.approx(lay_out(CIRCUITS[name]).distance_m[-1], rel=0.01)
+    assert len(samples) == pytest.approx(10 * lap["LapTime"], rel=0.05)
+    assert all(length % STEP_M == 0 for c in CIRCUITS[name].corners for length in (c.approach_m, c.exit_m))
+
+
+def test_three_circuits_are_held_out_and_the_default_is_not():
+    assert len(set(HELD_OUT_CIRCUITS) & set(CIRCUITS) - {DEFAULT_CIRCUIT}) == 3
+
+
+def test_the_folder_loads_as_the_same_race_and_repeats_byte_for_byte(tmp_path):
+    def files():
+        return {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+
+    simulation, first = simulate(tmp_path, **SMALL), files()
+    assert set(first) == {"laps.csv", "car_data.csv.gz", "track_status.csv", "session.json", "truth.csv"}
+    race = read_race(tmp_path)
+    for table in ("laps", "car_data", "track_status"):
+        pd.testing.assert_frame_equal(getattr(race, table), getattr(simulation.race, table))
+    assert race.event == simulation.event
+    assert (race.laps["Sector1Time"].isna() == (race.laps["LapNumber"] == 1)).all()
+    simulate(tmp_path, seed=1, **SMALL)
+    assert files()["car_data.csv.gz"] != first["car_data.csv.gz"]
+    simulate(tmp_path, **SMALL)
+    assert files() == first
+    pd.testing.assert_frame_equal(simulate(hz=1, **SMALL).truth, simulation.truth)
+
+
+@pytest.mark.parametrize(
+    "names", ["laps.csv", "laps.csv truth.csv", "laps.json car_data.csv", "session.json", "Truth.csv.gz"]
+)
+def test_no_part_of_a_real_race_is_overwritten(tmp_path, names):
+    files = dict.fromkeys(names.split(), '{"event": "Japan"}')
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match="simulate did not write"):
+        simulate(tmp_path, **SMALL)
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == files
+
+
+@pytest.mark.parametrize(
+    "option", [{"circuit": "moon"}, {"laps": 0}, {"laps": 2.5}, {"cars": 99}, {"hz": np.nan}, {"seed": -1}]
+)
+def test_a_bad_option_is_the_users_mistake(option):
+    with pytest.raises(InputError):
+        simulate(**option)
