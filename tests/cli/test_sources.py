@@ -15,10 +15,10 @@ from tests.toy import toy_race
 def _settings(monkeypatch, tmp_path):
     monkeypatch.setenv("ERSIGHT_CACHE", str(tmp_path / "cache"))
     monkeypatch.delenv("OPENF1_TOKEN", raising=False)
-    monkeypatch.setattr("ersight.data.openf1.client.Manners", lambda: HASTY)
+    monkeypatch.setattr("ersight.data.sources.openf1.client.Manners", lambda: HASTY)
     # The toy race must lie in the past, whatever this computer's clock says.
     monkeypatch.setattr(
-        "ersight.data.openf1.finder.now", lambda: datetime(2027, 1, 1, tzinfo=UTC).timestamp()
+        "ersight.data.sources.openf1.finder.now", lambda: datetime(2027, 1, 1, tzinfo=UTC).timestamp()
     )
 
 
@@ -70,9 +70,9 @@ def test_no_laps_is_not_remembered(get, server):
 
 def test_a_session_that_may_be_running_is_not_cached(get, server, monkeypatch):
     start = datetime.fromisoformat(server.tables["sessions"][0]["date_start"])
-    monkeypatch.setattr("ersight.data.openf1.finder.now", (start - timedelta(hours=1)).timestamp)
+    monkeypatch.setattr("ersight.data.sources.openf1.finder.now", (start - timedelta(hours=1)).timestamp)
     assert "starts on 2026-03-29 at 05:00 UTC" in get()[2]
-    monkeypatch.setattr("ersight.data.openf1.finder.now", (start + timedelta(hours=1)).timestamp)
+    monkeypatch.setattr("ersight.data.sources.openf1.finder.now", (start + timedelta(hours=1)).timestamp)
     assert "may not be over" in get()[2]
     get()
     assert [request.endpoint for request in server.requests].count("laps") == 2

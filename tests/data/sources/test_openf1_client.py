@@ -118,7 +118,7 @@ def test_a_mistaken_address_or_token_is_refused_before_any_request(server, monke
     with pytest.raises(InputError, match="no token has"):
         Client(server.url)
     monkeypatch.setenv("OPENF1_TOKEN", "s3cret")
-    monkeypatch.setattr("ersight.data.openf1.client._LOOPBACK", ())
+    monkeypatch.setattr("ersight.data.sources.openf1.client._LOOPBACK", ())
     with pytest.raises(InputError, match="not encrypted"):
         Client(server.url)
 
@@ -128,7 +128,7 @@ def test_a_network_setting_that_cannot_be_used_is_named(server, monkeypatch, nam
     for proxy in [variable for variable in os.environ if variable.lower().endswith("_proxy")]:
         monkeypatch.delenv(proxy)
     monkeypatch.setenv(name, server.url.replace("http://", f"{scheme}://me:s3cret@"))
-    monkeypatch.setattr("ersight.data.openf1.client._LOOPBACK", ())
+    monkeypatch.setattr("ersight.data.sources.openf1.client._LOOPBACK", ())
     with pytest.raises(InputError, match=name) as refusal:
         Client(server.url.replace("http", "https"))
     assert "s3cret" not in str(refusal.value)
