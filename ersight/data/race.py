@@ -59,6 +59,8 @@ class Event:
     session: str = ""
     circuit: str = ""
     total_laps: int | None = None
+    date: str = field(default="", compare=False)
+    """The session's day, such as "2026-03-29". Sources differ by a day, so it does not tell events apart."""
 
     @property
     def title(self) -> str:

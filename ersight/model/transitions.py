@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ersight.data.arrays import Array, Columns, column, present
+from ersight.data.circuits import same_circuit
 from ersight.model.priors import Beta, Dirichlet, Normal, Params, Prior
 from ersight.model.states import ACTIVE, AVAILABLE, MODES, SPENT, TYRES
 
@@ -78,8 +79,9 @@ class ModeChain:
         defending = column(columns, "gap_behind") < CLOSE_SECONDS
         situations = self.p_burn.centre.size
         kind = np.select([attacking, defending], [1, 2]) * (situations > 1)
-        for place, circuit in enumerate(self.circuits, start=1):
-            kind = kind + place * situations * (columns.get("circuit") == circuit)
+        for name in set(np.ravel(columns.get("circuit", ()))) if self.circuits else ():
+            if own := same_circuit(str(name), self.circuits):
+                kind = kind + (self.circuits.index(own) + 1) * situations * (columns["circuit"] == name)
         return kind
 
     def matrices(self, params: Params, xp: ModuleType) -> Any:

@@ -17,6 +17,7 @@ from ersight.analysis.calibration.summary import (
     with_mixture,
 )
 from ersight.analysis.outputs import optional_folder
+from ersight.data.circuits import circuit_name, same_circuit
 from ersight.data.errors import InputError, check_choice
 from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, quietly
@@ -84,7 +85,7 @@ def calibrate(
         start.spec,
         emission=start.spec.emission if emission is None else check_choice("emission", emission, EMISSIONS),
         prior_strength=start.spec.prior_strength if prior_strength is None else prior_strength,
-        circuits=_circuits(tables) if by_circuit or start.spec.circuits else (),
+        circuits=_circuits(tables, start.spec.circuits) if by_circuit or start.spec.circuits else (),
     )
 
     if out is not None and (Path(out) / POLICY_FILE).exists():
@@ -128,7 +129,8 @@ def _write(folder: Path, found: Calibration, fit: Fit, tables: Sequence[pd.DataF
         found.posterior.to_netcdf(str(folder / POSTERIOR_FILE), engine="h5netcdf")
 
 
-def _circuits(tables: Sequence[pd.DataFrame]) -> tuple[str, ...]:
+def _circuits(tables: Sequence[pd.DataFrame], stored: Sequence[str]) -> tuple[str, ...]:
+    """Return each of the tables' circuits once, under the stored model's name for it if it has one."""
     names = []
     for table in tables:
         if not (own := sorted(set(table.get("circuit", ())) - {""})):
@@ -136,5 +138,5 @@ def _circuits(tables: Sequence[pd.DataFrame]) -> tuple[str, ...]:
                 f"{table.attrs['name']} does not name its circuit. "
                 "Add circuit to its session.json, or a circuit column to its table."
             )
-        names += own
+        names += [same_circuit(name, stored) or circuit_name(name) for name in own]
     return tuple(dict.fromkeys(names))

@@ -2,10 +2,10 @@
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from ersight.data.circuits import plain_words
 from ersight.data.errors import InputError
 
 _SESSIONS = {
@@ -63,13 +63,13 @@ class Meeting:
 
 def find_meeting(calendar: Sequence[Meeting], year: int, event: str | int) -> Meeting:
     """Return the one meeting with this name, country, circuit or round. A near miss is only suggested."""
-    asked = _plain(str(event).replace(str(year), ""))
+    asked = plain_words(str(event).replace(str(year), ""))
     if number := re.fullmatch(r"(?:round ?|r)?([0-9]{1,9})", asked):
         for meeting in calendar:
             if meeting.round == int(number[1]):
                 return meeting
         raise InputError(f"{year} has no round {number[1]}. Choose from: {_labels(calendar)}.")
-    names = {meeting: [_plain(name) for name in (meeting.name, *meeting.places)] for meeting in calendar}
+    names = {meeting: [plain_words(name) for name in (meeting.name, *meeting.places)] for meeting in calendar}
     alias = _ALIASES.get(asked, asked)
     for found in (
         [meeting for meeting in calendar if asked == names[meeting][0]],
@@ -89,18 +89,11 @@ def find_meeting(calendar: Sequence[Meeting], year: int, event: str | int) -> Me
 
 def find_session_name(names: Collection[str], session: str, meeting: Meeting) -> str:
     """Return which of a meeting's sessions a name or an abbreviation such as R, Q or FP1 means."""
-    asked = _plain(session)
+    asked = plain_words(session)
     for name in names:
-        if _plain(name) == _SESSIONS.get(asked, asked):
+        if plain_words(name) == _SESSIONS.get(asked, asked):
             return name
     raise InputError(f"The {meeting.name} has no session {session!r}. Choose from: {', '.join(names)}.")
-
-
-def _plain(name: str) -> str:
-    """Return a name in lower case, without accents, punctuation or the words that every event has."""
-    letters = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    words = re.sub(r"[\W_]+", " ", letters.casefold())
-    return " ".join(re.sub(r"\b(formula 1|grand prix|gp|the)\b", "", words).split())
 
 
 def _labels(meetings: Sequence[Meeting], between: str = ", ") -> str:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ersight.data.circuits import with_circuit_name
 from ersight.data.cleaning.feed import clean_race
 from ersight.data.errors import InputError
 from ersight.data.files.cells import plain_text
@@ -79,4 +80,5 @@ def _read_event(folder: Path) -> Event:
         except (ValueError, OverflowError):
             raise InputError(f"{path}: {name} is {text(name)!r}, but should be a whole number.") from None
 
-    return Event(number("year"), text("event"), text("session"), text("circuit"), number("total_laps"))
+    names = text("event"), text("session"), text("circuit")
+    return with_circuit_name(Event(number("year"), *names, number("total_laps"), text("date")[:10]))

@@ -87,7 +87,7 @@ def _modes(part: ModeChain, params: Params, grid: Grid) -> Chain:
     burns = pt.atleast_1d(params["p_burn"])[:, None, None]
     blocks = [burns * params["burn"] + (1 - burns) * params["harvest"]]
     for place, circuit in enumerate(part.circuits):
-        kind[grid.says("circuit", circuit)] += situations * len(blocks)
+        kind[grid.at_circuit(circuit, part.circuits)] += situations * len(blocks)
         logits = _log(blocks[0]) + params["circuit_spread"] * params["circuit_shift"][place]
         blocks.append(pt.exp(logits - _log_sum(logits, 2)[..., None]))
     return pt.concatenate(blocks), kind

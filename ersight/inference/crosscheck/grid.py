@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array
+from ersight.data.circuits import same_circuit
 
 
 class Grid:
@@ -29,6 +30,11 @@ class Grid:
     def says(self, name: str, text: str) -> Array:
         """Return where a column of text holds `text`."""
         return np.asarray(self._spread(self._column(name) == text) == 1)
+
+    def at_circuit(self, circuit: str, among: Sequence[str]) -> Array:
+        """Return where the race is at one of a model's circuits, under any spelling."""
+        names = self._column("circuit").map(lambda name: same_circuit(str(name), among))
+        return np.asarray(self._spread(names == circuit) == 1)
 
     def _column(self, name: str) -> pd.Series:
         if name.endswith("_lag"):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data import limits
+from ersight.data.circuits import with_circuit_name
 from ersight.data.cleaning.feed import Feed
 from ersight.data.cleaning.lap_numbers import SAME_MOMENT_SECONDS
 from ersight.data.cleaning.laps import NoLapsError
@@ -141,7 +142,8 @@ def _event(recording: Recording) -> Event:
     meeting = _fields(info, "Meeting")
     names = meeting.get("Name"), info.get("Name"), _fields(meeting, "Circuit").get("ShortName")
     event, session, circuit = (plain_text(str(name or "")) for name in names)
-    return Event(recording.began.year if recording.began else None, event, session, circuit)
+    year, date = (recording.began.year, f"{recording.began:%Y-%m-%d}") if recording.began else (None, "")
+    return with_circuit_name(Event(year, event, session, circuit, date=date))
 
 
 def _fields(message: dict[str, Any], name: str) -> dict[Any, Any]:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from ersight.data.circuits import with_circuit_name
 from ersight.data.cleaning.feed import Feed
 from ersight.data.cleaning.laps import NoLapsError
 from ersight.data.errors import InputError
@@ -51,20 +52,27 @@ def session_feed(session: Any, origin: str = "The FastF1 session") -> Feed:
         if len(samples) and str(car).isdecimal()
     ]
     status = loaded(session, "track_status")
-    total_laps = loaded(session, "total_laps")
     return Feed(
         parse_table(laps, LAPS, f"{origin}'s laps"),
         parse_table(pd.concat(cars, ignore_index=True), CAR_DATA, f"{origin}'s car data") if cars else None,
         None if status is None else parse_table(status, TRACK_STATUS, f"{origin}'s track status"),
-        Event(
-            year=int(session.event["EventDate"].year),
-            event=plain_text(str(session.event.get("EventName") or "")),
-            session=plain_text(str(session.name)),
-            circuit=plain_text(str(session.event.get("Location") or "")),
-            total_laps=None if total_laps is None else int(total_laps),
-        ),
+        _event(session),
         origin,
     )
+
+
+def _event(session: Any) -> Event:
+    total_laps, race_day = loaded(session, "total_laps"), session.event["EventDate"]
+    day = getattr(session, "date", None)
+    event = Event(
+        year=int(race_day.year),
+        event=plain_text(str(session.event.get("EventName") or "")),
+        session=plain_text(str(session.name)),
+        circuit=plain_text(str(session.event.get("Location") or "")),
+        total_laps=None if total_laps is None else int(total_laps),
+        date=f"{race_day if pd.isna(day) else day:%Y-%m-%d}",
+    )
+    return with_circuit_name(event)
 
 
 def loaded(session: Any, name: str) -> Any:

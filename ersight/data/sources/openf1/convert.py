@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ersight.data.circuits import with_circuit_name
 from ersight.data.cleaning.feed import Feed, complete
 from ersight.data.cleaning.laps import NoLapsError
 from ersight.data.errors import InputError
@@ -87,12 +88,13 @@ def _zero(tables: Mapping[str, pd.DataFrame]) -> float:
 def _event(tables: Mapping[str, pd.DataFrame]) -> Event:
     session, meetings = _session(tables), tables["meetings"]
     names = meetings.loc[meetings["meeting_key"] == session.get("meeting_key"), "meeting_name"]
-    year = session.get("year")
-    if year is None and pd.notna(first_lap := tables["laps"]["date_start"].min()):
-        year = pd.Timestamp(first_lap, unit="s").year
-    return Event(
-        year=None if year is None else int(year),
+    began = pd.Timestamp(session.get("date_start", tables["laps"]["date_start"].min()), unit="s")
+    year = session.get("year", began.year)
+    event = Event(
+        year=None if pd.isna(year) else int(year),
         event=max(names, default="") or session.get("country_name", ""),
         session=session.get("session_name", ""),
-        circuit=session.get("circuit_short_name", ""),
+        circuit=session.get("circuit_short_name") or session.get("location", ""),
+        date="" if pd.isna(began) else began.date().isoformat(),
     )
+    return with_circuit_name(event)

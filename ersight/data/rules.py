@@ -1,0 +1,95 @@
+"""The 2026 rules that differ from one event to another. docs/data.md says where they come from."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from ersight.data.circuits import find_circuit
+from ersight.data.files.output import PathLike
+from ersight.data.physics import Physics, Stretches, as_physics, overrides
+from ersight.data.race import Event
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What the FIA set for one event. None is not known, and `Physics` has the default."""
+
+    harvest_mj_per_lap: float | None = None
+    """In a race, without Overtake. With it the limit is 0.5 MJ higher at every event."""
+    qualifying_harvest_mj_per_lap: float | None = None
+    ramp_kw_s: float | None = None
+    detection_m: float | None = None
+    activation_m: float | None = None
+    capped_m: Stretches | None = None
+    """In a race."""
+    curve: str = "Base"
+    """The FIA's name for the motor's limit against speed."""
+    super_clip_kw: float | None = None
+    boost_kw: float | None = None
+    """In a race."""
+
+
+_CURVES = {
+    "Base": {},
+    "Rev1": {
+        "taper_start_kmh": 200.0,
+        "taper_kw_per_kmh": 3.5,
+        "taper_end_kmh": 300.0,
+        "overtake_taper_kw_per_kmh": 2.0,
+        "overtake_cut_kw_per_kmh": 15.0,
+        "overtake_end_kmh": 310.0,
+    },
+}
+_from_miami = partial(Rules, super_clip_kw=350.0, boost_kw=150.0)
+_RULES = {
+    "Melbourne": Rules(8.0, 7.0, 50, 4650, 4713),
+    "Shanghai": Rules(8.5, 9.0, 100, 5130, 5250),
+    "Suzuka": Rules(8.5, 8.0, 100, 5480, 5562),
+    "Miami": _from_miami(8.5, 8.0, 100, 4908, 5057, ((370, 1550), (3100, 3520))),
+    "Montreal": _from_miami(8.0, 6.0, 100, 3870, 3982, ((220, 1200),)),
+    "Monaco": _from_miami(8.5, 9.0, 100, 2805, 2950, curve="Rev1"),
+    "Barcelona": _from_miami(8.5, 7.0, 100, 4047, 4271, ((820, 2100), (2520, 2850), (3480, 3750))),
+    "Spielberg": _from_miami(8.0, 6.0, 100, 3936, 4088, ((2170, 2960), (3720, 3920))),
+    "Silverstone": _from_miami(8.0, 6.5, 50, 5560, 5631, ((350, 1000), (4950, 5450))),
+    "Spa-Francorchamps": _from_miami(8.5, 7.0, 50, 6745, 6885, ((2400, 4900),)),
+    "Budapest": _from_miami(8.5, 9.0, 100, 3974, 4121, ((1780, 2700), (3500, 4000))),
+    "Zandvoort": _from_miami(8.5, 7.5, 100, 3431, 3648, ((350, 800), (2000, 2450), (3100, 3400))),
+    "Monza": _from_miami(7.0, 5.0, 50, 5050, 5249, ((2100, 2800),)),
+    "Madrid": _from_miami(8.5, 7.5, 100, 5160, 5230, ((1500, 5100),)),
+    "Baku": _from_miami(8.5, 8.5, 50, 4177, 4270, ((300, 600), (1500, 2870), (3700, 4050))),
+    "Sepang": _from_miami(8.5, 7.5, 100, 5110, 5160, ((1550, 2500), (3100, 4100))),
+    "Singapore": _from_miami(
+        8.5, 9.0, 100, 4350, 4430, ((400, 900), (1750, 2150), (2600, 3000)), curve="Rev1"
+    ),
+    "Austin": _from_miami(8.5, 8.5, 100, 5326, 5420, ((1300, 1850), (3700, 5250))),
+    "Mexico City": _from_miami(8.5, 8.5, 100, 3871, 4051, ((2000, 2900), (3600, 3950))),
+    "São Paulo": _from_miami(8.0, 6.5, 100, 3250, 3411, ((2000, 3150),)),
+    "Las Vegas": _from_miami(8.0, 6.0, 50, 5299, 5400, ((300, 500), (1520, 3150))),
+    # The figures of these two events were not published with the others.
+    "Lusail": _from_miami(),
+    "Yas Marina": _from_miami(),
+}
+
+
+def rules_for(event: Event) -> Rules:
+    """Return the 2026 rules at an event's circuit, in whatever season, so that an old race is a control."""
+    return _RULES.get(find_circuit(event) or "", Rules())
+
+
+def physics_for(event: Event, physics: Physics | PathLike | None = None) -> Physics:
+    """Return the defaults, overridden by the event's rules, and those by what the user set in `physics`."""
+    rules = rules_for(event)
+    qualifying = re.search(r"(?i)quali|shootout|^(s?q\d?|ss)$", event.session)
+    ruled: dict[str, Any] = {
+        "harvest_mj_per_lap": rules.qualifying_harvest_mj_per_lap if qualifying else rules.harvest_mj_per_lap,
+        "super_clip_kw": rules.super_clip_kw,
+        "ramp_kw_s": rules.ramp_kw_s,
+        "detection_m": rules.detection_m,
+        "activation_m": rules.activation_m,
+        **_CURVES[rules.curve],
+    }
+    if event.is_race:
+        ruled |= {"capped_m": rules.capped_m, "boost_kw": rules.boost_kw}
+    known = {name: value for name, value in ruled.items() if value is not None}
+    return replace(Physics(**known), **overrides(as_physics(physics)))
