@@ -34,7 +34,7 @@ def power(
     estimates = []
     for car, samples in race.car_data.groupby("DriverNumber"):
         laps = race.laps[race.laps["DriverNumber"] == car]
-        mass_kg = constants.mass_on(_lap_at(laps, samples["SessionTime"].to_numpy()))
+        mass_kg = constants.mass_on(_lap_at(laps, samples["AlignedTime"].to_numpy()))
         estimates.append(_power_kw(columns_of(samples), mass_kg, constants))
     table = race.car_data[["DriverNumber", "SessionTime"]].assign(ElectricPowerKW=np.concatenate(estimates))
     if out is not None:
@@ -50,7 +50,7 @@ def _lap_at(laps: pd.DataFrame, time: Array) -> Array:
 
 
 def _power_kw(samples: Columns, mass_kg: Array, physics: Physics) -> Array:
-    time, speed = samples["SessionTime"], samples["Speed"]
+    time, speed = samples["AlignedTime"], samples["Speed"]
     flat_out = (samples["Throttle"] >= FLAT_OUT_THROTTLE) & (samples["Brake"] == 0) & (speed > STRAIGHT_KMH)
     first = np.maximum(np.searchsorted(time, time - WINDOW_SECONDS, side="right") - 1, 0)
     lifts, span = np.cumsum(~flat_out), time - time[first]

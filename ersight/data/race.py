@@ -3,10 +3,11 @@
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from ersight.data import limits
-from ersight.data.files.cells import DRIVER_NUMBER, NUMBER, PEDAL, SECONDS, STATUS, TEXT, whole
+from ersight.data.files.cells import COORDINATE, DRIVER_NUMBER, NUMBER, PEDAL, SECONDS, STATUS, TEXT, whole
 from ersight.data.files.tables import Schema
 
 SECTOR_TIMES = ("Sector1Time", "Sector2Time", "Sector3Time")
@@ -14,6 +15,8 @@ SECTOR_ENDS = ("Sector1SessionTime", "Sector2SessionTime", "Sector3SessionTime")
 LINE_SPEEDS = ("SpeedI1", "SpeedI2", "SpeedFL")
 """The speed traps at the ends of sectors 1, 2 and 3."""
 SPEED_TRAPS = (*LINE_SPEEDS, "SpeedST")
+POSITION = ("X", "Y", "Z")
+"""Where a car is, in decimetres."""
 LAP_KEYS = ["DriverNumber", "LapNumber"]
 
 GREEN, SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING = "1", "4", "5", "6", "7"
@@ -41,6 +44,7 @@ CAR_DATA = Schema(
         "Speed": NUMBER,
         "Throttle": NUMBER,
         "Brake": PEDAL,
+        **dict.fromkeys(POSITION, COORDINATE),
     },
     required=("DriverNumber", "SessionTime", "Speed", "Throttle", "Brake"),
     may_be_empty=True,
@@ -84,9 +88,18 @@ class Race:
     laps: pd.DataFrame
     """One row for each driver and lap, sorted so."""
     car_data: pd.DataFrame
-    """The samples that can be trusted, sorted by driver and time; Brake is 0 or 1. May be empty."""
+    """The samples that can be trusted, sorted by driver and time; Brake is 0 or 1. May be empty.
+
+    `SessionTime` is as the source gave it. `AlignedTime` is the sample's time on the laps' clock.
+    """
     track_status: pd.DataFrame
     """Changes of the track's status, sorted by time. May be empty."""
     event: Event = field(default_factory=Event)
     notes: tuple[str, ...] = ()
     """What cleaning set aside or changed, and why."""
+
+    def __post_init__(self) -> None:
+        """Complete car data that a caller built: it has no position, and is in step with the laps."""
+        defaults = {**dict.fromkeys(POSITION, np.nan), "AlignedTime": self.car_data.get("SessionTime")}
+        if absent := {name: value for name, value in defaults.items() if name not in self.car_data}:
+            object.__setattr__(self, "car_data", self.car_data.assign(**absent))

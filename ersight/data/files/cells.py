@@ -38,6 +38,8 @@ class Kind:
     accepts: Callable[[Array], Array] | None = None
     """Which parsed values are allowed."""
     is_text: bool = False
+    dispensable: bool = False
+    """Whether a bad cell counts as empty, so that the column can never spoil its table."""
 
     def read(self, cells: "pd.Series[Any]") -> Array:
         """Return floats with NaN for empty cells or, for text, strings with "" for them."""
@@ -49,6 +51,8 @@ class Kind:
             values = cells.to_numpy(dtype=float, na_value=np.nan)
         if self.accepts is not None:
             refused = ~(np.isnan(values) | self.accepts(values))
+            if self.dispensable:
+                return np.where(refused, np.nan, values)
             if refused.any():
                 raise CellError(int(refused.argmax()))
         return values
@@ -67,7 +71,9 @@ class Kind:
             try:
                 parsed.append(blank if spelled.lower() in MISSING else self.parse(spelled))
             except (ValueError, OverflowError):
-                raise CellError(int((codes == code).argmax())) from None
+                if not self.dispensable:
+                    raise CellError(int((codes == code).argmax())) from None
+                parsed.append(blank)
         return np.array([*parsed, blank], dtype=object if self.is_text else float)[codes]
 
 
@@ -132,6 +138,7 @@ def whole(low: int, high: int) -> Kind:
 
 
 NUMBER = Kind("a number", _number, _modest)
+COORDINATE = Kind("a number", _number, _modest, dispensable=True)
 SECONDS = Kind("a time such as 91.5, 1:31.500 or 0 days 00:01:31.500", _seconds, _modest)
 DATE = Kind(
     "a date and time such as 2026-03-08T04:03:26.365+00:00",

@@ -76,7 +76,11 @@ def _parse(cells: pd.DataFrame, schema: Schema, origin: str, unit: str) -> tuple
                 f"but should be {schema.kinds[name].expected}. Correct the cell or leave it empty."
             ) from None
     filled = np.logical_or.reduce(
-        [values != "" if values.dtype == object else present(values) for values in parsed.values()]
+        [
+            values != "" if values.dtype == object else present(values)
+            for name, values in parsed.items()
+            if not schema.kinds[name].dispensable
+        ]
     )
     if not filled.any() and not schema.may_be_empty:
         raise InputError(f"{origin} has a header but no rows. Export it again with its data.")
@@ -102,6 +106,7 @@ def locate(origin: str, header: list[str], schema: Schema) -> dict[str, int]:
         raise MissingColumnError(
             f"{origin} has no column {', '.join(missing)}. Its header needs {', '.join(schema.required)}."
         )
-    if twice := [name for name in places if plain.count(plain_name(name)) > 1]:
+    needed = [name for name in places if not schema.kinds[name].dispensable]
+    if twice := [name for name in needed if plain.count(plain_name(name)) > 1]:
         raise InputError(f"{origin} has the column {twice[0]} twice. Delete or rename one.")
     return places

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, present, take
+from ersight.data.arrays import Array, Columns, column, present, take
 from ersight.data.cleaning.laps import without_filled_traps
 from ersight.data.measures.table import measure
 from ersight.data.measures.tapes import CHANNELS, RollingMemory, Samples, Tape, first_difference, merge_laps
@@ -70,7 +70,7 @@ class ObservationStream:
 
     def add_samples(self, samples: Columns, *, cleaned: bool = False) -> None:
         """Take car data."""
-        channels = np.array([samples[name] for name in CHANNELS], dtype=float)
+        channels = np.array([column(samples, name) for name in CHANNELS])
         numbers = np.where(np.isnan(channels[0]), np.nan, samples["DriverNumber"])
         for number in np.unique(numbers[present(numbers)]):
             car = self._cars[int(number)]

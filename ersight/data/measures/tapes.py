@@ -6,9 +6,9 @@ import numpy as np
 
 from ersight.data.arrays import Array, Columns
 from ersight.data.cleaning.samples import LOOK_BACK_SECONDS, sound_samples
-from ersight.data.race import LAPS
+from ersight.data.race import LAPS, POSITION
 
-CHANNELS = ("SessionTime", "Speed", "Throttle", "Brake")
+CHANNELS = ("SessionTime", "Speed", "Throttle", "Brake", *POSITION)
 
 
 class Tape:
@@ -70,7 +70,8 @@ class Samples:
     @property
     def sound(self) -> Columns:
         """Return the samples that can be trusted."""
-        return dict(zip(CHANNELS, self._sound.values, strict=True))
+        columns = dict(zip(CHANNELS, self._sound.values, strict=True))
+        return columns | {"AlignedTime": columns["SessionTime"]}
 
     def add(self, samples: Array, cleaned: bool) -> float:
         """Take samples `[CHANNELS, count]`; return the earliest time at which anything changed, or inf."""

@@ -118,7 +118,7 @@ def _knots(samples: Columns, start: Array, end: Array) -> tuple[Array, Array, Ar
     that crosses a line is split there. The earlier sector cannot wait for the next sample, so its
     share goes on at the last acceleration.
     """
-    clock = samples["SessionTime"]
+    clock = samples["AlignedTime"]
     first, last = clock.searchsorted(start, "right") - 1, clock.searchsorted(end, "right") - 1
     place = first[:, None] + np.arange((last - first).max() + 2)
     after_end = place > last[:, None]
@@ -135,7 +135,7 @@ def _knots(samples: Columns, start: Array, end: Array) -> tuple[Array, Array, Ar
 
 def _speed_at(samples: Columns, latest: Array, time: Array) -> Array:
     """Return the speed at `time`, going on for up to a second as over the second before `latest`."""
-    clock, speed = samples["SessionTime"], samples["Speed"]
+    clock, speed = samples["AlignedTime"], samples["Speed"]
     earlier = np.maximum(clock.searchsorted(clock[latest] - 0.6, "right") - 1, 0)
     span = clock[latest] - clock[earlier]
     rate = (speed[latest] - speed[earlier]) / np.where(

@@ -11,7 +11,7 @@ from ersight.data.files.cells import SECONDS
 from ersight.data.files.output import PathLike
 from ersight.data.files.tables import Schema
 from ersight.data.progress import Progress, quietly
-from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Race
+from ersight.data.race import CAR_DATA, LAPS, POSITION, TRACK_STATUS, Race
 from ersight.data.sources.folder import FEED_TABLES
 from ersight.data.sources.folder_writer import check_replaceable, write_folder
 from ersight.data.sources.openf1.cache import default_folder
@@ -78,7 +78,8 @@ def _write(race: Race, samples: pd.DataFrame | None, source: str, out: PathLike)
         "track_status": _with_timedeltas(race.track_status, TRACK_STATUS),
     }
     if samples is not None and len(samples):
-        tables["car_data"] = complete(samples, CAR_DATA)
+        whole = complete(samples, CAR_DATA)
+        tables["car_data"] = whole.drop(columns=[name for name in POSITION if whole[name].isna().all()])
     total_laps = race.event.total_laps or int(race.laps["LapNumber"].max())
     fields = asdict(race.event) | {"total_laps": total_laps, "source": source}
     write_folder(out, tables, fields, sample_format="%.12g")

@@ -90,3 +90,16 @@ def test_a_freeze_while_accelerating_does_not_raise_derate(sound, seconds, throt
 def test_a_burst_of_samples_is_refused():
     with pytest.raises(ersight.InputError, match=f"over {limits.MAX_HZ} samples a second"):
         toy_race(cars=(1,), laps=1, hz=250).race()
+
+
+def test_a_position_is_kept_and_a_bad_one_costs_no_sample(tmp_path):
+    toy = toy_race(cars=(1,), laps=1, hz=1)
+    plain = toy.race()
+    assert plain.car_data[["X", "Y", "Z"]].isna().all(axis=None)
+    cells = ["12.5", "", "off track", "inf", *["7"] * (len(toy.car_data) - 4)]
+    toy.car_data = toy.car_data.assign(X=cells, Z=3, z=4)
+    race = ersight.read_race(toy.write(tmp_path))
+    assert race.notes == plain.notes
+    assert race.car_data.SessionTime.equals(plain.car_data.SessionTime)
+    np.testing.assert_array_equal(race.car_data.X[:5], [12.5, np.nan, np.nan, np.nan, 7])
+    assert (race.car_data.Z == 3).all()
