@@ -24,6 +24,7 @@ def straight(motor_kw, hz, seconds=14.0):
     kept = slice(None, None, int(1000 / hz))
     ones = np.ones(len(time[kept]))
     return {
+        "SessionTime": time[kept],
         "AlignedTime": time[kept],
         "Speed": (speed[kept] * 3.6).round(),
         "Throttle": 100 * ones,
