@@ -14,6 +14,7 @@ _REASONS = {
     "start": "at a start",
     "pit": "on pit laps",
     "neutralised": "under a safety car or red flag",
+    "wet": "on a wet track",
     "invalid": "without a valid time",
     "clean": "before the first baseline",
 }

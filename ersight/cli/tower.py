@@ -20,7 +20,7 @@ Row = Mapping[Any, Any]
 BAR_CELLS = 20
 GLYPHS = dict(zip(MODES, "█░▒▓", strict=True))
 """A texture for each mode, so that the bar reads without colour too."""
-_SET_ASIDE = {"start": "start", "pit": "pit", "neutralised": "safety car", "stopped": "stopped"}
+_SET_ASIDE = {"start": "start", "pit": "pit", "neutralised": "safety car", "wet": "wet", "stopped": "stopped"}
 
 
 def latest_sectors(before: Mapping[int, Row], rows: Iterable[Row]) -> dict[int, Row]:

@@ -19,12 +19,13 @@ from ersight.data.race import (
 )
 
 SECTORS = 3
-CLEAN, NEUTRALISED = "clean", "neutralised"
+CLEAN, NEUTRALISED, START, WET = "clean", "neutralised", "start", "wet"
 NEUTRAL_CODES = frozenset({SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING})
 """A yellow flag (2) is local, and not one."""
 STATUS_SLACK_SECONDS = 10.0
 """A lap may carry a status that began or ended just outside it."""
 LONGEST_SECTOR_SECONDS = 180.0
+WET_COMPOUNDS = frozenset({"INTERMEDIATE", "INTER", "I", "WET", "W"})
 
 
 def race_sectors(race: Race) -> dict[str, Array]:
@@ -56,7 +57,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
 
     status = np.full(end.shape, CLEAN, dtype=object)
     status[~(seconds <= LONGEST_SECTOR_SECONDS)] = "invalid"
-    status[(laps["LapNumber"] == 1) | restart] = "start"
+    status[(laps["LapNumber"] == 1) | restart] = START
     status[flagged(laps["TrackStatus"], track_status, start, end, NEUTRAL_CODES)] = NEUTRALISED
     status[in_pit_lane | (out_lap & (laps["LapNumber"] > 1))[:, None]] = "pit"
 
@@ -89,6 +90,11 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
 def previous(values: Array, group: Array) -> Array:
     """Return each row's predecessor within its group of adjacent rows; NaN for the group's first."""
     return np.concatenate([[np.nan], np.where(group[1:] == group[:-1], values[:-1], np.nan)])[: len(values)]
+
+
+def on_wet_tyres(compounds: Array) -> Array:
+    """Return which compounds are intermediates or full wets."""
+    return np.array([compound.upper() in WET_COMPOUNDS for compound in compounds], dtype=bool)
 
 
 def check_size(first_and_last: pd.DataFrame, per_step: int) -> None:

@@ -53,7 +53,7 @@ class Board:
     @cached_property
     def racing(self) -> Array:
         """Return where a car was on the track and free to pass."""
-        return (self["row"] >= 0) & np.isin(self["status"], (CLEAN, "start", ""))
+        return (self["row"] >= 0) & np.isin(self["status"], (CLEAN, "start", "wet", ""))
 
     @cached_property
     def timed(self) -> bool:

@@ -10,7 +10,13 @@ MODE_MEANINGS = {
     "harvest": "saving on purpose",
     "derate": "asking for energy that is not there",
 }
-SET_ASIDE = {"start": "start", "pit": "pit stop", "neutralised": "neutralised", "invalid": "no valid time"}
+SET_ASIDE = {
+    "start": "start",
+    "pit": "pit stop",
+    "neutralised": "neutralised",
+    "wet": "wet track",
+    "invalid": "no valid time",
+}
 MISSING = "\N{EN DASH}"
 DOT = " \N{MIDDLE DOT} "
 

@@ -5,9 +5,10 @@ import pandas as pd
 
 from ersight.data.arrays import Array, Columns, columns_of
 from ersight.data.cleaning.lap_numbers import SAME_MOMENT_SECONDS, lap_spans, renumber
+from ersight.data.cleaning.wording import which_laps
 from ersight.data.errors import InputError, counted
 from ersight.data.race import LAP_KEYS, LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
-from ersight.data.sectors import previous
+from ersight.data.sectors import on_wet_tyres, previous
 
 ROUNDING_SECONDS = 0.0025
 """Sector times that differ by less are the same, but for rounding to the millisecond."""
@@ -43,7 +44,22 @@ def clean_laps(
         (filled, "speed-trap reading", "Set aside {} that may have been filled forward from the lap before."),
         (backwards, "lap", "Time runs backwards in {}. Check that the times kept their hours."),
     )
-    return kept, [*(text.format(counted(count, noun)) for count, noun, text in notes if count), *renumbered]
+    return kept, [
+        *(text.format(counted(count, noun)) for count, noun, text in notes if count),
+        *renumbered,
+        *_wet(kept),
+    ]
+
+
+def _wet(laps: pd.DataFrame) -> list[str]:
+    """Return a note if any lap was on wet-weather tyres."""
+    wet = laps[on_wet_tyres(laps["Compound"].to_numpy())]
+    if wet.empty:
+        return []
+    return [
+        f"Wet-weather tyres were on for {which_laps(wet)}. These, and sectors on slicks while the track "
+        "was wet, are marked wet, unobserved and kept out of the dry baselines."
+    ]
 
 
 def without_filled_traps(laps: Columns) -> dict[str, Array]:

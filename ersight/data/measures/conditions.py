@@ -3,7 +3,7 @@
 import numpy as np
 
 from ersight.data.arrays import Array, Columns, column, count, first_known, median, only_if, present, total
-from ersight.data.measures.baseline import BASELINE_LAPS, Baseline
+from ersight.data.measures.baseline import BASELINE_LAPS, LONGEST_BASELINE_LAPS, Baseline
 from ersight.data.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.data.measures.traces import Traces
 from ersight.data.physics import KMH, Physics
@@ -14,7 +14,6 @@ TOW_SHARE = 0.2
 """About the share of its drag that a car is spared in a full wake."""
 FUEL_SECONDS_PER_LAP = 0.01
 """What a sector gains each lap as fuel burns: a third of the paper's figure for a lap."""
-STINT_LAPS = 60
 COARSE_SECONDS = 0.6
 """A trace whose samples are further apart is coarse, as in a 1 Hz feed."""
 
@@ -37,8 +36,10 @@ def conditions(rows: Columns, traces: Traces, baseline: Baseline, physics: Physi
     drag_mj = physics.drag_kg_per_m * np.vecdot(traces.flat_out_seconds, (traces.speed_kmh / KMH) ** 3) / 1e6
 
     stint = rows["stint"]
-    this_stint = baseline.past("stint", stint, STINT_LAPS) == stint[:, None]
-    pace = baseline.past("fuelled", rows["seconds"] + FUEL_SECONDS_PER_LAP * rows["lap"], STINT_LAPS)
+    this_stint = baseline.past("stint", stint, LONGEST_BASELINE_LAPS) == stint[:, None]
+    pace = baseline.past(
+        "fuelled", rows["seconds"] + FUEL_SECONDS_PER_LAP * rows["lap"], LONGEST_BASELINE_LAPS
+    )
     opening = this_stint & (this_stint.cumsum(axis=-1) <= BASELINE_LAPS)
     recent = pace[:, -BASELINE_LAPS:]
     return {

@@ -19,7 +19,7 @@ from ersight.data.measures.traces import Traces, race_traces
 from ersight.data.measures.traffic import road_gaps
 from ersight.data.physics import Physics
 from ersight.data.race import Race
-from ersight.data.sectors import CLEAN, SECTORS, check_size, race_sectors
+from ersight.data.sectors import CLEAN, SECTORS, WET, check_size, race_sectors
 
 KEYS = ("driver_number", "lap", "sector")
 OBSERVABLES = (*PAPER_OBSERVABLES, *PHYSICAL_OBSERVABLES)
@@ -50,6 +50,7 @@ OBSERVATIONS = Schema(
         **dict.fromkeys(("wake", "tow_mj", "stint_drift"), NUMBER),
         **dict.fromkeys(("fresh_tyres", "coarse"), FLAG),
         **dict.fromkeys(TYPICAL_SCALE, SCALE),
+        "wet": FLAG,
         "mode": TEXT,  # the truth, where a table knows it
     },
     required=KEYS,
@@ -82,13 +83,15 @@ def measure(
     found |= physical_observables(traces, baseline, found["telemetry"])
     found |= conditions(rows, traces, baseline, physics)
     found |= scales(found, baseline)
-    status = np.where(baseline.clean | (rows["status"] != CLEAN), rows["status"], "invalid")
+    why_not = np.where(baseline.wet, WET, "invalid")
+    status = np.where(baseline.clean | (rows["status"] != CLEAN), rows["status"], why_not)
     rounded = {name: values.astype(float).round(DECIMALS) for name, values in found.items()}
     columns = {
         **rows,
         **rounded,
         "status": status.astype(object),
         "telemetry": found["telemetry"].astype(int),
+        "wet": np.asarray(baseline.wet, dtype=int),
     }
     return {name: columns[name] for name in OBSERVATIONS.kinds if name != "mode"}
 
