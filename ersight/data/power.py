@@ -5,9 +5,10 @@ import pandas as pd
 
 from ersight.data.arrays import Array, Columns, columns_of, ratio
 from ersight.data.cleaning.lap_numbers import lap_spans
+from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
 from ersight.data.errors import InputError
 from ersight.data.files.output import PathLike, write_csv
-from ersight.data.measures.traces import FLAT_OUT_THROTTLE, LONGEST_STEP_SECONDS, STRAIGHT_KMH
+from ersight.data.measures.traces import FLAT_OUT_THROTTLE, STRAIGHT_KMH
 from ersight.data.physics import Physics, as_physics
 from ersight.data.sources.guard import check_output
 from ersight.data.sources.reading import Source, read_race
@@ -30,7 +31,10 @@ def power(
         check_output(source, out, ".csv", ".csv.gz")
     race, constants = read_race(source), as_physics(physics)
     if race.car_data.empty:
-        raise InputError("This race has no car data, so there is no power to estimate. Add car_data.csv.")
+        raise InputError(
+            "There is no power to estimate without sound samples that fit the laps. Add car_data.csv, "
+            "or see the notes on why its samples were set aside."
+        )
     estimates = []
     for car, samples in race.car_data.groupby("DriverNumber"):
         laps = race.laps[race.laps["DriverNumber"] == car]

@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ersight.data.cleaning.lap_numbers import lap_spans
+from ersight.data.cleaning.alignment.align import align
+from ersight.data.cleaning.coverage import coverage_notes
 from ersight.data.cleaning.laps import clean_laps
 from ersight.data.cleaning.samples import clean_samples
 from ersight.data.cleaning.units import in_usual_units
 from ersight.data.errors import InputError
 from ersight.data.files.tables import Schema
 from ersight.data.race import CAR_DATA, LAPS, RULES_YEAR, SECTOR_ENDS, TRACK_STATUS, Event, Race
-
-SLOWEST_STEP_SECONDS = 2.0
-"""Car data whose samples are usually further apart gives next to no traces."""
-_TIMING_ALONE = "beliefs rest on timing alone. They are unsure, since timing cannot show what the motor did."
+from ersight.data.sectors import race_sectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +44,18 @@ def clean_race(
     """Return a race from tables that `parse_table` has parsed. The order of their rows is irrelevant."""
     # Two statuses may share an instant. The graver one holds, whichever row came first.
     status = complete(track_status, TRACK_STATUS).sort_values(["Time", "Status"], ignore_index=True)
-    laps, samples, unit_notes = in_usual_units(complete(laps, LAPS), complete(car_data, CAR_DATA), origin)
+    laps, given, unit_notes = in_usual_units(complete(laps, LAPS), complete(car_data, CAR_DATA), origin)
     laps, lap_notes = clean_laps(laps, status, event.is_race, origin)
-    samples, sample_notes = clean_samples(samples, origin)
-    if len(samples) and laps[["Time", "LapStartTime", *SECTOR_ENDS]].isna().all(axis=None):
+    sound, sample_notes = clean_samples(given, origin)
+    if len(sound) and laps[["Time", "LapStartTime", *SECTOR_ENDS]].isna().all(axis=None):
         raise InputError(
             f"{origin}: the laps have no column Time, LapStartTime or Sector1SessionTime, "
             "so the car data cannot be placed in them. Add one, or remove the car data."
         )
-    notes = (*_scope(event), *unit_notes, *lap_notes, *sample_notes, *_coverage(laps, samples))
+    rows = race_sectors(Race(laps, sound[:0], status))
+    samples, clock_notes = align(rows, sound)
+    sample_notes += [*clock_notes, *coverage_notes(laps, rows, given, sound, samples)]
+    notes = (*_scope(event), *unit_notes, *lap_notes, *sample_notes)
     return Race(laps, samples, status, event, notes)
 
 
@@ -87,31 +88,3 @@ def _scope(event: Event) -> list[str]:
             "take the modes as a control, not as battery states."
         )
     return notes
-
-
-def _coverage(laps: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
-    """Return notes on cars that have only laps or only car data, and on car data that fits no lap."""
-    if samples.empty:
-        return [f"There is no car data, so {_TIMING_ALONE}"]
-    timed, sampled = set(laps["DriverNumber"]), set(samples["DriverNumber"].unique())
-    notes = []
-    if missing := sorted(timed - sampled):
-        notes.append(f"No car data for {_cars(missing)}, so {_TIMING_ALONE}")
-    if missing := sorted(sampled - timed):
-        notes.append(f"No laps for {_cars(missing)}: that car data was set aside.")
-    time, spans = samples["SessionTime"].to_numpy(), lap_spans(laps)
-    if len(time) > 1 and (step := np.median(np.diff(time))) > SLOWEST_STEP_SECONDS:
-        notes.append(
-            f"The car data's samples are {step:,.4g} s apart, so most {_TIMING_ALONE} "
-            "It needs at least one a second, and SessionTime in seconds."
-        )
-    elif time.max() < spans["start"].min() or time.min() > spans["end"].max():
-        notes.append(
-            f"The car data's times lie outside the laps', so {_TIMING_ALONE} "
-            "SessionTime must be on the same clock as the laps."
-        )
-    return notes
-
-
-def _cars(numbers: list[int]) -> str:
-    return f"{'car' if len(numbers) == 1 else 'cars'} {', '.join(map(str, numbers))}"

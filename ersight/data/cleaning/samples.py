@@ -17,6 +17,8 @@ LOOK_BACK_SECONDS = 15.0
 """A sample's verdict rests on no sample that is older than this."""
 BREAK_SECONDS = 5.0
 """Across a longer gap, the same speed is a coincidence."""
+LONGEST_STEP_SECONDS = 2.5
+"""Between samples further apart, nothing is known about the pedals. A 1 Hz feed's steps reach 2.4 s."""
 
 # A shorter freeze at full throttle would read as a motor that stopped. Its samples go once the car, at
 # the rate it was gaining speed, would be well past the speed that they repeat.
@@ -32,7 +34,7 @@ ENGINE_ALONE = (200.0, 15.0)
 # A freeze that hid a braking zone ends in a fall that no car makes at full throttle.
 STEEPEST_FALL_KMH_PER_SECOND = 25.0
 """Drag and a charging motor together take about 20."""
-AFTER_JUMP_SECONDS = 2.5
+AFTER_JUMP_SECONDS = LONGEST_STEP_SECONDS
 """The longest step that a trace bridges, so that none bridges the jump."""
 
 

@@ -10,14 +10,25 @@ import bisect
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ersight.data.arrays import Array, Columns, column, present, take
+from ersight.data.cleaning.alignment.running import RunningAlignment
+from ersight.data.cleaning.alignment.witness import Witness
 from ersight.data.cleaning.laps import without_filled_traps
 from ersight.data.measures.table import measure
-from ersight.data.measures.tapes import CHANNELS, RollingMemory, Samples, Tape, first_difference, merge_laps
+from ersight.data.measures.tapes import (
+    ALIGNED_CHANNELS,
+    CHANNELS,
+    RollingMemory,
+    Samples,
+    Tape,
+    first_difference,
+    merge_laps,
+)
 from ersight.data.measures.traces import Traces, trace
 from ersight.data.measures.traffic import ahead, behind
 from ersight.data.physics import Physics
@@ -41,6 +52,8 @@ class _Car:
     """`gap_ahead` in each row that has been measured."""
     due: tuple[float, ...] | None = None
     """When the next row with a time ended: its time, lap, sector and car."""
+    has_news: bool = False
+    """Whether its rows or raw samples have changed since they were aligned."""
 
 
 class _Done(NamedTuple):
@@ -60,6 +73,7 @@ class ObservationStream:
         self._crossings = [Tape(np.empty((2, 0))) for _ in range(SECTORS)]
         self._memories: defaultdict[tuple[int, ...], dict[str, Tape]] = defaultdict(dict)
         self._done: list[_Done] = []
+        self._alignment = RunningAlignment()
 
     def add_laps(self, laps: Columns, *, cleaned: bool = False) -> None:
         """Take laps, whole or in part. Those of a `cleaned` race replace all that a car had."""
@@ -69,14 +83,16 @@ class ObservationStream:
             self._refresh(car)
 
     def add_samples(self, samples: Columns, *, cleaned: bool = False) -> None:
-        """Take car data."""
-        channels = np.array([column(samples, name) for name in CHANNELS])
+        """Take car data. That of a `cleaned` race is aligned already, and replaces all that there was."""
+        channels = np.array([column(samples, name) for name in (ALIGNED_CHANNELS if cleaned else CHANNELS)])
         numbers = np.where(np.isnan(channels[0]), np.nan, samples["DriverNumber"])
-        for number in np.unique(numbers[present(numbers)]):
-            car = self._cars[int(number)]
-            since = car.samples.add(channels[:, numbers == number], cleaned)
-            if car.gaps:
-                self._take_back(car, first_difference(car.rows["time"] >= since, np.array(False)))
+        named = set(np.unique(numbers[present(numbers)]).astype(int).tolist())
+        for number in named | set(self._cars) if cleaned else named:
+            car, own = self._cars[number], channels[:, numbers == number]
+            if cleaned:
+                self._take_back_from(car, car.samples.replace(own))
+            elif car.samples.add(own):
+                car.has_news = True
 
     def add_status(self, changes: Columns) -> None:
         """Take changes of the track's status."""
@@ -89,6 +105,7 @@ class ObservationStream:
 
     def advance(self, until: float = np.inf) -> Iterator[Sector]:
         """Yield the sectors that had ended by a time. One without a time waits for its car's next."""
+        self._align(final=False)
         while waiting := [(car.due, car) for car in self._cars.values() if car.due and car.due[0] <= until]:
             order, car = min(waiting, key=lambda one: one[0])
             self._undo_from(bisect.bisect_right(self._done, order, key=lambda done: done.order))
@@ -96,10 +113,28 @@ class ObservationStream:
 
     def finish(self) -> Iterator[Sector]:
         """Yield all that is left: the sectors of each car's last lap that it never ended, too."""
+        self._align(final=True)
         yield from self.advance()
         for car in self._cars.values():
             while len(car.gaps) < len(car.rows.get("time", ())):
                 yield self._measure(car, (np.inf,))
+
+    def _align(self, *, final: bool) -> None:
+        """Put raw samples on the laps' clock, and take back the sectors whose samples have moved."""
+        raw = {number: car for number, car in self._cars.items() if car.samples.is_raw}
+        if not (final or any(car.has_news for car in raw.values())):
+            return
+        news = {
+            n: Witness.of(car.rows, car.samples.sound) for n, car in raw.items() if car.has_news and car.rows
+        }
+        since = self._alignment.update(news, final=final)
+        for number, car in raw.items():
+            car.has_news = False
+            self._take_back_from(car, car.samples.align(since, partial(self._alignment.time, number)))
+
+    def _take_back_from(self, car: _Car, time: float) -> None:
+        if car.gaps and time < np.inf:
+            self._take_back(car, first_difference(car.rows["time"] >= time, np.array(False)))
 
     def _refresh(self, car: _Car) -> None:
         if car.laps is None:
@@ -110,7 +145,7 @@ class ObservationStream:
             (first_difference(old[:kept], rows[name][:kept]) for name, old in car.rows.items()), default=0
         )
         self._take_back(car, same)
-        car.rows = rows
+        car.rows, car.has_news = rows, True
         self._schedule(car)
 
     def _schedule(self, car: _Car) -> None:
@@ -141,7 +176,7 @@ class ObservationStream:
         row = take(car.rows, slice(place, place + 1))
         number, sector = int(row["driver_number"][0]), int(row["sector"][0])
         row |= self._neighbours(car, row, written) | {"circuit": np.array([self.circuit], dtype=object)}
-        samples = car.samples.sound
+        samples = car.samples.aligned
         if row["status"][0] == CLEAN and present(row["time"][0]) and len(samples["Speed"]):
             traces = trace(samples, row["start"], row["time"], self.physics.mass_on(row["lap"]), self.physics)
         else:

@@ -1,14 +1,16 @@
 """What a stream keeps of each car. Adding to it costs the same however much is there."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns
+from ersight.data.arrays import Array, Columns, present
 from ersight.data.cleaning.samples import LOOK_BACK_SECONDS, sound_samples
 from ersight.data.race import LAPS, POSITION
 
 CHANNELS = ("SessionTime", "Speed", "Throttle", "Brake", *POSITION)
+ALIGNED_CHANNELS = (*CHANNELS, "AlignedTime")
 
 
 class Tape:
@@ -66,15 +68,26 @@ class Samples:
 
     def __init__(self) -> None:
         self._all, self._sound = Tape(np.empty((len(CHANNELS), 0))), Tape(np.empty((len(CHANNELS), 0)))
+        self._aligned = Tape(np.empty((len(ALIGNED_CHANNELS), 0)))
+        self._changed_from = np.inf
+
+    @property
+    def is_raw(self) -> bool:
+        """Return whether any samples came uncleaned, so that the stream has to align them."""
+        return self._all.size > 0
 
     @property
     def sound(self) -> Columns:
-        """Return the samples that can be trusted."""
-        columns = dict(zip(CHANNELS, self._sound.values, strict=True))
-        return columns | {"AlignedTime": columns["SessionTime"]}
+        """Return the samples that can be trusted, on their own clock."""
+        return dict(zip(CHANNELS, self._sound.values, strict=True))
 
-    def add(self, samples: Array, cleaned: bool) -> float:
-        """Take samples `[CHANNELS, count]`; return the earliest time at which anything changed, or inf."""
+    @property
+    def aligned(self) -> Columns:
+        """Return those that fit the laps, with `AlignedTime`, as `Race.car_data` has them."""
+        return dict(zip(ALIGNED_CHANNELS, self._aligned.values, strict=True))
+
+    def add(self, samples: Array) -> bool:
+        """Take raw samples `[CHANNELS, count]`, to be aligned later; return whether any is new."""
         at = int(np.searchsorted(self._all.values[0], samples[0].min()))
         known = self._all.values[:, at:]
         merged = np.concatenate([known, samples], axis=1)
@@ -82,15 +95,35 @@ class Samples:
         merged = merged[:, np.concatenate([[True], merged[0, 1:] != merged[0, :-1]])]
         same = first_difference(known, merged[:, : known.shape[1]])
         if same == merged.shape[1]:
-            return np.inf
+            return False
         since = float(merged[0, same])
         self._all.write(at, merged)
         recent = self._all.values[:, np.searchsorted(self._all.values[0], since - LOOK_BACK_SECONDS) :]
-        sound = True if cleaned else sound_samples(dict(zip(CHANNELS, recent, strict=True)))
+        sound = sound_samples(dict(zip(CHANNELS, recent, strict=True)))
         self._sound.write(
             int(np.searchsorted(self._sound.values[0], since)), recent[:, sound & (recent[0] >= since)]
         )
-        return since
+        self._changed_from = min(self._changed_from, since)
+        return True
+
+    def align(self, since: float, to_laps_clock: Callable[[Array], Array]) -> float:
+        """Align the new samples, and those from `since` on; return what `replace` does."""
+        since, self._changed_from = min(since, self._changed_from), np.inf
+        sound, at = self._sound.values, int(self._aligned.values[0].searchsorted(since))
+        first = sound[0].searchsorted(since)
+        if first == self._sound.size and at == self._aligned.size:
+            return np.inf
+        fresh = np.vstack([sound[:, first:], to_laps_clock(sound[0])[first:]])
+        return self.replace(fresh[:, present(fresh[-1])], at)
+
+    def replace(self, aligned: Array, at: int = 0) -> float:
+        """Write `[ALIGNED_CHANNELS, count]` from a place on; return the first time to change, or inf."""
+        old = self._aligned.values[:, at:]
+        shared = min(old.shape[1], aligned.shape[1])
+        same = first_difference(old[:, :shared], aligned[:, :shared])
+        since = min(old[-1, same:].min(initial=np.inf), aligned[-1, same:].min(initial=np.inf))
+        self._aligned.write(at + same, aligned[:, same:])
+        return float(since)
 
 
 def merge_laps(known: Columns | None, fresh: Columns) -> dict[str, Array]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ersight.data.arrays import Array, Columns, columns_of, only_if, ratio
+from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
 from ersight.data.physics import KMH, Physics
 from ersight.data.race import Race
 from ersight.data.sectors import CLEAN
@@ -19,8 +20,6 @@ STRAIGHT_KMH = 150.0
 COASTING_KMH = 220.0
 BRAKE_GUARD_SECONDS = 1.5
 """The feed's smoothing smears braking this far back into the straight."""
-LONGEST_STEP_SECONDS = 2.5
-"""Between samples further apart, nothing is known about the pedals. A 1 Hz feed's steps reach 2.4 s."""
 LONGEST_HOLE_SECONDS = 5.0
 MOST_UNKNOWN = 0.25
 """A sector with a longer hole, or a larger share of its time in holes, has no trace."""

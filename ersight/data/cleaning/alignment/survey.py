@@ -1,0 +1,216 @@
+"""Checking a whole race's car data against its timing, and mending what is out of step.
+
+It looks ahead, but finds nothing in a clean race, which therefore stays causal.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array, first_known, mean, only_if, present
+from ersight.data.cleaning.alignment.paths import (
+    JUMP_KMH,
+    LEAST_CROSSINGS,
+    UNSEEN_KMH,
+    cheapest_path,
+    fit_offsets,
+    is_usual,
+    runs,
+    search,
+)
+from ersight.data.cleaning.alignment.witness import Witness
+
+USUAL_SECONDS = (-1.0, 0.2)
+"""The offsets that are the feed's usual lead, or none."""
+USUAL_OFFSETS = np.arange(10 * USUAL_SECONDS[0], 10 * USUAL_SECONDS[1] + 1) / 10
+OWN_SECONDS = (-0.5, 0.5)
+"""In clean races a car's best offset is this near to the field's."""
+STRETCH_CROSSINGS = 24
+"""About eight laps: enough to tell the true offset from a whole lap more or less."""
+SCOUTS = 2
+"""How many cars search for the field's offset in each stretch."""
+GOOD_KMH = 3.0
+"""A car that fits its laps this well is theirs."""
+LOST_KMH = 4.2
+"""A worse fit starts a search of every offset. At a wrong lap, speed traps are about 6 km/h out, or more."""
+SHALLOW_SECONDS = 40.0
+"""Sectors' lengths still fit passably at such an offset, so without traps it is always searched."""
+MOST_FOREIGN = 0.3
+"""An offset of the field that leaves more of its crossings unexplained is a chance likeness."""
+BELIEVED_KMH = 4.0
+"""The largest median misfit at which an offset is believed."""
+FOREIGN_KMH = 6.5
+"""Car data that is further out than this, crossing after crossing, is not of these laps."""
+WORSE = 1.5
+"""One fit is clearly worse than another at this many times its misfit, plus `ROUNDING_KMH`."""
+ROUNDING_KMH = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Mending:
+    """What is to be done with one car's samples, by crossing."""
+
+    laps: Array
+    time: Array
+    offset: Array
+    foreign: Array
+    """Where the samples do not belong to the car's laps."""
+    moved: bool
+    """Whether the offset is a fault, and not just the usual lead."""
+
+    def aligned(self, clock: Array) -> Array:
+        """Return samples' times on the laps' clock, which increase; NaN for those to set aside."""
+        at, offset = self.time + self.offset, only_if(~self.foreign, self.offset)
+        # Nothing says where in its sector a clock jumped, so that sector has no trace.
+        jumps = np.array([run[0] for run in runs(self.offset)[1:]], dtype=int)
+        at, offset = np.insert(at, jumps, (at[jumps - 1] + at[jumps]) / 2), np.insert(offset, jumps, np.nan)
+        time = clock - np.interp(clock, np.maximum.accumulate(at), offset).round(6)
+        return only_if(time > np.fmax.accumulate(np.append(-np.inf, time[:-1])), time)
+
+
+class _Fit(NamedTuple):
+    car: Witness
+    offset: Array
+    misfit: Array
+
+    @classmethod
+    def at(cls, car: Witness, offset: Array) -> "_Fit":
+        return cls(car, offset, car.misfit(offset[:, None])[:, 0])
+
+    @property
+    def cost(self) -> float:
+        return float(first_known(self.misfit, UNSEEN_KMH).mean())
+
+
+def survey(witnesses: Mapping[int, Witness]) -> dict[int, Mending]:
+    """Return a mending for each car whose samples are out of step with its laps, or are not its own."""
+    cars = {
+        number: car for number, car in sorted(witnesses.items()) if len(car.laps) and len(car.trace.clock)
+    }
+    if not cars:
+        return {}
+    usual = _usual_fits(list(cars.values()))
+    moved = _moved_fits(usual)
+    field = moved or usual
+    levels = sorted(_level(fit.misfit) for fit in field if present(fit.misfit).sum() >= LEAST_CROSSINGS)
+    tolerated = min(_clearly_worse(levels[(len(levels) - 1) // 2]), BELIEVED_KMH) if levels else BELIEVED_KMH
+    mendings = {}
+    for number, shared in zip(cars, field, strict=True):
+        own = _own_fit(shared, tolerated)
+        fit = shared if own is None or _foreign(own, field).any() else own
+        foreign = _foreign(fit, field)
+        shifted = not (is_usual(fit.offset, USUAL_SECONDS) or foreign.all())
+        if moved or fit is own or foreign.any():
+            mendings[number] = Mending(fit.car.laps, fit.car.crossings["time"], fit.offset, foreign, shifted)
+    return mendings
+
+
+def _usual_fits(cars: list[Witness]) -> list[_Fit]:
+    """Return each car's fit at the usual offset that suits the field best."""
+    misfits = [car.misfit(USUAL_OFFSETS) for car in cars]
+    best = first_known(np.concatenate(misfits), UNSEEN_KMH).sum(axis=0).argmin()
+    return [
+        _Fit(car, np.full(len(misfit), USUAL_OFFSETS[best]), misfit[:, best])
+        for car, misfit in zip(cars, misfits, strict=True)
+    ]
+
+
+def _moved_fits(usual: list[_Fit]) -> list[_Fit] | None:
+    """Return each car's fit at the offsets that the field shares, if those are a fault."""
+    stretches: dict[int, list[tuple[_Fit, Array]]] = {}
+    for fit in usual:
+        for place, which in enumerate(_stretches(fit.car)):
+            stretches.setdefault(place, []).append((fit, which))
+    candidates = []
+    for place, alike in stretches.items():
+        misfit = np.concatenate([fit.misfit[which] for fit, which in alike])
+        for scout in sorted({(SCOUTS * place + turn) % len(alike) for turn in range(SCOUTS)}):
+            fit, which = alike[scout]
+            candidates += _candidates(fit.car, which, _level(misfit))
+    cars = [fit.car for fit in usual]
+    found = fit_offsets(
+        cars, [np.zeros(len(car.laps)) for car in cars], candidates, USUAL_SECONDS, BELIEVED_KMH
+    )
+    if found is None:
+        return None
+    moved = list(map(_Fit.at, cars, found))
+    # In a small field, one car's fault or a chance likeness can win the sum.
+    harmed = [new.cost > old.cost + ROUNDING_KMH for new, old in zip(moved, usual, strict=True)]
+    foreign = np.concatenate([_foreign(fit, [*moved, *usual])[present(fit.misfit)] for fit in moved])
+    return None if np.mean(harmed) >= 0.5 or foreign.mean() > MOST_FOREIGN else moved
+
+
+def _own_fit(shared: _Fit, tolerated_kmh: float) -> _Fit | None:
+    """Return a car's fit at offsets of its own, if they make it fit as well as the field does."""
+    car, field, misfit = shared
+    poor = [which for which in _stretches(car) if _level(misfit[which]) > tolerated_kmh]
+    if not poor:
+        return None
+    candidates = [
+        found - float(np.median(field[which]))
+        for which in poor
+        for found in _candidates(car, which, _level(misfit[which]))
+    ]
+    offsets = fit_offsets([car], [field], candidates, OWN_SECONDS, tolerated_kmh)
+    if offsets is None:
+        return None
+    own = _Fit.at(car, offsets[0])
+    away = [run for run in runs(own.offset) if np.abs(own.offset - field)[run].max() > OWN_SECONDS[1]]
+    for run in away:
+        # One car has little evidence and a search many chances, so each of its moves must be beyond doubt.
+        seen, level = present(own.misfit[run]).sum(), _level(own.misfit[run])
+        if (
+            seen < STRETCH_CROSSINGS / 2
+            or level > tolerated_kmh
+            or _level(misfit[run]) < _clearly_worse(level)
+        ):
+            return None
+    return own if away else None
+
+
+def _candidates(car: Witness, which: Array, misfit_kmh: float) -> list[float]:
+    """Return offsets worth trying for a stretch, given its misfit so far."""
+    if misfit_kmh > LOST_KMH:
+        return search(car, which)
+    return [] if present(car.crossings["trap"][which]).any() else search(car, which, SHALLOW_SECONDS)
+
+
+def _foreign(fit: _Fit, field: list[_Fit]) -> Array:
+    """Return at which crossings the samples fit badly, or fit another car's laps clearly better."""
+    car, _, misfit = fit
+    poor = [which for which in _stretches(car) if mean(misfit[which]) > GOOD_KMH]
+    if not poor:
+        return np.zeros(len(misfit), dtype=bool)
+    bar = np.full(len(misfit), FOREIGN_KMH)
+    for other in (other for other in field if other.car is not car):
+        theirs = _Fit.at(Witness(other.car.crossings, car.trace), other.offset).misfit
+        for which in poor:
+            first, last = car.laps[which[[0, -1]]]
+            meanwhile = theirs[(other.car.laps >= first) & (other.car.laps <= last)]
+            if present(meanwhile).sum() >= STRETCH_CROSSINGS / 2 and (level := _level(meanwhile)) <= GOOD_KMH:
+                bar[which] = np.minimum(bar[which], _clearly_worse(level))
+    cost = np.column_stack([first_known(misfit - bar, 0.0), np.zeros(len(misfit))])
+    cost[0, 1] += JUMP_KMH
+    return np.asarray(cheapest_path(cost, np.arange(2.0), JUMP_KMH) > 0)
+
+
+def _stretches(car: Witness) -> list[Array]:
+    """Return the crossings that can testify, in stretches; none if they are too few."""
+    crossings = car.crossings
+    able = np.flatnonzero(
+        present(crossings["trap"]) | present(crossings["start"] + crossings["start_before"])
+    )
+    return (
+        np.array_split(able, max(len(able) // STRETCH_CROSSINGS, 1)) if len(able) >= LEAST_CROSSINGS else []
+    )
+
+
+def _level(misfit: Array) -> float:
+    """Return the mean misfit, or that of crossings without samples if too few have any."""
+    return float(mean(misfit)) if present(misfit).sum() >= LEAST_CROSSINGS else UNSEEN_KMH
+
+
+def _clearly_worse(misfit_kmh: float) -> float:
+    return WORSE * misfit_kmh + ROUNDING_KMH
