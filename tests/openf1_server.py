@@ -163,7 +163,9 @@ class OpenF1Server:
             for part in query.split("&")
             if part
         ]
-        if endpoint == "car_data" and not {"driver_number", "date"} & {name for name, _, _ in filters}:
+        if endpoint in ("car_data", "location") and not {"driver_number", "date"} & {
+            name for name, _, _ in filters
+        }:
             return 422, {"detail": _DETAILS[422]}
         rows = self.tables.get(endpoint, [])
         for name, comparison, text in sorted(filters, key=lambda found: found[0].startswith("date")):

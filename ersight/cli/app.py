@@ -9,7 +9,7 @@ import typer
 
 import ersight
 from ersight.cli import crosscheck, fits, page, policy, races, season, sources, watch
-from ersight.cli.terminal import Notes, err, say
+from ersight.cli.terminal import Notes, err, say, spell_within_encoding
 from ersight.data.errors import InputError
 
 USER_MISTAKE = 2
@@ -51,6 +51,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends in one message and status 2."""
+    spell_within_encoding()
     log, notes = logging.getLogger("ersight"), Notes(logging.WARNING)
     log.addHandler(notes)
     try:

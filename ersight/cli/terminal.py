@@ -1,8 +1,12 @@
 """The terminal. Markup is off, so that a name in a user's file is only ever text."""
 
+import codecs
+import io
 import logging
 import re
+import sys
 import threading
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +18,23 @@ from ersight.data.progress import Progress
 
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+
+def spell_within_encoding() -> None:
+    """Make the terminal show the nearest that it can of a letter that it lacks: Sao Paulo, or else a "?"."""
+    codecs.register_error("nearest", _nearest)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="nearest")
+
+
+def _nearest(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    # One character for each that takes up room, so that a table's columns stay in line.
+    letters = (one for one in error.object[error.start : error.end] if not unicodedata.combining(one))
+    bare = "".join(unicodedata.normalize("NFKD", letter)[0] for letter in letters)
+    return bare.encode("ascii", "replace").decode(), error.end
 
 
 def printable(text: str) -> str:

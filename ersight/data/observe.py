@@ -8,7 +8,9 @@ import pandas as pd
 
 from ersight.data.errors import InputError
 from ersight.data.files.delimited import read_table
+from ersight.data.files.formats import is_parquet
 from ersight.data.files.output import PathLike, write_csv
+from ersight.data.files.parquet import read_parquet
 from ersight.data.files.tables import MissingColumnError, parse_table
 from ersight.data.measures.table import OBSERVABLES, OBSERVATIONS, complete_table, observe_race
 from ersight.data.physics import Physics, as_physics
@@ -76,8 +78,8 @@ def _read_observations(source: Source) -> pd.DataFrame:
 
 def _read_observation_file(path: Path) -> pd.DataFrame:
     try:
-        return read_table(path, OBSERVATIONS)
+        return (read_parquet if is_parquet(path) else read_table)(path, OBSERVATIONS)
     except MissingColumnError:
-        if is_part_of_a_race(path):
+        if is_part_of_a_race(path, path.parent):
             raise InputError(f"{path} is one file of a race folder. Give the folder that holds it.") from None
         raise

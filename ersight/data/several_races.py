@@ -14,7 +14,8 @@ from ersight.data.files.cells import TEXT
 from ersight.data.files.tables import Schema
 from ersight.data.measures.table import KEYS, OBSERVABLES, OBSERVATIONS
 from ersight.data.observe import observe
-from ersight.data.sources.folder import TRUTH_TABLE, read_optional
+from ersight.data.sources.folder import read_optional
+from ersight.data.sources.layout import TRUTH_TABLE
 from ersight.data.sources.reading import Source
 
 Sources: TypeAlias = Source | Sequence[Source]

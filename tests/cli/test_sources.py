@@ -2,12 +2,13 @@ import gzip
 import json
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import ersight
 from ersight.data.sources.fetch import fetch
-from tests.openf1_server import HASTY, OpenF1Server, race_from_tables, tables_in, tables_of
+from tests.openf1_server import HASTY, OpenF1Server, moment, race_from_tables, tables_in, tables_of
 from tests.toy import toy_race
 
 
@@ -54,12 +55,30 @@ def test_a_failed_download_writes_nothing_and_is_resumed(get, server, tmp_path):
     assert not (tmp_path / "race").exists()
     server.requests.clear()
     assert get()[0] == 0
-    assert [request.query for request in server.requests if request.endpoint != "pit"] == [
+    assert [request.query for request in server.requests if request.endpoint == "car_data"] == [
         "session_key=9000&driver_number=2"
     ]
     server.requests.clear()
     assert (get()[0], server.requests) == (0, [])
-    assert (get("--refresh")[0], len(server.requests)) == (0, 9)
+    assert (get("--refresh")[0], len(server.requests)) == (0, 11)
+
+
+def test_positions_come_with_the_car_data_and_a_failure_to_get_them_is_a_note(get, server, tmp_path):
+    times = np.arange(-1.0, 450.0, 0.7) + toy_race(laps=4, hz=1).car_data.SessionTime.min()
+    server.tables["location"] = [
+        {"session_key": 9000, "driver_number": car, "date": moment(at).isoformat(), "x": at, "y": car, "z": 7}
+        for car in (1, 2)
+        for at in times
+    ]
+    server.fail("location", None, *[500] * HASTY.attempts)
+    status, _, errors = get()
+    assert status == 0
+    assert "Positions came for 1 of 2 cars" in errors
+    assert set(ersight.read_race(tmp_path / "race").car_data.dropna().DriverNumber) == {1}
+    assert "Positions" not in get()[2]
+    samples = ersight.read_race(tmp_path / "race").car_data
+    assert samples.X.to_numpy() == pytest.approx(samples.SessionTime, abs=0.06)
+    assert (samples.DriverNumber == samples.Y).all()
 
 
 def test_no_laps_is_not_remembered(get, server):
@@ -92,7 +111,7 @@ def test_the_token_reaches_the_server_and_nothing_else(get, server, tmp_path, mo
 def test_progress_counts_every_table(server):
     steps = []
     fetch(2026, 1, base_url=server.url, progress=lambda task, done, total: steps.append((done, total)))
-    assert steps[1:] == [(done, 6) for done in range(7)]
+    assert steps[1:] == [(done, 8) for done in range(9)]
 
 
 def test_only_a_fetched_race_is_replaced(get, server, tmp_path):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ersight.data.errors import InputError
 from ersight.data.race import Race
+from ersight.data.sources.layout import files_under
 from ersight.data.sources.openf1.client import Client, ServiceError
 from ersight.data.sources.openf1.convert import feed_from_parsed
 from ersight.data.sources.openf1.schemas import parse
@@ -32,9 +33,9 @@ class GrowingFolder:
     def __call__(self) -> Race | None:
         """Return the race if any file has changed."""
         state = []
-        for file in sorted(self.path.iterdir()) if self.path.is_dir() else [self.path]:
+        for file in files_under(self.path) if self.path.is_dir() else [self.path]:
             with contextlib.suppress(FileNotFoundError):
-                state.append((file.name, file.stat().st_size, file.stat().st_mtime_ns))
+                state.append((str(file), file.stat().st_size, file.stat().st_mtime_ns))
         if state == self._seen:
             return None
         race = load_race(self.path)

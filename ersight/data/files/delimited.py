@@ -3,6 +3,7 @@
 import csv
 import io
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
@@ -35,16 +36,20 @@ def _find_header(path: Path, content: bytes, schema: Schema) -> tuple[int, str, 
     """Return how many lines stand above the header, its delimiter and its names."""
     if not content.strip():
         raise InputError(f"{path} is empty. It needs the columns {', '.join(schema.required)}.")
-    known = {plain_name(name) for name in schema.kinds}
-    lines = content[:100_000].decode(errors="replace").split("\n")[:_LINES_ABOVE_HEADER]
-    candidates = [
-        (above, delimiter, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
-        for above, line in enumerate(lines)
-        for delimiter in _DELIMITERS
-    ]
-    above, delimiter, header = max(candidates, key=lambda found: len(known & set(map(plain_name, found[2]))))
+    above, delimiter, header = likeliest_header(content[:100_000].decode(errors="replace"), schema.kinds)
     locate(str(path), header, schema)
     return above, delimiter, header
+
+
+def likeliest_header(start: str, columns: Collection[str]) -> tuple[int, str, list[str]]:
+    """Return the number, the delimiter and the cells of the first line to name the most of some columns."""
+    known = set(map(plain_name, columns))
+    candidates = [
+        (above, delimiter, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+        for above, line in enumerate(start.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
+        for delimiter in _DELIMITERS
+    ]
+    return max(candidates, key=lambda found: len(known & set(map(plain_name, found[2]))))
 
 
 def _without_repeated_header(content: bytes, above: int) -> bytes:

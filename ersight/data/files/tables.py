@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -27,6 +27,16 @@ class Schema:
     keys: tuple[str, ...] = ()
     """Columns in which every row needs a value."""
     may_be_empty: bool = False
+
+    def without(self, *names: str) -> "Schema":
+        """Return the schema less some columns."""
+        required, keys = (tuple(one for one in own if one not in names) for own in (self.required, self.keys))
+        kinds = {name: kind for name, kind in self.kinds.items() if name not in names}
+        return replace(self, kinds=kinds, required=required, keys=keys)
+
+    def also(self, kinds: Mapping[str, Kind]) -> "Schema":
+        """Return the schema with more columns, none of them required."""
+        return replace(self, kinds={**self.kinds, **kinds})
 
 
 def parse_records(records: object, schema: Schema, origin: str) -> pd.DataFrame:

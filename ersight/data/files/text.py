@@ -10,6 +10,7 @@ from typing import Any
 from ersight.data import limits
 from ersight.data.errors import InputError
 
+START_BYTES = 16_384
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,13 +21,21 @@ _MARKS = (
 
 def read_utf8(path: Path) -> bytes:
     """Return a text file's content as UTF-8 with plain newlines, decompressed if it is gzipped."""
-    content = _read_bytes(path)
+    return _as_utf8(_read_bytes(path), path)
+
+
+def read_start(path: Path) -> str:
+    """Return the first of what `read_utf8` does, enough for a header, without reading the rest."""
+    return _as_utf8(_read_bytes(path, START_BYTES), path, whole=False).decode()
+
+
+def _as_utf8(content: bytes, path: Path, whole: bool = True) -> bytes:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and content[:2].count(0) == 1 and content[2:4].count(0) == 1:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     if encoding is not None or not content.isascii():
         try:
-            content = content.decode(encoding or "utf-8-sig").encode()
+            content = codecs.getincrementaldecoder(encoding or "utf-8-sig")().decode(content, whole).encode()
         except UnicodeError:
             # Only names hold letters outside ASCII, so a wrong guess cannot change a number.
             content = content.decode(encoding or "cp1252", errors="replace").encode()
@@ -51,12 +60,14 @@ def read_json(path: Path) -> Any:
         ) from None
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path, first: int | None = None) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a file. Put the table itself there.")
         with path.open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            if first is not None:
+                return stream.read(first)
             chunks, size = [], 0
             if (on_disk := path.stat().st_size) > limits.MAX_FILE_BYTES:
                 size = on_disk

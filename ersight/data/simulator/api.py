@@ -18,7 +18,7 @@ from ersight.data.simulator.circuits import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_
 from ersight.data.simulator.running import run_race
 from ersight.data.simulator.truth import truth_table
 from ersight.data.sources import folder_writer
-from ersight.data.sources.folder import FEED_TABLES, TRUTH_TABLE
+from ersight.data.sources.layout import FEED_TABLES, TRUTH_TABLE
 
 __all__ = ["CIRCUITS", "DEFAULT_CIRCUIT", "HELD_OUT_CIRCUITS", "Simulation", "simulate"]
 

@@ -12,8 +12,8 @@ from ersight.data.files.output import PathLike
 from ersight.data.files.tables import Schema
 from ersight.data.progress import Progress, quietly
 from ersight.data.race import CAR_DATA, LAPS, POSITION, TRACK_STATUS, Race
-from ersight.data.sources.folder import FEED_TABLES
 from ersight.data.sources.folder_writer import check_replaceable, write_folder
+from ersight.data.sources.layout import FEED_TABLES
 from ersight.data.sources.openf1.cache import default_folder
 from ersight.data.sources.reading import log_notes
 

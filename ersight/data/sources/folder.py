@@ -1,66 +1,83 @@
-"""Reading a race folder."""
+"""Reading a race folder: FastF1's tables, in whatever files they were saved."""
 
+import contextlib
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from ersight.data.circuits import with_circuit_name
-from ersight.data.cleaning.feed import clean_race
+from ersight.data.cleaning.feed import Feed
 from ersight.data.errors import InputError
-from ersight.data.files.cells import plain_text
+from ersight.data.files.cells import DATE, SECONDS, TEXT, plain_text
 from ersight.data.files.delimited import read_table
+from ersight.data.files.formats import read_file
 from ersight.data.files.tables import Schema
 from ersight.data.files.text import read_json
 from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event, Race
+from ersight.data.sources.clocks import LAP_DATE, dated, from_dates, from_lap_times, has_clock
+from ersight.data.sources.layout import EVENT_FILE, Layout, TableFile, csv_names, find_file
+from ersight.data.sources.parts import Parts
 
-FEED_TABLES = ("laps", "car_data", "track_status")
-TRUTH_TABLE = "truth"
-"""The true modes, which a simulated race has and a user may add to a real one."""
-EVENT_FILE = "session.json"
+LONGEST_WAIT_SECONDS = 5.0
+"""A lap's first sample comes sooner than this, if `Time` counts from the lap's start."""
+_DATES = Schema({"Date": TEXT}, ("Date",), may_be_empty=True)
 
 
-def read_folder(folder: Path) -> Race:
+def read_folder(layout: Layout) -> Race:
     """Return the cleaned race in a race folder."""
-    laps = read_optional(folder, "laps", LAPS)
-    if laps is None:
-        remedy = "With FastF1, write one with session.laps.to_csv('laps.csv')."
-        if inside := sorted(folder.glob("*/laps.csv*")):
-            remedy = f"Give one of the races in it, such as {inside[0].parent.name}."
-        raise InputError(f"{folder} has no laps.csv, so it is not a race folder. {remedy}")
-    return clean_race(
-        laps,
-        read_optional(folder, "car_data", CAR_DATA),
-        read_optional(folder, "track_status", TRACK_STATUS),
-        _read_event(folder),
-        origin=str(folder),
+    parts, origin, notes = Parts(layout), str(layout.folder), list[str]()
+    laps = parts.laps(LAPS.also({LAP_DATE: TEXT}))
+    samples = parts.table(
+        "car_data",
+        partial(_sample_schema, laps),
+        convert=partial(_on_session_clock, laps),
+        clocks=("SessionTime", "Date"),
     )
-
-
-def csv_names(*tables: str) -> tuple[str, ...]:
-    """Return the names under which these tables may be saved."""
-    return tuple(f"{table}.csv{packed}" for table in tables for packed in ("", ".gz"))
-
-
-def list_folder(folder: Path) -> list[Path]:
-    """Return what a folder holds, sorted."""
-    try:
-        return sorted(folder.iterdir())
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}. Check its rights.") from None
-
-
-def find_file(folder: Path, *names: str) -> Path | None:
-    """Return the one file in `folder` with any of these names, whatever its letter case."""
-    found = [path for path in list_folder(folder) if path.name.lower() in names]
-    if len(found) > 1:
-        raise InputError(f"{folder} has both {found[0].name} and {found[1].name}. Keep the right one.")
-    return found[0] if found else None
+    if samples is not None and "Date" in samples:
+        laps, zero, notes = from_dates(laps, samples, origin)
+        by_date = (samples["Date"] - zero).round(3)
+        samples["SessionTime"] = samples.get("SessionTime", by_date).fillna(by_date)
+    status = parts.table("track_status", TRACK_STATUS)
+    event = dated(_read_event(layout.folder), laps.get(LAP_DATE, ()))
+    if event.year is None and samples is not None:
+        event = _dated_by_samples(event, layout)
+    return parts.race(Feed(laps, samples, status, with_circuit_name(event), origin, tuple(notes)))
 
 
 def read_optional(folder: Path, table: str, schema: Schema) -> pd.DataFrame | None:
     """Return one of a folder's tables, parsed; None if it is not there."""
     path = find_file(folder, *csv_names(table))
     return None if path is None else read_table(path, schema)
+
+
+def _sample_schema(laps: pd.DataFrame, file: TableFile) -> Schema:
+    """Return the columns to read of car data. Only one clock is read, so a fault in another does no harm."""
+    others = CAR_DATA.without("SessionTime")
+    by_date = others.also({"Date": DATE})
+    dated_laps = LAP_DATE in laps and (laps[LAP_DATE] != "").any()
+    if file.has("SessionTime") and (has_clock(laps) or not dated_laps):
+        return CAR_DATA
+    if file.has("Date") and dated_laps:
+        return by_date
+    if file.has("Time", "LapNumber"):
+        return others.also({"Time": SECONDS, "LapNumber": LAPS.kinds["LapNumber"]})
+    return by_date if file.has("Date") else CAR_DATA
+
+
+def _on_session_clock(laps: pd.DataFrame, part: pd.DataFrame) -> pd.DataFrame:
+    if "Time" not in part:
+        return part
+    within_laps = part.groupby(["DriverNumber", "LapNumber"])["Time"].min().median() < LONGEST_WAIT_SECONDS
+    return part.assign(SessionTime=from_lap_times(laps, part) if within_laps else part["Time"])
+
+
+def _dated_by_samples(event: Event, layout: Layout) -> Event:
+    for file in layout.files("car_data"):
+        if "date" in file.header:
+            with contextlib.suppress(InputError):
+                return dated(event, read_file(file.path, _DATES)["Date"])
+    return event
 
 
 def _read_event(folder: Path) -> Event:
@@ -81,4 +98,4 @@ def _read_event(folder: Path) -> Event:
             raise InputError(f"{path}: {name} is {text(name)!r}, but should be a whole number.") from None
 
     names = text("event"), text("session"), text("circuit")
-    return with_circuit_name(Event(number("year"), *names, number("total_laps"), text("date")[:10]))
+    return Event(number("year"), *names, number("total_laps"), text("date")[:10])

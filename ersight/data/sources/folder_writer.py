@@ -9,7 +9,7 @@ import pandas as pd
 from ersight.data.errors import InputError
 from ersight.data.files.output import PathLike, folder_to_write, new_folder, write_csv
 from ersight.data.files.text import read_json
-from ersight.data.sources.folder import (
+from ersight.data.sources.layout import (
     EVENT_FILE,
     FEED_TABLES,
     TRUTH_TABLE,

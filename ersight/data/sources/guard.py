@@ -5,8 +5,7 @@ from pathlib import Path
 
 from ersight.data.errors import InputError
 from ersight.data.files.output import PathLike, check_suffix, file_to_write
-from ersight.data.sources.folder import FEED_TABLES, TRUTH_TABLE, csv_names, list_folder
-from ersight.data.sources.openf1.folder import is_openf1_table
+from ersight.data.sources.layout import TableFile, files_under, has_plain_name
 from ersight.data.sources.reading import Source
 
 
@@ -20,16 +19,16 @@ def check_output(source: Source, out: PathLike, *suffixes: str) -> str:
 
 def _is_input(file: Path, source: Path) -> bool:
     """Return whether a file is read with the source, or would be once it is written."""
-    if _is_same(file, source) or (_is_same(file.parent, source) and is_part_of_a_race(file)):
+    if _is_same(file, source) or (_is_same(file.parent, source) and has_plain_name(file)):
         return True
-    parts = list_folder(source) if file.exists() and source.is_dir() else []
-    return any(_is_same(file, part) for part in parts if is_part_of_a_race(part))
+    parts = files_under(source) if file.exists() and source.is_dir() else []
+    return any(_is_same(file, part) and is_part_of_a_race(part, source) for part in parts)
 
 
-def is_part_of_a_race(file: Path) -> bool:
-    """Return whether a file has the name of a table in a race folder or a folder of OpenF1's."""
-    name = file.name.lower()
-    return name in csv_names(*FEED_TABLES, TRUTH_TABLE) or is_openf1_table(name)
+def is_part_of_a_race(file: Path, folder: Path) -> bool:
+    """Return whether a file in a folder has the name or the columns of one of a race's tables, or is JSON."""
+    named = (file.parent == folder and has_plain_name(file)) or file.suffix.lower() == ".json"
+    return named or TableFile(folder, file).table is not None
 
 
 def _is_same(one: Path, other: Path) -> bool:

@@ -13,7 +13,10 @@ from ersight.data.race import Race
 from ersight.data.sources.fastf1.messages import is_recording
 from ersight.data.sources.fastf1.session import Session, is_session, session_feed
 from ersight.data.sources.folder import read_folder
-from ersight.data.sources.openf1.folder import is_openf1_folder, read_openf1_folder
+from ersight.data.sources.foreign import described, not_a_race
+from ersight.data.sources.layout import find_layout
+from ersight.data.sources.openf1.folder import read_openf1_folder
+from ersight.data.sources.tracinginsights import is_tracinginsights, tracinginsights_feed
 
 Source: TypeAlias = PathLike | Race | pd.DataFrame | Session
 _SOURCES = "a race folder, a folder of OpenF1 tables, a live-timing recording"
@@ -24,8 +27,8 @@ log = logging.getLogger(__name__)
 def read_race(source: Source) -> Race:
     """Return the cleaned race in a source. Its notes say what was set aside, and are logged.
 
-    The source is a race folder, a folder of OpenF1 tables, a recording by FastF1's live-timing
-    recorder, or a loaded FastF1 session.
+    The source is a race folder, a folder of OpenF1 tables, a session of the TracingInsights archive, a
+    recording by FastF1's live-timing recorder, or a loaded FastF1 session.
     """
     return source if isinstance(source, Race) else log_notes(load_race(source))
 
@@ -47,7 +50,16 @@ def load_race(source: Source) -> Race:
         return recording_feed(path).clean()
     if not os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{source} does not exist. Give {_SOURCES} or an observation table.")
-    return read_openf1_folder(path) if is_openf1_folder(path) else read_folder(path)
+    return _race_in(path)
+
+
+def _race_in(folder: Path) -> Race:
+    layout = find_layout(folder)
+    if layout.files("laps"):
+        return read_openf1_folder(layout) if layout.is_openf1 else read_folder(layout)
+    if is_tracinginsights(folder):
+        return tracinginsights_feed(folder).clean()
+    raise not_a_race(folder)
 
 
 def log_notes(race: Race) -> Race:
@@ -58,9 +70,11 @@ def log_notes(race: Race) -> Race:
 
 
 def is_table(source: Source) -> bool:
-    """Return whether the source is an observation table rather than a race."""
-    if isinstance(source, str | os.PathLike):
-        return os.path.isfile(source) and not is_recording(Path(source))  # noqa: PTH113
+    """Return whether the source is an observation table and not a race. A file of another kind is named."""
+    if isinstance(source, str | os.PathLike) and os.path.isfile(source):  # noqa: PTH113
+        if what := described(Path(source)):
+            raise InputError(f"{source} is {what}")
+        return not is_recording(Path(source))
     return isinstance(source, pd.DataFrame)
 
 

@@ -55,6 +55,18 @@ def messages_of(simulation):
     for first in range(0, len(times), 5):
         batch = times[first : first + 5]
         found.append((batch[-1], "CarData.z", _packed({"Entries": [entries[time] for time in batch]})))
+        # Half a second after each sample, at an X that tells the time.
+        places = [
+            {
+                "Timestamp": _stamp(time + 0.5),
+                "Entries": {
+                    car: {"Status": "OnTrack", "X": round(10 * (time + 0.5)), "Y": int(car), "Z": 7}
+                    for car in entries[time]["Cars"]
+                },
+            }
+            for time in batch
+        ]
+        found.append((batch[-1] + 0.5, "Position.z", _packed({"Position": places})))
     return sorted(found, key=lambda message: message[0])
 
 

@@ -177,6 +177,24 @@ def test_a_loaded_session_is_a_source(archive, simulation, tmp_path):
     assert_same(session, simulation)
 
 
+def test_a_recording_and_a_download_bring_positions(archive, messages, tmp_path):
+    fetch(2026, "suzuka", source="fastf1", out=tmp_path / "race")
+    for source in (tmp_path / "race", write_recording(messages, tmp_path / "race.txt")):
+        samples = ersight.read_race(source).car_data
+        placed = samples.dropna()
+        assert len(placed) > 0.9 * len(samples)
+        assert (placed.X - 10 * placed.SessionTime).abs().max() < 1
+        assert (placed.DriverNumber == placed.Y).all()
+
+
+@pytest.mark.parametrize("fault", [500, "drop"])
+def test_a_download_goes_on_without_positions(archive, fault):
+    archive["Position.z.jsonStream"] = fault
+    samples = fetch(2026, "suzuka", source="fastf1").car_data
+    assert samples.DriverNumber.nunique() == 2
+    assert samples.X.isna().all()
+
+
 def test_fetch_writes_a_race_folder(archive, simulation, tmp_path, run):
     status, output, _ = run("fetch", 2026, "suzuka", "--source", "fastf1", "--out", tmp_path / "race")
     assert status == 0

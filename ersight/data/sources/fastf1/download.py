@@ -5,6 +5,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from http import HTTPStatus
+from types import SimpleNamespace
 from typing import Any
 from unittest import mock
 
@@ -94,10 +96,14 @@ def _watched(cache: Any, said: list[str]) -> Iterator[_Troubles]:
 
     def watched_get(url: Any, **options: Any) -> Any:
         # Ergast only adds results, which ersight does not use.
-        matters = "/ergast/" not in str(url)
+        for_positions = "Position.z" in str(url)
+        matters = "/ergast/" not in str(url) and not for_positions
         try:
             response = get(url, **{"timeout": SILENCE_SECONDS, **options})
         except OSError:
+            if for_positions:
+                # FastF1 goes on without a file that is absent, but drops the car data too after an error.
+                return SimpleNamespace(status_code=HTTPStatus.NOT_FOUND)
             troubles.unreachable |= matters
             raise
         if matters:

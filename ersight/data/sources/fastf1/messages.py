@@ -14,13 +14,16 @@ from typing import Any
 
 from ersight.data import limits
 from ersight.data.errors import InputError
+from ersight.data.files.cells import plain_text
+from ersight.data.files.formats import is_parquet
 from ersight.data.files.tables import check_rows
 from ersight.data.files.text import read_utf8
+from ersight.data.race import Event
 
 _LINE = re.compile(r"""^\[["']([A-Za-z]+(?:\.z)?)["'], """, re.MULTILINE)
 _SNAPSHOTS = ("SessionInfo", "DriverList", "TimingAppData", "TrackStatus", "LapCount")
 """The recorder starts with each topic's state, undated. That of the timing would count as a lap."""
-_TOPICS = (*_SNAPSHOTS, "TimingData", "SessionStatus", "SessionData", "CarData.z")
+_TOPICS = (*_SNAPSHOTS, "TimingData", "SessionStatus", "SessionData", "CarData.z", "Position.z")
 LONGEST_LITERAL = 200_000
 """Characters. Python's own parser is slow and hungry, and a real message is far shorter."""
 
@@ -45,7 +48,7 @@ class Recording:
 
 def is_recording(path: Path) -> bool:
     """Return whether a file is a live-timing recording."""
-    if path.name.lower().endswith((".csv", ".csv.gz")):
+    if path.name.lower().endswith((".csv", ".csv.gz")) or is_parquet(path):
         return False
     return _LINE.search(read_utf8(path)[:100_000].decode(errors="replace")) is not None
 
@@ -61,7 +64,7 @@ def read_messages(path: Path) -> Recording:
             continue
         try:
             topic, message, date = _parse(line)
-            if topic == "CarData.z" and date is not None:
+            if topic.endswith(".z") and date is not None:
                 packed, room = base64.b64decode(message), limits.MAX_FILE_BYTES - unpacked
                 unpacked += len(zlib.decompressobj(-zlib.MAX_WBITS).decompress(packed, room + 1))
         except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError, zlib.error):
@@ -81,6 +84,20 @@ def read_messages(path: Path) -> Recording:
         now = date or now
         messages[topic].append([now - began if now and began else timedelta(0), message])
     return Recording(messages, began, broken)
+
+
+def event_in(info: dict[str, Any]) -> Event:
+    """Return the names of the event, the session and the circuit in a SessionInfo message."""
+    meeting = fields_of(info, "Meeting")
+    names = meeting.get("Name"), info.get("Name"), fields_of(meeting, "Circuit").get("ShortName")
+    event, session, circuit = (plain_text(str(name or "")) for name in names)
+    return Event(None, event, session, circuit)
+
+
+def fields_of(message: dict[str, Any], name: str) -> dict[Any, Any]:
+    """Return a part of a message as a mapping. The feed sends a list at first, and then its changes."""
+    part = message.get(name)
+    return dict(enumerate(part)) if isinstance(part, list) else part if isinstance(part, dict) else {}
 
 
 def _parse(line: str) -> tuple[str, Any, datetime | None]:

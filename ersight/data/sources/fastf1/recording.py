@@ -16,9 +16,8 @@ from ersight.data.cleaning.lap_numbers import SAME_MOMENT_SECONDS
 from ersight.data.cleaning.laps import NoLapsError
 from ersight.data.errors import InputError
 from ersight.data.extras import require
-from ersight.data.files.cells import plain_text
 from ersight.data.race import SECTOR_TIMES, Event
-from ersight.data.sources.fastf1.messages import Recording, read_messages
+from ersight.data.sources.fastf1.messages import Recording, event_in, fields_of, read_messages
 from ersight.data.sources.fastf1.session import hushed, loaded, session_feed
 
 _AT_FIRST = timedelta(0)
@@ -51,7 +50,7 @@ def recording_feed(path: Path) -> Feed:
 def _timing_by_car(recording: Recording, path: Path) -> dict[str, list[tuple[timedelta, dict[str, Any]]]]:
     updates = defaultdict(list)
     for time, message in recording.get("TimingData"):
-        for car, update in _fields(message, "Lines").items():
+        for car, update in fields_of(message, "Lines").items():
             if isinstance(update, dict) and str(car).isdecimal():
                 updates[car].append((time, update))
     longest = max((len(_lap_counts(own)) for own in updates.values()), default=0)
@@ -82,7 +81,7 @@ def _supply_the_start(recording: Recording, updates: dict[str, list[Any]]) -> bo
     statuses = recording.get("SessionStatus")
     if not statuses:
         for time, message in recording.get("SessionData"):
-            for entry in _fields(message, "StatusSeries").values():
+            for entry in fields_of(message, "StatusSeries").values():
                 if isinstance(entry, dict) and "SessionStatus" in entry:
                     statuses.append([time, {"Status": entry["SessionStatus"]}])
     started = min((time for time, status in statuses if status.get("Status") == "Started"), default=None)
@@ -139,14 +138,5 @@ def _event(recording: Recording) -> Event:
     info: dict[str, Any] = next(
         (message for _, message in recording.get("SessionInfo") if "Meeting" in message), {}
     )
-    meeting = _fields(info, "Meeting")
-    names = meeting.get("Name"), info.get("Name"), _fields(meeting, "Circuit").get("ShortName")
-    event, session, circuit = (plain_text(str(name or "")) for name in names)
     year, date = (recording.began.year, f"{recording.began:%Y-%m-%d}") if recording.began else (None, "")
-    return with_circuit_name(Event(year, event, session, circuit, date=date))
-
-
-def _fields(message: dict[str, Any], name: str) -> dict[Any, Any]:
-    """Return a part of a message as a mapping. The feed sends a list at first, and then its changes."""
-    part = message.get(name)
-    return dict(enumerate(part)) if isinstance(part, list) else part if isinstance(part, dict) else {}
+    return with_circuit_name(replace(event_in(info), year=year, date=date))

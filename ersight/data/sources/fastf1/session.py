@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -13,10 +13,12 @@ from ersight.data.cleaning.feed import Feed
 from ersight.data.cleaning.laps import NoLapsError
 from ersight.data.errors import InputError
 from ersight.data.files.cells import plain_text
-from ersight.data.files.tables import parse_table
-from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event
+from ersight.data.files.tables import Schema, parse_table
+from ersight.data.race import CAR_DATA, LAPS, POSITION, TRACK_STATUS, Event
+from ersight.data.sources.positions import with_positions
 
-_CHANNELS = ["SessionTime", "Speed", "Throttle", "Brake"]
+_PLACED = ("DriverNumber", "SessionTime", *POSITION)
+_POSITIONS = Schema({name: CAR_DATA.kinds[name] for name in _PLACED}, _PLACED, may_be_empty=True)
 
 
 class Session(Protocol):
@@ -46,19 +48,29 @@ def session_feed(session: Any, origin: str = "The FastF1 session") -> Feed:
     if laps.empty:
         raise NoLapsError(f"{origin} has no laps. Give a session in which cars have run.")
     # `car_data` is the feed's own samples. `get_telemetry()` interpolates, and fails at some circuits.
-    cars = [
-        pd.DataFrame({"DriverNumber": car, **{name: samples[name].to_numpy() for name in _CHANNELS}})
-        for car, samples in (loaded(session, "car_data") or {}).items()
-        if len(samples) and str(car).isdecimal()
-    ]
+    samples = _by_car(loaded(session, "car_data"), CAR_DATA, f"{origin}'s car data")
+    positions = _by_car(loaded(session, "pos_data"), _POSITIONS, f"{origin}'s positions")
+    if samples is not None and positions is not None:
+        samples = with_positions(samples, positions)
     status = loaded(session, "track_status")
     return Feed(
         parse_table(laps, LAPS, f"{origin}'s laps"),
-        parse_table(pd.concat(cars, ignore_index=True), CAR_DATA, f"{origin}'s car data") if cars else None,
+        samples,
         None if status is None else parse_table(status, TRACK_STATUS, f"{origin}'s track status"),
         _event(session),
         origin,
     )
+
+
+def _by_car(telemetry: Mapping[str, pd.DataFrame] | None, schema: Schema, origin: str) -> pd.DataFrame | None:
+    """Return the channels that a schema needs, from a table for each car; None if no car has any."""
+    channels = [name for name in schema.required if name != "DriverNumber"]
+    cars = [
+        pd.DataFrame({"DriverNumber": car, **{name: samples[name].to_numpy() for name in channels}})
+        for car, samples in (telemetry or {}).items()
+        if len(samples) and str(car).isdecimal()
+    ]
+    return parse_table(pd.concat(cars, ignore_index=True), schema, origin) if cars else None
 
 
 def _event(session: Any) -> Event:
@@ -78,7 +90,7 @@ def _event(session: Any) -> Event:
 def loaded(session: Any, name: str) -> Any:
     """Return one of a session's tables, or None if it was not loaded."""
     try:
-        return getattr(session, name)
+        return getattr(session, name, None)
     except Exception as error:
         # The class has moved between FastF1's modules, and has kept its name.
         if type(error).__name__ != "DataNotLoadedError":

@@ -9,12 +9,13 @@ from ersight.data.circuits import with_circuit_name
 from ersight.data.cleaning.feed import Feed, complete
 from ersight.data.cleaning.laps import NoLapsError
 from ersight.data.errors import InputError
-from ersight.data.race import Event
+from ersight.data.race import POSITION, Event
+from ersight.data.sources.clocks import HOUR
 from ersight.data.sources.openf1.laps import laps_table
 from ersight.data.sources.openf1.race_control import track_status
 from ersight.data.sources.openf1.schemas import SCHEMAS
+from ersight.data.sources.positions import with_positions
 
-HOUR = 3600.0
 RUN_UP_SECONDS, RUN_OUT_SECONDS = 60.0, 300.0
 """Car data is kept from this long before the first lap starts to this long after the last one does.
 OpenF1's begins in the garage, up to a day earlier."""
@@ -25,6 +26,7 @@ _SAMPLES = {
     "throttle": "Throttle",
     "brake": "Brake",
 }
+_AXES = {axis.lower(): axis for axis in POSITION}
 _NO_RACE_CONTROL = (
     "There is no race_control table, so laps under a safety car are known only by being slow, "
     "and some will count as racing."
@@ -51,6 +53,8 @@ def feed_from_parsed(parsed: Mapping[str, pd.DataFrame], origin: str) -> Feed:
     notes = (_NO_RACE_CONTROL,) if tables["race_control"].empty and event.is_race else ()
     # Car data that is all outside is on another clock, which cleaning then says.
     kept = samples if outside.all() else samples[~outside]
+    if len(tables["location"]):
+        kept = with_positions(kept, tables["location"].rename(columns=_SAMPLES | _AXES))
     return Feed(laps, kept, track_status(tables["race_control"]), event, origin, notes)
 
 

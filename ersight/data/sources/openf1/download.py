@@ -7,12 +7,12 @@ import pandas as pd
 
 from ersight.data.cleaning.feed import Feed
 from ersight.data.cleaning.laps import NoLapsError
-from ersight.data.errors import InputError
+from ersight.data.errors import InputError, counted
 from ersight.data.progress import Progress
 from ersight.data.sources.openf1.client import Client, ServiceError
 from ersight.data.sources.openf1.convert import feed_from_parsed
 from ersight.data.sources.openf1.finder import CALENDAR_MAX_AGE_SECONDS, find_session
-from ersight.data.sources.openf1.schemas import parse
+from ersight.data.sources.openf1.schemas import SAMPLED, parse
 
 OPTIONAL_TABLES = ("drivers", "pit", "stints", "race_control")
 _UNSETTLED = "The session may not be over, so its tables may not be whole. Fetch it again in a few hours."
@@ -41,7 +41,7 @@ def download(
     if tables["laps"].empty:
         raise NoLapsError(f"OpenF1 has no laps for {found.title}. Try again later, or use --source fastf1.")
     cars = sorted(int(car) for car in tables["laps"]["driver_number"].unique())
-    steps, parts = len(OPTIONAL_TABLES) + len(cars), []
+    steps, parts = len(OPTIONAL_TABLES) + len(SAMPLED) * len(cars), []
     for done, name in enumerate(OPTIONAL_TABLES):
         progress(found.title, done, steps)
         tables[name] = table(name)
@@ -49,6 +49,18 @@ def download(
     for done, car in enumerate(cars, start=len(OPTIONAL_TABLES)):
         progress(found.title, done, steps)
         parts.append(table("car_data", driver_number=car))
+    tables["car_data"] = pd.concat(parts, ignore_index=True)
+    positions, notes = [], [] if found.is_settled else [_UNSETTLED]
+    for done, car in enumerate(cars, start=steps - len(cars)):
+        progress(found.title, done, steps)
+        try:
+            positions.append(table("location", driver_number=car))
+        except InputError as error:
+            # The race is whole without them, and each further car would wait through the same failure.
+            notes.append(f"Positions came for {len(positions)} of {counted(len(cars), 'car')}. {error}")
+            break
+    if positions:
+        tables["location"] = pd.concat(positions, ignore_index=True)
     progress(found.title, steps, steps)
-    feed = feed_from_parsed(tables | {"car_data": pd.concat(parts, ignore_index=True)}, "OpenF1")
-    return feed if found.is_settled else replace(feed, notes=(*feed.notes, _UNSETTLED))
+    feed = feed_from_parsed(tables, "OpenF1")
+    return replace(feed, notes=(*feed.notes, *notes))

@@ -6,7 +6,17 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ersight.data import limits
-from ersight.data.files.cells import DATE, DRIVER_NUMBER, FLAG, NUMBER, PEDAL, SECONDS, TEXT, whole
+from ersight.data.files.cells import (
+    COORDINATE,
+    DATE,
+    DRIVER_NUMBER,
+    FLAG,
+    NUMBER,
+    PEDAL,
+    SECONDS,
+    TEXT,
+    whole,
+)
 from ersight.data.files.tables import Schema, parse_records, parse_table
 
 Rows: TypeAlias = list[dict[str, Any]]
@@ -14,6 +24,8 @@ Rows: TypeAlias = list[dict[str, Any]]
 Table: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]]
 
 DURATIONS = ("duration_sector_1", "duration_sector_2", "duration_sector_3")
+SAMPLED = ("car_data", "location")
+"""The tables that the service gives only one driver, or a short time, at once."""
 _SESSION = {"session_key": NUMBER}
 _CAR = {**_SESSION, "driver_number": DRIVER_NUMBER}
 
@@ -34,6 +46,11 @@ SCHEMAS = {
     "car_data": Schema(
         {**_CAR, "date": DATE, "speed": NUMBER, "throttle": NUMBER, "brake": PEDAL},
         required=("driver_number", "date", "speed", "throttle", "brake"),
+        may_be_empty=True,
+    ),
+    "location": Schema(
+        {**_CAR, "date": DATE, **dict.fromkeys("xyz", COORDINATE)},
+        required=("driver_number", "date", *"xyz"),
         may_be_empty=True,
     ),
     "pit": Schema(

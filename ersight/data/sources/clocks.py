@@ -1,0 +1,75 @@
+"""Putting samples on the laps' clock from dates or from times within a lap, and dating the session."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import pandas as pd
+
+from ersight.data.errors import InputError
+from ersight.data.files.cells import DATE
+from ersight.data.files.tables import Schema, parse_table
+from ersight.data.race import LAP_KEYS, SECTOR_ENDS, Event
+
+HOUR = 3600.0
+LAP_DATE = "LapStartDate"
+"""It is kept as text until it is needed as a clock, since a spreadsheet may have spelled it in any way."""
+_LAP_DATES = Schema({LAP_DATE: DATE}, (LAP_DATE,), may_be_empty=True)
+_DAY = re.compile(r"(20\d\d)[-/.](\d\d)[-/.](\d\d)|\d\d?[-/. ]\w{1,3}[-/. ](20\d\d)")
+"""With the year last, the day cannot be told from the month, and only the year is taken."""
+
+
+def has_clock(laps: pd.DataFrame) -> bool:
+    """Return whether any lap has a time on the session's clock."""
+    return bool(laps.filter(["Time", "LapStartTime", *SECTOR_ENDS]).notna().any(axis=None))
+
+
+def lap_dates(laps: pd.DataFrame, origin: str) -> "pd.Series[float]":
+    """Return when each lap began, in seconds since 1970; NaN where the laps do not say."""
+    cells = laps.reindex(columns=[LAP_DATE])
+    return parse_table(cells, _LAP_DATES, f"{origin}'s laps")[LAP_DATE].reindex(laps.index)
+
+
+def lap_starts(laps: pd.DataFrame) -> "pd.Series[float]":
+    """Return when each lap began on the session's clock, as FastF1 counts its telemetry from."""
+    times = laps.reindex(columns=["LapStartTime", "Time", "LapTime"])
+    return times["LapStartTime"].fillna(times["Time"] - times["LapTime"])
+
+
+def from_dates(
+    laps: pd.DataFrame, samples: pd.DataFrame, origin: str
+) -> tuple[pd.DataFrame, float, list[str]]:
+    """Return the laps on a session's clock, the date at which it reads 0, and a note if that is a guess."""
+    dates = lap_dates(laps, origin)
+    if not has_clock(laps):
+        zero = dates.min() - dates.min() % HOUR - HOUR
+        return laps.assign(LapStartTime=(dates - zero).round(3)), zero, []
+    if len(zeros := (dates - lap_starts(laps)).dropna()):
+        return laps, float(zeros.median()), []
+    note = (
+        f"The car data has only dates and the laps have no {LAP_DATE}, so it was first placed to start with "
+        f"the first lap. Add {LAP_DATE} to the laps, or SessionTime to the car data, to be sure."
+    )
+    return (
+        laps,
+        samples["Date"].min() - laps.filter(["LapStartTime", "Time", *SECTOR_ENDS]).min().min(),
+        [note],
+    )
+
+
+def from_lap_times(laps: pd.DataFrame, samples: pd.DataFrame) -> "pd.Series[float]":
+    """Return the session time of samples whose `Time` counts from the start of their `LapNumber`."""
+    starts = lap_starts(laps).groupby([laps[key] for key in LAP_KEYS]).first()
+    if starts.isna().all():
+        raise InputError("The car data's Time counts from each lap's start. Add LapStartTime to the laps.")
+    own = starts.reindex(pd.MultiIndex.from_frame(samples[LAP_KEYS])).to_numpy()
+    return (samples["Time"] + own).round(3)
+
+
+def dated(event: Event, dates: Iterable[str]) -> Event:
+    """Return the event with the season and the day that it lacks, from the first date that gives them."""
+    day = next(filter(None, map(_DAY.match, dates)), None)
+    if day is None:
+        return event
+    date = "-".join(day.group(1, 2, 3)) if day[1] else ""
+    return replace(event, year=event.year or int(day[1] or day[4]), date=event.date or date)
