@@ -64,7 +64,7 @@ def test_a_failed_download_writes_nothing_and_is_resumed(get, server, tmp_path):
 
 
 def test_positions_come_with_the_car_data_and_a_failure_to_get_them_is_a_note(get, server, tmp_path):
-    times = np.arange(-1.0, 450.0, 0.7) + toy_race(laps=4, hz=1).car_data.SessionTime.min()
+    times = np.arange(990.0, 1500.0, 0.7)
     server.tables["location"] = [
         {"session_key": 9000, "driver_number": car, "date": moment(at).isoformat(), "x": at, "y": car, "z": 7}
         for car in (1, 2)
