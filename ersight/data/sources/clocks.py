@@ -26,8 +26,10 @@ def has_clock(laps: pd.DataFrame) -> bool:
 
 def lap_dates(laps: pd.DataFrame, origin: str) -> "pd.Series[float]":
     """Return when each lap began, in seconds since 1970; NaN where the laps do not say."""
-    cells = laps.reindex(columns=[LAP_DATE])
-    return parse_table(cells, _LAP_DATES, f"{origin}'s laps")[LAP_DATE].reindex(laps.index)
+    cells = laps.reindex(columns=[LAP_DATE]).set_axis(pd.RangeIndex(1, len(laps) + 1))
+    return (
+        parse_table(cells, _LAP_DATES, f"{origin}'s laps")[LAP_DATE].reindex(cells.index).set_axis(laps.index)
+    )
 
 
 def lap_starts(laps: pd.DataFrame) -> "pd.Series[float]":

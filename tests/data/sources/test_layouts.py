@@ -10,6 +10,7 @@ import pytest
 import ersight
 from ersight.analysis.live.feeds import GrowingFolder
 from ersight.cli.app import main
+from ersight.data.race import SECTOR_ENDS
 from ersight.data.sources.drivers import drivers_in, roster_of
 from ersight.data.sources.guard import check_output
 from ersight.data.sources.positions import with_positions
@@ -130,6 +131,13 @@ def test_the_season_is_read_from_dates(where, race, tmp_path):
     }[where]
     assert said(ersight.read_race(save(tmp_path, files)), "the 2025 season")
     assert ersight.read_race(save(tmp_path, {"session.json": {"year": 2026}})).event.year == 2026
+
+
+def test_laps_that_have_only_dates_take_their_clock_from_them(race, plain, tmp_path):
+    laps = dated(race[0]).drop(columns=["Time", "LapStartTime", "PitInTime", "PitOutTime", *SECTOR_ENDS])
+    found = ersight.read_race(save(tmp_path, {"laps.csv": laps, "car_data.csv": only_dates(race[1])}))
+    since_start = [one.car_data.SessionTime - one.laps.LapStartTime[0] for one in (found, plain)]
+    pd.testing.assert_series_equal(*since_start, atol=1e-6)
 
 
 def test_plain_names_win_and_two_sets_of_laps_are_a_question(race, plain, tmp_path):
