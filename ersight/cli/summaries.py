@@ -7,6 +7,7 @@ from rich.table import Table
 from ersight.cli.terminal import out, printable, say
 from ersight.inference.beliefs import MODE_COLUMNS
 from ersight.model.states import MODES
+from ersight.policy.advice.names import names_of
 
 _SIMULATED = "Gains are measured in a simulated duel, not on a track."
 _SHOWN_SECTORS = 8
@@ -100,8 +101,9 @@ def show_evaluation(table: pd.DataFrame) -> None:
 
 def show_advice(table: pd.DataFrame) -> None:
     """Print how often each driver is told to burn, and the clearest cases."""
-    for name, own in table.groupby("driver", sort=False):
-        who = f"{name!s}, {table.attrs['title']}" if table.attrs["title"] else str(name)
+    for car, name in names_of(table).items():
+        own = table[table["driver_number"] == car]
+        who = f"{name}, {table.attrs['title']}" if table.attrs["title"] else name
         burns = own["action"] == "burn"
         say(
             f"{who}: burn in {burns.sum():,} of {len(own):,} sectors. "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ersight.data.arrays import columns_of
+from ersight.data.arrays import Columns, columns_of
 from ersight.data.files.output import PathLike
 from ersight.data.files.tables import parse_columns
 from ersight.data.measures.stream import ObservationStream, Sector
@@ -17,7 +17,7 @@ from ersight.model.hmm import Model
 from ersight.model.states import fold
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.policy.advice.advise import advise_sectors
-from ersight.policy.advice.names import Drivers, spellings
+from ersight.policy.advice.names import Drivers, check_unshared, spellings, told_apart
 from ersight.policy.advice.rivals import duels_among
 from ersight.policy.store import Policy, PolicyLike, policy_and_model
 
@@ -53,6 +53,7 @@ class Tracker:
         self._policy, loaded = adviser_and_model(policy, model, advising=bool(self._drivers))
         self._stream, self._beliefs = ObservationStream(zones, as_physics(physics)), BeliefStream(loaded)
         self._stream.circuit = circuit
+        self._names: dict[int, str] = {}
         self._told: dict[tuple[int, int], dict[str, Any]] = {}
 
     def feed(
@@ -72,7 +73,7 @@ class Tracker:
         if car_data is not None and len(car_data):
             self._stream.add_samples(parse_columns(car_data, CAR_DATA, "The car data"))
         if laps is not None and len(laps):
-            self._stream.add_laps(parse_columns(laps, LAPS, "The laps"))
+            self._add_laps(parse_columns(laps, LAPS, "The laps"))
         return self._tell(self._stream.advance(until))
 
     def feed_race(self, race: Race, *, until: float = np.inf) -> pd.DataFrame:
@@ -80,12 +81,19 @@ class Tracker:
         self._stream.circuit = self._stream.circuit or race.event.circuit
         self._stream.add_status(columns_of(race.track_status))
         self._stream.add_samples(columns_of(race.car_data), cleaned=True)
-        self._stream.add_laps(columns_of(race.laps), cleaned=True)
+        self._add_laps(columns_of(race.laps), cleaned=True)
         return self._tell(self._stream.advance(until))
 
     def finish(self) -> pd.DataFrame:
         """Return what is left when the race is over, such as the sectors that a retired car never ended."""
         return self._tell(self._stream.finish())
+
+    def _add_laps(self, laps: Columns, *, cleaned: bool = False) -> None:
+        named = zip(laps["DriverNumber"], laps.get("Driver", ()), strict=False)
+        names = self._names | {int(car): name for car, name in named if name}
+        check_unshared(self._drivers, names)
+        self._names = names
+        self._stream.add_laps(laps, cleaned=cleaned)
 
     def _tell(self, sectors: Iterable[Sector]) -> pd.DataFrame:
         news = []
@@ -108,7 +116,9 @@ class Tracker:
         columns = {name: np.concatenate([one.observations[name] for one in seen]) for name in sector.columns}
         duels = duels_among(columns, fold(np.array([one.belief for one in seen])))
         advice = {name: values[0] for name, values in advise_sectors(policy, duels.take(_LAST)).items()}
-        advice["rival"] = "" if rival is None else rival.row["driver"]
+        advice["rival"] = (
+            "" if rival is None else told_apart(self._names).get(int(ahead), rival.row["driver"])
+        )
         return {name: advice[name] for name in ADVICE} | {"rival_trap": advice["trap"]}
 
 

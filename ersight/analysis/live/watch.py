@@ -141,10 +141,11 @@ def _follow(
             fault = str(error)
         sectors = frame.sectors[:0]
         if fresh is not None:
+            sectors = tracker.feed_race(fresh)
             # Later polls only repeat the first one's notes, with larger counts.
             if race is None:
                 _log_notes(fresh, driver)
-            race, sectors, last_news = fresh, tracker.feed_race(fresh), time.monotonic()
+            race, last_news = fresh, time.monotonic()
         quiet = time.monotonic() - last_news
         stale = fault or (f"No new data for {quiet:.0f} s." if quiet > STALE_SECONDS else "")
         yield (frame := Frame("" if race is None else race.event.title, sectors, stale))

@@ -41,9 +41,11 @@ def analyse(source: Source, model: Model, policy: Policy) -> Content:
     table = observe(source if race is None else race)
     beliefs = infer(table, model)
     duels = duels_of(table, filtered_beliefs(table, model))
-    advice = advice_table(policy, duels, names_of(table))
+    names = names_of(table)
+    advice = advice_table(policy, duels, names)
     # The beliefs come last: their `trap` is the car's own, and the advice's is that of the car ahead.
     columns = {**duels.columns, **columns_of(advice.drop(columns="gap_ahead")), **columns_of(beliefs)}
+    columns["driver"] = beliefs["driver_number"].map(names).to_numpy(dtype=object)
     # The page must not show as evidence what this model does not read.
     for name in set(OBSERVABLES) - set(model.observables):
         columns.pop(name, None)

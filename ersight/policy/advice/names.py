@@ -1,5 +1,6 @@
 """Drivers as a user names them: by abbreviation, in any case, or by car number."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
@@ -24,9 +25,25 @@ def spellings(drivers: Drivers) -> list[str]:
 
 
 def names_of(table: pd.DataFrame) -> dict[int, str]:
-    """Return each car number's name in an observation table."""
+    """Return each car number's name in an observation table, with the number beside a name that is shared."""
     cars = table.drop_duplicates("driver_number")
-    return dict(zip(cars["driver_number"].astype(int), cars["driver"].astype(str), strict=True))
+    return told_apart(dict(zip(cars["driver_number"].astype(int), cars["driver"].astype(str), strict=True)))
+
+
+def told_apart(names: Mapping[int, str]) -> dict[int, str]:
+    """Return the names, with one that several cars share as "LEC (16)"."""
+    cars = Counter(map(spelling, names.values()))
+    return {car: name if cars[spelling(name)] == 1 else f"{name} ({car})" for car, name in names.items()}
+
+
+def check_unshared(drivers: Drivers, names: Mapping[int, str]) -> None:
+    """Raise an error if a driver is given by a name that several cars have."""
+    for word in spellings(drivers):
+        cars = sorted(car for car, name in names.items() if spelling(name).removesuffix(f" ({car})") == word)
+        if len(cars) > 1 and word not in map(str, names):
+            raise InputError(
+                f"Cars {' and '.join(map(str, cars))} share the name {word}. Give a car number instead."
+            )
 
 
 def car_numbers(drivers: Drivers, names: Mapping[int, str]) -> list[int]:
@@ -35,6 +52,7 @@ def car_numbers(drivers: Drivers, names: Mapping[int, str]) -> list[int]:
     by_number = {str(number): number for number in names}
     if not (words := spellings(drivers)):
         raise InputError("No driver was given. Give an abbreviation or a car number.")
+    check_unshared(words, names)
     return [
         by_number[word] if word in by_number else by_name[check_choice("driver", word, by_name)]
         for word in words

@@ -14,7 +14,7 @@ from ersight.data.files.output import PathLike
 from ersight.data.files.tables import Schema, parse_table
 from ersight.data.measures.table import KEYS, OBSERVATIONS
 from ersight.model.states import MODES, OVERRIDE
-from ersight.policy.advice.names import spelling
+from ersight.policy.advice.names import check_unshared, spelling
 from ersight.policy.advice.rivals import Duels
 
 _PAPER_MODES = ("h", "m", "l_harvest", "l_derate")
@@ -62,6 +62,7 @@ def _numbered(table: pd.DataFrame, duels: Duels) -> pd.DataFrame:
     if "driver" not in table or "driver_number" in table:
         return table
     cars = dict.fromkeys(zip(duels.columns["driver"], duels.columns["driver_number"], strict=True))
+    check_unshared(table["driver"].unique(), {number: name for name, number in cars})
     numbers = {spelling(word): number for name, number in cars for word in (name, number)}
     numbered = table.assign(driver_number=table["driver"].map(spelling).map(numbers).astype(float))
     return numbered.dropna(subset="driver_number")
