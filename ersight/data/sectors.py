@@ -22,6 +22,8 @@ SECTORS = 3
 CLEAN, NEUTRALISED, START, WET = "clean", "neutralised", "start", "wet"
 NEUTRAL_CODES = frozenset({SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING})
 """A yellow flag (2) is local, and not one."""
+START_CODE = "8"
+"""Not one of FastF1's. In a lap's `TrackStatus` it marks a start, or a formation lap before one."""
 STATUS_SLACK_SECONDS = 10.0
 """A lap may carry a status that began or ended just outside it."""
 LONGEST_SECTOR_SECONDS = 180.0
@@ -54,6 +56,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     # A race resumes with a lap out of the pit lane, and then a standing or rolling start.
     stopped = flagged(laps["TrackStatus"], track_status, start, end, frozenset({RED_FLAG})).max(axis=1)
     restart = previous(out_lap & (stopped | (previous(stopped, driver) == 1)), driver) == 1
+    restart |= np.array([START_CODE in codes for codes in laps["TrackStatus"]], dtype=bool)
 
     status = np.full(end.shape, CLEAN, dtype=object)
     status[~(seconds <= LONGEST_SECTOR_SECONDS)] = "invalid"

@@ -8,6 +8,7 @@ import pandas as pd
 from ersight.data.cleaning.alignment.align import align
 from ersight.data.cleaning.coverage import coverage_notes
 from ersight.data.cleaning.laps import clean_laps
+from ersight.data.cleaning.neutralisations import settle_status
 from ersight.data.cleaning.samples import clean_samples
 from ersight.data.cleaning.units import in_usual_units
 from ersight.data.errors import InputError
@@ -46,6 +47,9 @@ def clean_race(
     status = complete(track_status, TRACK_STATUS).sort_values(["Time", "Status"], ignore_index=True)
     laps, given, unit_notes = in_usual_units(complete(laps, LAPS), complete(car_data, CAR_DATA), origin)
     laps, lap_notes = clean_laps(laps, status, event.is_race, origin)
+    if event.is_race:
+        laps, status, status_notes = settle_status(laps, status)
+        lap_notes += status_notes
     sound, sample_notes = clean_samples(given, origin)
     if len(sound) and laps[["Time", "LapStartTime", *SECTOR_ENDS]].isna().all(axis=None):
         raise InputError(

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, columns_of, first_known
+from ersight.data.cleaning.wording import which_laps
 from ersight.data.errors import counted
-from ersight.data.race import LAP_KEYS, LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
+from ersight.data.race import LAP_KEYS, LINE_SPEEDS, RED_FLAG, SECTOR_ENDS, SECTOR_TIMES
 from ersight.data.sectors import NEUTRAL_CODES, flagged
 
 SAME_MOMENT_SECONDS = 5.0
@@ -15,7 +16,13 @@ LAP_TOLERANCE = 0.3
 STEADY_PACE = 0.15
 """Laps are counted from time only where the field's pace changed by less than this share."""
 MOST_COUNTED_LAPS = 4
-"""Over more, a slow car's own pace could add up to a lap."""
+"""Over more, a slow car's own pace could add up to a lap. Longer gaps are counted at its own."""
+OWN_PACE_LAPS = 11
+NEUTRAL_PACE = 1.4
+STOP_SECONDS = 21.0
+"""About what a lap takes under a safety car, against a racing lap, and what a stop costs."""
+FIELD_CARS = 3
+"""So many cars with a gap at one lap, and half of those running, show that the feed itself was down."""
 
 
 def lap_spans(laps: pd.DataFrame) -> pd.DataFrame:
@@ -29,12 +36,21 @@ def lap_spans(laps: pd.DataFrame) -> pd.DataFrame:
 
 
 def renumber(laps: pd.DataFrame, track_status: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Return sorted laps with their numbers corrected, and a note if any was."""
+    """Return sorted laps with their numbers corrected, and notes on that and on what could not be."""
     spans = lap_spans(laps)
     placed = spans["start"].notna()
     errors = _counter_errors(laps[placed], spans[placed], track_status)
+    lost = _lost_laps(laps[placed], spans[placed], track_status).where(errors == 0, 0)
+    errors += lost.fillna(0).astype(int)
+    unsure = laps.loc[lost.index[lost.isna()]]
+    notes = []
+    if len(unsure):
+        notes.append(
+            f"The clock shows a gap that the lap count does not, before {which_laps(unsure)}. "
+            "How many laps it holds is not certain, so the later numbers may be too low."
+        )
     if not errors.any():
-        return laps, []
+        return laps, notes
     error = errors.reindex(laps.index, fill_value=0)
     shift = error.groupby(laps["DriverNumber"]).cumsum()
     # An age that went up in step with the counter missed what the counter missed.
@@ -53,7 +69,7 @@ def renumber(laps: pd.DataFrame, track_status: pd.DataFrame) -> tuple[pd.DataFra
         f"The times renumbered {counted((shift != 0).sum(), 'lap')} of {who}: the feed's lap count "
         f"first goes wrong at its lap {laps.loc[error != 0, 'LapNumber'].min()}."
     )
-    return mended.drop_duplicates(LAP_KEYS, ignore_index=True), [note]
+    return mended.drop_duplicates(LAP_KEYS, ignore_index=True), [note, *notes]
 
 
 def _counter_errors(laps: pd.DataFrame, spans: pd.DataFrame, track_status: pd.DataFrame) -> "pd.Series[int]":
@@ -79,6 +95,44 @@ def _counter_errors(laps: pd.DataFrame, spans: pd.DataFrame, track_status: pd.Da
     countable &= ~((counted > 1) & (whole > counted) & before["end"].notna())
     sure = (countable | adjoining) & ~((whole < counted) & (long | long.shift(fill_value=False)))
     return (whole - counted).where(sure).fillna(0).astype(int)
+
+
+def _lost_laps(laps: pd.DataFrame, spans: pd.DataFrame, track_status: pd.DataFrame) -> "pd.Series[float]":
+    """Return how many laps lie between each row and the one that it is numbered after; NaN if in doubt."""
+    car, number = laps["DriverNumber"], laps["LapNumber"]
+    since, start = spans["end"].shift(), spans["start"]
+    entered, left = laps["PitInTime"].shift().notna(), laps["PitOutTime"].notna()
+    usual = spans["seconds"].dropna().median()
+    gap = (car.diff() == 0) & (number.diff() == 1) & (start - since > usual / 2)
+    # A car may wait for any time in the pit lane, or under a red flag.
+    gap &= ~(entered & left)
+    if gap.any():
+        gap &= _seconds_under(track_status, frozenset({RED_FLAG}), since, start) == 0
+    if not gap.any():
+        return pd.Series(0.0, index=laps.index)
+
+    racing = spans["seconds"].where(spans["seconds"] < (1 + STEADY_PACE) * usual)
+    near = racing.groupby(car).rolling(OWN_PACE_LAPS, min_periods=1, center=True).median().droplevel(0)
+    delay = _seconds_under(track_status, NEUTRAL_CODES, since, start) * (1 - 1 / NEUTRAL_PACE)
+    stops = laps["Stint"].diff().clip(lower=0).fillna(0)
+    own = ((start - since - delay - STOP_SECONDS * stops) / near.fillna(usual)).where(gap)
+    cars = gap.groupby(number).transform("sum")
+    shared = (cars >= FIELD_CARS) & (2 * cars >= gap.groupby(number).transform("size"))
+    estimate = own.groupby(number).transform("median").where(shared, own.where(~entered))
+    sure = ((estimate - estimate.round()).abs() < LAP_TOLERANCE) & ((own - estimate).abs() < 1)
+    return estimate.round().clip(lower=0).where(sure).where(gap, 0.0)
+
+
+def _seconds_under(
+    track_status: pd.DataFrame, codes: frozenset[str], since: "pd.Series[float]", until: "pd.Series[float]"
+) -> Array:
+    """Return how much of each stretch of time ran under any of the status codes."""
+    began = track_status["Time"].to_numpy(float)
+    ended = np.append(began[1:], np.inf)[: len(began)]
+    under = np.array([not codes.isdisjoint(cell) for cell in track_status["Status"]], dtype=bool)
+    first, last = since.to_numpy()[:, None], until.to_numpy()[:, None]
+    seconds: Array = (np.minimum(last, ended[under]) - np.maximum(first, began[under])).clip(0).sum(axis=1)
+    return seconds
 
 
 def _usual_seconds(laps: pd.DataFrame, spans: pd.DataFrame, *moments: "pd.Series[float]") -> list[Array]:

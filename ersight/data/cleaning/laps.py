@@ -5,6 +5,7 @@ import pandas as pd
 
 from ersight.data.arrays import Array, Columns, columns_of
 from ersight.data.cleaning.lap_numbers import SAME_MOMENT_SECONDS, lap_spans, renumber
+from ersight.data.cleaning.tyres import TYRES, tyres_at_stops
 from ersight.data.cleaning.wording import which_laps
 from ersight.data.errors import InputError, counted
 from ersight.data.race import LAP_KEYS, LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
@@ -12,6 +13,8 @@ from ersight.data.sectors import on_wet_tyres, previous
 
 ROUNDING_SECONDS = 0.0025
 """Sector times that differ by less are the same, but for rounding to the millisecond."""
+SUM_SECONDS = 0.1
+"""Sectors add up to their lap within this. In real races they do so to the millisecond."""
 
 
 class NoLapsError(InputError):
@@ -36,6 +39,8 @@ def clean_laps(
     kept = kept.assign(**{name: traps[name] for name in LINE_SPEEDS})
     names = kept.groupby("DriverNumber")["Driver"].transform("first")
     kept["Driver"] = names.where(names.notna(), kept["DriverNumber"].astype(str))
+    kept, unsummed = _without_false_sectors(kept)
+    kept, refitted = _with_tyres_at_stops(kept)
 
     backwards = (lap_spans(kept)["end"].groupby(kept["DriverNumber"]).diff() < 0).sum()
     notes = (
@@ -47,7 +52,59 @@ def clean_laps(
     return kept, [
         *(text.format(counted(count, noun)) for count, noun, text in notes if count),
         *renumbered,
+        *unsummed,
+        *refitted,
+        *_namesakes(kept),
         *_wet(kept),
+    ]
+
+
+def _without_false_sectors(laps: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Return the laps without sector times that do not add up, since any of the three may be false."""
+    so_far = laps[list(SECTOR_TIMES)].cumsum(axis=1, skipna=False)
+    total = so_far[SECTOR_TIMES[-1]]
+    # Lap 1 is timed from the lights, and its sectors may be from the line.
+    odd = ((total - laps["LapTime"]).abs() > SUM_SECONDS) & (laps["LapNumber"] > 1)
+    if not odd.any():
+        return laps, []
+    laps, notes = laps.copy(), []
+    upheld = odd & ((laps["Time"] - laps["LapStartTime"] - total).abs() <= SUM_SECONDS)
+    if upheld.any():
+        laps.loc[upheld, "LapTime"] = total
+        notes.append(
+            f"The sectors and the clock agree against LapTime in {which_laps(laps[upheld])}, and were kept."
+        )
+    if (false := odd & ~upheld).any():
+        # Roughly where the car was still matters, to the gaps of those behind it.
+        near = false & ((total - laps["LapTime"]).abs() < SAME_MOMENT_SECONDS)
+        for end, sector in zip(SECTOR_ENDS, SECTOR_TIMES, strict=True):
+            guess = laps["LapStartTime"] + so_far[sector] * laps["LapTime"] / total
+            laps[end] = laps[end].fillna(guess.round(3).where(near))
+        laps.loc[false, list(SECTOR_TIMES)] = np.nan
+        notes.append(
+            f"Set aside the sector times of {which_laps(laps[false])}: they do not add up to the lap time."
+        )
+    return laps, notes
+
+
+def _with_tyres_at_stops(laps: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    mended = tyres_at_stops(columns_of(laps))
+    refitted = laps.assign(**{name: mended[name] for name in TYRES})
+    before, after = (table[["Stint", "TyreLife"]].fillna(-1) for table in (laps, refitted))
+    if not (moved := (before != after).any(axis=1)).any():
+        return laps, []
+    return refitted, [
+        f"The stints miss the stops, so the pit times decided the tyres of {which_laps(laps[moved])}."
+    ]
+
+
+def _namesakes(laps: pd.DataFrame) -> list[str]:
+    """Return a note for each name that several cars have."""
+    cars = laps.drop_duplicates("DriverNumber")
+    return [
+        f"Cars {' and '.join(map(str, numbers))} share the name {name}. Ask for one by its number."
+        for name, numbers in cars["DriverNumber"].groupby(cars["Driver"].str.upper())
+        if len(numbers) > 1
     ]
 
 

@@ -19,6 +19,7 @@ from ersight.data.arrays import Array, Columns, column, present, take
 from ersight.data.cleaning.alignment.running import RunningAlignment
 from ersight.data.cleaning.alignment.witness import Witness
 from ersight.data.cleaning.laps import without_filled_traps
+from ersight.data.cleaning.tyres import tyres_at_stops
 from ersight.data.measures.table import measure
 from ersight.data.measures.tapes import (
     ALIGNED_CHANNELS,
@@ -139,7 +140,7 @@ class ObservationStream:
     def _refresh(self, car: _Car) -> None:
         if car.laps is None:
             return
-        rows = sector_rows(without_filled_traps(car.laps), self._status)
+        rows = sector_rows(tyres_at_stops(without_filled_traps(car.laps)), self._status)
         kept = min(len(car.gaps), len(rows["time"]))
         same = min(
             (first_difference(old[:kept], rows[name][:kept]) for name, old in car.rows.items()), default=0

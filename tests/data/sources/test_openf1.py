@@ -132,11 +132,38 @@ def test_laps_of_two_sessions_are_refused_and_other_rows_of_another_are_left_out
         ),
         ("RED FLAG|CLEAR IN TRACK SECTOR 3|GREEN LIGHT - PIT EXIT OPEN", [(0, "5"), (200, "1")]),
         ("CAR 1 NOTED - RED FLAG INFRINGEMENT|MEDICAL CAR DEPLOYED", []),
+        (
+            "FORMATION LAP(S) BEHIND SAFETY CAR|SESSION STARTED|DRS DISABLED|STANDING START",
+            [(0, "4"), (300, "1")],
+        ),
+        ("SAFETY CAR LIGHTS ON|SESSION STARTED|DRS ENABLED|VSC DEPLOYED", [(0, "4"), (120, "1"), (300, "6")]),
+        ("SAFETY CAR DEPLOYED|SAFETY CAR LIGHTS ON|DRS DISABLED|DRS DISABLED", [(0, "4")]),
+        ("RED FLAG|SAFETY CAR LIGHTS ON|SESSION RESUMED|ROLLING START", [(0, "5"), (100, "4"), (300, "1")]),
     ],
 )
 def test_race_controls_messages_become_statuses(messages, statuses):
     table = pd.DataFrame({"message": messages.split("|")})
     assert list(track_status(table.assign(date=100.0 * table.index)).itertuples(False, None)) == statuses
+
+
+@pytest.mark.parametrize("message", ["STANDING START", "EXTRA FORMATION LAP"])
+def test_an_announced_start_is_not_racing(tables, message):
+    lap = next(row for row in tables["laps"] if row["lap_number"] == 2)
+    date = (pd.Timestamp(lap["date_start"]) + pd.Timedelta(seconds=60)).isoformat()
+    said = [tables["race_control"][0] | {"date": date, "message": message}]
+    laps = [row for row in tables["laps"] if row["lap_number"] <= 4]
+    table = ersight.observe(race_from_tables({"laps": laps, "race_control": said}))
+    assert table.query("status == 'start'").groupby("lap").size().to_dict() == {1: 6, 2: 6, 3: 6}
+
+
+@pytest.mark.parametrize("early", [1, 0], ids=["starts early", "ends late"])
+def test_stints_that_overlap_are_the_same_race(tables, expected, early):
+    stints = pd.DataFrame(tables["stints"]).sort_values("lap_start")
+    stints["lap_start"] -= early * (stints.lap_start > 1)
+    stints = stints.assign(lap_end=stints.groupby("driver_number").lap_start.shift(-1)).to_dict("records")
+    race = race_from_tables(tables | {"stints": stints})
+    assert_same(race, expected)
+    assert race.notes == race_from_tables(tables).notes
 
 
 def test_a_bad_cell_is_named_by_file_and_row(tables, tmp_path):

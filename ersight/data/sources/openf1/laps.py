@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.race import SECTOR_TIMES
-from ersight.data.sources.openf1.race_control import lights_out
+from ersight.data.sectors import START_CODE
+from ersight.data.sources.openf1.race_control import lights_out, starts_announced
 from ersight.data.sources.openf1.schemas import DURATIONS
 
 USUAL_PIT_LANE_SECONDS = 20.0
@@ -37,16 +38,29 @@ def laps_table(tables: Mapping[str, pd.DataFrame], is_race: bool) -> pd.DataFram
     next_start = laps["LapStartTime"].shift(-1).where(followed)
     finished = laps[SECTOR_TIMES[-1]].notna()
     laps["Time"] = (laps["LapStartTime"] + laps["LapTime"]).round(3).fillna(next_start.where(finished))
-    laps = laps.assign(**_tyres(laps, tables["stints"]), **_names(laps, tables["drivers"]))
+    if is_race:
+        laps["TrackStatus"] = np.where(_at_starts(laps, tables["race_control"]), START_CODE, "")
 
     # The flag stands in for a stop that the pit table lacks. On lap 1 it marks the drive to the grid.
     out_lap = (laps["is_pit_out_lap"] == 1) & ~(first & is_race)
-    out_lap |= (laps["DriverNumber"].diff() == 0) & (laps["Stint"].diff() > 0) & tables["pit"].empty
     entered, left = _pit_times(laps, tables["pit"])
+    tyres = _tyres(laps, tables["stints"], out_lap | left.notna())
+    laps = laps.assign(**tyres, **_names(laps, tables["drivers"]))
+    out_lap |= (laps["DriverNumber"].diff() == 0) & (laps["Stint"].diff() > 0) & tables["pit"].empty
     laps["PitOutTime"] = left.fillna(laps["LapStartTime"].where(out_lap))
     before_out_lap = laps["PitOutTime"].shift(-1).notna() & followed
     laps["PitInTime"] = entered.fillna(laps["Time"].fillna(next_start).where(before_out_lap))
     return laps
+
+
+def _at_starts(laps: pd.DataFrame, messages: pd.DataFrame) -> "pd.Series[bool]":
+    """Return the laps in which race control announced a start, and each car's next."""
+    marked, began = pd.Series(False, index=laps.index), laps["LapStartTime"]
+    for moment in starts_announced(messages):
+        running = (began <= moment) & ~(began.groupby(laps["DriverNumber"]).shift(-1) <= moment)
+        running &= ~(laps["Time"] < moment)
+        marked |= running | running.groupby(laps["DriverNumber"]).shift(fill_value=False)
+    return marked
 
 
 def _pit_times(laps: pd.DataFrame, pit: pd.DataFrame) -> tuple["pd.Series[float]", "pd.Series[float]"]:
@@ -69,9 +83,15 @@ def _lap_at(laps: pd.DataFrame, car: "pd.Series[float]", time: "pd.Series[float]
     return found["row"].where(~(time > found["Time"] + 1.0)).astype(float)
 
 
-def _tyres(laps: pd.DataFrame, stints: pd.DataFrame) -> dict[str, pd.Series]:
+def _tyres(laps: pd.DataFrame, stints: pd.DataFrame, out_lap: "pd.Series[bool]") -> dict[str, pd.Series]:
     """Return each lap's tyres. Stints are numbered as the laps are, and may overlap by a lap."""
+    out_laps = set(zip(laps["DriverNumber"][out_lap], laps["LapNumber"][out_lap], strict=True))
     known = stints.sort_values(["stint_number", "compound", "tyre_age_at_start"])
+    starts = list(zip(known["driver_number"], known["lap_start"], strict=True))
+    at, after = (np.array([(car, lap + k) in out_laps for car, lap in starts], dtype=bool) for k in (0, 1))
+    overlaps = known["lap_start"] == known.groupby("driver_number")["lap_end"].shift()
+    # The out-lap says whose the shared lap is; failing that, it is the in-lap.
+    known["lap_start"] += np.where(at != after, after, overlaps) & (known["stint_number"] > 1)
     known = known.assign(DriverNumber=known["driver_number"], at=known["lap_start"])
     found = _latest(laps[["DriverNumber"]].assign(at=laps["LapNumber"]), known)
     return {

@@ -15,6 +15,14 @@ _STATUSES = {
     "TRACK CLEAR": GREEN,
 }
 """By how a message begins: further in, stewards' messages use the same words."""
+_FORMATION = "SAFETY CAR LIGHTS ON|(FORMATION LAP|RACE WILL (START|RESUME)).* BEHIND (THE )?SAFETY CAR"
+_START = "(.*: )?(STANDING|ROLLING) START( PROCEDURE)?$"
+_EXTRA_LAP = "(.* - )?EXTRA FORMATION LAP"
+_FORMATION_ENDS = f"{_START}|SAFETY CAR IN THIS LAP|TRACK CLEAR"
+_LONGEST_FORMATION_SECONDS, _FORMATION_LAP_SECONDS = 900.0, 120.0
+"""Laps behind the safety car often have no message at their end. Then only one is taken as certain."""
+_ON_THE_GRID_SECONDS = 20.0
+"""A start may be announced this far into the lap that holds it."""
 _RESUMED = "GREEN LIGHT|SESSION (STARTED|RESUMED)"
 _GREEN_WITHIN_SECONDS = {f"{_VIRTUAL} ENDING": 15.0, "SAFETY CAR IN THIS LAP": 180.0}
 """So that one lost TRACK CLEAR does not neutralise the rest of the race. It takes 12 s and 100 s."""
@@ -25,22 +33,52 @@ def track_status(messages: pd.DataFrame) -> pd.DataFrame:
     changes: list[tuple[float, str]] = []
     green_by = float("inf")
     in_order = messages.dropna(subset="date").sort_values(["date", "message"])
-    for time, message in zip(in_order["date"], map(str.upper, in_order["message"]), strict=True):
+    said = list(zip(in_order["date"], map(str.upper, in_order["message"]), strict=True))
+    for place, (time, message) in enumerate(said):
         if time > green_by:
             changes.append((green_by, GREEN))
             green_by = float("inf")
-        status = next((code for words, code in _STATUSES.items() if re.match(words, message)), None)
-        if changes and changes[-1][1] == RED_FLAG and re.match(_RESUMED, message):
+        status, now = _status_of(message), changes[-1][1] if changes else GREEN
+        if (now == RED_FLAG and re.match(_RESUMED, message)) or (
+            now == SAFETY_CAR and re.match(_START, message)
+        ):
             status = GREEN
         if status is not None:
             changes.append((time, status))
             green_by = float("inf")
+        if re.match(_FORMATION, message) and (now != SAFETY_CAR or green_by < float("inf")):
+            changes.append((time, SAFETY_CAR))
+            green_by = float("inf") if _is_ended(said[place:]) else time + _FORMATION_LAP_SECONDS
         for words, seconds in _GREEN_WITHIN_SECONDS.items():
             if re.match(words, message):
                 green_by = time + seconds
     if green_by < float("inf"):
         changes.append((green_by, GREEN))
     return pd.DataFrame(changes, columns=["Time", "Status"]).astype({"Time": float})
+
+
+def _status_of(message: str) -> str | None:
+    return next((code for words, code in _STATUSES.items() if re.match(words, message)), None)
+
+
+def _is_ended(said: list[tuple[float, str]]) -> bool:
+    """Return whether a message soon ends the formation laps that the first one announces."""
+    for time, message in said:
+        if re.match(_FORMATION_ENDS, message):
+            return time - said[0][0] <= _LONGEST_FORMATION_SECONDS
+        if _status_of(message):
+            break
+    return False
+
+
+def starts_announced(messages: pd.DataFrame) -> list[float]:
+    """Return the moments at which a car's lap is a formation lap, and its next one begins with a start."""
+    return [
+        time - lead
+        for time, message in zip(messages["date"], map(str.upper, messages["message"]), strict=True)
+        for words, lead in ((_START, _ON_THE_GRID_SECONDS), (_EXTRA_LAP, 0.0))
+        if re.match(words, message)
+    ]
 
 
 def lights_out(messages: pd.DataFrame) -> float:

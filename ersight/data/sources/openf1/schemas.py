@@ -61,7 +61,7 @@ SCHEMAS = {
     "stints": Schema(
         {
             **_CAR,
-            **dict.fromkeys(("stint_number", "lap_start", "tyre_age_at_start"), NUMBER),
+            **dict.fromkeys(("stint_number", "lap_start", "lap_end", "tyre_age_at_start"), NUMBER),
             "compound": TEXT,
         },
         required=("driver_number", "lap_start"),
