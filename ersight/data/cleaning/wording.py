@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ersight.data.cleaning.coverage import name_cars
 from ersight.data.errors import counted
 
 MOST_NAMED_CARS = 4
@@ -10,7 +11,6 @@ MOST_NAMED_CARS = 4
 def which_laps(laps: pd.DataFrame) -> str:
     """Return words such as "3 laps of cars 4, 16 (laps 20 to 31)" for some rows of the laps."""
     cars, first, last = laps["DriverNumber"].unique(), laps["LapNumber"].min(), laps["LapNumber"].max()
-    named = f"{'car' if len(cars) == 1 else 'cars'} {', '.join(map(str, cars))}"
-    who = named if len(cars) <= MOST_NAMED_CARS else f"{len(cars)} cars"
+    who = name_cars(cars) if len(cars) <= MOST_NAMED_CARS else f"{len(cars)} cars"
     when = f"lap {first}" if first == last else f"laps {first} to {last}"
     return f"{counted(len(laps), 'lap')} of {who} ({when})"
