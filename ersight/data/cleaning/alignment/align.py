@@ -5,7 +5,7 @@ import pandas as pd
 
 from ersight.data.arrays import Array, Columns, columns_of, present, take
 from ersight.data.cleaning.alignment.lead import testimony, usual_lead, without_lead
-from ersight.data.cleaning.alignment.paths import DRIFT_SECONDS, runs
+from ersight.data.cleaning.alignment.paths import WANDER_SECONDS, runs
 from ersight.data.cleaning.alignment.survey import Mending, survey
 from ersight.data.cleaning.alignment.witness import Witness
 from ersight.data.cleaning.coverage import TIMING_ALONE, name_cars, name_laps
@@ -65,7 +65,7 @@ def _story(mending: Mending) -> str:
     parts = []
     for run in runs(mending.offset):
         offset, laps = mending.offset[run], mending.laps[run]
-        if np.ptp(offset) > DRIFT_SECONDS:
+        if np.ptp(offset) > WANDER_SECONDS:
             size = f"drifting from {_late(offset[0])} to {_late(offset[-1])}"
         else:
             size = _late(np.median(offset))

@@ -15,6 +15,8 @@ AWAY_KMH = 0.1
 """What each crossing pays for an unusual offset."""
 DRIFT_SECONDS = 0.45
 """The most that a drift moves in a lap. More is a jump."""
+WANDER_SECONDS = 0.65
+"""In a clean race the best offset of a few cars can move nearly this far."""
 NEAR_TENTHS = np.arange(-30, 31)
 """The offsets that are tried around each candidate."""
 SEARCH_STEP_SECONDS = 0.5
@@ -27,6 +29,13 @@ SMOOTHING_LAPS = 4
 """On either side of a lap."""
 LEAST_CROSSINGS = 6
 """Fewer can fit by chance."""
+WORSE, ROUNDING_KMH = 1.5, 0.5
+"""Two true fits in one race differ by less than this factor, plus what whole-number speeds add."""
+
+
+def clearly_worse(misfit_kmh: float) -> float:
+    """Return the misfit from which a fit is clearly worse than this one."""
+    return WORSE * misfit_kmh + ROUNDING_KMH
 
 
 def search(witness: Witness, which: Array, within_seconds: float = np.inf) -> list[float]:
@@ -96,6 +105,7 @@ def fit_offsets(
     path = cheapest_path(cost, places, jump)
     if is_usual(path, usual):
         return None
+    path = _straightened(path, cost, places, jump)
 
     step = np.concatenate(steps)
     chosen = np.concatenate(misfits)[np.arange(len(step)), places.searchsorted(path)[step]]
@@ -114,7 +124,20 @@ def runs(offsets: Array) -> list[Array]:
 
 def is_usual(path: Array, usual: tuple[float, float]) -> bool:
     """Return whether offsets stay within a range, and neither jump nor drift."""
-    return bool(usual[0] <= path.min() and path.max() <= usual[1] and np.ptp(path) <= DRIFT_SECONDS)
+    return bool(usual[0] <= path.min() and path.max() <= usual[1] and np.ptp(path) <= WANDER_SECONDS)
+
+
+def _straightened(path: Array, cost: Array, places: Array, jump: float) -> Array:
+    """Return a steady drift near the path, if at the price of one jump it costs less; else the path."""
+    steps = np.arange(len(path))
+    first, last = np.meshgrid(path[0] + NEAR_TENTHS / 10, path[-1] + NEAR_TENTHS / 10)
+    lines = np.linspace(first.ravel(), last.ravel(), len(path), axis=1)
+    nearest = ((places[1:] + places[:-1]) / 2).searchsorted(lines)
+    totals = cost[steps, nearest].sum(axis=1)
+    moves = jump * np.minimum(np.abs(np.diff(path)), 1.0).sum()
+    if totals.min() + jump < cost[steps, places.searchsorted(path)].sum() + moves:
+        return np.asarray(places[nearest[totals.argmin()]])
+    return path
 
 
 def _believed(
@@ -124,10 +147,12 @@ def _believed(
 
     Such a run goes on at the offset of the nearest that is believed.
     """
+    seen = [(run, np.isin(step, run) & present(misfit)) for run in runs(path)]
+    levels = [(run, own, median(misfit[own])) for run, own in seen if own.sum() >= LEAST_CROSSINGS]
+    best = min((float(level) for *_, level in levels), default=np.inf)
     fitting = []
-    for run in runs(path):
-        own = np.isin(step, run) & present(misfit)
-        if own.sum() >= LEAST_CROSSINGS and median(misfit[own]) <= worst_kmh:
+    for run, own, level in levels:
+        if level <= min(worst_kmh, clearly_worse(best) + ROUNDING_KMH):
             # Laps can be so alike that others' samples fit as well as their own.
             unusual = not is_usual(path[run], usual)
             fitting.append((unusual, -own.sum(), run, time[own] + path[step[own]]))
@@ -146,7 +171,11 @@ def _believed(
 def _smooth(run: Array) -> Array:
     """Return the moving average of a run, which turns a drift's stairs into a slope."""
     window = 2 * SMOOTHING_LAPS + 1
-    return np.convolve(np.pad(run, SMOOTHING_LAPS, mode="edge"), np.full(window, 1 / window), mode="valid")
+    return np.convolve(
+        np.pad(run, SMOOTHING_LAPS, mode="reflect", reflect_type="odd"),
+        np.full(window, 1 / window),
+        mode="valid",
+    )
 
 
 def _with_own_jumps(car: Witness, base: Array, laps: Array, path: Array) -> Array:

@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.data.arrays import Array, first_known, mean, only_if, present
+from ersight.data.arrays import Array, Columns, first_known, mean, only_if, present
 from ersight.data.cleaning.alignment.paths import (
     JUMP_KMH,
     LEAST_CROSSINGS,
+    ROUNDING_KMH,
     UNSEEN_KMH,
     cheapest_path,
+    clearly_worse,
     fit_offsets,
     is_usual,
     runs,
@@ -25,10 +27,12 @@ from ersight.data.cleaning.alignment.witness import Witness
 USUAL_SECONDS = (-1.0, 0.2)
 """The offsets that are the feed's usual lead, or none."""
 USUAL_OFFSETS = np.arange(10 * USUAL_SECONDS[0], 10 * USUAL_SECONDS[1] + 1) / 10
-OWN_SECONDS = (-0.5, 0.5)
+OWN_SECONDS = (-0.6, 0.6)
 """In clean races a car's best offset is this near to the field's."""
-STRETCH_CROSSINGS = 24
-"""About eight laps: enough to tell the true offset from a whole lap more or less."""
+STRETCH_CROSSINGS = 18
+"""About six laps: enough to tell the true offset from a whole lap more or less."""
+SURE_CROSSINGS = 12
+"""The fewest on which one car's word is taken."""
 SCOUTS = 2
 """How many cars search for the field's offset in each stretch."""
 GOOD_KMH = 3.0
@@ -43,9 +47,6 @@ BELIEVED_KMH = 4.0
 """The largest median misfit at which an offset is believed."""
 FOREIGN_KMH = 6.5
 """Car data that is further out than this, crossing after crossing, is not of these laps."""
-WORSE = 1.5
-"""One fit is clearly worse than another at this many times its misfit, plus `ROUNDING_KMH`."""
-ROUNDING_KMH = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,23 @@ class _Fit(NamedTuple):
         return float(first_known(self.misfit, UNSEEN_KMH).mean())
 
 
+class _Field(NamedTuple):
+    """The crossings of many fits in one table, to try one car's samples on all of them at once."""
+
+    crossings: Columns
+    offset: Array
+    fit: Array
+
+    @classmethod
+    def of(cls, fits: list[_Fit]) -> "_Field":
+        tables = [fit.car.crossings for fit in fits]
+        return cls(
+            {name: np.concatenate([table[name] for table in tables]) for name in tables[0]},
+            np.concatenate([fit.offset for fit in fits]),
+            np.repeat(np.arange(len(fits)), [len(fit.offset) for fit in fits]),
+        )
+
+
 def survey(witnesses: Mapping[int, Witness]) -> dict[int, Mending]:
     """Return a mending for each car whose samples are out of step with its laps, or are not its own."""
     cars = {
@@ -93,11 +111,13 @@ def survey(witnesses: Mapping[int, Witness]) -> dict[int, Mending]:
         return {}
     usual = _usual_fits(list(cars.values()))
     moved = _moved_fits(usual)
-    field = moved or usual
-    levels = sorted(_level(fit.misfit) for fit in field if present(fit.misfit).sum() >= LEAST_CROSSINGS)
-    tolerated = min(_clearly_worse(levels[(len(levels) - 1) // 2]), BELIEVED_KMH) if levels else BELIEVED_KMH
+    fits = moved or usual
+    levels = sorted(_level(fit.misfit) for fit in fits if present(fit.misfit).sum() >= LEAST_CROSSINGS)
+    tolerated = min(clearly_worse(levels[(len(levels) - 1) // 2]), BELIEVED_KMH) if levels else BELIEVED_KMH
+    # Where most cars fit badly, the offset that suits them best means nothing.
+    field = _Field.of(fits if tolerated < BELIEVED_KMH else [*fits, *_at_usual_offsets(fits)])
     mendings = {}
-    for number, shared in zip(cars, field, strict=True):
+    for number, shared in zip(cars, fits, strict=True):
         own = _own_fit(shared, tolerated)
         fit = shared if own is None or _foreign(own, field).any() else own
         foreign = _foreign(fit, field)
@@ -114,6 +134,12 @@ def _usual_fits(cars: list[Witness]) -> list[_Fit]:
     return [
         _Fit(car, np.full(len(misfit), USUAL_OFFSETS[best]), misfit[:, best])
         for car, misfit in zip(cars, misfits, strict=True)
+    ]
+
+
+def _at_usual_offsets(fits: list[_Fit]) -> list[_Fit]:
+    return [
+        _Fit.at(fit.car, np.full(len(fit.offset), offset)) for fit in fits for offset in USUAL_OFFSETS[1::3]
     ]
 
 
@@ -138,7 +164,8 @@ def _moved_fits(usual: list[_Fit]) -> list[_Fit] | None:
     moved = list(map(_Fit.at, cars, found))
     # In a small field, one car's fault or a chance likeness can win the sum.
     harmed = [new.cost > old.cost + ROUNDING_KMH for new, old in zip(moved, usual, strict=True)]
-    foreign = np.concatenate([_foreign(fit, [*moved, *usual])[present(fit.misfit)] for fit in moved])
+    field = _Field.of([*moved, *_at_usual_offsets(usual)])
+    foreign = np.concatenate([_foreign(fit, field)[present(fit.misfit)] for fit in moved])
     return None if np.mean(harmed) >= 0.5 or foreign.mean() > MOST_FOREIGN else moved
 
 
@@ -161,11 +188,7 @@ def _own_fit(shared: _Fit, tolerated_kmh: float) -> _Fit | None:
     for run in away:
         # One car has little evidence and a search many chances, so each of its moves must be beyond doubt.
         seen, level = present(own.misfit[run]).sum(), _level(own.misfit[run])
-        if (
-            seen < STRETCH_CROSSINGS / 2
-            or level > tolerated_kmh
-            or _level(misfit[run]) < _clearly_worse(level)
-        ):
+        if seen < SURE_CROSSINGS or level > tolerated_kmh or _level(misfit[run]) < clearly_worse(level):
             return None
     return own if away else None
 
@@ -177,21 +200,25 @@ def _candidates(car: Witness, which: Array, misfit_kmh: float) -> list[float]:
     return [] if present(car.crossings["trap"][which]).any() else search(car, which, SHALLOW_SECONDS)
 
 
-def _foreign(fit: _Fit, field: list[_Fit]) -> Array:
+def _foreign(fit: _Fit, field: _Field) -> Array:
     """Return at which crossings the samples fit badly, or fit another car's laps clearly better."""
     car, _, misfit = fit
     poor = [which for which in _stretches(car) if mean(misfit[which]) > GOOD_KMH]
     if not poor:
         return np.zeros(len(misfit), dtype=bool)
     bar = np.full(len(misfit), FOREIGN_KMH)
-    for other in (other for other in field if other.car is not car):
-        theirs = _Fit.at(Witness(other.car.crossings, car.trace), other.offset).misfit
-        for which in poor:
-            first, last = car.laps[which[[0, -1]]]
-            meanwhile = theirs[(other.car.laps >= first) & (other.car.laps <= last)]
-            if present(meanwhile).sum() >= STRETCH_CROSSINGS / 2 and (level := _level(meanwhile)) <= GOOD_KMH:
-                bar[which] = np.minimum(bar[which], _clearly_worse(level))
+    theirs = _Fit.at(Witness(field.crossings, car.trace), field.offset).misfit
+    for which in poor:
+        first, last = car.laps[which[[0, -1]]]
+        meanwhile = present(theirs) & (field.crossings["lap"] >= first) & (field.crossings["lap"] <= last)
+        seen, total = (np.bincount(field.fit[meanwhile], weights) for weights in (None, theirs[meanwhile]))
+        enough = seen >= SURE_CROSSINGS
+        if (best := (total[enough] / seen[enough]).min(initial=np.inf)) <= GOOD_KMH:
+            bar[which] = min(clearly_worse(best), FOREIGN_KMH)
     cost = np.column_stack([first_known(misfit - bar, 0.0), np.zeros(len(misfit))])
+    excess = np.append(0.0, cost[:, 0].cumsum())
+    if (excess - np.minimum.accumulate(excess)).max() <= JUMP_KMH:
+        return np.zeros(len(misfit), dtype=bool)
     cost[0, 1] += JUMP_KMH
     return np.asarray(cheapest_path(cost, np.arange(2.0), JUMP_KMH) > 0)
 
@@ -203,14 +230,12 @@ def _stretches(car: Witness) -> list[Array]:
         present(crossings["trap"]) | present(crossings["start"] + crossings["start_before"])
     )
     return (
-        np.array_split(able, max(len(able) // STRETCH_CROSSINGS, 1)) if len(able) >= LEAST_CROSSINGS else []
+        np.array_split(able, max(round(len(able) / STRETCH_CROSSINGS), 1))
+        if len(able) >= LEAST_CROSSINGS
+        else []
     )
 
 
 def _level(misfit: Array) -> float:
     """Return the mean misfit, or that of crossings without samples if too few have any."""
     return float(mean(misfit)) if present(misfit).sum() >= LEAST_CROSSINGS else UNSEEN_KMH
-
-
-def _clearly_worse(misfit_kmh: float) -> float:
-    return WORSE * misfit_kmh + ROUNDING_KMH

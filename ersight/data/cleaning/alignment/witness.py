@@ -11,7 +11,7 @@ import numpy as np
 from ersight.data.arrays import Array, Columns, only_if, present, take
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
 from ersight.data.physics import KMH
-from ersight.data.sectors import SECTORS
+from ersight.data.sectors import NEUTRALISED, SECTORS
 
 WORST_MISFIT_KMH = 10.0
 """A larger gap says no more, so that one frozen sample cannot outvote the rest."""
@@ -28,7 +28,7 @@ class SpeedTrace:
 
     def speed_at(self, time: Array) -> Array:
         """Return km/h; NaN in a hole."""
-        return self._at(time, self.speed_kmh)
+        return self._at(time, self._speed_kmh)
 
     def metres(self, start: Array, end: Array) -> Array:
         """Return the distance driven; NaN across a hole."""
@@ -37,10 +37,9 @@ class SpeedTrace:
         return only_if(unbroken, self._at(end, self._odometer_m) - self._at(start, self._odometer_m))
 
     def _at(self, time: Array, values: Array) -> Array:
-        if not len(values):
+        if not len(self.clock):
             return np.full(time.shape, np.nan)
-        known = np.insert(values, self._holes + 1, np.nan)
-        return np.asarray(np.interp(time, self._clock_with_holes, known, left=np.nan, right=np.nan))
+        return np.asarray(np.interp(time, self._clock, values, left=np.nan, right=np.nan))
 
     @cached_property
     def _holes(self) -> Array:
@@ -48,13 +47,18 @@ class SpeedTrace:
         return np.flatnonzero(np.diff(self.clock) > LONGEST_STEP_SECONDS)
 
     @cached_property
-    def _clock_with_holes(self) -> Array:
+    def _clock(self) -> Array:
+        """Return the clock with a stamp in each hole, at which the channels below are NaN."""
         return np.insert(self.clock, self._holes + 1, self.clock[self._holes] + LONGEST_STEP_SECONDS / 2)
+
+    @cached_property
+    def _speed_kmh(self) -> Array:
+        return np.insert(self.speed_kmh, self._holes + 1, np.nan)
 
     @cached_property
     def _odometer_m(self) -> Array:
         steps = np.diff(self.clock) * (self.speed_kmh[1:] + self.speed_kmh[:-1]) / (2 * KMH)
-        return np.concatenate([[0.0], steps.cumsum()])
+        return np.insert(np.append(0.0, steps.cumsum()), self._holes + 1, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +75,14 @@ class Witness:
         trap = only_if(on_track & (rows["line_speed"] > 0), rows["line_speed"])
         no_traps = np.repeat(np.isnan(trap).reshape(-1, SECTORS).all(axis=1), SECTORS)
         start = only_if(on_track & ~np.isin(rows["status"], ("pit", "start")), rows["start"])
+        # Behind a safety car the speed is so steady that any offset, and any car, would fit.
+        racing = rows["status"] != NEUTRALISED
         crossings = {
             "lap": rows["lap"].astype(int),
             "time": rows["time"],
             "lap_end": np.repeat(rows["time"][SECTORS - 1 :: SECTORS], SECTORS),
-            "trap": trap,
-            "start": only_if(no_traps, start),
+            "trap": only_if(racing, trap),
+            "start": only_if(racing & no_traps, start),
             "start_before": _lap_before(start),
             "time_before": _lap_before(rows["time"]),
         }
