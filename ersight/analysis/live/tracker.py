@@ -31,8 +31,8 @@ class Tracker:
 
     Every method returns rows of the belief table, with `gap_ahead` and, for the `drivers` asked for,
     `rival`, `action`, `q_burn`, `q_harvest`, `reason` and `rival_trap`. Repeated data returns nothing.
-    If late data changes a sector, its row comes again with `revised` true. The last row for each sector
-    equals that of `infer` and `advise` on the whole race.
+    If late data changes a sector, its row comes again with `revised` true. After `finish`, the last row for
+    each sector equals that of `infer` and `advise` on the whole race.
 
     Args:
         drivers: The abbreviations or car numbers to advise. By default none, which is faster.

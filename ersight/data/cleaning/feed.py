@@ -56,7 +56,7 @@ def clean_race(
             f"{origin}: the laps have no column Time, LapStartTime or Sector1SessionTime, "
             "so the car data cannot be placed in them. Add one, or remove the car data."
         )
-    rows = race_sectors(Race(laps, sound[:0], status))
+    rows = race_sectors(Race(laps, sound[:0], status)) if len(sound) else {}
     samples, clock_notes = align(rows, sound)
     sample_notes += [*clock_notes, *coverage_notes(laps, rows, given, sound, samples)]
     notes = (*_scope(event), *unit_notes, *lap_notes, *sample_notes)

@@ -10,6 +10,9 @@ from ersight.data.cleaning.alignment.survey import Mending, survey
 from ersight.data.cleaning.alignment.witness import Witness
 from ersight.data.cleaning.coverage import TIMING_ALONE, name_cars, name_laps
 
+ALIKE_SECONDS = 0.15
+"""Offsets are found no better than this, so a note does not tell them apart."""
+
 
 def align(rows: Columns, samples: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Return sorted samples with `AlignedTime`, without those that fit no lap of their car, and notes."""
@@ -56,8 +59,10 @@ def _notes(mendings: dict[int, Mending]) -> list[str]:
 
 
 def _follows(one: Mending, other: Mending) -> bool:
-    """Return whether a car's offsets are another's in nearly all of its laps."""
-    return bool(np.mean(np.abs(np.interp(one.laps, other.laps, other.offset) - one.offset) < 0.1) > 0.8)
+    """Return whether a car's offsets are another's, but for the lap of a jump."""
+    alike = np.abs(one.offset[:, None] - other.offset) < ALIKE_SECONDS
+    same_lap = alike & (one.laps[:, None] == other.laps)
+    return bool(alike.any(axis=1).all() and same_lap.any(axis=1).mean() > 0.5)
 
 
 def _story(mending: Mending) -> str:
@@ -74,4 +79,6 @@ def _story(mending: Mending) -> str:
 
 
 def _late(offset: float) -> str:
+    if abs(offset) < ALIKE_SECONDS:
+        return "on time"
     return f"{abs(offset):,.1f} s {'late' if offset > 0 else 'early'}"

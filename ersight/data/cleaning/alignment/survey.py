@@ -219,7 +219,8 @@ def _foreign(fit: _Fit, field: _Field) -> Array:
     excess = np.append(0.0, cost[:, 0].cumsum())
     if (excess - np.minimum.accumulate(excess)).max() <= JUMP_KMH:
         return np.zeros(len(misfit), dtype=bool)
-    cost[0, 1] += JUMP_KMH
+    # Car data is more often foreign from the start than from some later lap.
+    cost[0, 1] += JUMP_KMH / 2
     return np.asarray(cheapest_path(cost, np.arange(2.0), JUMP_KMH) > 0)
 
 
