@@ -108,7 +108,7 @@ def test_modes_survive_an_offset_and_a_step(clean):
 
 def test_a_step_and_a_drift_in_the_samples_clock_are_followed(clean):
     share = clean.car_data.X.rank(pct=True)
-    for late, words in ((7 * (share > 0.5), "then 7.0 s late"), (3 * share, "drifting from")):
+    for late, words in ((7 * (share > 0.3), "then 7.0 s late"), (3 * share, "drifting from")):
         race = spoilt(clean, late)
         (note,) = clock_notes(race)
         assert words in note
