@@ -1,12 +1,13 @@
 """Saying which cars and laps the car data covers."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, Columns, present, take
 from ersight.data.cleaning.lap_numbers import lap_spans
+from ersight.data.cleaning.wording import name_cars
 from ersight.data.sectors import CLEAN, SECTORS
 
 TIMING_ALONE = "beliefs rest on timing alone. They are unsure, since timing cannot show what the motor did."
@@ -76,11 +77,6 @@ def _laps_without(time: Array, rows: Columns) -> Array:
     unseen = empty.reshape(-1, SECTORS).sum(axis=1) > 1
     raced = (empty & (rows["status"] == CLEAN)).reshape(-1, SECTORS).sum(axis=1) > 1
     return np.asarray(rows["lap"][::SECTORS][unseen & raced.any()])
-
-
-def name_cars(numbers: Collection[int]) -> str:
-    """Return such as "cars 1, 44"."""
-    return f"{'car' if len(numbers) == 1 else 'cars'} {', '.join(map(str, sorted(numbers)))}"
 
 
 def name_laps(laps: Mapping[int, Array]) -> str:

@@ -1,11 +1,17 @@
-"""How a note names the laps that it is about."""
+"""How a note names the cars and laps that it is about."""
+
+from collections.abc import Collection
 
 import pandas as pd
 
-from ersight.data.cleaning.coverage import name_cars
 from ersight.data.errors import counted
 
 MOST_NAMED_CARS = 4
+
+
+def name_cars(numbers: Collection[int]) -> str:
+    """Return such as "cars 1, 44"."""
+    return f"{'car' if len(numbers) == 1 else 'cars'} {', '.join(map(str, sorted(numbers)))}"
 
 
 def which_laps(laps: pd.DataFrame) -> str:
