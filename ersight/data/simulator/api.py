@@ -1,6 +1,6 @@
 """Simulating a race, and writing it as a race folder with its truth."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from numbers import Integral
 
@@ -16,6 +16,7 @@ from ersight.data.race import CAR_DATA, LAPS, RULES_YEAR, TRACK_STATUS, Event, R
 from ersight.data.simulator import feed
 from ersight.data.simulator.circuits import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_CIRCUITS
 from ersight.data.simulator.running import run_race
+from ersight.data.simulator.telemetry import Telemetry
 from ersight.data.simulator.truth import truth_table
 from ersight.data.sources import folder_writer
 from ersight.data.sources.layout import FEED_TABLES, TRUTH_TABLE
@@ -40,6 +41,17 @@ class Simulation:
     truth: pd.DataFrame
     """One row for each driver, lap and sector. docs/simulator.md defines its columns."""
     event: Event
+    _telemetry: Telemetry = field(repr=False)
+
+    @property
+    def lead_s(self) -> float:
+        """Return how much earlier the car data stamps an event than the timing does."""
+        return self._telemetry.lead_s
+
+    @cached_property
+    def sample_truth(self) -> pd.DataFrame:
+        """Return the true `motor_kw` and `soc_mj` for each row of `car_data`, and whether it is `frozen`."""
+        return self._telemetry.truth()
 
     @cached_property
     def race(self) -> Race:
@@ -90,12 +102,14 @@ def simulate(
     # The circuit enters the seed, so that a held-out race shares no draw with a race that was tuned on.
     race_rng, feed_rng = np.random.default_rng([seed, *circuit.encode()]).spawn(2)
     record = run_race(CIRCUITS[circuit], laps, cars, safety_car, constants, race_rng)
+    telemetry = Telemetry.sample(record, hz, feed_rng)
     simulation = Simulation(
         laps=feed.laps_table(record),
-        car_data=feed.car_data_table(record, hz, feed_rng),
+        car_data=telemetry.car_data,
         track_status=feed.track_status_table(record),
         truth=truth_table(record),
         event=Event(RULES_YEAR, _EVENT_NAME.format(circuit.title()), "Race", circuit, int(laps)),
+        _telemetry=telemetry,
     )
     if out is not None:
         tables = {name: getattr(simulation, name) for name in _TABLES}

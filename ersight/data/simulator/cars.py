@@ -16,6 +16,10 @@ EXIT_MS2 = 5.0
 TEAM_SPREAD = {"grip": 0.016, "drag": 0.03, "engine": 0.015}
 """Standard deviations, as shares. With the driver's they spread the field over about 2.5 s a lap."""
 DRIVER_GRIP_SD = 0.003
+TEAM_LEVELS = (0.0, 0.9)
+"""The share of the store's spare room, beyond a lap's swing, that a team plans to keep filled."""
+TEAM_ATTACKS = (0.2, 1.8)
+"""A multiple of how often a team's drivers push. The keener teams also push harder."""
 QUALIFYING_LUCK_SD = 0.005
 CORNER_SD = 0.009
 """A driver's apex speed from one lap to the next, as a share."""
@@ -35,6 +39,15 @@ class Cars:
     grip: Array
     drag: Array
     engine: Array
+    level: Array
+    """The team's, within `TEAM_LEVELS`."""
+    attack: Array
+    """The team's, within `TEAM_ATTACKS`."""
+
+    @property
+    def team_names(self) -> Array:
+        """Return each car's team as the feed names it."""
+        return np.char.mod("Team %02d", self.team)
 
 
 def draw_cars(count: int, rng: np.random.Generator) -> Cars:
@@ -42,6 +55,9 @@ def draw_cars(count: int, rng: np.random.Generator) -> Cars:
     team = np.arange(count) // 2
     built = {name: rng.normal(1, sd, team[-1] + 1)[team] for name, sd in TEAM_SPREAD.items()}
     built["grip"] += rng.normal(0, DRIVER_GRIP_SD, count)
+    for name, span in {"level": TEAM_LEVELS, "attack": TEAM_ATTACKS}.items():
+        # Evenly spaced, so that every race has an order of teams to find.
+        built[name] = np.interp(rng.permutation(team[-1] + 1) + 0.5, (0, team[-1] + 1), span)[team]
     grid = np.argsort(-rng.normal(built["grip"], QUALIFYING_LUCK_SD))
     return Cars(grid + 1, team[grid] + 1, **{name: values[grid] for name, values in built.items()})
 

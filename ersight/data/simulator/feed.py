@@ -1,4 +1,4 @@
-"""What the public feed would show of a race, in FastF1's tables."""
+"""What the public timing would show of a race, in FastF1's tables."""
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,6 @@ from ersight.data.simulator.tyres import COMPOUNDS
 
 LIGHTS_OUT_S = 3600.0
 """A real session's clock starts about an hour before the race."""
-INTERVAL_SD = 0.25
-"""Of the logarithm of the time between samples. At 4 Hz most real ones are from 0.16 to 0.4 s."""
-STAMP_SD_S = 0.02
-"""A sample is not taken exactly when its stamp says."""
-SPEED_SD_KMH = 0.4
-RUN_OUT_S = 2.0
-"""Samples go on past the flag, so that the last sector is covered to its end."""
 
 
 def laps_table(record: Record) -> pd.DataFrame:
@@ -50,7 +43,7 @@ def laps_table(record: Record) -> pd.DataFrame:
         "SpeedST": (record.steps["speed_ms"][:, record.track.speed_trap] * KMH).round(),
         "Compound": COMPOUNDS[record.laps["compound"]],
         "TyreLife": record.laps["tyre_laps"],
-        "Team": np.char.mod("Team %02d", record.cars.team[car]),
+        "Team": record.cars.team_names[car],
         "LapStartTime": _session_time(start_s),
         "TrackStatus": _lap_status(record, start_s, finish_s),
         "Position": finish_s.argsort(axis=1, kind="stable").argsort(axis=1) + 1,
@@ -70,30 +63,6 @@ def track_status_table(record: Record) -> pd.DataFrame:
             "Message": np.array(["AllClear", "SCDeployed", "AllClear"])[known],
         }
     )
-
-
-def car_data_table(record: Record, hz: float, rng: np.random.Generator) -> pd.DataFrame:
-    """Return every car's samples. As in the real feed, all cars share one irregular series of stamps."""
-    span_s = record.steps["clock_s"].max() + RUN_OUT_S
-    intervals = rng.lognormal(0, INTERVAL_SD, int(span_s * hz))
-    stamps_s = (intervals.cumsum() * span_s / intervals.sum()).round(3)
-    tables = []
-    for car in record.cars.number.argsort():
-        steps = record.steps[:, :, car].ravel()
-        clock_s = steps["clock_s"]
-        stamped_s = stamps_s[(stamps_s >= clock_s[0]) & (stamps_s <= clock_s[-1] + RUN_OUT_S)]
-        taken_s = rng.normal(stamped_s, STAMP_SD_S)
-        during = np.minimum(np.searchsorted(clock_s, taken_s), len(steps) - 1)
-        speed_kmh = rng.normal(np.interp(taken_s, clock_s, steps["speed_ms"]) * KMH, SPEED_SD_KMH)
-        columns = {
-            "DriverNumber": record.cars.number[car],
-            "SessionTime": (LIGHTS_OUT_S + stamped_s).round(3),
-            "Speed": speed_kmh.round().astype(int),
-            "Throttle": (100 * steps["throttle"][during]).round().astype(int),
-            "Brake": steps["brake"][during],
-        }
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
 
 
 def _lap_status(record: Record, start_s: Array, finish_s: Array) -> Array:

@@ -12,7 +12,7 @@ from ersight.data.simulator.deployment import Sustainable
 
 STEP_FIELDS = np.dtype(
     [(name, float) for name in ("clock_s", "speed_ms", "throttle", "charge_mj")]
-    + [(name, float) for name in ("deployed_mj", "recovered_mj", "starved_s")]
+    + [(name, float) for name in ("deployed_mj", "recovered_mj", "starved_s", "motor_kw")]
     + [("brake", bool)]
 )
 SECTOR_FIELDS = np.dtype([("plan", int), ("tyre_wear", float), ("override", bool)])
@@ -27,6 +27,8 @@ class Record:
     cars: Cars
     strategy: Array
     sustainable: Sustainable
+    planned_mj: Array
+    """`[3, cars]`: the charge that each car's team plans to have at the start of each sector."""
     safety_car: SafetyCar
     steps: Array
     """`[laps, steps, cars]` of `STEP_FIELDS`. The clock starts when the lights go out."""
@@ -38,6 +40,10 @@ class Record:
     def at_lines(self, name: str) -> Array:
         """Return a field of the steps at each sector's end, `[laps, 3, cars]`."""
         return self.steps[name][:, [sector[-1] for sector in self.track.sectors]]
+
+    def along(self, car: int) -> Array:
+        """Return one car's steps, from the start to the flag."""
+        return self.steps[:, :, car].ravel()
 
     def by_sector(self, name: str) -> Array:
         """Return a field of the steps summed over each sector, `[laps, 3, cars]`."""

@@ -14,7 +14,7 @@ from ersight.data.simulator import air, control
 from ersight.data.simulator.cars import draw_cars, driven_ceiling_ms
 from ersight.data.simulator.circuits import STEP_M, Circuit, Track, lay_out
 from ersight.data.simulator.deployment import motor_map_kw, sustainable_plan
-from ersight.data.simulator.engine import CLOSED_WING_DRAG, Machines, drive
+from ersight.data.simulator.engine import CLOSED_WING_DRAG, KJ_PER_MJ, Machines, drive
 from ersight.data.simulator.record import LAP_FIELDS, SECTOR_FIELDS, STEP_FIELDS, Record
 from ersight.data.simulator.strategy import Drivers
 from ersight.data.simulator.traffic import Queue, set_apart_s
@@ -36,12 +36,15 @@ def run_race(
 ) -> Record:
     """Return the whole record of a race."""
     track = lay_out(circuit)
-    drivers = Drivers.new(cars, rng)
+    field, sustainable = draw_cars(cars, rng), sustainable_plan(track, physics)
+    drivers = Drivers.new(field.attack, rng)
     record = Record(
         track=track,
-        cars=draw_cars(cars, rng),
+        cars=field,
         strategy=drivers.strategy,
-        sustainable=sustainable_plan(track, physics),
+        sustainable=sustainable,
+        planned_mj=sustainable.above_low_mj[:, None]
+        + field.level * (physics.store_mj - sustainable.swing_mj),
         safety_car=control.SafetyCar.draw(laps, safety_car, rng),
         steps=np.zeros((laps, track.steps, cars), STEP_FIELDS),
         sectors=np.zeros((laps, len(track.sectors), cars), SECTOR_FIELDS),
@@ -79,6 +82,7 @@ class _Race:
         self.speed_ms = np.full(cars, LAUNCH_MS)
         self.charge_mj = np.full(cars, float(physics.store_mj))
         self.allowance_mj = np.zeros(cars)
+        self.demand_kw = np.zeros(cars)
         self.overtake = np.zeros(cars, dtype=bool)
         self.pitting = np.zeros(cars, dtype=bool)
 
@@ -116,9 +120,9 @@ class _Race:
             number=number,
             machines=Machines(
                 physics,
+                self.track,
                 mass_kg=physics.mass_on(np.full(len(leaving), number)),
                 engine_kw=physics.engine_kw * cars.engine,
-                braking_recovery_kw=circuit.recovery * physics.motor_kw,
                 overtake=self.overtake,
             ),
             ceiling_ms=driven_ceiling_ms(self.track, cars.grip * tyres.grip(), self.rng),
@@ -132,7 +136,7 @@ class _Race:
         steps, sustainable = self.track.sectors[sector], self.record.sustainable
         queue = Queue.at(self.clock_s + lap.apart_s[steps.start])
         settings = self.drivers.decide(
-            surplus_mj=self.charge_mj - sustainable.charge_mj[sector],
+            surplus_mj=self.charge_mj - self.record.planned_mj[sector],
             ahead_s=queue.ahead_s(),
             behind_s=queue.behind_s(),
             racing=~self.safety_car.holds(self.clock_s),
@@ -142,7 +146,9 @@ class _Race:
         ask_kw = motor_map_kw(self.track, self.physics, reach, settings.power, settings.clip)
         lift_above_ms = _lift_above_ms(self.track, lap.ceiling_ms, settings.lift_m)
         for at in steps:
-            self._step(lap, at, ask_kw[at], self.speed_ms > lift_above_ms[at])
+            tapered_kw = self.physics.motor_limit_kw(self.speed_ms * KMH, np.zeros_like(self.overtake))
+            unused_kw = (1 - settings.overtake_share) * np.maximum(ask_kw[at] - tapered_kw, 0)
+            self._step(lap, at, ask_kw[at] - unused_kw, self.speed_ms > lift_above_ms[at])
 
     def _step(self, lap: _Lap, at: int, ask_kw: Array, lifting: Array) -> None:
         place_s = self.clock_s + lap.apart_s[at]
@@ -159,7 +165,9 @@ class _Race:
         wings = np.where(lifting, CLOSED_WING_DRAG, 1.0) if straight else CLOSED_WING_DRAG
         step = drive(
             lap.machines,
+            at,
             self.speed_ms,
+            demand_kw=self.demand_kw,
             ceiling_ms=np.minimum(ceiling_ms, lap.pit_limit_ms[at]),
             drag_kg_per_m=lap.open_drag_kg_per_m[at] * wings * (1 - air.TOW * wake),
             ask_kw=ask_kw,
@@ -174,12 +182,13 @@ class _Race:
         self.speed_ms = step.speed_ms * np.maximum(step.seconds / seconds, HELD_SPEED)
         self.clock_s = self.clock_s + seconds + lap.standing_s[at]
         self.charge_mj = np.maximum(self.charge_mj + step.recovered_mj - step.deployed_mj, 0.0)
-        self.allowance_mj = self.allowance_mj - step.recovered_mj
+        self.allowance_mj, self.demand_kw = self.allowance_mj - step.recovered_mj, step.demand_kw
 
         row = self.record.steps[lap.number - 1, at]
         row["clock_s"], row["speed_ms"], row["charge_mj"] = self.clock_s, self.speed_ms, self.charge_mj
         row["throttle"], row["brake"], row["starved_s"] = step.throttle, step.brake, seconds * starved
         row["deployed_mj"], row["recovered_mj"] = step.deployed_mj, step.recovered_mj
+        row["motor_kw"] = KJ_PER_MJ * (step.deployed_mj - step.recovered_mj) / seconds
 
 
 def _lift_above_ms(track: Track, ceiling_ms: Array, lift_m: Array) -> Array:

@@ -17,7 +17,7 @@ def truth_table(record: Record) -> pd.DataFrame:
     plan = record.sectors["plan"]
     deployed_mj, starved_s = (record.by_sector(name).round(DECIMALS) for name in ("deployed_mj", "starved_s"))
     modes = {
-        "harvest": np.isin(plan, (Plan.SAVE, Plan.BAIT)),
+        "harvest": np.isin(plan, (Plan.SAVE, Plan.BAIT, Plan.BANK)),
         "derate": starved_s >= DERATE_S,
         "high": deployed_mj > record.sustainable.deployed_mj[:, None] + HIGH_MJ,
     }
@@ -34,6 +34,11 @@ def truth_table(record: Record) -> pd.DataFrame:
         "override": record.sectors["override"].astype(int),
         "tyre_wear": record.sectors["tyre_wear"].round(DECIMALS),
         "trap": (plan == Plan.BAIT).astype(int),
+        "push": (plan == Plan.PUSH).astype(int),
+        "recovered_mj": record.by_sector("recovered_mj").round(DECIMALS),
+        "team": record.cars.team_names[car],
+        "planned_mj": np.roll(record.planned_mj, -1, axis=0)[sector, car].round(DECIMALS),
+        "attack": record.cars.attack[car].round(DECIMALS),
     }
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
     return table.sort_values(["driver_number", "lap", "sector"], ignore_index=True)

@@ -46,7 +46,7 @@ def messages_of(simulation):
             for time, topic, update in _lap_updates(lap)
             if pd.notna(time)
         ]
-    samples = simulation.car_data
+    samples = simulation.car_data[["DriverNumber", "SessionTime", "Speed", "Throttle", "Brake"]]
     entries = {}
     for car, time, speed, throttle, brake in samples.itertuples(index=False):
         channels = {"0": 11000, "2": speed, "3": 7, "4": throttle, "5": 100 * brake}
