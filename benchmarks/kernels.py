@@ -38,6 +38,7 @@ def season() -> None:
         model, [ersight.observe(ersight.synthetic_races(RACES, cars=CARS, profiles=("balanced",)))]
     )
     chain, by_step = evidence.chain(model.params), np.ascontiguousarray(evidence.log_likelihood(model.params))
+    assert isinstance(chain, Chain)
     by_car = np.ascontiguousarray(by_step.transpose(2, 0, 1))
     on_device = jax.device_put(by_car)
 

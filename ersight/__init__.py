@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ersight.analysis.calibration.crosscheck import crosscheck as crosscheck
     from ersight.analysis.calibration.uncertainty import uncertainty as uncertainty
     from ersight.analysis.demo import demo as demo
+    from ersight.analysis.energy.power import power as power
     from ersight.analysis.live.tracker import Tracker as Tracker
     from ersight.analysis.live.watch import watch as watch
     from ersight.analysis.race_page.api import report as report
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from ersight.data.errors import InputError as InputError
     from ersight.data.observe import observe as observe
     from ersight.data.physics import Physics as Physics
-    from ersight.data.power import power as power
     from ersight.data.simulator.api import simulate as simulate
     from ersight.data.sources.fetch import fetch as fetch
     from ersight.data.sources.reading import read_race as read_race
@@ -58,7 +58,7 @@ _HOMES = {
     "load_model": "model.store",
     "load_policy": "policy.store",
     "observe": "data.observe",
-    "power": "data.power",
+    "power": "analysis.energy.power",
     "predictive": "inference.predictive",
     "read_race": "data.sources.reading",
     "report": "analysis.race_page.api",

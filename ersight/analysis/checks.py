@@ -9,7 +9,8 @@ from ersight.analysis.metrics import likeliest_mode
 from ersight.data.measures.table import KEYS
 from ersight.data.race import Race
 from ersight.data.sectors import CLEAN, NEUTRALISED, SECTORS
-from ersight.inference.beliefs import MODE_COLUMNS, infer
+from ersight.inference.belief_table import MODE_COLUMNS
+from ersight.inference.beliefs import infer
 from ersight.model.store import ModelLike
 from ersight.model.transitions import CLOSE_SECONDS
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.measures.table import KEYS
-from ersight.inference.beliefs import MODE_COLUMNS
+from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.states import MODES
 
 

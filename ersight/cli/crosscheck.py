@@ -15,7 +15,7 @@ EXIT_STATUS = {"agree": 0, "disagree": 1, "inconclusive": 3}
 def crosscheck(
     sources: options.Sources,
     out: options.OutFolder,
-    model: options.Model = "field",
+    model: options.Model = "battery",
     emission: options.Emission = None,
     cars: Annotated[int, typer.Option(help="How many cars the samplers fit.")] = 3,
     laps: Annotated[int, typer.Option(help="How many laps of each.")] = 6,

@@ -12,7 +12,7 @@ from ersight.cli.terminal import err, point_to_report, progress_bars, say, say_v
 def calibrate(
     sources: options.Sources,
     out: options.OutFolder,
-    model: options.Start = "field",
+    model: options.Start = "battery",
     method: Annotated[str, typer.Option(help="em (seconds), map (with intervals) or nuts (minutes).")] = "em",
     emission: options.Emission = None,
     prior_strength: Annotated[
@@ -58,7 +58,9 @@ def compare(
     out: options.OutFolder,
     model: Annotated[
         str | None,
-        typer.Option(help="field, paper or a folder. Default: field, or paper for a table of its six."),
+        typer.Option(
+            help="battery, field, paper or a folder. Default: battery, or paper for a table of its six."
+        ),
     ] = None,
     hold_out: Annotated[str, typer.Option(help="cars, or races (each given those before it).")] = "cars",
     method: Annotated[
@@ -82,7 +84,7 @@ def compare(
 def uncertainty(
     sources: options.Sources,
     out: options.OutFolder,
-    model: options.Start = "field",
+    model: options.Start = "battery",
     method: Annotated[str, typer.Option(help="map or nuts.")] = "map",
     seed: options.Seed = 0,
 ) -> None:

@@ -19,10 +19,13 @@ Race = Annotated[
 OutFolder = Annotated[Path, typer.Option("--out", help="The folder to write.")]
 OutCsv = Annotated[Path, typer.Option("--out", help="The CSV file to write.", show_default=False)]
 Model = Annotated[
-    str, typer.Option("--model", help="field, field-prior, paper, or a folder that calibrate wrote.")
+    str, typer.Option("--model", help="battery, field, paper, or a folder that calibrate wrote.")
 ]
 Start = Annotated[
-    str, typer.Option("--model", help="Where the fit starts: field, field-prior, paper, or a model folder.")
+    str,
+    typer.Option(
+        "--model", help="Where the fit starts: battery, battery-prior, field, paper, or a model folder."
+    ),
 ]
 Emission = Annotated[str | None, typer.Option(help="independent or bivariate. Default: the model's.")]
 Policy = Annotated[
@@ -30,7 +33,7 @@ Policy = Annotated[
 ]
 PolicyModel = Annotated[
     str | None,
-    typer.Option("--model", help="field, paper, or a folder that calibrate wrote. Default: the policy's."),
+    typer.Option("--model", help="battery, field, paper, or a model folder. Default: the policy's."),
 ]
 Sources = Annotated[
     list[Path],

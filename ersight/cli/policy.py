@@ -13,7 +13,8 @@ from ersight.cli.terminal import progress_bars, say
 def train(
     out: options.OutFolder,
     model: Annotated[
-        str | None, typer.Option(help="field, paper or a model folder. Default: field, or that of --start.")
+        str | None,
+        typer.Option(help="battery, field, paper or a folder. Default: battery, or that of --start."),
     ] = None,
     preset: Annotated[
         str, typer.Option(help="tuned, or paper for its appendix's hyperparameters.")

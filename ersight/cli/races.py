@@ -42,7 +42,7 @@ def infer(
             help="A .csv file for the belief table, or .nc for all 40 states. With several races, a folder."
         ),
     ] = None,
-    model: options.Model = "field",
+    model: options.Model = "battery",
     smooth: Annotated[
         bool, typer.Option("--smooth", help="Use hindsight: the whole race for each belief.")
     ] = False,
@@ -73,11 +73,16 @@ def infer(
         say(f"Wrote {out}")
 
 
-def power(source: options.Race, out: options.OutCsv, physics: options.Physics = None) -> None:
-    """Write the estimated electric power at each telemetry sample, to join to your own car data."""
-    table = ersight.power(source, physics=physics, out=out)
-    say(f"{table['ElectricPowerKW'].count():,} of {len(table):,} samples are flat out, and have an estimate.")
-    say("A tow, a slope and wind read as electric power too: compare laps at one place, not levels.")
+def power(
+    source: options.Race,
+    out: options.OutCsv,
+    model: options.Model = "battery",
+    physics: options.Physics = None,
+) -> None:
+    """Write the motor's power and the charge at each telemetry sample, to join to your own car data."""
+    table = ersight.power(source, model=model, physics=physics, out=out)
+    say(f"{table['MotorKW'].count():,} of {len(table):,} samples lie in timed sectors, and have an estimate.")
+    say("Flat out the motor's power is measured. On the brakes and at part throttle it is assumed.")
     say(f"Wrote {out}")
 
 

@@ -5,7 +5,7 @@ from rich import box
 from rich.table import Table
 
 from ersight.cli.terminal import out, printable, say
-from ersight.inference.beliefs import MODE_COLUMNS
+from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.states import MODES
 from ersight.policy.advice.names import names_of
 

@@ -11,7 +11,7 @@ from rich.text import Text
 from ersight.analysis.pages.theme import MODE_COLOURS, WARNING
 from ersight.cli.terminal import printable
 from ersight.data.sectors import LONGEST_SECTOR_SECONDS
-from ersight.inference.beliefs import MODE_COLUMNS
+from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.states import MODES
 from ersight.policy.advice.reasons import FAR_SECONDS
 

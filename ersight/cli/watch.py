@@ -26,7 +26,7 @@ def watch(
         float | None, typer.Option(help="Times real time, or inf. Default: 10 on a terminal, inf in a pipe.")
     ] = None,
     follow: Annotated[bool, typer.Option("--follow", help="Keep reading the folder as it grows.")] = False,
-    model: Annotated[str | None, typer.Option(help="field, paper, or a model folder.")] = None,
+    model: Annotated[str | None, typer.Option(help="battery, field, paper, or a model folder.")] = None,
     policy: Annotated[Path | None, typer.Option(help="A policy folder.")] = None,
     session_key: Annotated[str, typer.Option(help="OpenF1's key, for live.")] = "latest",
     base_url: Annotated[str | None, typer.Option(help="OpenF1's address, for live.")] = None,

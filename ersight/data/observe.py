@@ -13,7 +13,8 @@ from ersight.data.files.output import PathLike, write_csv
 from ersight.data.files.parquet import read_parquet
 from ersight.data.files.tables import MissingColumnError, parse_table
 from ersight.data.measures.table import OBSERVABLES, OBSERVATIONS, complete_table, observe_race
-from ersight.data.physics import Physics, as_physics
+from ersight.data.physics import Physics
+from ersight.data.rules import physics_for
 from ersight.data.sectors import SECTORS
 from ersight.data.sources.guard import check_output, is_part_of_a_race
 from ersight.data.sources.reading import Source, is_table, read_race, source_name
@@ -54,7 +55,7 @@ def observe(
                 table["aero"] *= table["zone"]
     else:
         race = read_race(source)
-        table = observe_race(race, zones, as_physics(physics))
+        table = observe_race(race, zones, physics_for(race.event, physics))
         table.attrs.update(title=race.event.title, notes=list(race.notes))
     if out is not None:
         write_csv(table, out)

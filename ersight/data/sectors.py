@@ -70,6 +70,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     per_lap = {
         "driver": laps["Driver"],
         "driver_number": driver,
+        "team": laps["Team"],
         "lap": laps["LapNumber"],
         "compound": laps["Compound"],
         "stint": fitted_on,
@@ -115,7 +116,7 @@ def _without_holes(laps: pd.DataFrame) -> pd.DataFrame:
     check_size(spans, SECTORS)
     every_lap = [(car, lap) for car, first, last in spans.itertuples() for lap in range(first, last + 1)]
     full = pd.DataFrame(every_lap, columns=LAP_KEYS).merge(laps, on=LAP_KEYS, how="left")
-    return full.assign(Driver=full["Driver"].ffill()).fillna({"Compound": "", "TrackStatus": ""})
+    return full.assign(Driver=full["Driver"].ffill()).fillna({"Compound": "", "TrackStatus": "", "Team": ""})
 
 
 def _by_sector(laps: Columns, names: tuple[str, ...]) -> Array:

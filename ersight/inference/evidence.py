@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array
-from ersight.inference.exact import Chain, Filtered, run_filter
+from ersight.inference.belief_table import Beliefs
+from ersight.inference.exact import Chain, Filtered, run_filter, run_smoother
+from ersight.inference.factored import FactoredChain, Moves
 from ersight.model.factors.base import Prepared
 from ersight.model.hmm import Model
 from ersight.model.priors import Params
@@ -25,6 +27,8 @@ class Evidence:
     """`[kinds, 3]`: the combinations of a mode, an Override and a tyre matrix that occur."""
     kind: Array
     """`[steps, cars]`: which combination leads into each step."""
+    flows: Prepared
+    """The store's view of the tables; empty for a model without one."""
 
     @classmethod
     def of(cls, model: Model, tables: Sequence[pd.DataFrame]) -> "Evidence":
@@ -35,30 +39,47 @@ class Evidence:
         codes, kind = np.unique(np.ravel_multi_index(tuple(kinds.T), sizes), return_inverse=True)
         combinations = np.column_stack(np.unravel_index(codes, sizes))
         prepared = model.prepare(sequences.columns)
-        return cls(model, sequences, prepared, combinations, kind.reshape(sequences.steps, sequences.cars))
+        flows = model.store.prepare(sequences.columns) if model.store else {}
+        return cls(model, sequences, prepared, combinations, kind.reshape(sequences.steps, -1), flows)
 
     @property
     def observed(self) -> Array:
         """Return which of `[steps, cars]` have any observable."""
         return np.any([data["seen"] for data in self.prepared], axis=0).reshape(self.kind.shape)
 
-    def chain(self, params: Params) -> Chain:
-        """Return the hidden chain, with full transition matrices."""
-        return Chain(
-            self.model.initial.ravel(), full_matrices(self.model, params, self.combinations), self.kind
-        )
+    def chain(self, params: Params) -> Chain | FactoredChain:
+        """Return the hidden chain."""
+        model = self.model
+        if model.store is None:
+            return Chain(model.start.ravel(), full_matrices(model, params, self.combinations), self.kind)
+        moves = factored_moves(model, params, self.flows, self.combinations[self.kind.ravel()])
+        charge, mode, rest = (part.reshape(*self.kind.shape, *part.shape[1:]) for part in moves)
+        # A sector's flows lead into the next.
+        return FactoredChain(model.start.ravel(), Moves(np.roll(charge, 1, axis=0), mode, rest))
 
     def log_likelihood(self, params: Params) -> Array:
         """Return `[steps, states, cars]`."""
         steps, cars = self.kind.shape
         by_state = self.model.log_emission(params, self.prepared)
-        by_step = np.moveaxis(by_state.reshape(*by_state.shape[:3], steps, cars), 3, 0)
-        return np.broadcast_to(by_step, (steps, *self.model.initial.shape, cars)).reshape(steps, -1, cars)
+        by_step = np.moveaxis(by_state.reshape(*by_state.shape[:-1], steps, cars), -2, 0)
+        return np.broadcast_to(by_step, (steps, *self.model.start.shape, cars)).reshape(steps, -1, cars)
 
     def filter(self, params: Params | None = None) -> Filtered:
         """Return the filtered beliefs, by default under the model's own parameters."""
         params = self.model.params if params is None else params
         return run_filter(self.chain(params), self.log_likelihood(params), self.model.temperature)
+
+    def beliefs(self, params: Params | None = None, *, smooth: bool = False) -> Beliefs:
+        """Return what is believed in each row of the tables: at the time or, if `smooth`, with hindsight."""
+        params, rows = self.model.params if params is None else params, self.sequences.rows
+        chain = self.chain(params)
+        belief, log_score = run_filter(chain, self.log_likelihood(params), self.model.temperature)
+        if smooth:
+            belief = run_smoother(chain, belief).belief
+        charge = (
+            rows(chain.charge_at_end(belief, smoothed=smooth)) if isinstance(chain, FactoredChain) else None
+        )
+        return Beliefs(self.model.fold(rows(belief)), charge, rows(self.observed), rows(log_score))
 
 
 def full_matrices(model: Model, params: Params, combinations: Array) -> Array:
@@ -69,3 +90,20 @@ def full_matrices(model: Model, params: Params, combinations: Array) -> Array:
     )
     states = model.initial.size
     return np.einsum("kad,kbe,kcf->kabcdef", *parts).reshape(-1, states, states)
+
+
+def factored_moves(model: Model, params: Params, flows: Prepared, kinds: Array) -> Moves:
+    """Return the charge's moves through each row and the others' into it, given their kinds `[rows, 3]`."""
+    assert model.store is not None
+    mode, override, tyre = (
+        part.matrices(params, np)[chosen] for part, chosen in zip(model.transitions, kinds.T, strict=True)
+    )
+    size = override.shape[-1] * tyre.shape[-1]
+    charge, by_charge = (
+        np.ascontiguousarray(np.moveaxis(part, -1, 0))
+        for part in (
+            model.store.moves(params, flows, np),
+            model.store.mode_moves(params, flows, np.moveaxis(mode, 0, -1), np),
+        )
+    )
+    return Moves(charge, by_charge, np.einsum("kad,kbe->kabde", override, tyre).reshape(-1, size, size))

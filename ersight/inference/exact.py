@@ -4,7 +4,7 @@ Arrays are `[steps, states, cars]`: with the cars last, every operation runs alo
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,29 +14,69 @@ _TINY = 1e-300
 _UNDERFLOW_RISK = 1e-100
 
 
-@dataclass(frozen=True, eq=False)
-class Chain:
+class AnyChain(Protocol):
     """Where the state starts, and how it moves."""
 
+    @property
+    def initial(self) -> Array:
+        """Return `[states]`, in the first step, before any transition."""
+        ...
+
+    def forward(self, belief: Array, step: int, out: Array) -> Array:
+        """Return beliefs `[states, cars]` moved on into `step`, written into `out`."""
+        ...
+
+    def backward(self, message: Array, step: int) -> Array:
+        """Return the expectation of a message `[states, cars]` in `step`, from each state before it."""
+        ...
+
+    def expected_moves(self, filtered: Array, surprise: Array) -> Any:
+        """Return how often each move was made. `surprise` is the smoothed belief over the predicted."""
+        ...
+
+    def best_routes(self, best: Array, step: int) -> tuple[Array, Array]:
+        """Return the log probability `[cars, states]` of the best way into each state, and its origin."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A chain with a small stack of full matrices. See `AnyChain`."""
+
     initial: Array
-    """`[states]`, in the first step, before any transition."""
     matrices: Array
     """`[kinds, from, to]`."""
     kind: Array
     """`[steps, cars]`: which matrix leads into each step. The first step's is not used."""
 
     def forward(self, belief: Array, step: int, out: Array) -> Array:
-        """Return beliefs `[states, cars]` moved on into `step`, written into `out`."""
+        """See `AnyChain`."""
         if len(self.matrices) == 1:
             return np.matmul(self.matrices[0].T, belief, out=out)
         out[:] = (belief.T[:, None, :] @ self.matrices[self.kind[step]])[:, 0].T
         return out
 
     def backward(self, message: Array, step: int) -> Array:
-        """Return the expectation of a message `[states, cars]` in `step`, from each state before it."""
+        """See `AnyChain`."""
         if len(self.matrices) == 1:
             return self.matrices[0] @ message
         return (self.matrices[self.kind[step]] @ message.T[:, :, None])[:, :, 0].T
+
+    def expected_moves(self, filtered: Array, surprise: Array) -> Array:
+        """See `AnyChain`. It returns `[kinds, from, to]`."""
+        if len(self.matrices) == 1:
+            return self.matrices * (filtered[:-1] @ surprise[1:].mT).sum(axis=0)
+        pairs = np.zeros_like(self.matrices)
+        for kind in range(len(pairs)):
+            steps, cars = np.nonzero(self.kind[1:] == kind)
+            pairs[kind] = filtered[steps, :, cars].T @ surprise[steps + 1, :, cars]
+        return self.matrices * pairs
+
+    def best_routes(self, best: Array, step: int) -> tuple[Array, Array]:
+        """See `AnyChain`."""
+        with np.errstate(divide="ignore"):
+            routes = best[:, :, None] + np.log(self.matrices[self.kind[step]])
+        return routes.max(axis=1), routes.argmax(axis=1)
 
 
 class Filtered(NamedTuple):
@@ -53,8 +93,8 @@ class Smoothed(NamedTuple):
 
     belief: Array
     """P(state then | all observations)."""
-    moves: Array
-    """`[kinds, from, to]`: the expected number of each transition."""
+    moves: Any
+    """The expected number of each transition, in the chain's own form."""
 
 
 def condition(predicted: Array, log_likelihood: Array, out: Array | None = None) -> tuple[Array, Array]:
@@ -94,7 +134,7 @@ def observe_step(
 
 
 def run_filter(
-    chain: Chain, log_likelihood: Array, temperature: float = 1.0, predictions: Array | None = None
+    chain: AnyChain, log_likelihood: Array, temperature: float = 1.0, predictions: Array | None = None
 ) -> Filtered:
     """Return the filtered beliefs and the scores. Each step's prior goes into `predictions`, if given."""
     steps, _, cars = log_likelihood.shape
@@ -107,16 +147,16 @@ def run_filter(
     return Filtered(belief, log_score)
 
 
-def run_smoother(chain: Chain, filtered: Array) -> Smoothed:
+def run_smoother(chain: AnyChain, filtered: Array) -> Smoothed:
     """Return the smoothed beliefs and the expected moves, from the filtered beliefs."""
     predictions = np.empty_like(filtered)
     for step in range(1, len(filtered)):
         chain.forward(filtered[step - 1], step, predictions[step])
-    return _smooth(chain, filtered.copy(), predictions, None)
+    return _smooth(chain, filtered, predictions, None)
 
 
 def forward_backward(
-    chain: Chain, log_likelihood: Array, counted: Array | None = None
+    chain: AnyChain, log_likelihood: Array, counted: Array | None = None
 ) -> tuple[float, Smoothed]:
     """Return the log likelihood and the smoother's result. Only moves into `counted [steps, cars]` count."""
     predictions = np.empty(log_likelihood.shape)
@@ -124,38 +164,30 @@ def forward_backward(
     return float(log_score.sum()), _smooth(chain, belief, predictions, counted)
 
 
-def _smooth(chain: Chain, belief: Array, surprise: Array, counted: Array | None) -> Smoothed:
-    """Smooth filtered beliefs in place. `surprise` comes as the predictions, and ends as belief over them."""
-    pairs = np.zeros_like(chain.matrices)
-    # One kind of move is summed while it is in the cache. Several are cheaper to sort out at the end.
-    filtered = belief.copy() if len(pairs) > 1 else None
+def _smooth(chain: AnyChain, filtered: Array, surprise: Array, counted: Array | None) -> Smoothed:
+    """Smooth filtered beliefs. `surprise` comes as the predictions, and ends as belief over them."""
+    belief = np.empty_like(filtered)
+    belief[-1] = filtered[-1]
     for step in range(len(belief) - 1, 0, -1):
-        before, now = belief[step - 1], surprise[step]
+        now = surprise[step]
         np.divide(belief[step], np.maximum(now, _TINY, out=now), out=now)
-        message = chain.backward(now, step)
+        np.multiply(filtered[step - 1], chain.backward(now, step), out=belief[step - 1])
         if counted is not None:
             now *= counted[step]
-        if filtered is None:
-            pairs[0] += before @ now.T
-        before *= message
-    if filtered is not None:
-        for kind in range(len(pairs)):
-            steps, cars = np.nonzero(chain.kind[1:] == kind)
-            pairs[kind] = filtered[steps, :, cars].T @ surprise[steps + 1, :, cars]
-    return Smoothed(belief, pairs * chain.matrices)
+    return Smoothed(belief, chain.expected_moves(filtered, surprise))
 
 
-def most_likely_path(chain: Chain, log_likelihood: Array, lengths: Array | None = None) -> Array:
+def most_likely_path(chain: AnyChain, log_likelihood: Array, lengths: Array | None = None) -> Array:
     """Return the jointly most probable states `[steps, cars]`, over each car's first `lengths` steps."""
     steps, states, cars = log_likelihood.shape
     with np.errstate(divide="ignore"):
-        log_matrices, best = np.log(chain.matrices), np.log(chain.initial) + log_likelihood[0].T
+        best = np.log(chain.initial) + log_likelihood[0].T
     came_from = np.empty((steps, cars, states), dtype=np.int16)
     for step in range(1, steps):
-        routes = best[:, :, None] + log_matrices[chain.kind[step]]
+        arriving, origin = chain.best_routes(best, step)
         running = np.full((cars, 1), True) if lengths is None else (step < lengths)[:, None]
-        came_from[step] = np.where(running, routes.argmax(axis=1), np.arange(states))
-        best = np.where(running, routes.max(axis=1) + log_likelihood[step].T, best)
+        came_from[step] = np.where(running, origin, np.arange(states))
+        best = np.where(running, arriving + log_likelihood[step].T, best)
     path = np.empty((steps, cars), dtype=int)
     path[-1] = best.argmax(axis=1)
     for step in range(steps - 1, 0, -1):

@@ -14,7 +14,8 @@ from ersight.data.errors import InputError
 from ersight.data.files.output import PathLike, new_folder
 from ersight.data.progress import Progress, quietly
 from ersight.data.sources.guard import check_output
-from ersight.inference.beliefs import MODE_COLUMNS, infer
+from ersight.inference.belief_table import MODE_COLUMNS
+from ersight.inference.beliefs import infer
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 log = logging.getLogger(__name__)

@@ -6,26 +6,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ersight.data.arrays import Array
+from ersight.data.arrays import Array, Columns
 from ersight.data.measures.stream import Sector
+from ersight.data.measures.tapes import RollingMemory, Tape
 from ersight.data.sectors import SECTORS
-from ersight.inference.beliefs import belief_columns
-from ersight.inference.evidence import full_matrices
+from ersight.inference.belief_table import Beliefs, belief_columns
+from ersight.inference.evidence import factored_moves, full_matrices
 from ersight.inference.exact import observe_step
+from ersight.model.charge import LEVELS
 from ersight.model.hmm import Model
-from ersight.model.states import fold
 
 
 class Believed(NamedTuple):
-    """A sector, and what was believed at its end."""
+    """A sector, and what was believed at its end. Arrays have one row."""
 
     observations: dict[str, Array]
     belief: Array
-    """`[states]`."""
+    """`[1, states]`."""
+    charge_move: Array | None
+    """`[1, from, to]`: what the sector did to the charge, under a model with a battery."""
+    beliefs: Beliefs
     row: dict[str, Any]
     """The belief table's, as plain values."""
     clock: float
     """The time at which the car was last seen."""
+    written: list[Tape]
 
 
 class BeliefStream:
@@ -35,24 +40,28 @@ class BeliefStream:
         self.model = model
         self.cars: defaultdict[int, list[Believed]] = defaultdict(list)
         self._log_densities = [factor.log_density(model.params, np) for factor in model.factors]
-        self._matrices: dict[tuple[int, ...], Array] = {}
+        self._tapes: defaultdict[tuple[int, int], dict[str, Tape]] = defaultdict(dict)
 
     def update(self, sector: Sector) -> Believed:
         """Return the belief after a sector, which replaces any that the car had from there on."""
         model, past = self.model, self.cars[sector.car]
-        del past[sector.place :]
+        while len(past) > sector.place:
+            for tape in past.pop().written:
+                tape.size -= 1
         columns = dict(sector.columns)
         if len(past) >= SECTORS:
             columns |= {f"{name}_lag": past[-SECTORS].observations[name] for name in model.observables}
-        predicted = past[-1].belief @ self._matrix(columns) if past else model.initial.ravel()
+        predicted, charge_move = self._predict(columns, past[-1] if past else None)
         factors = zip(self._log_densities, model.prepare(columns), strict=True)
         terms = [log_density(data) for log_density, data in factors if data["seen"][0]]
-        log_likelihood = (sum(terms) + np.zeros((*model.initial.shape, 1))).reshape(-1, 1)
-        belief, score = observe_step(predicted[:, None], log_likelihood, model.temperature)
-        found = belief_columns(columns, fold(belief.T), np.array([bool(terms)]), score)
-        row = {name: values[0] for name, values in found.items()}
+        log_likelihood = (sum(terms) + np.zeros((*model.start.shape, 1))).reshape(-1, 1)
+        belief, score = observe_step(predicted.reshape(-1, 1), log_likelihood, model.temperature)
+        charge = None if charge_move is None else belief.reshape(len(LEVELS), -1).sum(axis=1) @ charge_move
+        beliefs = Beliefs(model.fold(belief.T), charge, np.array([bool(terms)]), score)
+        own = RollingMemory(self._tapes[sector.car, int(columns["sector"][0])], [])
+        row = {name: values[0] for name, values in belief_columns(columns, beliefs, own).items()}
         clock = np.fmax(row["time"], past[-1].clock if past else -np.inf)
-        past.append(Believed(sector.columns, belief[:, 0], row, clock))
+        past.append(Believed(sector.columns, belief.T, charge_move, beliefs, row, clock, own.written))
         return past[-1]
 
     def latest(self, car: int, time: float) -> Believed | None:
@@ -61,8 +70,13 @@ class BeliefStream:
         place = bisect.bisect_right(past, time, key=lambda one: one.clock)
         return next((past[k] for k in range(place - 1, -1, -1) if np.isfinite(past[k].row["time"])), None)
 
-    def _matrix(self, columns: dict[str, Array]) -> Array:
-        kinds = tuple(int(part.kinds(columns)[0]) for part in self.model.transitions)
-        if kinds not in self._matrices:
-            self._matrices[kinds] = full_matrices(self.model, self.model.params, np.array([kinds]))[0]
-        return self._matrices[kinds]
+    def _predict(self, columns: Columns, last: Believed | None) -> tuple[Array, Array | None]:
+        """Return the belief before a sector is seen, and what the sector does to the charge."""
+        model = self.model
+        kinds = np.column_stack([part.kinds(columns) for part in model.transitions])
+        if model.store is None:
+            return last.belief @ full_matrices(model, model.params, kinds)[0] if last else model.start, None
+        moves = factored_moves(model, model.params, model.store.prepare(columns), kinds)
+        if last is None or last.charge_move is None:
+            return model.start, moves.charge
+        return moves._replace(charge=last.charge_move).forward(last.belief)[-1], moves.charge

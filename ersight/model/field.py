@@ -1,31 +1,22 @@
 """The `field` model: the paper's 40 states, with emissions that hold on real telemetry.
 
-Three physical observables define the modes. Every later factor is conditional on the earlier ones,
-so that it adds only what they have not said already:
-
-    starved, coasting -> deployed -> trap speed, sector time -> braking point, variance, clipping
-
-Continuous observables are in units of the field's recent spread in the same sector, which is how one
-set of parameters serves any circuit. The priors here are the model before calibration.
+Three physical observables define the modes: starved and coasting seconds, and the energy deployed given
+those. `pace.py` has the rest. The priors here are the model before calibration.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
 from ersight.data.measures.conditions import TOW_SHARE
 from ersight.model.factors.base import Factor
-from ersight.model.factors.binned import Aero, Binned
+from ersight.model.factors.binned import Binned
 from ersight.model.factors.continuous import Continuous
-from ersight.model.factors.correlated import pair
 from ersight.model.factors.terms import Covariate, Effect
 from ersight.model.hmm import Model, Spec, certain_start
+from ersight.model.pace import TAILS, level, pace_factors
 from ersight.model.paper import MOVE_AXES
 from ersight.model.priors import Beta, Dirichlet, Normal
 from ersight.model.states import MODES, TYRES
 from ersight.model.transitions import SITUATIONS, ModeChain, OverrideAtLine, Transitions, TyreChain
-
-TAILS = 4.0
 
 # No race has labels, so a fit would happily turn the modes into whatever clusters its data has.
 # The parameters that say what a mode means therefore have priors worth many races.
@@ -76,17 +67,9 @@ COASTING = {
 }
 """At 1 Hz one sample is a second of coasting, so that a second says little."""
 
-_DEPLOYED = Covariate("deployed_mj", "deployed_scale")
-_STARVED = Covariate("starved_seconds")
-_COASTING = Covariate("coasting_seconds")
-_TRAP = Covariate("dv_trap", "dv_scale")
-_TIME = Covariate("dt_sector", "dt_scale")
-_WAKE = Covariate("wake", sd=1.0)
-
 
 def field_model(spec: Spec) -> Model:
     """Return the field model at the centres of its priors."""
-    ages = ["<6", "6 to 15", "16 to 27", ">=28"]
     transitions = Transitions(
         ModeChain(
             Dirichlet(BURN, DEFINING_SECTORS, MOVE_AXES),
@@ -95,30 +78,27 @@ def field_model(spec: Spec) -> Model:
             spec.circuits,
         ),
         OverrideAtLine(Beta(np.array(0.25), 50.0)),
-        TyreChain(Beta(P_WEAR, DEFINING_SECTORS, {"tyre_age": ages, "from_tyre": TYRES[:-1]}), AGE_EDGES),
+        tyre_chain(DEFINING_SECTORS),
     )
-    factors = (*_physical(), *_traced_pace(spec.emission), *_timed_pace(spec.emission), *_consequences())
+    factors = (*_physical(), *pace_factors(spec.emission, sd=DEFINING_SD, sectors=CORRELATION_SECTORS))
     return Model(spec, transitions, factors, certain_start())
 
 
+def tyre_chain(sectors: float) -> TyreChain:
+    """Return wear that advances faster on older tyres, with priors worth so many sectors."""
+    ages = ["<6", "6 to 15", "16 to 27", ">=28"]
+    return TyreChain(Beta(P_WEAR, sectors, {"tyre_age": ages, "from_tyre": TYRES[:-1]}), AGE_EDGES)
+
+
 def _physical() -> tuple[Factor, ...]:
-    rates = list(COASTING)
-    starved = Binned.tied(
-        "starved_seconds", STARVED_EDGES, lambda mode, *_: (MODES[mode], STARVED[mode]), DEFINING_SECTORS
-    )
-    coasting = Binned.tied(
-        "coasting_seconds",
-        COASTING_EDGES,
-        lambda mode, _override, _tyre, rate: (f"{MODES[mode]}, {rates[rate]}", COASTING[rates[rate]][mode]),
-        DEFINING_SECTORS,
-        given="coarse",
-    )
+    starved = Binned.by_mode("starved_seconds", STARVED_EDGES, STARVED, DEFINING_SECTORS)
+    coasting = Binned.by_mode("coasting_seconds", COASTING_EDGES, COASTING, DEFINING_SECTORS, given="coarse")
     spread = Normal(np.array([0.58, 0.46, 0.60, 0.70]), DEFINING_SD, {"mode": MODES}, positive=True)
     deployed = Continuous(
         "deployed",
         "deployed_mj",
         (
-            _level("deployed", 0.0, DEFINING_SD),
+            level("deployed", 0.0, DEFINING_SD),
             Effect.ordered("deployed_gap", (1.30, 1.05, 0.05), DEFINING_SD),
         ),
         Effect.by_mode("deployed_spread", spread),
@@ -132,91 +112,3 @@ def _physical() -> tuple[Factor, ...]:
         TAILS,
     )
     return starved, coasting, deployed
-
-
-def _traced_pace(emission: str) -> tuple[Factor, ...]:
-    """Return top speed and sector time, given the physical observables."""
-    trap = regression(
-        "trap", "dv_trap", "dv_scale", replace(_DEPLOYED, slope=0.6), _STARVED, _COASTING, _WAKE
-    )
-    time = _sector_time("time", replace(_DEPLOYED, slope=-0.3), _STARVED, _COASTING, _WAKE)
-    traced = ("deployed_mj", True)
-    return pair(
-        "correlation", replace(trap, where=traced), replace(time, where=traced), emission, CORRELATION_SECTORS
-    )
-
-
-def _timed_pace(emission: str) -> tuple[Factor, ...]:
-    """Return line speed and sector time where they are all there is, and so must speak for the mode."""
-    trap = regression("timed_trap", "dv_trap", "dv_scale", _WAKE)
-    time = _sector_time("timed_time", _WAKE)
-    trap = replace(
-        trap, effects=(trap.effects[0], Effect.ordered("timed_trap_gap", (0.40, 0.45, 0.40), DEFINING_SD))
-    )
-    time = replace(
-        time,
-        effects=(
-            time.effects[0],
-            Effect.ordered("timed_time_gap", (0.35, 0.50, 0.35), DEFINING_SD, -1),
-            _wear(),
-        ),
-    )
-    timed = ("deployed_mj", False)
-    return pair(
-        "timed_correlation",
-        replace(trap, where=timed),
-        replace(time, where=timed),
-        emission,
-        CORRELATION_SECTORS,
-    )
-
-
-def _consequences() -> tuple[Factor, ...]:
-    """Return the rest of the paper's six, given the physical observables and the pace."""
-    given = (_DEPLOYED, _TRAP, _TIME)
-    return (
-        regression("brake", "db_brake", "db_scale", *given, _COASTING),
-        regression("variance", "speed_var", 0.01, *given, usual=0.10),
-        regression("clip", "clip_fraction", 0.25, *given, _STARVED, usual=0.35),
-        # In practice the wings are always open in their zones, so this says nothing of the mode.
-        Aero.tied("aero", (0.5,), lambda *_: ("any", (0.8, 0.2)), 10.0),
-    )
-
-
-def _sector_time(name: str, *covariates: Covariate) -> Continuous:
-    """Return sector time, through which the tyres are seen.
-
-    A rolling baseline absorbs slow wear. `stint_drift` adds back what it has absorbed, so that the
-    time is in part measured against the stint's opening pace.
-    """
-    tyres = (Covariate("stint_drift", "dt_scale", -0.3), Covariate("fresh_tyres", slope=-0.5))
-    time = regression(name, "dt_sector", "dt_scale", *covariates, *tyres)
-    return replace(time, effects=(*time.effects, _wear()))
-
-
-def regression(
-    name: str, column: str, unit: str | float, *covariates: Covariate, usual: float = 0.0
-) -> Continuous:
-    """Return a factor that also leans on the same sector a lap earlier, and only a little on the mode."""
-    others = [mode for mode in MODES if mode != "medium"]
-    offsets = Normal(np.zeros(len(others)), 2 * DEFINING_SD, {"other_mode": others})
-    return Continuous(
-        name,
-        column,
-        (
-            _level(name, 0.0 if isinstance(unit, str) else usual / unit, 0.5),
-            Effect.by_mode(f"{name}_offset", offsets, np.delete(np.eye(len(MODES)), 1, axis=1)),
-        ),
-        Effect.shared(f"{name}_spread", Normal(np.array(0.55), 0.5, positive=True)),
-        (*covariates, Covariate(f"{column}_lag", unit, 0.15, less=usual)),
-        unit,
-        TAILS,
-    )
-
-
-def _level(name: str, centre: float, sd: float) -> Effect:
-    return Effect.shared(f"{name}_level", Normal(np.array(centre), sd))
-
-
-def _wear() -> Effect:
-    return Effect.wear(np.array([0.10, 0.15, 0.25, 0.90]), 10 * DEFINING_SD)

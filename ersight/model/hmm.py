@@ -1,7 +1,7 @@
 """A model: a transition model, a list of emission factors, and values for their parameters."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ersight.data.arrays import Array, Columns
+from ersight.model.charge import CHARGE_OBSERVABLE, START, Store
 from ersight.model.factors.base import Factor, Prepared
 from ersight.model.priors import Params, Prior
-from ersight.model.states import MODES, OVERRIDE, TYRES
+from ersight.model.states import MODES, OVERRIDE, TYRES, fold
 from ersight.model.transitions import Transitions
 
 
@@ -50,6 +51,8 @@ class Model:
 
     draws: Params = field(default_factory=dict)
     """Draws from the posterior, `[draws, ...]` for each parameter, if the fit made any."""
+    store: Store | None = None
+    """With one, the state has the charge as a further, first axis."""
 
     def __repr__(self) -> str:
         return f"Model({self.spec}, method={self.made.get('method', 'preset')!r})"
@@ -58,6 +61,7 @@ class Model:
     def priors(self) -> dict[str, Prior]:
         """Return every parameter's prior."""
         groups = [part.priors for part in self.transitions] + [factor.priors for factor in self.factors]
+        groups += [self.store.priors] if self.store else []
         strength = self.spec.prior_strength
         return {name: prior.times(strength) for priors in groups for name, prior in priors.items()}
 
@@ -67,9 +71,23 @@ class Model:
         return {name: np.asarray(self.fitted.get(name, prior.centre)) for name, prior in self.priors.items()}
 
     @property
+    def start(self) -> Array:
+        """Return the whole state's distribution in a car's first sector: `initial`, by any charge."""
+        return START[:, None, None, None] * self.initial if self.store else self.initial
+
+    def fold(self, belief: Array) -> Array:
+        """Return beliefs `[..., states]` as `[..., mode, override, tyre]`, summed over any charge."""
+        return fold(belief.reshape(*belief.shape[:-1], -1, self.initial.size).sum(axis=-2))
+
+    @property
     def observables(self) -> tuple[str, ...]:
         """Return the columns that the model explains."""
         return tuple(dict.fromkeys(name for factor in self.factors for name in factor.columns))
+
+    def without_charge(self) -> "Model":
+        """Return the model of the modes alone, without the factors that only a charge gives a meaning."""
+        factors = tuple(factor for factor in self.factors if CHARGE_OBSERVABLE not in factor.columns)
+        return replace(self, factors=factors, store=None) if self.store else self
 
     def draw(self, number: int) -> dict[str, Array]:
         """Return one of the posterior draws, counting round; the parameters themselves if there is none."""
@@ -82,7 +100,8 @@ class Model:
     def log_emission(self, params: Params, prepared: Sequence[Prepared], xp: ModuleType = np) -> Any:
         """Return the log likelihood `[mode, override, tyre, rows]` of each row's observation.
 
-        A part of the state that no factor depends on has size 1.
+        A part of the state that no factor depends on has size 1. If one depends on the charge, that
+        comes first.
         """
         terms = [f.log_density(params, xp)(data) for f, data in zip(self.factors, prepared, strict=True)]
         # Small terms first: most factors depend on the mode alone.

@@ -1,11 +1,12 @@
 """The presets, and what can be built from a `Spec`."""
 
 from ersight.data.errors import InputError, check_choice, check_range
+from ersight.model.battery import battery_model
 from ersight.model.field import field_model
 from ersight.model.hmm import Model, Spec
 from ersight.model.paper import paper_model
 
-PRESETS = {"field": field_model, "paper": paper_model}
+PRESETS = {"battery": battery_model, "field": field_model, "paper": paper_model}
 EMISSIONS = ("independent", "bivariate")
 
 

@@ -37,17 +37,11 @@ def draw_observations(
 def draw_race(model: Model, params: Params, like: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """Return an observation table with new states and observables, and with `mode`, the truth.
 
-    The cars, gaps, stops, scales and missing cells are those of `like`.
+    The cars, gaps, stops, scales, flows and missing cells are those of `like`.
     """
     sequences = Sequences.of([like])
     steps, cars = sequences.steps, sequences.cars
-    start = draw_next(np.tile(model.initial.ravel(), (cars, 1)), rng)
-    paths = []
-    for part, state in zip(model.transitions, np.unravel_index(start, model.initial.shape), strict=True):
-        matrices, path = part.matrices(params, np), [state]
-        for kinds in part.kinds(sequences.columns).reshape(steps, cars)[1:]:
-            path.append(draw_next(matrices[kinds, path[-1]], rng))
-        paths.append(np.concatenate(path))
+    paths = _draw_states(model, params, sequences, rng)
 
     # A lap at a time, because an observable may lean on its own value a lap earlier.
     laps: list[dict[str, Array]] = []
@@ -56,13 +50,32 @@ def draw_race(model: Model, params: Params, like: pd.DataFrame, rng: np.random.G
         conditions = {name: values[rows] for name, values in sequences.columns.items()}
         if laps:
             conditions |= {f"{name}_lag": laps[-1][name][: len(paths[0][rows])] for name in model.observables}
-        laps.append(
-            draw_observations(
-                model, params, (paths[0][rows], paths[1][rows], paths[2][rows]), conditions, rng
-            )
-        )
+        laps.append(draw_observations(model, params, tuple(paths[:, rows]), conditions, rng))
     drawn = {name: np.concatenate([lap[name] for lap in laps]) for name in model.observables}
-    drawn["mode"] = np.array(MODES)[paths[0]]
+    drawn["mode"] = np.array(MODES)[paths[-3]]
     return like.assign(
         **{name: sequences.rows(values.reshape(steps, cars)) for name, values in drawn.items()}
     )
+
+
+def _draw_states(model: Model, params: Params, sequences: Sequences, rng: np.random.Generator) -> Array:
+    """Return `[parts, steps * cars]`: any charge, and then mode, Override and tyre."""
+    steps, cars, columns = sequences.steps, sequences.cars, sequences.columns
+    start = np.unravel_index(draw_next(np.tile(model.start.ravel(), (cars, 1)), rng), model.start.shape)
+    moves = [part.matrices(params, np)[part.kinds(columns)] for part in model.transitions]
+    paths: list[Array] = []
+
+    def walk(matrices: Array) -> None:
+        path = [start[len(paths)]]
+        for step in matrices.reshape(steps, cars, *matrices.shape[1:])[1:]:
+            path.append(draw_next(step[np.arange(cars), path[-1]], rng))
+        paths.append(np.concatenate(path))
+
+    if model.store:
+        flows = model.store.prepare(columns)
+        walk(np.roll(np.moveaxis(model.store.moves(params, flows, np), -1, 0), cars, axis=0))
+        by_charge = model.store.mode_moves(params, flows, np.moveaxis(moves[0], 0, -1), np)
+        moves[0] = by_charge[paths[0], :, :, np.arange(steps * cars)]
+    for matrices in moves:
+        walk(matrices)
+    return np.array(paths)

@@ -17,9 +17,12 @@ from ersight.model.presets import build
 MODEL_FILE = "model.json"
 FORMAT = "ersight-model"
 VERSION = 1
-DEFAULT_MODEL = "field"
+DEFAULT_MODEL = "battery"
+_SHIPPED = Path(__file__).parent / "shipped"
 NAMED: dict[str, Spec | Path] = {
-    "field": Path(__file__).parent / "shipped",
+    "battery": Spec("battery", "bivariate"),
+    "battery-prior": Spec("battery", "bivariate"),
+    "field": _SHIPPED / "field",
     "field-prior": Spec("field", "bivariate"),
     "paper": Spec("paper"),
 }
@@ -38,7 +41,7 @@ ModelLike: TypeAlias = Model | HasModel | PathLike
 
 
 def load_model(model: ModelLike = DEFAULT_MODEL, *, override_transient: bool = False) -> Model:
-    """Return "field", "field-prior" (before calibration), "paper", or the model in a folder.
+    """Return "battery", "field", either with "-prior" (before calibration), "paper", or a folder's model.
 
     `override_transient` gives the sector in which Override is spent the paper's "active" emission.
     """

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, column, present
+from ersight.data.arrays import Array, Columns, column, first_known, present
 from ersight.data.circuits import same_circuit
 from ersight.model.priors import Beta, Dirichlet, Normal, Params, Prior
 from ersight.model.states import ACTIVE, AVAILABLE, MODES, SPENT, TYRES
@@ -127,7 +127,7 @@ class OverrideByGap:
 
     def kinds(self, columns: Columns) -> Array:
         """See `_gap_kind`."""
-        return _gap_kind(columns)
+        return _gap_kind(column(columns, "gap_at_start"))
 
     def matrices(self, params: Params, xp: ModuleType) -> Any:
         """See `Part`."""
@@ -152,6 +152,8 @@ class OverrideAtLine:
     """The rule as raced: Override is earned at the line, and lasts the lap unless it is spent."""
 
     p_deploy: Beta
+    at_detection: bool = False
+    """Whether the gap at the event's detection line counts instead, where the table has it."""
 
     @property
     def priors(self) -> Mapping[str, Prior]:
@@ -160,7 +162,10 @@ class OverrideAtLine:
 
     def kinds(self, columns: Columns) -> Array:
         """Return `_gap_kind` in a lap's first sector, and 3 in the others."""
-        return np.where(column(columns, "sector") == 1, _gap_kind(columns), len(P_EARN_AT_LINE))
+        gap = column(columns, "gap_at_start")
+        if self.at_detection:
+            gap = first_known(column(columns, "gap_detection"), gap)
+        return np.where(column(columns, "sector") == 1, _gap_kind(gap), len(P_EARN_AT_LINE))
 
     def matrices(self, params: Params, xp: ModuleType) -> Any:
         """See `Part`."""
@@ -174,9 +179,8 @@ class OverrideAtLine:
         return {"p_deploy": priors["p_deploy"].mode_given(held[SPENT], held[AVAILABLE])}
 
 
-def _gap_kind(columns: Columns) -> Array:
-    """Return 0 where the gap at the sector's start is unknown, 1 where it is close, 2 where it is not."""
-    gap = column(columns, "gap_at_start")
+def _gap_kind(gap: Array) -> Array:
+    """Return 0 where a gap is unknown, 1 where it is close, and 2 where it is not."""
     return np.select([gap < CLOSE_SECONDS, present(gap)], [1, 2])
 
 

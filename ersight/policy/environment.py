@@ -8,7 +8,7 @@ from ersight.data.arrays import Array
 from ersight.data.errors import InputError, check_choice
 from ersight.data.extras import require
 from ersight.model.states import MODES
-from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
+from ersight.model.store import ModelLike, load_model
 from ersight.model.synthetic import PROFILES
 from ersight.policy.duel.batch import STEPS, TRAINING, Duel
 from ersight.policy.duel.dynamics import Dynamics
@@ -27,7 +27,7 @@ class DuelEnv(gymnasium.Env[Array, np.int64]):
     `profile`, `rival_mode` and `trap`. Without a `profile`, each race draws one of the four.
     """
 
-    def __init__(self, model: ModelLike = DEFAULT_MODEL, *, profile: str | None = None) -> None:
+    def __init__(self, model: ModelLike = "field", *, profile: str | None = None) -> None:
         names = list(PROFILES)
         self._profiles = names if profile is None else [check_choice("profile", profile, names)]
         self._dynamics = Dynamics.of(load_model(model))

@@ -65,12 +65,12 @@ def load_policy(policy: PolicyLike = None) -> Policy:
 
 
 def policy_and_model(policy: PolicyLike, model: ModelLike | None) -> tuple[Policy, Model]:
-    """Return a policy and the model to use it with: by default its own, or `field` for the shipped one."""
+    """Return a policy and the model to use it with: by default a stored policy's own."""
     loaded = load_policy(policy)
     if model is None:
         return loaded, load_model(DEFAULT_MODEL) if policy is None else loaded.model
     chosen = load_model(model)
-    if chosen.spec.preset != loaded.model.spec.preset:
+    if (chosen.spec.preset == "paper") != (loaded.model.spec.preset == "paper"):
         log.warning(
             "The policy was trained on the %s preset, and is used with %s. `ersight train --model` "
             "makes one to match.",

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ersight
-from ersight.inference.beliefs import MODE_COLUMNS
+from ersight.inference.belief_table import MODE_COLUMNS
 from tests.toy import START, by_sector, toy_race
 
 MODELS = ["paper", "field"]

@@ -7,7 +7,7 @@ from scipy import stats
 import ersight
 from ersight.analysis import checks
 from ersight.analysis.metrics import likeliest_mode, score_modes
-from ersight.inference.beliefs import MODE_COLUMNS
+from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.hmm import Spec
 from ersight.model.presets import build
 

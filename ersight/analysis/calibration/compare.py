@@ -16,7 +16,8 @@ from ersight.data.errors import InputError, check_choice
 from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.data.several_races import Sources, observe_all
-from ersight.inference.beliefs import MODE_COLUMNS, infer
+from ersight.inference.belief_table import MODE_COLUMNS
+from ersight.inference.beliefs import infer
 from ersight.inference.fitting.arviz_compat import rank_models
 from ersight.inference.fitting.fit import restart
 from ersight.inference.fitting.heldout import RELIABLE_K, HeldOut, Split, held_out, split_cars
@@ -49,7 +50,7 @@ def compare(
     observations in the same measure.
 
     Args:
-        model: The family, and where fits start. By default `field`, or `paper` for tables that have
+        model: The family, and where fits start. By default `battery`, or `paper` for tables that have
             only the paper's observables. The paper's trap speed and sector time are taken as densities.
         hold_out: "cars", in ten folds, or "races": each race given those before it.
         method: "map" refits for every fold. "nuts" uses PSIS leave-one-car-out where it is reliable.

@@ -1,6 +1,7 @@
 """`Tracker`: beliefs and advice for each sector, as a race's data comes in."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from ersight.data.files.output import PathLike
 from ersight.data.files.tables import parse_columns
 from ersight.data.measures.stream import ObservationStream, Sector
 from ersight.data.physics import Physics, as_physics
-from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Race
+from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event, Race
+from ersight.data.rules import physics_for
 from ersight.inference.tracker import BeliefStream
 from ersight.model.hmm import Model
-from ersight.model.states import fold
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.policy.advice.advise import advise_sectors
 from ersight.policy.advice.names import Drivers, check_unshared, spellings, told_apart
@@ -36,7 +37,8 @@ class Tracker:
 
     Args:
         drivers: The abbreviations or car numbers to advise. By default none, which is faster.
-        circuit: The circuit's name, for a model that was calibrated by circuit.
+        circuit: The circuit's name: for the event's rules, and for a model that was calibrated by circuit.
+            `feed_race` finds it itself.
     """
 
     def __init__(
@@ -51,9 +53,10 @@ class Tracker:
     ) -> None:
         self._drivers = set(spellings(drivers))
         self._policy, loaded = adviser_and_model(policy, model, advising=bool(self._drivers))
-        self._stream, self._beliefs = ObservationStream(zones, as_physics(physics)), BeliefStream(loaded)
-        self._stream.circuit = circuit
         self._names: dict[int, str] = {}
+        self._physics, self._circuit = as_physics(physics), circuit
+        self._stream, self._beliefs = ObservationStream(zones, self._physics), BeliefStream(loaded)
+        self._set_event(Event())
         self._told: dict[tuple[int, int], dict[str, Any]] = {}
 
     def feed(
@@ -78,7 +81,7 @@ class Tracker:
 
     def feed_race(self, race: Race, *, until: float = np.inf) -> pd.DataFrame:
         """Take all of a race so far, as `read_race` cleaned it, and return what is new by `until`."""
-        self._stream.circuit = self._stream.circuit or race.event.circuit
+        self._set_event(race.event)
         self._stream.add_status(columns_of(race.track_status))
         self._stream.add_samples(columns_of(race.car_data), cleaned=True)
         self._add_laps(columns_of(race.laps), cleaned=True)
@@ -94,6 +97,10 @@ class Tracker:
         check_unshared(self._drivers, names)
         self._names = names
         self._stream.add_laps(laps, cleaned=cleaned)
+
+    def _set_event(self, event: Event) -> None:
+        event = replace(event, circuit=self._circuit or event.circuit)
+        self._stream.set_event(event.circuit, physics_for(event, self._physics))
 
     def _tell(self, sectors: Iterable[Sector]) -> pd.DataFrame:
         news = []
@@ -114,7 +121,8 @@ class Tracker:
         rival = None if np.isnan(ahead) else self._beliefs.latest(int(ahead), sector.columns["time"][0])
         seen = ([] if rival is None else [rival]) + self._beliefs.cars[sector.car][-2:]
         columns = {name: np.concatenate([one.observations[name] for one in seen]) for name in sector.columns}
-        duels = duels_among(columns, fold(np.array([one.belief for one in seen])))
+        columns |= {name: np.array([one.row[name] for one in seen]) for name in seen[-1].row}
+        duels = duels_among(columns, np.concatenate([one.beliefs.states for one in seen]))
         advice = {name: values[0] for name, values in advise_sectors(policy, duels.take(_LAST)).items()}
         advice["rival"] = (
             "" if rival is None else told_apart(self._names).get(int(ahead), rival.row["driver"])

@@ -11,7 +11,7 @@ from ersight.data.arrays import Array, Columns, column
 from ersight.data.errors import InputError
 from ersight.data.measures.table import OBSERVABLES
 from ersight.data.sectors import CLEAN, SECTORS
-from ersight.inference.beliefs import MODE_COLUMNS
+from ersight.inference.belief_table import MODE_COLUMNS
 
 MOST_CAR_LAPS = 10_000
 """About six races. Every lap of every car is a figure."""

@@ -15,7 +15,7 @@ from ersight.inference.beliefs import infer
 from ersight.model.hmm import Model
 from ersight.policy.advice.advise import advice_table
 from ersight.policy.advice.names import names_of
-from ersight.policy.advice.rivals import duels_of, filtered_beliefs
+from ersight.policy.advice.rivals import duels_of
 from ersight.policy.store import Policy
 
 
@@ -40,8 +40,7 @@ def analyse(source: Source, model: Model, policy: Policy) -> Content:
     race = None if is_table(source) else read_race(source)
     table = observe(source if race is None else race)
     beliefs = infer(table, model)
-    duels = duels_of(table, filtered_beliefs(table, model))
-    names = names_of(table)
+    duels, names = duels_of(table, model), names_of(table)
     advice = advice_table(policy, duels, names)
     # The beliefs come last: their `trap` is the car's own, and the advice's is that of the car ahead.
     columns = {**duels.columns, **columns_of(advice.drop(columns="gap_ahead")), **columns_of(beliefs)}

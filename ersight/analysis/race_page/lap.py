@@ -8,7 +8,7 @@ from ersight.analysis.race_page.board import Board, runs
 from ersight.analysis.race_page.drawing import FIXED_AXIS, Json, View
 from ersight.analysis.race_page.profiles import Profiles
 from ersight.data.arrays import Array
-from ersight.data.measures.traces import CELLS
+from ersight.data.measures.grid import CELLS
 from ersight.data.physics import Physics
 from ersight.data.sectors import SECTORS
 from ersight.model.states import MODES

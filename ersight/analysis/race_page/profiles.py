@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ersight.data.arrays import Array, median
-from ersight.data.measures.baseline import Baseline
 from ersight.data.measures.energy import ENERGY_BASELINE_LAPS, LEAST_CELL_SHARE, power_profile
-from ersight.data.measures.table import memories
-from ersight.data.measures.traces import CELLS, race_traces
-from ersight.data.physics import Physics
+from ersight.data.measures.grid import CELLS
+from ersight.data.measures.table import race_view
 from ersight.data.race import Race
-from ersight.data.sectors import SECTORS, race_sectors
+from ersight.data.rules import physics_for
+from ersight.data.sectors import SECTORS
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +30,8 @@ class Profiles:
 
 def profiles_of(race: Race) -> Profiles | None:
     """Return a race's profiles, or None if it has no trace at all."""
-    rows = race_sectors(race)
-    traces = race_traces(race, rows, Physics())
-    baseline = Baseline.of(rows, traces, *memories(rows))
+    view = race_view(race, physics_for(race.event))
+    traces, baseline = view.traces, view.baseline()
     if not baseline.traced.any():
         return None
     power, used = power_profile(traces, baseline), baseline.traced[:, None]

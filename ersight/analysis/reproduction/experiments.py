@@ -7,7 +7,7 @@ import pandas as pd
 
 from ersight.analysis.reproduction import published
 from ersight.data.arrays import Array, columns_of
-from ersight.inference.beliefs import is_trap
+from ersight.inference.belief_table import is_trap
 from ersight.inference.evidence import Evidence
 from ersight.model import paper
 from ersight.model.states import CLIFF, DERATE, HARVEST, MODES, OVERRIDE, SHAPE, TYRES, fold

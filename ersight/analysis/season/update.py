@@ -34,8 +34,8 @@ from ersight.policy.learning.settings import MOST_RACES
 from ersight.policy.store import Policy, PolicyLike, load_policy, write_policy
 
 START = "start"
-FIRST_MODEL = "field-prior"
-"""The shipped `field` has seen some races already, and would score them too well."""
+FIRST_MODEL = "battery-prior"
+"""The shipped `battery` has seen some races already, and would score them too well."""
 RETRAINING_RACES = 500
 OBSERVATIONS_FILE = "observations.csv"
 
@@ -69,7 +69,7 @@ def update(
     the new one evaluates worse. `attrs["added"]` is false if the season had the race already.
 
     Args:
-        model, policy: Where a new season starts: by default "field-prior" and the shipped policy.
+        model, policy: Where a new season starts: by default "battery-prior" and the shipped policy.
         method: "map" or "nuts".
         races: How many simulated races the policy is retrained on.
     """

@@ -89,6 +89,6 @@ def _scope(event: Event) -> list[str]:
         notes.append(
             f"This is the {event.year} season, before the {RULES_YEAR} rules. The observables still hold, "
             "but these cars have no 350 kW motor and no Override, and DRS reads as deployment: "
-            "take the modes as a control, not as battery states."
+            "the charge means nothing, and the modes are a control, not battery states."
         )
     return notes

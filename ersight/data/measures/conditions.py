@@ -17,7 +17,13 @@ FUEL_SECONDS_PER_LAP = 0.01
 COARSE_SECONDS = 0.6
 """A trace whose samples are further apart is coarse, as in a 1 Hz feed."""
 
-TYPICAL_SCALE = {"deployed_scale": 0.3, "dv_scale": 6.0, "dt_scale": 0.3, "db_scale": 40.0}
+TYPICAL_SCALE = {
+    "deployed_scale": 0.3,
+    "dv_scale": 6.0,
+    "dt_scale": 0.3,
+    "db_scale": 40.0,
+    "punch_scale": 30.0,
+}
 """The spreads in real races, in the observables' units. A race starts from these, and so does a
 table without the columns."""
 SCALE_SECTORS = 200
@@ -28,10 +34,15 @@ SCALE_FLOOR = 0.15
 """In typical scales, added in quadrature: a quiet sector's noise must not be blown up into swings."""
 
 
+def wake_of(rows: Columns) -> Array:
+    """Return the strength of the wake in each sector, from 1 with no gap to 0 in clear air."""
+    first, last = (np.exp(-rows[gap] / WAKE_SECONDS) for gap in ("gap_at_start", "gap_ahead"))
+    return first_known((first + last) / 2, first, last, 0.0)
+
+
 def conditions(rows: Columns, traces: Traces, baseline: Baseline, physics: Physics) -> dict[str, Array]:
     """Return the covariates, each against the same baseline as the observables that it explains."""
-    first, last = (np.exp(-rows[gap] / WAKE_SECONDS) for gap in ("gap_at_start", "gap_ahead"))
-    wake = first_known((first + last) / 2, first, last, 0.0)
+    wake = wake_of(rows)
     usual_wake = median(baseline.past_trace("traced_wake", wake, ENERGY_BASELINE_LAPS))
     drag_mj = physics.drag_kg_per_m * np.vecdot(traces.flat_out_seconds, (traces.speed_kmh / KMH) ** 3) / 1e6
 
@@ -68,5 +79,6 @@ def scales(found: Columns, baseline: Baseline) -> dict[str, Array]:
         ),
         "dv_scale": np.where(traced, top_speed, scale("dv_scale", found["dv_trap"], ~traced, "_line")),
         "dt_scale": scale("dt_scale", found["dt_sector"]),
+        "punch_scale": scale("punch_scale", found["punch_kw"]),
         "db_scale": scale("db_scale", found["db_brake"]),
     }

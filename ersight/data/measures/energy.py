@@ -1,13 +1,13 @@
 """The physical observables, from the energy balance at full throttle."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ersight.data.arrays import Array, median, only_if, present, ratio, total
 from ersight.data.measures.baseline import Baseline
-from ersight.data.measures.traces import CELLS, Traces
+from ersight.data.measures.grid import CELLS, around
+from ersight.data.measures.traces import Traces
 
 PHYSICAL_OBSERVABLES = ("deployed_mj", "starved_seconds", "coasting_seconds")
 
@@ -45,23 +45,25 @@ class PowerProfile(NamedTuple):
 def power_profile(traces: Traces, baseline: Baseline) -> PowerProfile:
     """Return each sector's electric power beside the driver's usual."""
     flat_out = traces.flat_out_seconds > LEAST_CELL_SHARE * traces.seconds
-    seconds = _around(traces.flat_out_seconds, SMOOTHING_CELLS)
-    power = ratio(_around(traces.electric_kj, SMOOTHING_CELLS), seconds * flat_out)
+    seconds = around(traces.flat_out_seconds, SMOOTHING_CELLS)
+    power = ratio(around(traces.electric_kj, SMOOTHING_CELLS), seconds * flat_out)
     own = median(baseline.past_trace("power", power, ENERGY_BASELINE_LAPS))
     field = median(baseline.field.recall("power", power, baseline.traced, FIELD_SECTORS))
     both = np.minimum(own, field)
     lost = (both > LOST_KW) & (power < np.minimum(both - LOST_KW, LEFT_SHARE * both))
     lost |= (np.maximum(own, field) > STRONG_KW) & (power < WEAK_KW)
-    lagging = _around(power > CATCH_UP_KW, CATCH_UP_CELLS) > 0
+    lagging = around(power > CATCH_UP_KW, CATCH_UP_CELLS) > 0
     return PowerProfile(power, own, lost & ~lagging)
 
 
-def physical_observables(traces: Traces, baseline: Baseline, telemetry: Array) -> dict[str, Array]:
+def physical_observables(
+    traces: Traces, profile: PowerProfile, baseline: Baseline, telemetry: Array
+) -> dict[str, Array]:
     """Return the three observables in the rows that have `telemetry`, and NaN in the others."""
-    power, usual, starved = power_profile(traces, baseline)
+    power, usual, starved = profile
     extra_kj = (power - usual) * traces.flat_out_seconds
     # A sector line is no end of a run: nothing fades there, so a straight across it loses nothing.
-    weight = _around(present(extra_kj), TAPER_CELLS) / _around(np.ones(CELLS), TAPER_CELLS)
+    weight = around(present(extra_kj), TAPER_CELLS) / around(np.ones(CELLS), TAPER_CELLS)
     coasting = traces.coasting_seconds.sum(axis=-1)
     usual_coasting = median(baseline.past_trace("coasting", coasting, ENERGY_BASELINE_LAPS))
     found = {
@@ -70,13 +72,3 @@ def physical_observables(traces: Traces, baseline: Baseline, telemetry: Array) -
         "coasting_seconds": coasting - usual_coasting,
     }
     return {name: only_if(telemetry, values) for name, values in found.items()}
-
-
-def _around(values: Array, cells: int) -> Array:
-    """Return the sum over an odd number of cells, centred on each."""
-    return values @ _band(cells)
-
-
-@cache
-def _band(cells: int) -> Array:
-    return np.tri(CELLS, k=cells // 2) - np.tri(CELLS, k=-(cells // 2) - 1)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ersight.data.arrays import Array, Columns, mean, median, only_if, present, ratio
 from ersight.data.measures.baseline import Baseline
-from ersight.data.measures.traces import CELLS, STRAIGHT_KMH, Traces
+from ersight.data.measures.grid import CELLS
+from ersight.data.measures.traces import STRAIGHT_KMH, Traces
 
 PAPER_OBSERVABLES = ("dv_trap", "dt_sector", "db_brake", "speed_var", "aero", "clip_fraction")
 

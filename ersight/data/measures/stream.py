@@ -20,7 +20,9 @@ from ersight.data.cleaning.alignment.running import RunningAlignment
 from ersight.data.cleaning.alignment.witness import Witness
 from ersight.data.cleaning.laps import without_filled_traps
 from ersight.data.cleaning.tyres import tyres_at_stops
-from ersight.data.measures.table import measure
+from ersight.data.measures.ledger.work import Work, has_span, work_in
+from ersight.data.measures.memory import Memories
+from ersight.data.measures.table import View, measure
 from ersight.data.measures.tapes import (
     ALIGNED_CHANNELS,
     CHANNELS,
@@ -72,9 +74,15 @@ class ObservationStream:
         self._changes: list[tuple[float, str]] = []
         self._status: Columns = {"Time": np.empty(0), "Status": np.empty(0, dtype=object)}
         self._crossings = [Tape(np.empty((2, 0))) for _ in range(SECTORS)]
-        self._memories: defaultdict[tuple[int, ...], dict[str, Tape]] = defaultdict(dict)
+        self._memories: defaultdict[tuple[int, object], dict[str, Tape]] = defaultdict(dict)
         self._done: list[_Done] = []
         self._alignment = RunningAlignment()
+
+    def set_event(self, circuit: str, physics: Physics) -> None:
+        """Say where the race is run, and under which rules. Sectors measured otherwise are taken back."""
+        if (circuit, physics) != (self.circuit, self.physics):
+            self.circuit, self.physics = circuit, physics
+            self._undo_from(0)
 
     def add_laps(self, laps: Columns, *, cleaned: bool = False) -> None:
         """Take laps, whole or in part. Those of a `cleaned` race replace all that a car had."""
@@ -182,8 +190,11 @@ class ObservationStream:
             traces = trace(samples, row["start"], row["time"], self.physics.mass_on(row["lap"]), self.physics)
         else:
             traces = Traces.blank(1)
-        own, everyone = (RollingMemory(self._memories[key], written) for key in ((number, sector), (sector,)))
-        columns = measure(row, traces, own, everyone, self.zones, self.physics)
+        spanned = has_span(row)[0] and len(samples["Speed"])
+        work = work_in(samples, row["start"], row["time"]) if spanned else Work.blank(1)
+        groups = ((number, sector), sector, number, row["team"][0] or number, None)
+        memories = Memories(*(RollingMemory(self._memories[key], written) for key in enumerate(groups)))
+        columns = measure(View(row, traces, work, memories), self.zones, self.physics)
         car.gaps.append(row["gap_ahead"][0])
         self._done.append(_Done(order, car, written))
         self._schedule(car)

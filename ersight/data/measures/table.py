@@ -1,19 +1,24 @@
 """The observation table: one row for each driver and sector, and all that a model reads."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ersight.data import limits
-from ersight.data.arrays import Array, Columns
+from ersight.data.arrays import Array, Columns, only_if
 from ersight.data.errors import InputError
 from ersight.data.files.cells import DRIVER_NUMBER, FLAG, FRACTION, GAP, NUMBER, SCALE, SECONDS, TEXT, whole
 from ersight.data.files.tables import Schema
 from ersight.data.measures.baseline import Baseline
 from ersight.data.measures.conditions import TYPICAL_SCALE, conditions, scales
-from ersight.data.measures.energy import PHYSICAL_OBSERVABLES, physical_observables
-from ersight.data.measures.memory import Memory, TableMemory
+from ersight.data.measures.detection import detection_gap
+from ersight.data.measures.energy import PHYSICAL_OBSERVABLES, physical_observables, power_profile
+from ersight.data.measures.ledger.accounts import LEDGER_COLUMNS, ledger_columns, ledger_of
+from ersight.data.measures.ledger.deployment import DEPLOYMENT_OBSERVABLES, deployment_observables
+from ersight.data.measures.ledger.work import Work, race_work
+from ersight.data.measures.memory import Memories, TableMemory
 from ersight.data.measures.paper_six import PAPER_OBSERVABLES, paper_observables
 from ersight.data.measures.traces import Traces, race_traces
 from ersight.data.measures.traffic import road_gaps
@@ -22,7 +27,7 @@ from ersight.data.race import Race
 from ersight.data.sectors import CLEAN, SECTORS, WET, check_size, race_sectors
 
 KEYS = ("driver_number", "lap", "sector")
-OBSERVABLES = (*PAPER_OBSERVABLES, *PHYSICAL_OBSERVABLES)
+OBSERVABLES = (*PAPER_OBSERVABLES, *PHYSICAL_OBSERVABLES, *DEPLOYMENT_OBSERVABLES)
 DECIMALS = 6
 """Observables are rounded, so that a table gives the same beliefs after a trip through CSV."""
 
@@ -51,6 +56,11 @@ OBSERVATIONS = Schema(
         **dict.fromkeys(("fresh_tyres", "coarse"), FLAG),
         **dict.fromkeys(TYPICAL_SCALE, SCALE),
         "wet": FLAG,
+        "team": TEXT,
+        "gap_detection": GAP,
+        **dict.fromkeys((*DEPLOYMENT_OBSERVABLES, *LEDGER_COLUMNS), NUMBER),
+        "unseen": FRACTION,
+        "store_mj": SCALE,
         "mode": TEXT,  # the truth, where a table knows it
     },
     required=KEYS,
@@ -60,29 +70,52 @@ OBSERVATIONS = Schema(
 
 def observe_race(race: Race, zones: Collection[int] | None, physics: Physics) -> pd.DataFrame:
     """Return a race's observation table."""
+    return pd.DataFrame(measure(race_view(race, physics), zones, physics))
+
+
+class View(NamedTuple):
+    """Some sectors, with their telemetry and their past."""
+
+    rows: Columns
+    traces: Traces
+    work: Work
+    memories: Memories
+
+    def baseline(self) -> Baseline:
+        """Return what the sectors are compared with."""
+        return Baseline.of(self.rows, self.traces, self.memories.own, self.memories.field)
+
+
+def race_view(race: Race, physics: Physics) -> View:
+    """Return all of a race's sectors."""
     rows = race_sectors(race)
     rows |= road_gaps(rows) | {"circuit": np.full(len(rows["lap"]), race.event.circuit, dtype=object)}
-    own, field = memories(rows)
-    return pd.DataFrame(measure(rows, race_traces(race, rows, physics), own, field, zones, physics))
-
-
-def memories(rows: Columns) -> tuple[Memory, Memory]:
-    """Return the driver's own memory and the field's, over a whole race."""
     car, lap, sector = (rows[name] for name in KEYS)
     # A sector without a time stands where its car was last seen, so that it cannot see ahead.
     clock = pd.Series(rows["time"]).groupby(car).ffill().fillna(-np.inf).to_numpy()
-    return TableMemory.of(car * SECTORS + sector, lap), TableMemory.of(sector, clock, lap, car)
+    team = np.where(rows["team"] == "", -1 - car, pd.factorize(rows["team"])[0])
+    memories = Memories(
+        own=TableMemory.of(car * SECTORS + sector, lap),
+        field=TableMemory.of(sector, clock, lap, car),
+        car=TableMemory.of(car, lap, sector),
+        team=TableMemory.of(team, clock, lap, sector, car),
+        everyone=TableMemory.of(np.zeros_like(car), clock, lap, sector, car),
+    )
+    return View(rows, race_traces(race, rows, physics), race_work(race, rows), memories)
 
 
-def measure(
-    rows: Columns, traces: Traces, own: Memory, field: Memory, zones: Collection[int] | None, physics: Physics
-) -> dict[str, Array]:
-    """Return the columns of the observation table for some sectors, given their past."""
-    baseline = Baseline.of(rows, traces, own, field)
+def measure(view: View, zones: Collection[int] | None, physics: Physics) -> dict[str, Array]:
+    """Return the columns of the observation table for some sectors."""
+    (rows, traces, work, memories), baseline = view, view.baseline()
+    profile, ledger = power_profile(traces, baseline), ledger_of(rows, work, baseline, memories, physics)
     found = paper_observables(rows, traces, baseline, zones)
-    found |= physical_observables(traces, baseline, found["telemetry"])
+    found |= physical_observables(traces, profile, baseline, found["telemetry"])
+    deployment = deployment_observables(work, ledger, profile.starved, baseline)
+    found |= {name: only_if(found["telemetry"], values) for name, values in deployment.items()}
     found |= conditions(rows, traces, baseline, physics)
     found |= scales(found, baseline)
+    found |= ledger_columns(rows, ledger, baseline, memories, physics)
+    found["gap_detection"] = detection_gap(rows, work, baseline.traced, memories, physics)
     why_not = np.where(baseline.wet, WET, "invalid")
     status = np.where(baseline.clean | (rows["status"] != CLEAN), rows["status"], why_not)
     rounded = {name: values.astype(float).round(DECIMALS) for name, values in found.items()}
@@ -115,4 +148,6 @@ def complete_table(table: pd.DataFrame, origin: str) -> pd.DataFrame:
     names = full.get("driver", pd.Series("", index=full.index))
     names = names.where(names != "").groupby(full["driver_number"]).transform("first")
     full["driver"] = names.where(names.notna(), full["driver_number"].astype(str))
-    return full.fillna({name: "" for name in ("status", "compound", "circuit", "mode") if name in full})
+    return full.fillna(
+        {name: "" for name in ("status", "compound", "circuit", "team", "mode") if name in full}
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ersight.data.arrays import Array, Columns, present
 from ersight.data.cleaning.samples import LOOK_BACK_SECONDS, sound_samples
+from ersight.data.measures.memory import summable
 from ersight.data.race import LAPS, POSITION
 
 CHANNELS = ("SessionTime", "Speed", "Throttle", "Brake", *POSITION)
@@ -61,6 +62,16 @@ class RollingMemory:
             tape.append(values[0])
             self.written.append(tape)
         return past[None]
+
+    def total(self, name: str, values: Array, usable: Array) -> Array:
+        """See `Memory.total`. It also remembers the row."""
+        if name not in self.tapes:
+            self.tapes[name] = Tape(np.zeros((*values.shape[1:], 1)))
+        tape = self.tapes[name]
+        if usable[0]:
+            tape.append(tape.last(1)[..., 0] + summable(values[0]))
+            self.written.append(tape)
+        return np.moveaxis(tape.last(1), -1, 0).copy()
 
 
 class Samples:

@@ -5,12 +5,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ersight.data.arrays import Array, Columns, columns_of, only_if, ratio
-from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
+from ersight.data.measures.grid import CELLS, at_edges, knots_of, running_total
 from ersight.data.physics import KMH, Physics
 from ersight.data.race import Race
 from ersight.data.sectors import CLEAN
 
-CELLS = 60
 FULL_THROTTLE = 98.0
 FLAT_OUT_THROTTLE = 95.0
 """For the energy balance. Some cars' sensors top out at 98, and flicker below it."""
@@ -72,10 +71,10 @@ def race_traces(race: Race, rows: Columns, physics: Physics) -> Traces:
 
 def trace(samples: Columns, start: Array, end: Array, mass_kg: Array, physics: Physics) -> Traces:
     """Return the traces of one car's sectors. No sample after a sector's end enters its trace."""
-    time, speed, throttle, brake, known = _knots(samples, start, end)
+    time, speed, throttle, brake, known, _ = knots_of(samples, start, end)
     before, after = speed[:, :-1], speed[:, 1:]
     step, pace = time[:, 1:] - time[:, :-1], (after + before) / 2
-    distance = _running_total(pace / KMH * step)
+    distance = running_total(pace / KMH * step)
 
     next_brake = np.minimum.accumulate(np.where(brake, time, np.inf)[:, ::-1], axis=-1)[:, :0:-1]
     # A step counts as far as the guard, so that the same stretch counts at any sample rate.
@@ -98,8 +97,8 @@ def trace(samples: Columns, start: Array, end: Array, mass_kg: Array, physics: P
     hole = step - sampled
     sound = (hole.max(axis=-1) <= LONGEST_HOLE_SECONDS) & (hole.sum(axis=-1) <= MOST_UNKNOWN * (end - start))
     sound &= speed.min(axis=-1) > STANDING_KMH
-    at_knots = np.concatenate([speed[None], _running_total(np.array(list(amounts.values())))])
-    edges = _at_edges(distance, at_knots) * only_if(sound, 1.0)[:, None]
+    at_knots = np.concatenate([speed[None], running_total(np.array(list(amounts.values())))])
+    edges = at_edges(distance, at_knots) * only_if(sound, 1.0)[:, None]
     return Traces(
         length_m=only_if(sound, distance[:, -1]),
         sample_seconds=only_if(sound, ratio(sampled.sum(axis=-1), (sampled > 0).sum(axis=-1))),
@@ -108,59 +107,6 @@ def trace(samples: Columns, start: Array, end: Array, mass_kg: Array, physics: P
         speed_kmh=(edges[0, :, 1:] + edges[0, :, :-1]) / 2,
         **dict(zip(amounts, edges[1:, :, 1:] - edges[1:, :, :-1], strict=True)),
     )
-
-
-def _knots(samples: Columns, start: Array, end: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """Return time, speed, throttle and brake `[sectors, knots]`, and which steps between them are known.
-
-    The first knot is the sector's start, then come its samples, and the rest repeat its end. A step
-    that crosses a line is split there. The earlier sector cannot wait for the next sample, so its
-    share goes on at the last acceleration.
-    """
-    clock = samples["AlignedTime"]
-    first, last = clock.searchsorted(start, "right") - 1, clock.searchsorted(end, "right") - 1
-    place = first[:, None] + np.arange((last - first).max() + 2)
-    after_end = place > last[:, None]
-    held = np.maximum(np.minimum(place, last[:, None]), 0)
-    sampled_at = clock[held]
-    time = np.where(after_end, end[:, None], sampled_at)
-    speed = np.where(after_end, _speed_at(samples, held[:, -1], end)[:, None], samples["Speed"][held])
-    share = (start - sampled_at[:, 0]) / np.clip(time[:, 1] - sampled_at[:, 0], 1e-9, np.inf)
-    time[:, 0] = start
-    speed[:, 0] += np.clip(share, 0.0, 1.0) * (speed[:, 1] - speed[:, 0])
-    known = (time[:, 1:] - sampled_at[:, :-1] <= LONGEST_STEP_SECONDS) & (place[:, :-1] >= 0)
-    return time, speed, samples["Throttle"][held], samples["Brake"][held] > 0, known
-
-
-def _speed_at(samples: Columns, latest: Array, time: Array) -> Array:
-    """Return the speed at `time`, going on for up to a second as over the second before `latest`."""
-    clock, speed = samples["AlignedTime"], samples["Speed"]
-    earlier = np.maximum(clock.searchsorted(clock[latest] - 0.6, "right") - 1, 0)
-    span = clock[latest] - clock[earlier]
-    rate = (speed[latest] - speed[earlier]) / np.where(
-        (span > 0) & (span <= LONGEST_STEP_SECONDS), span, np.inf
-    )
-    return np.clip(speed[latest] + rate * np.clip(time - clock[latest], 0.0, 1.0), 1.0, np.inf)
-
-
-def _running_total(steps: Array) -> Array:
-    totals = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1))
-    np.add.accumulate(steps, axis=-1, out=totals[..., 1:])
-    return totals
-
-
-def _at_edges(distance: Array, at_knots: Array) -> Array:
-    """Return quantities `[quantities, sectors, knots]` at the edges of each sector's equally long cells."""
-    sectors, knots = distance.shape
-    cell = (distance / np.maximum(distance[:, -1:], 1e-9) * CELLS).ravel()
-    row = np.arange(sectors)[:, None]
-    # Counting the knots up to each edge is a searchsorted for every row at once.
-    bins = row * (CELLS + 1) + np.ceil(cell).astype(int).reshape(distance.shape)
-    up_to_edge = np.bincount(bins.ravel(), minlength=row.size * (CELLS + 1)).cumsum().reshape(sectors, -1)
-    left = np.minimum(up_to_edge - 1, (row + 1) * knots - 2)
-    weight = (np.arange(CELLS + 1) - cell[left]) / np.maximum(cell[left + 1] - cell[left], 1e-12)
-    low, high = (at_knots.reshape(len(at_knots), -1).take(side, axis=1) for side in (left, left + 1))
-    return low + weight * (high - low)
 
 
 def _brake_point(speed: Array, brake: Array, distance: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The three hidden chains and the forward algorithm, in PyTensor.
+"""The hidden chains and the forward algorithm, in PyTensor.
 
 A chain is its matrices `[kinds, from, to]`, and the kind that leads into each of `[steps, cars]`.
 """
@@ -14,6 +14,7 @@ from pytensor.link.vm import VMLinker
 
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError
+from ersight.inference.crosscheck.charge import charge_moves, log_mode_odds
 from ersight.inference.crosscheck.grid import Grid
 from ersight.model.hmm import Model
 from ersight.model.priors import Params
@@ -41,27 +42,36 @@ def log_likelihood(model: Model, params: Params, grid: Grid, emissions: list[Any
     The recursion stays in logarithms, so unlike a scaled one it needs no floor against underflow.
     """
     steps, cars = grid.shape
-    emitted = pt.broadcast_to(sum(emissions), (*model.initial.shape, steps, cars)).dimshuffle(3, 0, 1, 2, 4)
-    forward = _log(pt.as_tensor(model.initial))[..., None] + emitted[0]
+    emitted = pt.moveaxis(pt.broadcast_to(sum(emissions), (*model.start.shape, steps, cars)), -2, 0)
+    forward = _log(pt.as_tensor(model.start))[..., None] + emitted[0]
     if steps > 1:
         chains = [_chain(part, params, grid) for part in model.transitions]
-        moves = [_log(matrices)[kind[1:]].dimshuffle(0, 2, 3, 1) for matrices, kind in chains]
+        moves = [_log(matrices)[kind].dimshuffle(0, 2, 3, 1) for matrices, kind in chains]
+        if model.store:
+            moves[0] = moves[0][:, None] + log_mode_odds(params, grid)[:, :, None]
+            moves[0] -= _log_sum(moves[0], 3)[:, :, :, None]
+        charge = [_log(charge_moves(params, grid))[:-1]] if model.store else []
         forward = pytensor.scan(
-            _advance,
-            [*moves, emitted[1:]],
+            _advance_with_charge if model.store else _advance,
+            [*charge, *(move[1:] for move in moves), emitted[1:]],
             [forward],
             n_steps=steps - 1,
             mode=AS_WRITTEN,
             return_updates=False,
         )[-1]
-    return _log_sum(forward, (0, 1, 2)).sum()
+    return _log_sum(forward, tuple(range(model.start.ndim))).sum()
 
 
 def _advance(mode: Any, override: Any, tyre: Any, emitted: Any, forward: Any) -> Any:
-    """Return log P(observations so far, state) `[mode, override, tyre, cars]`, one sector later."""
-    forward = _log_sum(forward[:, None] + mode[:, :, None, None], 0)
-    forward = _log_sum(forward[:, :, None] + override[:, :, None], 1)
-    return _log_sum(forward[:, :, :, None] + tyre, 2) + emitted
+    """Return log P(observations so far, state) `[..., mode, override, tyre, cars]`, one sector later."""
+    forward = _log_sum(forward[..., None, :, :, :] + mode[..., None, None, :], -5)
+    forward = _log_sum(forward[..., None, :, :] + override[:, :, None], -4)
+    return _log_sum(forward[..., None, :] + tyre, -3) + emitted
+
+
+def _advance_with_charge(charge: Any, mode: Any, override: Any, tyre: Any, emitted: Any, forward: Any) -> Any:
+    forward = _log_sum(forward[:, None] + charge[:, :, None, None, None], 0)
+    return _advance(mode, override, tyre, emitted, forward)
 
 
 def _chain(part: Part, params: Params, grid: Grid) -> Chain:
@@ -70,12 +80,12 @@ def _chain(part: Part, params: Params, grid: Grid) -> Chain:
     if type(part) is OverrideByGap:
         return _override_by_gap(part, params, grid)
     if type(part) is OverrideAtLine:
-        return _override_at_line(params, grid)
+        return _override_at_line(part, params, grid)
     if type(part) is TyreChain:
         return _tyres(part, params, grid)
     raise InputError(
         "The cross-check has no PyMC version of this model's transitions. "
-        "Use field, paper, or a folder that calibrate wrote."
+        "Use battery, field, paper, or a folder that calibrate wrote."
     )
 
 
@@ -100,18 +110,19 @@ def _override_by_gap(part: OverrideByGap, params: Params, grid: Grid) -> Chain:
             matrices.append([[1 - deploy, 0.0, deploy], [earn, 1 - earn, 0.0], [earn, 1 - earn, 0.0]])
         else:
             matrices.append([[1 - deploy, deploy], [earn, 1 - earn]])
-    return _tensor(matrices), _unknown_close_or_wide(grid)
+    return _tensor(matrices), _unknown_close_or_wide(grid.sector_before("gap_ahead"))
 
 
-def _override_at_line(params: Params, grid: Grid) -> Chain:
+def _override_at_line(part: OverrideAtLine, params: Params, grid: Grid) -> Chain:
     deploy = params["p_deploy"]
     matrices: list[Any] = [[[earn, 1 - earn], [earn, 1 - earn]] for earn in P_EARN_AT_LINE]
     matrices.append([[1 - deploy, deploy], [0.0, 1.0]])
-    return _tensor(matrices), np.where(grid.numbers("sector") == 1, _unknown_close_or_wide(grid), 3)
+    detected = grid.numbers("gap_detection")
+    gap = np.where(part.at_detection & ~np.isnan(detected), detected, grid.sector_before("gap_ahead"))
+    return _tensor(matrices), np.where(grid.numbers("sector") == 1, _unknown_close_or_wide(gap), 3)
 
 
-def _unknown_close_or_wide(grid: Grid) -> Array:
-    gap = grid.sector_before("gap_ahead")
+def _unknown_close_or_wide(gap: Array) -> Array:
     return np.select([gap < CLOSE_SECONDS, gap >= CLOSE_SECONDS], [1, 2], 0)
 
 

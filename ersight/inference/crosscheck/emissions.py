@@ -1,6 +1,6 @@
 """Each factor's log density in PyTensor, as `[mode, override, tyre, steps, cars]`.
 
-An axis of the state that a factor ignores has size 1.
+An axis of the state that a factor ignores has size 1. One that depends on the charge has it first.
 """
 
 import math
@@ -12,13 +12,12 @@ import pytensor.tensor as pt
 
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError
-from ersight.data.measures.conditions import TYPICAL_SCALE
 from ersight.inference.crosscheck.grid import Grid
 from ersight.model.factors.base import IMPOSSIBLE, Factor
-from ersight.model.factors.binned import Aero, Binned
+from ersight.model.factors.binned import GIVEN_ABOVE, Aero, Binned
 from ersight.model.factors.continuous import Continuous
 from ersight.model.factors.correlated import Correlated
-from ersight.model.factors.terms import Effect
+from ersight.model.factors.terms import USUAL_UNIT, Effect
 from ersight.model.priors import Params
 
 
@@ -34,13 +33,13 @@ def log_emission(factor: Factor, params: Params, grid: Grid) -> Any:
         return _correlated(factor, params, grid)
     raise InputError(
         f"The cross-check has no PyMC version of the factor for {' and '.join(factor.columns)}. "
-        "Use field, paper, or a folder that calibrate wrote."
+        "Use battery, field, paper, or a folder that calibrate wrote."
     )
 
 
 def _binned(factor: Binned, params: Params, grid: Grid, values: Array) -> Any:
     edges_reached = (values[..., None] >= np.array(factor.edges)).sum(axis=-1)
-    context = grid.numbers(factor.given) == 1 if factor.given else np.zeros(grid.shape)
+    context = grid.numbers(factor.given) > GIVEN_ABOVE if factor.given else np.zeros(grid.shape)
     cell = factor.row[..., context.astype(int)] * (len(factor.edges) + 1) + edges_reached
     chosen = pt.log(params[factor.column]).ravel()[cell.ravel()]
     return chosen.reshape(cell.shape) * _present(values)
@@ -109,7 +108,7 @@ def _effect(effect: Effect, params: Params) -> Any:
 
 
 def _unit(unit: str | float, grid: Grid) -> Array:
-    return grid.numbers(unit, TYPICAL_SCALE[unit]) if isinstance(unit, str) else np.full(grid.shape, unit)
+    return grid.numbers(unit, USUAL_UNIT[unit]) if isinstance(unit, str) else np.full(grid.shape, unit)
 
 
 def _present(values: Array) -> Array:

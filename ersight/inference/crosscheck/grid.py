@@ -27,6 +27,10 @@ class Grid:
         """Return a column as it was in the car's previous sector."""
         return self._spread(self._shifted(name, ["race", "driver_number"]))
 
+    def says(self, name: str, text: str) -> Array:
+        """Return where a column of text holds `text`."""
+        return np.asarray(self._spread(self._column(name) == text) == 1)
+
     def at_circuit(self, circuit: str, among: Sequence[str]) -> Array:
         """Return where the race is at one of a model's circuits, under any spelling."""
         names = self._column("circuit").map(lambda name: same_circuit(str(name), among))

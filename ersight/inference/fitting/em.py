@@ -34,9 +34,12 @@ class Expectation(NamedTuple):
 
     log_likelihood: float
     weights: Array
-    """The smoothed beliefs, as `[mode, override, tyre, rows]`."""
+    """The smoothed beliefs, as `[mode, override, tyre, rows]` after any charge."""
     moves: list[Array]
     """For each part of the state, the expected moves `[kinds, from, to]`."""
+    by_row: tuple[Array, ...] = ()
+    """With a battery: the expected moves of the charge and of the mode, in the shapes that `Store` gives
+    their chances; and `[kinds, rows]`, which is 1 for the kind of mode matrix that leads into a row."""
 
 
 class Climb(NamedTuple):
@@ -54,13 +57,24 @@ def expect(evidence: Evidence, params: Params) -> Expectation:
     log_likelihood, smoothed = forward_backward(
         chain, evidence.log_likelihood(params), evidence.sequences.real
     )
-    joint = smoothed.moves.reshape(-1, *model.initial.shape, *model.initial.shape)
-    moves = []
-    for part, kinds, sums in zip(model.transitions, evidence.combinations.T, ("ad", "be", "cf"), strict=True):
-        moves.append(np.zeros(part.matrices(params, np).shape))
-        np.add.at(moves[-1], kinds, np.einsum(f"kabcdef->k{sums}", joint))
-    weights = smoothed.belief.swapaxes(0, 1).reshape(*model.initial.shape, -1)
-    return Expectation(log_likelihood, weights, moves)
+    weights = smoothed.belief.swapaxes(0, 1).reshape(*model.start.shape, -1)
+    shape, kinds = model.initial.shape, evidence.combinations
+    by_row: tuple[Array, ...] = ()
+    if model.store is None:
+        joint = smoothed.moves.reshape(-1, *shape, *shape)
+        counts = [np.einsum(f"kabcdef->k{sums}", joint) for sums in ("ad", "be", "cf")]
+    else:
+        charge, mode, rest = (part.reshape(-1, *part.shape[2:]) for part in smoothed.moves)
+        kinds, joint = kinds[evidence.kind.ravel()], rest.reshape(-1, *shape[1:], *shape[1:])
+        # The mode's moves depend on the charge, so they are counted by row and not by kind.
+        counts = [0 * mode[:, 0], *(np.einsum(f"kbcef->k{sums}", joint) for sums in ("be", "cf"))]
+        through = np.roll(charge, -evidence.sequences.cars, axis=0)
+        mode_kind = np.eye(len(model.transitions.mode.matrices(params, np)))[kinds[:, 0]]
+        by_row = tuple(np.moveaxis(part, 0, -1) for part in (through, mode, mode_kind))
+    moves = [np.zeros(part.matrices(params, np).shape) for part in model.transitions]
+    for total, kind, count in zip(moves, kinds.T, counts, strict=True):
+        np.add.at(total, kind, count)
+    return Expectation(log_likelihood, weights, moves, by_row)
 
 
 def run_em(races: Sequence[Evidence], progress: Progress = quietly) -> Climb:
@@ -101,7 +115,7 @@ class _Maximiser:
     def __init__(self, coordinates: Coordinates, races: Sequence[Evidence]) -> None:
         self.coordinates, self.model, self.races = coordinates, races[0].model, races
         self.rows = max(race.kind.size for race in races)
-        self.prepared = [self._padded(race.prepared) for race in races]
+        self.prepared = [self._padded((race.prepared, race.flows)) for race in races]
         self.energy = compiled(jax.value_and_grad(self._expected_potential))
         self.root = np.empty((0, 0))
 
@@ -109,12 +123,11 @@ class _Maximiser:
         """Return a point at which the expected log posterior is no lower than at `x`."""
         model, params = self.model, self.coordinates.params(x)
         solved: dict[str, Array] = {}
-        for k, part in enumerate(model.transitions):
+        for k, part in list(enumerate(model.transitions))[1 if model.store else 0 :]:
             solved |= part.update(params, np.sum([one.moves[k] for one in expected], axis=0), model.priors)
+        states = [one.weights.sum(axis=0) if model.store else one.weights for one in expected]
         for k, factor in enumerate(model.factors):
-            weighted = [
-                (race.prepared[k], one.weights) for race, one in zip(self.races, expected, strict=True)
-            ]
+            weighted = [(race.prepared[k], one) for race, one in zip(self.races, states, strict=True)]
             solved |= factor.update(weighted, model.priors)
         x = self.coordinates.flatten(params | solved)
         rest = self.coordinates.places(set(params) - set(solved))
@@ -122,7 +135,7 @@ class _Maximiser:
             return x
 
         by_race = [
-            (prepared, self._padded(one.weights), one.moves)
+            (*prepared, *self._padded((one.weights, one.by_row)), one.moves)
             for prepared, one in zip(self.prepared, expected, strict=True)
         ]
 
@@ -155,13 +168,23 @@ class _Maximiser:
 
         return jax.device_put(jax.tree.map(pad, arrays))
 
-    def _expected_potential(self, x: Any, prepared: Sequence[Prepared], weights: Any, moves: Any) -> Any:
+    def _expected_potential(
+        self, x: Any, prepared: Sequence[Prepared], flows: Prepared, weights: Any, by_row: Any, moves: Any
+    ) -> Any:
         """Return one race's term of minus the expected log posterior, with its share of the prior."""
         model, params = self.model, self.coordinates.params(x, jnp)
         log_emission = model.log_emission(params, prepared, jnp)
-        unseen = tuple(axis for axis in range(3) if log_emission.shape[axis] == 1)
+        unseen = tuple(axis for axis in range(model.start.ndim) if log_emission.shape[axis] == 1)
         total = self.coordinates.log_prior(x, jnp) / len(self.races)
         total += (weights.sum(unseen, keepdims=True) * log_emission).sum()
-        for part, counts in zip(model.transitions, moves, strict=True):
-            total += (counts * jnp.log(jnp.maximum(part.matrices(params, jnp), 1e-300))).sum()
+        chances = [part.matrices(params, jnp) for part in model.transitions]
+        if model.store:
+            # A row of padding has no kind. Any matrix does for it, since it counts no move.
+            usual = jnp.einsum("kij,kr->ijr", chances[0], by_row[2]) + (1 - by_row[2].sum(axis=0))
+            chances += [
+                model.store.moves(params, flows, jnp),
+                model.store.mode_moves(params, flows, usual, jnp),
+            ]
+        for chance, counts in zip(chances, (*moves, *by_row[:2]), strict=True):
+            total += (counts * jnp.log(jnp.maximum(chance, 1e-300))).sum()
         return -total

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 
 from ersight.model.hmm import Model
 from ersight.model.priors import Params
-from ersight.model.program import Batch
+from ersight.model.program import Batch, hidden_of
 
 Moves: TypeAlias = tuple[Any, ...]
-"""For each part of the state, its matrices `[steps, from, to, cars]`."""
+"""For each part of the state, its matrices as `Hidden` has them."""
 
 _LEAST_LOG_RATIO = -600.0
 """No state is ruled out by more, so that the forward pass cannot underflow."""
@@ -22,29 +22,19 @@ _LEAST_LOG_RATIO = -600.0
 
 def log_likelihood(model: Model, params: Params, batch: Batch) -> Any:
     """Return each car's log likelihood `[cars]`."""
-    _, steps, cars = batch.kinds.shape
-    log_emission = model.log_emission(params, batch.prepared, jnp)
-    # A part of the state that nothing observed depends on sums to 1, whatever its chain.
-    seen = [axis for axis in range(3) if log_emission.shape[axis] > 1]
-    if not seen:
-        return log_emission.reshape(steps, cars).sum(axis=0)
-    initial = model.initial.sum(axis=tuple({0, 1, 2} - set(seen)))
-    moves = []
-    for axis in seen:
-        matrices = model.transitions[axis].matrices(params, jnp)
-        chosen = jax.nn.one_hot(batch.kinds[axis, 1:], len(matrices), dtype=matrices.dtype)
-        moves.append(jnp.einsum("tbk,kij->tijb", chosen, matrices))
-    by_step = jnp.moveaxis(log_emission.reshape(*initial.shape, steps, cars), -2, 0)
-    return _sum_out(jnp.asarray(initial)[..., None], tuple(moves), by_step)
+    start, moves, log_emission = hidden_of(model, params, batch)
+    if not moves:
+        return log_emission.sum(axis=0)
+    return _sum_out(jnp.asarray(start)[..., None], moves, log_emission)
 
 
 def _stages(move: Moves, belief: Any, *, backwards: bool = False) -> list[Any]:
-    """Return a belief `[*parts, cars]` before and after each part's matrix `[from, to, cars]` moves it."""
+    """Return a belief `[*parts, cars]` before and after each part's matrix moves it."""
     stages = [belief]
     for axis in reversed(range(len(move))) if backwards else range(len(move)):
-        shape = [1] * belief.ndim + [belief.shape[-1]]
-        shape[axis] = shape[axis + 1] = len(move[axis])
-        matrix = move[axis].swapaxes(0, 1) if backwards else move[axis]
+        shape = [len(move[axis])] + [1] * (belief.ndim - 1) + [belief.shape[-1]]
+        shape[axis] = shape[axis + 1] = belief.shape[axis]
+        matrix = move[axis].swapaxes(1, 2) if backwards else move[axis]
         stages.append((jnp.expand_dims(stages[-1], axis + 1) * matrix.reshape(shape)).sum(axis=axis))
     return stages
 
@@ -80,13 +70,11 @@ def _backward(saved: tuple[Any, ...], cotangent: Any) -> tuple[Any, Moves, Any]:
     first, (later, after) = scan(step, last, (moves, likelihood[1:], scale[1:]), reverse=True)
     uses = []
     for axis, move in enumerate(moves):
-        steps, size, _, cars = move.shape
-        into, out = (
-            jnp.moveaxis(x[axis], axis + 1, 1).reshape(steps, size, joint[0].size // (size * cars), cars)
-            for x in (before, after)
-        )
+        steps, given, size, _, cars = move.shape
+        shape = (steps, given, size, joint[0].size // (given * size * cars), cars)
+        into, out = (jnp.moveaxis(x[axis], axis + 1, 1 + (given > 1)).reshape(shape) for x in (before, after))
         # Written out, the sum fuses into one loop; as a contraction it is many tiny products.
-        uses.append(sum(into[:, :, None, k] * out[:, None, :, k] for k in range(into.shape[2])))
+        uses.append(sum(into[:, :, :, None, k] * out[:, :, None, :, k] for k in range(shape[3])))
     return jnp.zeros_like(initial), tuple(uses), joint * scale * jnp.concatenate([first[None], later])
 
 

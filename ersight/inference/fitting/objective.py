@@ -42,7 +42,9 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 def batch_of(evidence: Evidence) -> Batch:
     """Return the evidence as JAX arrays, with every car counting."""
     kinds = np.moveaxis(evidence.combinations[evidence.kind], -1, 0)
-    batch: Batch = jax.device_put(Batch(evidence.prepared, kinds, np.ones(evidence.sequences.cars)))
+    batch: Batch = jax.device_put(
+        Batch(evidence.prepared, kinds, np.ones(evidence.sequences.cars), evidence.flows)
+    )
     return batch
 
 

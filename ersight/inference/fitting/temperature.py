@@ -11,7 +11,7 @@ from ersight.inference.evidence import Evidence
 from ersight.inference.exact import Filtered, run_filter
 from ersight.inference.fitting.fit import fit_model
 from ersight.model.hmm import Model
-from ersight.model.states import MODES, fold
+from ersight.model.states import MODES
 
 BOUNDS = (0.25, 10.0)
 HELD_OUT_EVERY = 4
@@ -29,7 +29,7 @@ def fit_temperature(model: Model, tables: Sequence[pd.DataFrame]) -> tuple[float
         scored = np.flatnonzero((truth >= 0) & evidence.sequences.rows(evidence.observed))
 
         def log_truth(filtered: Filtered) -> float:
-            modes = fold(evidence.sequences.rows(filtered.belief)).sum(axis=(2, 3))
+            modes = model.fold(evidence.sequences.rows(filtered.belief)).sum(axis=(2, 3))
             return float(np.log(modes[scored, truth[scored]] + 1e-12).sum())
 
         return _best(evidence, log_truth), "the true modes"

@@ -14,12 +14,12 @@ Prepared: TypeAlias = dict[str, Any]
 LogDensity: TypeAlias = Callable[[Prepared], Any]
 """Returns `[mode, override, tyre, rows]`, with size 1 for a part of the state that it ignores.
 
-It is 0 in a row without the observable.
+A density that depends on the charge has that axis first. It is 0 in a row without the observable.
 """
 Weighted: TypeAlias = Sequence[tuple[Prepared, Array]]
 """Races, each with its smoothed beliefs `[mode, override, tyre, rows]`."""
-States: TypeAlias = tuple[Array, Array, Array]
-"""Each row's mode, Override and tyre index."""
+States: TypeAlias = tuple[Array, ...]
+"""Each row's mode, Override and tyre index, after that of its charge if the model has one."""
 
 IMPOSSIBLE = 1e-300
 """The least probability of one observable, so that an impossible one has a finite score."""
@@ -65,8 +65,8 @@ class Factor(Protocol):
 
 
 def at_states(table: Array, states: tuple[Array, ...]) -> Array:
-    """Return each row's entry of a table `[mode, override, tyre, ...]` whose axes may have size 1."""
-    return table[tuple(part % size for part, size in zip(states, table.shape, strict=True))]
+    """Return each row's entry of a table whose axes are the last of `states`, and may have size 1."""
+    return table[tuple(part % size for part, size in zip(states[-table.ndim :], table.shape, strict=True))]
 
 
 def draw_next(matrices: Array, rng: np.random.Generator) -> Array:

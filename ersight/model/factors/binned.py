@@ -20,10 +20,12 @@ from ersight.model.factors.base import (
     draw_next,
 )
 from ersight.model.priors import Dirichlet, Params, Prior
-from ersight.model.states import SHAPE
+from ersight.model.states import MODES, SHAPE
 
+Rows: TypeAlias = Sequence[Sequence[float]]
 RowOf: TypeAlias = Callable[[int, int, int, int], tuple[str, Sequence[float]]]
 """From mode, Override, tyre and context to a row's name and probabilities. One name is one tied row."""
+GIVEN_ABOVE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Binned:
     row: Array
     """Which row of probabilities `[mode, override, tyre, context]` uses."""
     given: str | None = None
-    """A column of 0 and 1 that gives the context. An empty cell counts as 0."""
+    """A column that gives the context: 1 above `GIVEN_ABOVE`, and otherwise or if it is empty, 0."""
     lagged: bool = False
     """Whether the context also holds the observable's bin a lap earlier."""
 
@@ -64,6 +66,25 @@ class Binned:
         axes = {f"{name}_row": list(rows), f"{name}_bin": bins}
         centre = np.maximum(list(rows.values()), IMPOSSIBLE)
         return cls(name, tuple(edges), Dirichlet(centre, strength, axes), row, given)
+
+    @classmethod
+    def by_mode(
+        cls,
+        name: str,
+        edges: Sequence[float],
+        rows: Rows | Mapping[str, Rows],
+        strength: float,
+        given: str | None = None,
+    ) -> "Binned":
+        """Return the factor with a row for each mode or, with `given`, for each in two named contexts."""
+
+        def row_of(mode: int, _override: int, _tyre: int, context: int) -> tuple[str, Sequence[float]]:
+            if not isinstance(rows, Mapping):
+                return MODES[mode], rows[mode]
+            label = list(rows)[context]
+            return f"{MODES[mode]}, {label}", rows[label][mode]
+
+        return cls.tied(name, edges, row_of, strength, given=given)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -121,7 +142,7 @@ class Binned:
         return np.array(self.edges).searchsorted(values, "right") + np.isnan(values)
 
     def _context(self, columns: Columns) -> Array | int:
-        given = (column(columns, self.given) == 1).astype(int) if self.given else 0
+        given = (column(columns, self.given) > GIVEN_ABOVE).astype(int) if self.given else 0
         if not self.lagged:
             return given
         return given * (len(self.edges) + 2) + self._bin(columns, f"{self.column}_lag")

@@ -8,8 +8,12 @@ import numpy as np
 
 from ersight.data.arrays import Array, Columns, column
 from ersight.data.measures.conditions import TYPICAL_SCALE
+from ersight.data.physics import Physics
 from ersight.model.priors import Normal, Params
 from ersight.model.states import MODES, TYRES
+
+USUAL_UNIT = TYPICAL_SCALE | {"store_mj": Physics.store_mj}
+"""The columns that can be a unit, each with its value in a table without it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,7 @@ class Covariate:
 
     column: str
     per: str | float = 1.0
-    """The scale that it is divided by: a number, or a column of `TYPICAL_SCALE`."""
+    """The scale that it is divided by: a number, or a column of `USUAL_UNIT`."""
     slope: float = 0.0
     sd: float = 0.3
     """`slope` and `sd` are the prior."""
@@ -71,5 +75,5 @@ class Covariate:
 
 
 def scale_of(columns: Columns, scale: str | float) -> Array | float:
-    """Return a number as it is, or one of the columns of `TYPICAL_SCALE`."""
-    return column(columns, scale, TYPICAL_SCALE[scale]) if isinstance(scale, str) else scale
+    """Return a number as it is, or one of the columns of `USUAL_UNIT`."""
+    return column(columns, scale, USUAL_UNIT[scale]) if isinstance(scale, str) else scale

@@ -19,7 +19,7 @@ from ersight.model.store import ModelLike
 from ersight.policy.advice.names import Drivers, car_numbers, names_of
 from ersight.policy.advice.own_state import known_own_belief
 from ersight.policy.advice.reasons import reason
-from ersight.policy.advice.rivals import Duels, duels_of, filtered_beliefs
+from ersight.policy.advice.rivals import Duels, duels_of
 from ersight.policy.duel.rules import ACTIONS, BURN, SAVE
 from ersight.policy.inputs import encode
 from ersight.policy.store import Policy, PolicyLike, policy_and_model
@@ -69,7 +69,7 @@ def advise(
     table = observe(source)
     names = names_of(table)
     cars = list(names) if driver is None else car_numbers(driver, names)
-    duels = duels_of(table, filtered_beliefs(table, chosen))
+    duels = duels_of(table, chosen)
     duels = duels.take(np.isin(duels.columns["driver_number"], cars))
     if own_state is not None:
         duels = replace(duels, own_belief=known_own_belief(duels, own_state))

@@ -9,10 +9,9 @@ from ersight.data.arrays import Array, Columns, column, columns_of
 from ersight.data.measures.table import KEYS
 from ersight.data.measures.traffic import road_gaps
 from ersight.data.sectors import NEUTRALISED, SECTORS, previous
-from ersight.inference.beliefs import is_trap
+from ersight.inference.beliefs import table_columns
 from ersight.inference.evidence import Evidence
 from ersight.model.hmm import Model
-from ersight.model.states import HARVEST, fold
 from ersight.policy.duel.rules import CLEAR, band_of
 from ersight.policy.inputs import COMPOUNDS, OLDEST_TYRES_LAPS, Situation
 
@@ -22,7 +21,7 @@ class Duels:
     """Sectors as the policy sees them. Every array has one row for each."""
 
     columns: Columns
-    """Those of the observation table. Only `lap` and `sector` are needed."""
+    """Those of the observation table and of the belief table. Only `lap` and `sector` are needed."""
     own_belief: Array
     rival_belief: Array
     """Both `[rows, mode, override, tyre]`. The rival's is its latest at that moment, or NaN without one."""
@@ -69,31 +68,25 @@ class Duels:
         )
 
 
-def filtered_beliefs(table: pd.DataFrame, model: Model) -> Array:
-    """Return the belief `[rows, mode, override, tyre]` for each row of an observation table."""
-    evidence = Evidence.of(model, [table])
-    return fold(evidence.sequences.rows(evidence.filter().belief))
-
-
-def duels_of(table: pd.DataFrame, belief: Array) -> Duels:
-    """Return the duels of a whole observation table, given its `filtered_beliefs`."""
+def duels_of(table: pd.DataFrame, model: Model) -> Duels:
+    """Return the duels of a whole observation table."""
+    beliefs = Evidence.of(model, [table]).beliefs()
     columns = columns_of(table)
     if "car_ahead" not in columns:
         crossings = {name: columns[name] for name in KEYS} | {"time": column(columns, "time")}
         columns = road_gaps(crossings | {"in_pit_lane": np.full(len(table), False)}) | columns
-    return duels_among(columns, belief)
+    return duels_among(columns | table_columns(table, beliefs), beliefs.states)
 
 
 def duels_among(columns: Columns, belief: Array) -> Duels:
     """Return the duels of some sectors that name the `car_ahead`. Each car's are together, and in order."""
     car, time, ahead = columns["driver_number"], column(columns, "time"), column(columns, "car_ahead")
     row = _latest_rows(car, ahead, time, columns["lap"] * SECTORS + columns["sector"])
-    trap = is_trap(belief[:, HARVEST].sum(axis=(1, 2)), columns)
     return Duels(
         columns,
         belief,
         np.where((row >= 0)[:, None, None, None], belief[row], np.nan),
-        trap[row] & (row >= 0),
+        columns["trap"][row] & (row >= 0),
         np.where(previous(ahead, car) == ahead, previous(column(columns, "gap_ahead"), car), np.nan),
     )
 

@@ -73,7 +73,7 @@ class Dynamics:
     @classmethod
     def of(cls, model: Model, rules: Rules | None = None) -> "Dynamics":
         """Return the duel against a model's cars."""
-        rules = rules or Rules()
+        model, rules = model.without_charge(), rules or Rules()
         mode_moves = np.array([model.params["burn"], model.params["harvest"]])
         override_moves, tyre_moves = _averaged_moves(model, rules)
         balanced = np.tensordot([paper.P_BURN, 1 - paper.P_BURN], mode_moves, 1)

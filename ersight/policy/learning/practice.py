@@ -3,7 +3,7 @@
 import numpy as np
 
 from ersight.data.arrays import Array
-from ersight.inference.beliefs import is_trap
+from ersight.inference.belief_table import is_trap
 from ersight.model.states import HARVEST, SHAPE
 from ersight.policy.drivers import can_attack
 from ersight.policy.duel.batch import STEPS, Duel

@@ -10,7 +10,7 @@ from ersight.model import paper
 from ersight.model.factors.base import draw_next
 from ersight.model.hmm import Model
 from ersight.model.states import MODES, OVERRIDE, STATES
-from ersight.policy.advice.rivals import duels_of, filtered_beliefs
+from ersight.policy.advice.rivals import duels_of
 from ersight.policy.duel.rules import BURN, SAVE
 from ersight.policy.inputs import encode
 from ersight.policy.learning.replay import Episodes
@@ -21,7 +21,7 @@ def real_episodes(table: pd.DataFrame, model: Model, rng: np.random.Generator) -
 
     The driver's own state and action are drawn from their probabilities.
     """
-    duels = duels_of(table, filtered_beliefs(table, model))
+    duels = duels_of(table, model)
     columns = duels.columns
     step = (columns["lap"] - columns["lap"].min()) * SECTORS + columns["sector"] - 1
     car = np.unique(columns["driver_number"], return_inverse=True)[1]

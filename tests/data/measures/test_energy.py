@@ -8,8 +8,9 @@ import pytest
 import ersight
 from ersight.data.measures.baseline import Baseline
 from ersight.data.measures.energy import power_profile
+from ersight.data.measures.grid import CELLS
 from ersight.data.measures.memory import TableMemory
-from ersight.data.measures.traces import CELLS, Traces, trace
+from ersight.data.measures.traces import Traces, trace
 from ersight.data.physics import Physics, as_physics
 from tests.toy import Toy, by_sector, toy_race
 

@@ -8,7 +8,7 @@ from ersight.model.store import load_model
 from ersight.model.synthetic import synthetic_races
 from ersight.policy.advice.advise import advise, advise_sectors
 from ersight.policy.advice.reasons import reason
-from ersight.policy.advice.rivals import Duels, duels_of, filtered_beliefs
+from ersight.policy.advice.rivals import Duels, duels_of
 from ersight.policy.store import load_policy
 from tests.policy.races import pack
 from tests.toy import toy_race
@@ -63,7 +63,7 @@ def test_later_sectors_change_no_advice(seconds):
 
 def test_one_sector_can_be_advised_from_plain_arrays():
     table = observe(pack("derate"))
-    belief = filtered_beliefs(table, load_model())
+    belief = duels_of(table, load_model()).own_belief
     columns = {"lap": 2, "sector": 1, "gap_ahead": 0.3, "gap_behind": 4.7}
     columns = {name: np.array([value]) for name, value in columns.items()}
     one = advise_sectors(
@@ -76,7 +76,7 @@ def test_one_sector_can_be_advised_from_plain_arrays():
 
 def test_closing_is_measured_against_the_same_car():
     table = observe(pack())
-    before = duels_of(table, filtered_beliefs(table, load_model())).previous_gap_seconds[36:]
+    before = duels_of(table, load_model()).previous_gap_seconds[36:]
     np.testing.assert_allclose(before[[0, 11, 12, 13]], [np.nan, 4.7, np.nan, 5])
 
 

@@ -1,46 +1,67 @@
-"""The estimated electric power at each telemetry sample."""
+"""`power`: the motor and the charge at each telemetry sample."""
+
+import logging
 
 import numpy as np
 import pandas as pd
 
+from ersight.analysis.energy.along import along_race, at_samples
 from ersight.data.arrays import Array, Columns, columns_of, ratio
 from ersight.data.cleaning.lap_numbers import lap_spans
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
 from ersight.data.errors import InputError
 from ersight.data.files.output import PathLike, write_csv
 from ersight.data.measures.traces import FLAT_OUT_THROTTLE, STRAIGHT_KMH
-from ersight.data.physics import Physics, as_physics
+from ersight.data.physics import Physics
+from ersight.data.rules import physics_for
 from ersight.data.sources.guard import check_output
 from ersight.data.sources.reading import Source, read_race
+from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 WINDOW_SECONDS = 0.8
 """Over less, whole-number speeds and the feed's jitter drown the acceleration."""
 
+log = logging.getLogger(__name__)
+
 
 def power(
-    source: Source, *, physics: Physics | PathLike | None = None, out: PathLike | None = None
+    source: Source,
+    *,
+    model: ModelLike = DEFAULT_MODEL,
+    physics: Physics | PathLike | None = None,
+    out: PathLike | None = None,
 ) -> pd.DataFrame:
-    """Return `DriverNumber`, `SessionTime` (seconds) and `ElectricPowerKW`, to join to car data.
+    """Return a row for each sample, to join to car data on `DriverNumber` and `SessionTime` (seconds).
 
-    The power is the mean over about the last second, negative while charging. It is NaN unless the
-    car was flat out above 150 km/h throughout, and samples that cleaning set aside have no row.
-    It is what the energy balance leaves over, so a tow, a slope, wind, a corner's drag and a
-    stronger engine all read as electric power. Compare laps at one place; do not trust its level.
+    `MotorKW` is the power out of the store, negative while it charges; `ChargeMJ` is the charge, which
+    at a sector's end is the belief table's; and `Phase` says what the car is doing. Samples that cleaning
+    set aside have no row.
+
+    `ElectricPowerKW` is the plain energy balance over about the last second, with the same car for
+    everyone. It is NaN unless the car was flat out above 150 km/h throughout. A tow, a slope, a
+    corner's drag and a stronger engine all read as electric power in it, so prefer `MotorKW`.
     """
     if out is not None:
         check_output(source, out, ".csv", ".csv.gz")
-    race, constants = read_race(source), as_physics(physics)
+    loaded, race = load_model(model), read_race(source)
+    constants = physics_for(race.event, physics)
     if race.car_data.empty:
         raise InputError(
             "There is no power to estimate without sound samples that fit the laps. Add car_data.csv, "
             "or see the notes on why its samples were set aside."
         )
-    estimates = []
+    if loaded.store is None:
+        log.warning("The %s model has no battery, so ChargeMJ is empty.", loaded.spec.preset)
+    along, estimates = along_race(race, loaded, constants), []
     for car, samples in race.car_data.groupby("DriverNumber"):
         laps = race.laps[race.laps["DriverNumber"] == car]
         mass_kg = constants.mass_on(_lap_at(laps, samples["AlignedTime"].to_numpy()))
-        estimates.append(_power_kw(columns_of(samples), mass_kg, constants))
-    table = race.car_data[["DriverNumber", "SessionTime"]].assign(ElectricPowerKW=np.concatenate(estimates))
+        columns = columns_of(samples)
+        found = {"ElectricPowerKW": _power_kw(columns, mass_kg, constants)}
+        estimates.append(found | at_samples(along, columns["DriverNumber"][0], columns, constants))
+    table = race.car_data[["DriverNumber", "SessionTime"]].assign(
+        **{name: np.concatenate([one[name] for one in estimates]) for name in estimates[0]}
+    )
     if out is not None:
         write_csv(table, out)
     return table

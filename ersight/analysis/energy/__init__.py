@@ -1,0 +1,1 @@
+"""Where on a lap the energy goes: the motor and the charge at each sample."""

@@ -1,0 +1,79 @@
+"""The motor and the charge all along a race, between the lines at which the filter speaks."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array, Columns, first_known, only_if, present
+from ersight.data.measures.grid import CELLS, running_total
+from ersight.data.measures.ledger.accounts import Ledger, charge_along, ledger_of
+from ersight.data.measures.ledger.work import CLOSED_THROTTLE, has_span
+from ersight.data.measures.table import View, measure, race_view
+from ersight.data.measures.traces import FLAT_OUT_THROTTLE, STRAIGHT_KMH
+from ersight.data.physics import Physics
+from ersight.data.race import Race
+from ersight.data.sectors import previous
+from ersight.inference.beliefs import table_columns
+from ersight.inference.evidence import Evidence
+from ersight.model.charge import LEVELS, START
+from ersight.model.hmm import Model
+
+DEPLOYING_KW, SUPER_CLIPPING_KW = 60.0, -80.0
+"""Nearer to zero than these, the estimate cannot be told from a motor that does nothing."""
+PHASES = ("braking", "coasting", "deploying", "cornering", "super-clipping", "clipping")
+
+
+class Along(NamedTuple):
+    """A race's sectors, cell by cell."""
+
+    view: View
+    ledger: Ledger
+    charge_mj: Array
+    """`[sectors, CELLS + 1]`: at the cells' edges. NaN under a model without a battery."""
+
+
+def along_race(race: Race, model: Model, physics: Physics) -> Along:
+    """Return the ledger, and a charge that follows it from each line's belief to the next line's."""
+    view = race_view(race, physics)
+    ledger = ledger_of(view.rows, view.work, view.baseline(), view.memories, physics)
+    if model.store is None:
+        return Along(view, ledger, np.full(ledger.drawn_mj.shape, np.nan))
+    table, store = pd.DataFrame(measure(view, None, physics)), physics.store_mj
+    end = table_columns(table, Evidence.of(model, [table]).beliefs())["charge_mj"]
+    start = first_known(previous(end, view.rows["driver_number"]), store * (START @ LEVELS))
+    path = charge_along(start, first_known(ledger.drawn_mj, 0.0), store)
+    path += np.linspace(0, 1, CELLS + 1) * (end - path[:, -1])[:, None]
+    return Along(view, ledger, np.clip(path, 0.0, store))
+
+
+def at_samples(along: Along, car: int, samples: Columns, physics: Physics) -> dict[str, Array]:
+    """Return `MotorKW`, `ChargeMJ` and `Phase` for one car's samples."""
+    rows, time = along.view.rows, samples["AlignedTime"]
+    own = np.flatnonzero((rows["driver_number"] == car) & present(rows["start"] + rows["time"]))
+    motor_kw = charge_mj = np.full(len(time), np.nan)
+    if len(own):
+        start, seconds = rows["start"][own, None], (rows["time"] - rows["start"])[own, None]
+        edges = start + running_total(first_known(along.view.work.seconds[own], seconds / CELLS))
+        ends = np.maximum.accumulate(edges[:, 1:].ravel())
+        charge_mj = np.interp(time, np.maximum.accumulate(edges.ravel()), along.charge_mj[own].ravel())
+        sector, cell = np.divmod(np.minimum(ends.searchsorted(time), len(ends) - 1), CELLS)
+        by_pedals = np.select(
+            [_is_slowing(samples), samples["Throttle"] < FLAT_OUT_THROTTLE],
+            [along.ledger.motor.slowing_kw[own[sector], cell], along.ledger.motor.part_kw[own[sector], cell]],
+            along.ledger.motor.open_kw[own[sector], cell],
+        )
+        inside = has_span(rows)[own[sector]] & (time >= start[sector, 0]) & (time <= ends[-1])
+        motor_kw = only_if(inside, np.clip(by_pedals, -physics.motor_kw, physics.motor_kw))
+    return {"MotorKW": motor_kw.round(1), "ChargeMJ": charge_mj.round(3), "Phase": phases(samples, motor_kw)}
+
+
+def phases(samples: Columns, motor_kw: Array) -> Array:
+    """Return the first of `PHASES` that applies to each sample; "" if its motor is not known."""
+    flat_out = (samples["Throttle"] >= FLAT_OUT_THROTTLE) & (samples["Speed"] > STRAIGHT_KMH)
+    applies = [samples["Brake"] > 0, _is_slowing(samples), motor_kw > DEPLOYING_KW, ~flat_out]
+    return np.select([*applies, motor_kw < SUPER_CLIPPING_KW, present(motor_kw)], PHASES, "").astype(object)
+
+
+def _is_slowing(samples: Columns) -> Array:
+    return (samples["Brake"] > 0) | (samples["Throttle"] < CLOSED_THROTTLE)

@@ -1,0 +1,112 @@
+"""The ledger: each sector's flows, and the few numbers that carry them into the observation table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array, Columns, first_known, median, only_if, present
+from ersight.data.measures.baseline import Baseline
+from ersight.data.measures.conditions import wake_of
+from ersight.data.measures.energy import ENERGY_BASELINE_LAPS
+from ersight.data.measures.grid import running_total
+from ersight.data.measures.ledger.conservation import conserved
+from ersight.data.measures.ledger.motor import EFFICIENCY, Motor, motor_of
+from ersight.data.measures.ledger.plateaus import Car, car_of, dwell_seconds, pooled
+from ersight.data.measures.ledger.wheels import road_of, wheels_of
+from ersight.data.measures.ledger.work import Work
+from ersight.data.measures.memory import Memories, earlier_in_lap, mean_so_far
+from ersight.data.physics import Physics
+from ersight.data.sectors import SECTORS, START
+
+LEDGER_COLUMNS = (
+    *("net_mj", "end_low_mj", "end_high_mj", "unseen"),
+    *("need_mj", "plan_low_mj", "plan_high_mj", "engine_kw", "drag"),
+)
+
+
+class Ledger(NamedTuple):
+    """Arrays `[sectors]` or `[sectors, CELLS]`."""
+
+    car: Car
+    motor: Motor
+    spent_mj: Array
+    recovered_mj: Array
+    """In a hole these two are the field's usual there. A sector that is all hole and has none is NaN."""
+    unseen: Array
+    """The share of the sector's cells that lay in holes."""
+
+    @property
+    def drawn_mj(self) -> Array:
+        """Return `[sectors, CELLS + 1]`: what has left the store since the sector's start."""
+        return running_total(self.spent_mj - self.recovered_mj)
+
+
+def ledger_of(rows: Columns, work: Work, baseline: Baseline, memories: Memories, physics: Physics) -> Ledger:
+    """Return the flows in each sector, from nothing later than its end."""
+    regular, timed = baseline.traced, present(rows["time"])
+    road = road_of(work, memories.field, regular)
+    wheels = wheels_of(work, road, physics.mass_on(rows["lap"]), wake_of(rows), physics)
+    racing = timed & (regular | (rows["status"] == START))
+    car = car_of(pooled(dwell_seconds(work, wheels), memories, racing), physics)
+    unbalanced = motor_of(work, wheels, car, np.full(len(regular), EFFICIENCY), physics).flows_mj(work)
+    car, efficiency = conserved(car, work, wheels, unbalanced, memories, regular, physics)
+    motor = motor_of(work, wheels, car, efficiency, physics)
+
+    # Once the lap's limit is reached, no more recovery is assumed. What was measured stands.
+    flows = motor.flows_mj(work)
+    offered = running_total(flows.super_clipped + flows.assumed)
+    allowance = physics.harvest_mj_per_lap + physics.overtake_mj * _has_overtake(rows, memories, physics)
+    used = first_known(earlier_in_lap(memories.car, "offered", offered[:, -1], rows["sector"]), 0.0)
+    left = (efficiency * allowance - used)[:, None] - offered[:, :-1]
+    allowed = np.clip(left / np.maximum(flows.assumed, 1e-9), 0.0, 1.0)
+    seen = np.stack([flows.spent, flows.super_clipped + allowed * flows.assumed], axis=1)
+
+    holes = first_known(1 - work.known_seconds / work.seconds, 1.0).clip(0.0, 1.0)
+    usual = only_if(timed[:, None, None], mean_so_far(memories.field, "flows", seen, regular))
+    unseen = holes.mean(axis=1)
+    usual = np.where(unseen[:, None, None] < 1, first_known(usual, 0.0), usual)
+    spent, recovered = (seen + holes[:, None] * usual).swapaxes(0, 1)
+    return Ledger(car, motor.limited(allowed), spent, recovered, unseen)
+
+
+def ledger_columns(
+    rows: Columns, ledger: Ledger, baseline: Baseline, memories: Memories, physics: Physics
+) -> dict[str, Array]:
+    """Return `LEDGER_COLUMNS` and `store_mj`. docs/battery.md defines them."""
+    drawn, store = ledger.drawn_mj, physics.store_mj
+    ends = charge_along(np.array([[0.0], [store]]), drawn, store)[..., -1]
+    swing = np.column_stack([drawn[:, -1], drawn.max(axis=1), -drawn.min(axis=1)])
+    own = median(baseline.past_trace("swing", swing, ENERGY_BASELINE_LAPS))
+    field = median(baseline.field.recall("swing", swing, baseline.traced, ENERGY_BASELINE_LAPS))
+    usual = only_if(present(rows["time"])[:, None], first_known(own, field))
+    others = memories.car.recall("swing", first_known(usual, swing), np.full(len(swing), True), SECTORS - 1)
+
+    # The usual lap from this line on, with whatever it leaves over spread along it.
+    net, dip, rise = np.concatenate([usual[..., None], others], axis=-1).swapaxes(0, 1)
+    before = running_total(net - net.mean(axis=1, keepdims=True))[:, :-1]
+    seen = ledger.unseen < 1
+    return {
+        "net_mj": drawn[:, -1],
+        "end_low_mj": ends[0],
+        "end_high_mj": ends[1],
+        "unseen": ledger.unseen,
+        "need_mj": usual[:, 1],
+        "plan_low_mj": (dip + before).max(axis=1),
+        "plan_high_mj": store - (rise - before).max(axis=1),
+        "engine_kw": only_if(seen, ledger.car.engine_kw),
+        "drag": only_if(seen, ledger.car.drag),
+        "store_mj": np.full(len(drawn), store),
+    }
+
+
+def charge_along(start_mj: Array, drawn_mj: Array, store_mj: float) -> Array:
+    """Return the charge `[..., sectors, CELLS + 1]` from `start_mj [..., sectors]`, held within the store."""
+    path = [start_mj + drawn_mj[:, 0]]
+    for step in np.diff(drawn_mj).T:
+        path.append(np.minimum(np.maximum(path[-1] - step, 0.0), store_mj))
+    return np.stack(path, axis=-1)
+
+
+def _has_overtake(rows: Columns, memories: Memories, physics: Physics) -> Array:
+    earned = 1.0 * ((rows["sector"] == 1) & (rows["gap_at_start"] < physics.overtake_gap_s))
+    return earned + first_known(earlier_in_lap(memories.car, "overtake", earned, rows["sector"]), 0.0)

@@ -1,0 +1,90 @@
+"""From distributions over the hidden state to the columns of the belief table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array, Columns, column, first_known, median
+from ersight.data.measures.energy import ENERGY_BASELINE_LAPS
+from ersight.data.measures.memory import Memory
+from ersight.data.measures.table import KEYS
+from ersight.model.charge import EDGES, LEVELS, store_mj
+from ersight.model.states import AVAILABLE, CLIFF, MODES, SHAPE, STATES
+
+TRAP_THRESHOLD = 0.5
+TRAP_RESERVE_MJ = 0.25
+TRAP_GAP_SECONDS = 1.5
+"""A car with a battery sets a trap if it saves with this much over its usual, this near to a rival."""
+INTERVAL = (0.05, 0.95)
+MODE_COLUMNS = [f"p_{mode}" for mode in MODES]
+PROBABILITIES = (*MODE_COLUMNS, "p_override", "p_cliff")
+CHARGE_COLUMNS = ("charge_mj", "charge_low", "charge_high", "reserve_mj", "p_empty")
+_MODE, _OVERRIDE, _TYRE = np.indices(SHAPE).reshape(len(SHAPE), STATES)
+_MARGINS = 1.0 * np.column_stack([np.eye(len(MODES))[_MODE], _OVERRIDE == AVAILABLE, _TYRE == CLIFF])
+"""`[STATES, PROBABILITIES]`: the states that each probability sums."""
+
+
+class Beliefs(NamedTuple):
+    """What is believed at the end of each row of an observation table."""
+
+    states: Array
+    """`[rows, mode, override, tyre]`."""
+    charge: Array | None
+    """`[rows, LEVELS]`, under a model with a battery."""
+    observed: Array
+    log_score: Array
+
+
+def belief_columns(observations: Columns, beliefs: Beliefs, own: Memory) -> dict[str, Array]:
+    """Return the belief table's columns. `own` holds each car's past at the same line."""
+    states, charge, observed, log_score = beliefs
+    found = dict(zip(PROBABILITIES, probabilities(states), strict=True))
+    if charge is None:
+        gauge, trap = {}, is_trap(found["p_harvest"], observations)
+    else:
+        gauge = _gauge(charge, store_mj(observations), observed, own)
+        gap = np.fmin(column(observations, "gap_ahead"), column(observations, "gap_behind"))
+        trap = (found["p_harvest"] > TRAP_THRESHOLD) & (gauge["reserve_mj"] > TRAP_RESERVE_MJ)
+        trap &= observed & (gap < TRAP_GAP_SECONDS)
+    return {
+        **{name: observations[name] for name in ("driver", *KEYS)},
+        "time": column(observations, "time"),
+        "observed": observed,
+        **found,
+        "trap": trap,
+        "log_score": np.where(observed, log_score, 0.0),
+        "status": observations["status"] if "status" in observations else np.full(len(states), "", object),
+        **gauge,
+    }
+
+
+def probabilities(states: Array) -> Array:
+    """Return `[PROBABILITIES, rows]`, from beliefs `[rows, mode, override, tyre]`."""
+    return np.clip(states.reshape(len(states), STATES) @ _MARGINS, 0.0, 1.0).T
+
+
+def is_trap(p_harvest: Array, observations: Columns) -> Array:
+    """Return the paper's trap condition: probably harvesting, with the wings open in a zone."""
+    wings_open = (column(observations, "aero") == 1) & (column(observations, "zone") != 0)
+    return (p_harvest > TRAP_THRESHOLD) & wings_open
+
+
+def _gauge(charge: Array, store: Array, observed: Array, own: Memory) -> dict[str, Array]:
+    mean_mj = store * (charge @ LEVELS)
+    # A store often rests exactly at an end, so an interval that reaches an end's level takes in all of it.
+    low, high = (_quantile(charge, share) for share in INTERVAL)
+    low, high = np.where(low < EDGES[0], 0.0, low), np.where(high > EDGES[-1], 1.0, high)
+    usual_mj = median(own.recall("charge", mean_mj, observed, ENERGY_BASELINE_LAPS))
+    return {
+        "charge_mj": mean_mj,
+        "charge_low": np.minimum(store * low, mean_mj),
+        "charge_high": np.maximum(store * high, mean_mj),
+        "reserve_mj": first_known(mean_mj - usual_mj, 0.0),
+        "p_empty": charge[:, 0],
+    }
+
+
+def _quantile(charge: Array, share: float) -> Array:
+    """Return a quantile as a share of the store, with each level's mass spread evenly between its edges."""
+    below = np.clip((share - (charge.cumsum(axis=1) - charge)) / np.maximum(charge, 1e-300), 0.0, 1.0)
+    return below @ np.diff(EDGES, prepend=0.0, append=1.0)

@@ -1,0 +1,168 @@
+"""The `battery` model: the paper's 40 states, by the charge in the store.
+
+    charge at the start --> mode --> starved, idle, coasting, deployed, punch --> the paper's six
+          |                  `-----> starved_at_mj, which in a derate is the charge at the start
+          `-- the sector's flows --> charge at the next start
+
+The priors here are the model before calibration.
+"""
+
+import numpy as np
+
+from ersight.data.measures.conditions import TOW_SHARE
+from ersight.model import field
+from ersight.model.charge import CHARGE_OBSERVABLE, LEVELS, Store
+from ersight.model.factors.base import Factor
+from ersight.model.factors.binned import Binned
+from ersight.model.factors.continuous import Continuous
+from ersight.model.factors.terms import Covariate, Effect
+from ersight.model.hmm import Model, Spec, certain_start
+from ersight.model.pace import TAILS, level, pace_factors
+from ersight.model.paper import MOVE_AXES
+from ersight.model.priors import Beta, Dirichlet, Normal
+from ersight.model.states import DERATE, MODES
+from ersight.model.transitions import SITUATIONS, ModeChain, OverrideAtLine, Transitions
+
+DEFINING_SECTORS = 300.0
+DEFINING_SD = 0.03
+MOVE_SECTORS = 100.0
+
+BURN = np.array(
+    [[0.50, 0.28, 0.06, 0.16], [0.24, 0.58, 0.07, 0.11], [0.22, 0.26, 0.49, 0.03], [0.16, 0.40, 0.10, 0.34]]
+)
+HARVEST = np.array(
+    [[0.34, 0.42, 0.13, 0.11], [0.12, 0.66, 0.14, 0.08], [0.09, 0.19, 0.70, 0.02], [0.06, 0.48, 0.22, 0.24]]
+)
+
+STARVED = (
+    (0.965, 0.025, 0.007, 0.002, 0.001),
+    (0.920, 0.040, 0.025, 0.013, 0.002),
+    (0.860, 0.040, 0.030, 0.030, 0.040),
+    (0.170, 0.160, 0.290, 0.260, 0.120),
+)
+IDLE_EDGES = (0.25, 0.7, 1.5, 3.0)
+IDLE = {
+    "not starved": (
+        (0.950, 0.038, 0.009, 0.002, 0.001),
+        (0.920, 0.060, 0.016, 0.003, 0.001),
+        (0.860, 0.100, 0.028, 0.008, 0.004),
+        (0.250, 0.240, 0.290, 0.200, 0.020),
+    ),
+    "starved": (
+        (0.300, 0.350, 0.250, 0.080, 0.020),
+        (0.150, 0.230, 0.350, 0.250, 0.020),
+        (0.150, 0.180, 0.200, 0.200, 0.270),
+        (0.030, 0.070, 0.240, 0.460, 0.200),
+    ),
+}
+HARVEST_COASTING = {
+    "fine": (0.010, 0.440, 0.090, 0.110, 0.160, 0.190),
+    "coarse": (0.040, 0.420, 0.070, 0.110, 0.150, 0.210),
+}
+
+
+def battery_model(spec: Spec) -> Model:
+    """Return the battery model at the centres of its priors."""
+    transitions = Transitions(
+        ModeChain(
+            Dirichlet(BURN, MOVE_SECTORS, MOVE_AXES),
+            Dirichlet(HARVEST, MOVE_SECTORS, MOVE_AXES),
+            Beta(field.P_BURN, 50.0, {"situation": SITUATIONS}),
+            spec.circuits,
+        ),
+        OverrideAtLine(Beta(np.array(0.25), 50.0), at_detection=True),
+        field.tyre_chain(DEFINING_SECTORS),
+    )
+    pace = pace_factors(spec.emission, sd=DEFINING_SD, sectors=DEFINING_SECTORS)
+    factors = (*_counted(), _deployed(), _punch(), _starved_at(), *pace)
+    return Model(spec, transitions, factors, certain_start(), store=_store())
+
+
+def _store() -> Store:
+    return Store(
+        {
+            # Nothing says where in its room a team likes its lap to lie.
+            "plan": Beta(np.array(0.5), 30.0),
+            # Measured flows already hold the car's steering. This only leaks the ledger's own errors away.
+            "pull": Beta(np.array(0.04), DEFINING_SECTORS),
+            "unseen_pull": Beta(np.array(0.5), DEFINING_SECTORS),
+            # Behind a safety car a store is nearly full within a lap.
+            "fill": Beta(np.array(0.45), DEFINING_SECTORS),
+            # In MJ. A sector's error is about 0.2 on simulated cars, but it repeats from lap to lap.
+            "ledger_sd": _about(0.32),
+            "unseen_sd": _about(0.7),
+            "blind_sd": _about(1.0),
+            "derate_margin": Normal(np.array(0.3), sd=0.1),
+            "derate_width": _about(0.35),
+            "steering": _about(0.2, sd=0.5),
+        }
+    )
+
+
+def _counted() -> tuple[Factor, ...]:
+    coasting = {rate: (*rows[:2], HARVEST_COASTING[rate], rows[3]) for rate, rows in field.COASTING.items()}
+    return (
+        Binned.by_mode("starved_seconds", field.STARVED_EDGES, STARVED, DEFINING_SECTORS),
+        Binned.by_mode("idle_seconds", IDLE_EDGES, IDLE, DEFINING_SECTORS, given="starved_seconds"),
+        Binned.by_mode("coasting_seconds", field.COASTING_EDGES, coasting, DEFINING_SECTORS, given="coarse"),
+    )
+
+
+def _deployed() -> Continuous:
+    covariates = (
+        # A starved second lacks at least 100 kJ.
+        Covariate("starved_seconds", "deployed_scale", slope=-0.10, sd=DEFINING_SD, limit=8.0),
+        Covariate("tow_mj", "deployed_scale", slope=TOW_SHARE, sd=0.05, limit=15.0),
+    )
+    return _defining(
+        "deployed", "deployed_mj", covariates, gaps=(1.2, 0.95, 0.4), spreads=(0.58, 0.46, 0.6, 0.7)
+    )
+
+
+def _punch() -> Continuous:
+    covariates = (Covariate("deployed_mj", "deployed_scale", slope=0.3, sd=0.1), Covariate("wake", sd=0.5))
+    return _defining("punch", "punch_kw", covariates, gaps=(0.6, 0.8, 0.05), spreads=(0.55, 0.42, 0.6, 0.65))
+
+
+def _defining(
+    name: str,
+    column: str,
+    covariates: tuple[Covariate, ...],
+    *,
+    gaps: tuple[float, float, float],
+    spreads: tuple[float, ...],
+) -> Continuous:
+    """Return a factor that is higher in high, and lower in harvest and derate."""
+    spread = Normal(np.array(spreads), DEFINING_SD, {"mode": MODES}, positive=True)
+    return Continuous(
+        name=name,
+        column=column,
+        effects=(level(name, 0.0, DEFINING_SD), Effect.ordered(f"{name}_gap", gaps, DEFINING_SD)),
+        spread=Effect.by_mode(f"{name}_spread", spread),
+        covariates=(*covariates, Covariate(f"{column}_lag", f"{name}_scale", sd=DEFINING_SD)),
+        unit=f"{name}_scale",
+        tails=TAILS,
+    )
+
+
+def _starved_at() -> Continuous:
+    """Return the factor that ties a derate to the charge: a store runs empty when all of it is drawn."""
+    derates = np.arange(len(MODES)) == DERATE
+    spread = Normal(np.array([0.06, 0.22]), 0.1, {"cause": ("empty", "other")}, positive=True)
+    return Continuous(
+        name="starved_at",
+        column=CHARGE_OBSERVABLE,
+        effects=(
+            Effect(
+                "starved_at_charge", _about(1.0, sd=0.05), np.outer(LEVELS, derates)[:, :, None, None, None]
+            ),
+            Effect.by_mode("starved_at_level", Normal(np.array(0.15), sd=0.1), 1.0 * ~derates[:, None]),
+        ),
+        spread=Effect.by_mode("starved_at_spread", spread, 1.0 * np.column_stack([derates, ~derates])),
+        unit="store_mj",
+        tails=TAILS,
+    )
+
+
+def _about(median: float, sd: float = 0.1) -> Normal:
+    return Normal(np.array(median), sd, positive=True)
