@@ -18,8 +18,8 @@ from ersight.model.factors.base import Prepared
 from ersight.model.priors import Params, Prior
 from ersight.model.states import DERATE, HARVEST, HIGH, MODES
 
-LEVELS = np.linspace(0.0, 1.0, 17)
-"""As shares of the store: a quarter of a megajoule apart, about what a sector's ledger is good to."""
+LEVELS = np.linspace(0.0, 1.0, 11)
+"""As shares of the store: 0.4 MJ apart. A finer grid is no more accurate on known batteries, and slower."""
 EDGES = (LEVELS[1:] + LEVELS[:-1]) / 2
 """A level stands for the charges nearest to it."""
 START = np.exp(8 * LEVELS) / np.exp(8 * LEVELS).sum()
