@@ -34,6 +34,8 @@ SURPRISE_DERATE = 0.02
 """However much is in hand, a driver may spend it all. This share of the odds of a derate always remains."""
 FILLING_VARIANCE = 0.25
 """Behind a safety car the charge is this much less unsure than in a sector that was not seen."""
+MOST_STEER = 30.0
+"""In log odds. It only keeps them finite for a store, or a table's plan, far beyond any car's."""
 LOGISTIC_SD = np.pi / np.sqrt(3)
 
 _IS = np.eye(len(MODES))[:, :, None]
@@ -95,7 +97,7 @@ class Store:
         """
         charge = LEVELS[:, None, None] * data["store"]
         short = _sigmoid((data["need"] + params["derate_margin"] - charge) / params["derate_width"], xp)
-        steer = params["steering"] * (charge - self.plan_mj(params, data))
+        steer = xp.clip(params["steering"] * (charge - self.plan_mj(params, data)), -MOST_STEER, MOST_STEER)
         odds = xp.exp((_IS[HIGH] - _IS[HARVEST]) * steer)
         odds = odds * (1 + _IS[DERATE] * (2 * short + SURPRISE_DERATE - 1))
         weights = usual * odds[:, None]
