@@ -77,3 +77,8 @@ def mean(values: Array) -> Array:
 def ratio(top: Array, bottom: Array) -> Array:
     """Return `top / bottom`, and NaN where `bottom` is not positive."""
     return top / only_if(bottom > 0, bottom)
+
+
+def rounded(values: Array, decimals: int) -> Array:
+    """Return the values rounded, and never as -0.0, which a file would show."""
+    return np.round(values, decimals) + 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ersight.data.arrays import Array, Columns, first_known, only_if, present
+from ersight.data.arrays import Array, Columns, first_known, only_if, present, rounded
 from ersight.data.measures.grid import CELLS, running_total
 from ersight.data.measures.ledger.accounts import Ledger, charge_along, ledger_of
 from ersight.data.measures.ledger.work import CLOSED_THROTTLE, has_span
@@ -65,7 +65,11 @@ def at_samples(along: Along, car: int, samples: Columns, physics: Physics) -> di
         )
         inside = has_span(rows)[own[sector]] & (time >= start[sector, 0]) & (time <= ends[-1])
         motor_kw = only_if(inside, np.clip(by_pedals, -physics.motor_kw, physics.motor_kw))
-    return {"MotorKW": motor_kw.round(1), "ChargeMJ": charge_mj.round(3), "Phase": phases(samples, motor_kw)}
+    return {
+        "MotorKW": rounded(motor_kw, 1),
+        "ChargeMJ": rounded(charge_mj, 3),
+        "Phase": phases(samples, motor_kw),
+    }
 
 
 def phases(samples: Columns, motor_kw: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.energy.along import along_race, at_samples
-from ersight.data.arrays import Array, Columns, columns_of, ratio
+from ersight.data.arrays import Array, Columns, columns_of, ratio, rounded
 from ersight.data.cleaning.lap_numbers import lap_spans
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
 from ersight.data.errors import InputError
@@ -81,4 +81,4 @@ def _power_kw(samples: Columns, mass_kg: Array, physics: Physics) -> Array:
     lifts, span = np.cumsum(~flat_out), time - time[first]
     usable = flat_out[first] & (lifts == lifts[first]) & (span >= WINDOW_SECONDS - 1e-9)
     usable &= span <= LONGEST_STEP_SECONDS
-    return ratio(physics.electric_kj(mass_kg, speed[first], speed, span), span * usable).round(1)
+    return rounded(ratio(physics.electric_kj(mass_kg, speed[first], speed, span), span * usable), 1)
