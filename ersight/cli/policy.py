@@ -70,7 +70,7 @@ def evaluate(
     seed: options.Seed = 0,
 ) -> None:
     """Race a policy against the baselines and the best possible, on the same simulated races."""
-    from ersight.cli.summaries import show_evaluation
+    from ersight.cli.policy_summaries import show_evaluation
 
     with progress_bars() as progress:
         table = ersight.evaluate(policy, model, races=races, seed=seed, out=out, progress=progress)
@@ -96,7 +96,7 @@ def advise(
     ] = None,
 ) -> None:
     """Say, at the end of each sector of a race, whether a driver should burn or harvest in the next."""
-    from ersight.cli.summaries import show_advice
+    from ersight.cli.policy_summaries import show_advice
 
     show_advice(ersight.advise(source, driver, policy=policy, model=model, own_state=own_state, out=out))
     if out is not None:

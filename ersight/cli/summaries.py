@@ -7,10 +7,7 @@ from rich.table import Table
 from ersight.cli.terminal import out, printable, say
 from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.states import MODES
-from ersight.policy.advice.names import names_of
 
-_SIMULATED = "Gains are measured in a simulated duel, not on a track."
-_SHOWN_SECTORS = 8
 _REASONS = {
     "start": "at a start",
     "pit": "on pit laps",
@@ -21,7 +18,7 @@ _REASONS = {
 }
 
 
-def _new_table(first: str, *numbers: str) -> Table:
+def new_table(first: str, *numbers: str) -> Table:
     """Return an empty table with a column of text and then columns of numbers."""
     table = Table(first, box=box.SIMPLE_HEAD, pad_edge=False)
     for heading in numbers:
@@ -42,7 +39,7 @@ def show_coverage(table: pd.DataFrame, observed: "pd.Series[bool]") -> None:
 def show_beliefs(beliefs: pd.DataFrame) -> None:
     """Print each driver's mean beliefs over their observed sectors, in finishing order."""
     show_coverage(beliefs, beliefs["observed"])
-    table = _new_table("Driver", "Sectors", *(mode.title() for mode in MODES), "Confidence", "Traps")
+    table = new_table("Driver", "Sectors", *(mode.title() for mode in MODES), "Confidence", "Traps")
     cars = dict(iter(beliefs.groupby("driver_number")))
     for number in _finishing_order(beliefs):
         table.add_row(cars[number]["driver"].iloc[0], *_cells(cars[number]))
@@ -73,44 +70,8 @@ def _cells(beliefs: pd.DataFrame) -> list[str]:
 
 def show_table(table: pd.DataFrame, style: str) -> None:
     """Print a table whose first column is text, with its numbers in a format such as ".2f"."""
-    shown = _new_table(*table.columns)
+    shown = new_table(*table.columns)
     for name, *numbers in table.itertuples(index=False):
         cells = ("" if pd.isna(number) else format(number, style) for number in numbers)
         shown.add_row(printable(name), *cells)
     out.print(shown)
-
-
-def show_evaluation(table: pd.DataFrame) -> None:
-    """Print what `evaluate` returned, best policy first."""
-    baseline, closed = table.attrs["baseline"], table.attrs["closed"]
-    shown = _new_table("Policy", "Places a race", f"Gain over {baseline}", "Burns into traps")
-    for row in table.sort_values("mean", ascending=False).to_dict("records"):
-        shown.add_row(
-            row["policy"],
-            f"{row['mean']:+.2f} ± {row['high'] - row['mean']:.2f}",
-            f"{row['gain']:+.2f} ± {row['gain_high'] - row['gain']:.2f}",
-            f"{row['trap_rate']:.0%}",
-            style="bold" if row["policy"] == "full" else "",
-        )
-    out.print(shown)
-    if closed >= 0:
-        say(f"full goes {closed:.0%} of the way from {baseline} to qmdp.")
-    races, model = table.attrs["races"], table.attrs["model"]
-    say(f"{races:,} races under the {model} model, with 95% intervals. {_SIMULATED}")
-
-
-def show_advice(table: pd.DataFrame) -> None:
-    """Print how often each driver is told to burn, and the clearest cases."""
-    for car, name in names_of(table).items():
-        own = table[table["driver_number"] == car]
-        who = f"{name}, {table.attrs['title']}" if table.attrs["title"] else name
-        burns = own["action"] == "burn"
-        say(
-            f"{who}: burn in {burns.sum():,} of {len(own):,} sectors. "
-            f"Trap warnings for the car ahead: {own['trap'].sum():,}.",
-            "bold",
-        )
-        clearest = (own["q_burn"] - own["q_harvest"])[burns].nlargest(_SHOWN_SECTORS)
-        for row in own.loc[clearest.index.sort_values()].to_dict("records"):
-            say(f"  Lap {row['lap']:>2}, after sector {row['sector']}  {row['rival']:<3}  {row['reason']}")
-    say(f"Shown are the clearest cases for burning. {_SIMULATED}")

@@ -1,0 +1,46 @@
+"""Evaluations and advice as a reader wants them in a terminal."""
+
+import pandas as pd
+
+from ersight.cli.summaries import new_table
+from ersight.cli.terminal import out, say
+from ersight.policy.advice.names import names_of
+
+_SIMULATED = "Gains are measured in a simulated duel, not on a track."
+_SHOWN_SECTORS = 8
+
+
+def show_evaluation(table: pd.DataFrame) -> None:
+    """Print what `evaluate` returned, best policy first."""
+    baseline, closed = table.attrs["baseline"], table.attrs["closed"]
+    shown = new_table("Policy", "Places a race", f"Gain over {baseline}", "Burns into traps")
+    for row in table.sort_values("mean", ascending=False).to_dict("records"):
+        shown.add_row(
+            row["policy"],
+            f"{row['mean']:+.2f} ± {row['high'] - row['mean']:.2f}",
+            f"{row['gain']:+.2f} ± {row['gain_high'] - row['gain']:.2f}",
+            f"{row['trap_rate']:.0%}",
+            style="bold" if row["policy"] == "full" else "",
+        )
+    out.print(shown)
+    if closed >= 0:
+        say(f"full goes {closed:.0%} of the way from {baseline} to qmdp.")
+    races, model = table.attrs["races"], table.attrs["model"]
+    say(f"{races:,} races under the {model} model, with 95% intervals. {_SIMULATED}")
+
+
+def show_advice(table: pd.DataFrame) -> None:
+    """Print how often each driver is told to burn, and the clearest cases."""
+    for car, name in names_of(table).items():
+        own = table[table["driver_number"] == car]
+        who = f"{name}, {table.attrs['title']}" if table.attrs["title"] else name
+        burns = own["action"] == "burn"
+        say(
+            f"{who}: burn in {burns.sum():,} of {len(own):,} sectors. "
+            f"Trap warnings for the car ahead: {own['trap'].sum():,}.",
+            "bold",
+        )
+        clearest = (own["q_burn"] - own["q_harvest"])[burns].nlargest(_SHOWN_SECTORS)
+        for row in own.loc[clearest.index.sort_values()].to_dict("records"):
+            say(f"  Lap {row['lap']:>2}, after sector {row['sector']}  {row['rival']:<3}  {row['reason']}")
+    say(f"Shown are the clearest cases for burning. {_SIMULATED}")
