@@ -37,6 +37,13 @@ def in_usual_units(
     return laps, samples, [*notes, *trap_notes, *speed_notes]
 
 
+def samples_in_usual_units(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Return what `in_usual_units` does, for samples that come without laps."""
+    samples, notes = _throttle_in_percent(samples)
+    samples, speed_notes = _speed_in_kmh(samples, np.nan)
+    return samples, [*notes, *speed_notes]
+
+
 def _throttle_in_percent(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     throttle = samples["Throttle"].to_numpy()
     pressed = throttle[(throttle > 0) & (throttle <= 100)]

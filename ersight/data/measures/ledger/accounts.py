@@ -61,12 +61,17 @@ def ledger_of(rows: Columns, work: Work, baseline: Baseline, memories: Memories,
     allowed = np.clip(left / np.maximum(flows.assumed, 1e-9), 0.0, 1.0)
     seen = np.stack([flows.spent, flows.super_clipped + allowed * flows.assumed], axis=1)
 
-    holes = first_known(1 - work.known_seconds / work.seconds, 1.0).clip(0.0, 1.0)
     usual = only_if(timed[:, None, None], mean_so_far(memories.field, "flows", seen, regular))
+    return Ledger(car, motor.limited(allowed), *with_holes_filled(work, seen, usual))
+
+
+def with_holes_filled(work: Work, seen: Array, usual: Array) -> tuple[Array, Array, Array]:
+    """Return the ledger's last three fields, from what was spent and recovered `[sectors, 2, CELLS]`."""
+    holes = first_known(1 - work.known_seconds / work.seconds, 1.0).clip(0.0, 1.0)
     unseen = holes.mean(axis=1)
     usual = np.where(unseen[:, None, None] < 1, first_known(usual, 0.0), usual)
     spent, recovered = (seen + holes[:, None] * usual).swapaxes(0, 1)
-    return Ledger(car, motor.limited(allowed), spent, recovered, unseen)
+    return spent, recovered, unseen
 
 
 def ledger_columns(

@@ -47,19 +47,22 @@ def session_feed(session: Any, origin: str = "The FastF1 session") -> Feed:
         )
     if laps.empty:
         raise NoLapsError(f"{origin} has no laps. Give a session in which cars have run.")
-    # `car_data` is the feed's own samples. `get_telemetry()` interpolates, and fails at some circuits.
-    samples = _by_car(loaded(session, "car_data"), CAR_DATA, f"{origin}'s car data")
-    positions = _by_car(loaded(session, "pos_data"), _POSITIONS, f"{origin}'s positions")
-    if samples is not None and positions is not None:
-        samples = with_positions(samples, positions)
     status = loaded(session, "track_status")
     return Feed(
         parse_table(laps, LAPS, f"{origin}'s laps"),
-        samples,
+        session_samples(session, origin),
         None if status is None else parse_table(status, TRACK_STATUS, f"{origin}'s track status"),
-        _event(session),
+        session_event(session),
         origin,
     )
+
+
+def session_samples(session: Any, origin: str) -> pd.DataFrame | None:
+    """Return every car's samples, with their positions where those are loaded; None without telemetry."""
+    # `car_data` is the feed's own samples. `get_telemetry()` interpolates, and fails at some circuits.
+    samples = _by_car(loaded(session, "car_data"), CAR_DATA, f"{origin}'s car data")
+    positions = _by_car(loaded(session, "pos_data"), _POSITIONS, f"{origin}'s positions")
+    return samples if samples is None or positions is None else with_positions(samples, positions)
 
 
 def _by_car(telemetry: Mapping[str, pd.DataFrame] | None, schema: Schema, origin: str) -> pd.DataFrame | None:
@@ -73,7 +76,8 @@ def _by_car(telemetry: Mapping[str, pd.DataFrame] | None, schema: Schema, origin
     return parse_table(pd.concat(cars, ignore_index=True), schema, origin) if cars else None
 
 
-def _event(session: Any) -> Event:
+def session_event(session: Any) -> Event:
+    """Return which session it is."""
     total_laps, race_day = loaded(session, "total_laps"), session.event["EventDate"]
     day = getattr(session, "date", None)
     event = Event(
