@@ -27,15 +27,15 @@ def sectors(race: Race) -> list[Row]:
     stream.add_status(columns_of(race.track_status))
     stream.add_samples(columns_of(race.car_data), cleaned=True)
     stream.add_laps(columns_of(race.laps), cleaned=True)
-    rows, start = [], time.perf_counter()
+    rows, start = [], time.process_time()
     for sector in stream.advance():
-        measured = time.perf_counter()
+        measured = time.process_time()
         row = beliefs.update(sector).row
-        believed = time.perf_counter()
+        believed = time.process_time()
         rows.append(
             row | {"in all": believed - start, "measure": measured - start, "believe": believed - measured}
         )
-        start = time.perf_counter()
+        start = time.process_time()
     return rows
 
 
@@ -50,9 +50,9 @@ def fed(race: Race) -> Iterator[Row]:
         lap = race.laps.loc[[place]].assign(**dict.fromkeys(later and [*later, "Time", "LapTime"], np.nan))
         car = lap["DriverNumber"].iloc[0]
         fresh = samples[car][samples[car]["SessionTime"].between(sent[car], end, "right")]
-        sent[car], start = end, time.perf_counter()
+        sent[car], start = end, time.process_time()
         news = tracker.feed(lap, fresh)
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         yield from (row | {"feed": seconds} for row in news.to_dict("records"))
 
 
