@@ -1,19 +1,16 @@
 """Saying which cars and laps the car data covers."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array, Columns, present, take
 from ersight.data.cleaning.lap_numbers import lap_spans
-from ersight.data.cleaning.wording import name_cars
-from ersight.data.sectors import CLEAN, SECTORS
+from ersight.data.cleaning.wording import name_cars, name_laps
+from ersight.data.sectors import CLEAN, SECTORS, WET
 
 TIMING_ALONE = "beliefs rest on timing alone. They are unsure, since timing cannot show what the motor did."
 SLOWEST_STEP_SECONDS = 2.0
 """Car data whose samples are usually further apart gives next to no traces."""
-MOST_NAMED_RANGES = 4
 
 
 def coverage_notes(
@@ -75,21 +72,5 @@ def _laps_without(time: Array, rows: Columns) -> Array:
     empty = time.searchsorted(rows["start"]) == time.searchsorted(rows["time"])
     empty &= present(rows["start"] + rows["time"])
     unseen = empty.reshape(-1, SECTORS).sum(axis=1) > 1
-    raced = (empty & (rows["status"] == CLEAN)).reshape(-1, SECTORS).sum(axis=1) > 1
+    raced = (empty & np.isin(rows["status"], (CLEAN, WET))).reshape(-1, SECTORS).sum(axis=1) > 1
     return np.asarray(rows["lap"][::SECTORS][unseen & raced.any()])
-
-
-def name_laps(laps: Mapping[int, Array]) -> str:
-    """Return such as "cars 1, 44 in laps 28 to 56; car 5 in laps 3, 9 to 12"."""
-    alike: dict[str, list[int]] = {}
-    for car, own in sorted(laps.items()):
-        alike.setdefault(_ranges(np.unique(own).astype(int)), []).append(car)
-    return "; ".join(f"{name_cars(cars)} in {ranges}" for ranges, cars in alike.items())
-
-
-def _ranges(laps: Array) -> str:
-    runs = np.split(laps, np.flatnonzero(np.diff(laps) > 1) + 1)
-    if len(runs) > MOST_NAMED_RANGES:
-        return f"{len(laps)} of laps {laps[0]} to {laps[-1]}"
-    named = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-    return f"{'lap' if len(laps) == 1 else 'laps'} {named}"

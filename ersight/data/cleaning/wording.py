@@ -1,12 +1,15 @@
 """How a note names the cars and laps that it is about."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
+import numpy as np
 import pandas as pd
 
+from ersight.data.arrays import Array
 from ersight.data.errors import counted
 
 MOST_NAMED_CARS = 4
+MOST_NAMED_RANGES = 4
 
 
 def name_cars(numbers: Collection[int]) -> str:
@@ -20,3 +23,19 @@ def which_laps(laps: pd.DataFrame) -> str:
     who = name_cars(cars) if len(cars) <= MOST_NAMED_CARS else f"{len(cars)} cars"
     when = f"lap {first}" if first == last else f"laps {first} to {last}"
     return f"{counted(len(laps), 'lap')} of {who} ({when})"
+
+
+def name_laps(laps: Mapping[int, Array]) -> str:
+    """Return such as "cars 1, 44 in laps 28 to 56; car 5 in laps 3, 9 to 12"."""
+    alike: dict[str, list[int]] = {}
+    for car, own in sorted(laps.items()):
+        alike.setdefault(_ranges(np.unique(own).astype(int)), []).append(car)
+    return "; ".join(f"{name_cars(cars)} in {ranges}" for ranges, cars in alike.items())
+
+
+def _ranges(laps: Array) -> str:
+    runs = np.split(laps, np.flatnonzero(np.diff(laps) > 1) + 1)
+    if len(runs) > MOST_NAMED_RANGES:
+        return f"{len(laps)} of laps {laps[0]} to {laps[-1]}"
+    named = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return f"{'lap' if len(laps) == 1 else 'laps'} {named}"

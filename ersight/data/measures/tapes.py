@@ -1,4 +1,4 @@
-"""What a stream keeps of each car. Adding to it costs the same however much is there."""
+"""What a stream keeps of each car. Adding to it copies only what has changed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

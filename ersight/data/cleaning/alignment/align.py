@@ -8,8 +8,8 @@ from ersight.data.cleaning.alignment.lead import testimony, usual_lead, without_
 from ersight.data.cleaning.alignment.paths import WANDER_SECONDS, runs
 from ersight.data.cleaning.alignment.survey import Mending, survey
 from ersight.data.cleaning.alignment.witness import Witness
-from ersight.data.cleaning.coverage import TIMING_ALONE, name_laps
-from ersight.data.cleaning.wording import name_cars
+from ersight.data.cleaning.coverage import TIMING_ALONE
+from ersight.data.cleaning.wording import name_cars, name_laps
 
 ALIKE_SECONDS = 0.15
 """Offsets are found no better than this, so a note does not tell them apart."""
