@@ -18,9 +18,12 @@ CLOCK = ["Time", "LapStartTime", "PitInTime", "PitOutTime", *SECTOR_ENDS]
 @pytest.fixture(scope="module")
 def clean():
     """A race whose samples are in step, and carry their true time as X."""
-    race = ersight.simulate(cars=3, laps=16, seed=5).race
-    time = race.car_data.AlignedTime
-    return dataclasses.replace(race, car_data=race.car_data.assign(SessionTime=time, X=time))
+    simulation = ersight.simulate(cars=3, laps=16, seed=5, safety_car=False)
+    race = simulation.race
+    time = race.car_data.SessionTime + simulation.lead_s
+    return dataclasses.replace(
+        race, car_data=race.car_data.assign(SessionTime=time, AlignedTime=time, X=time)
+    )
 
 
 def spoilt(race, late=0.0, laps=None, samples=None):
@@ -48,7 +51,7 @@ def modes_kept(race, clean):
 
 def with_step(race, seconds):
     laps = race.laps.copy()
-    laps.loc[laps.LapNumber >= 7, CLOCK] += seconds
+    laps.loc[laps.LapNumber >= 10, CLOCK] += seconds
     return laps
 
 
@@ -94,7 +97,7 @@ def test_a_step_in_the_laps_clock_is_followed(clean, step):
     (note,) = clock_notes(race)
     assert f"then {abs(step):.1f} s {'early' if step > 0 else 'late'} in laps" in note
     stepped_at = race.car_data.DriverNumber.map(
-        clean.laps[clean.laps.LapNumber == 6].set_index("DriverNumber").Time
+        clean.laps[clean.laps.LapNumber == 9].set_index("DriverNumber").Time
     )
     race.car_data["X"] += step * (stepped_at < race.car_data.X)
     assert error(race) < 0.15
@@ -108,7 +111,7 @@ def test_modes_survive_an_offset_and_a_step(clean):
 
 def test_a_step_and_a_drift_in_the_samples_clock_are_followed(clean):
     share = clean.car_data.X.rank(pct=True)
-    for late, words in ((7 * (share > 0.3), "then 7.0 s late"), (3 * share, "drifting from")):
+    for late, words in ((7 * (share > 0.7), "then 7.0 s late"), (3 * share, "drifting from")):
         race = spoilt(clean, late)
         (note,) = clock_notes(race)
         assert words in note

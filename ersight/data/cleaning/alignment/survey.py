@@ -164,9 +164,11 @@ def _moved_fits(usual: list[_Fit]) -> list[_Fit] | None:
     moved = list(map(_Fit.at, cars, found))
     # In a small field, one car's fault or a chance likeness can win the sum.
     harmed = [new.cost > old.cost + ROUNDING_KMH for new, old in zip(moved, usual, strict=True)]
+    if np.mean(harmed) >= 0.5 or _evades(moved, usual):
+        return None
     field = _Field.of([*moved, *_at_usual_offsets(usual)])
     foreign = np.concatenate([_foreign(fit, field)[present(fit.misfit)] for fit in moved])
-    return None if np.mean(harmed) >= 0.5 or foreign.mean() > MOST_FOREIGN else moved
+    return None if foreign.mean() > MOST_FOREIGN else moved
 
 
 def _own_fit(shared: _Fit, tolerated_kmh: float) -> _Fit | None:
@@ -190,7 +192,13 @@ def _own_fit(shared: _Fit, tolerated_kmh: float) -> _Fit | None:
         seen, level = present(own.misfit[run]).sum(), _level(own.misfit[run])
         if seen < SURE_CROSSINGS or level > tolerated_kmh or _level(misfit[run]) < clearly_worse(level):
             return None
-    return own if away else None
+    return own if away and not _evades([own], [shared]) else None
+
+
+def _evades(new: list[_Fit], old: list[_Fit]) -> bool:
+    """Return whether new offsets fit only by moving most crossings to where there are no samples."""
+    seen, seen_before = (sum(present(fit.misfit).sum() for fit in fits) for fits in (new, old))
+    return bool(seen < seen_before / 2)
 
 
 def _candidates(car: Witness, which: Array, misfit_kmh: float) -> list[float]:
@@ -221,7 +229,12 @@ def _foreign(fit: _Fit, field: _Field) -> Array:
         return np.zeros(len(misfit), dtype=bool)
     # Car data is more often foreign from the start than from some later lap.
     cost[0, 1] += JUMP_KMH / 2
-    return np.asarray(cheapest_path(cost, np.arange(2.0), JUMP_KMH) > 0)
+    foreign = cheapest_path(cost, np.arange(2.0), JUMP_KMH) > 0
+    rest = misfit[~foreign & present(misfit)]
+    # Once most of it is foreign, the rest has to prove that it is not.
+    if 2 * len(rest) < present(misfit).sum() and (len(rest) < SURE_CROSSINGS or _level(rest) > GOOD_KMH):
+        foreign[:] = True
+    return np.asarray(foreign)
 
 
 def _stretches(car: Witness) -> list[Array]:
