@@ -9,6 +9,9 @@ from ersight.data.measures.table import KEYS
 from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.states import MODES
 
+FIRST_SCORED_LAP = 3
+"""Every car starts nearly full, so the charge before this lap is too easy to guess."""
+
 
 class ModeScore(NamedTuple):
     """Scores of the most likely mode, over the observed sectors whose truth is known."""
@@ -20,6 +23,19 @@ class ModeScore(NamedTuple):
     """The mean probability of the most likely mode."""
     observed: float
     """The share of all sectors that were observed."""
+
+
+class ChargeScore(NamedTuple):
+    """Scores of the charge at the sectors' ends, observed or not, from `FIRST_SCORED_LAP`."""
+
+    correlation: float
+    """Once each sector line's mean is taken out, so that the shape of the usual lap earns nothing."""
+    error_mj: float
+    """The mean absolute error."""
+    coverage: float
+    """The share of true charges that lie within the 90% interval."""
+    width_mj: float
+    """That interval's mean width."""
 
 
 def likeliest_mode(beliefs: pd.DataFrame) -> "pd.Series[str]":
@@ -37,4 +53,18 @@ def score_modes(beliefs: pd.DataFrame, truth: pd.DataFrame) -> ModeScore:
         float(right.groupby(seen["mode"]).mean().mean()),
         float(seen[MODE_COLUMNS].max(axis=1).mean()),
         float(joined["observed"].mean()),
+    )
+
+
+def score_charge(beliefs: pd.DataFrame, truth: pd.DataFrame) -> ChargeScore:
+    """Return the scores of one race's belief table against a table with the true `soc_mj`."""
+    joined = beliefs.merge(truth[[*KEYS, "soc_mj"]].dropna(), on=list(KEYS))
+    scored = joined[joined["lap"] >= FIRST_SCORED_LAP]
+    both, true = scored[["charge_mj", "soc_mj"]], scored["soc_mj"]
+    centred = both - both.groupby(scored["sector"]).transform("mean")
+    return ChargeScore(
+        float(centred["charge_mj"].corr(centred["soc_mj"])),
+        float((scored["charge_mj"] - true).abs().mean()),
+        float(true.between(scored["charge_low"], scored["charge_high"]).mean()),
+        float((scored["charge_high"] - scored["charge_low"]).mean()),
     )

@@ -1,9 +1,11 @@
 """The `ersight` command. Nothing heavy loads until a command runs."""
 
+import functools
+import inspect
 import logging
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,9 +31,31 @@ PANELS: dict[str, list[Callable[..., None]]] = {
     "Live and season": [watch.watch, season.update],
     "Advice": [policy.advise, policy.evaluate, policy.train],
 }
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="List the routine notes on cleaning too.")]
+
+
+def _with_notes(command: Callable[..., None]) -> Callable[..., None]:
+    """Return a command that also takes `--verbose`, and prints the library's notes while it runs."""
+
+    @functools.wraps(command)
+    def run(*, verbose: bool, **arguments: Any) -> None:
+        log, notes = logging.getLogger("ersight"), Notes(verbose=verbose)
+        log.addHandler(notes)
+        try:
+            command(**arguments)
+        finally:
+            log.removeHandler(notes)
+
+    # Typer reads a command's options from its signature.
+    own = inspect.signature(command)
+    option = inspect.Parameter("verbose", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Verbose)
+    vars(run)["__signature__"] = own.replace(parameters=[*own.parameters.values(), option])
+    return run
+
+
 for panel, commands in PANELS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(rich_help_panel=panel)(_with_notes(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -52,8 +76,6 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends in one message and status 2."""
     spell_within_encoding()
-    log, notes = logging.getLogger("ersight"), Notes(logging.WARNING)
-    log.addHandler(notes)
     try:
         app(arguments, prog_name="ersight")
     except InputError as error:
@@ -64,5 +86,3 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         say(f"Error: {error.filename}: {error.strerror}. Check the path and its rights.", "red", err)
         sys.exit(USER_MISTAKE)
-    finally:
-        log.removeHandler(notes)

@@ -53,6 +53,7 @@ def infer(
 ) -> None:
     """Infer every car's energy state in every sector."""
     from ersight.cli.summaries import show_beliefs, show_table
+    from ersight.model.states import MODE_NAMES
 
     loaded = ersight.load_model(model, override_transient=override_transient)
     how: dict[str, Any] = {
@@ -68,7 +69,7 @@ def infer(
     else:
         with progress_bars() as progress:
             means = ersight.infer_many(sources, out, loaded, progress=progress, **how)
-        show_table(means, ".0%")
+        show_table(means.rename(columns={f"p_{mode}": name for mode, name in MODE_NAMES.items()}), ".0%")
     if out is not None:
         say(f"Wrote {out}")
 
@@ -99,9 +100,11 @@ def simulate(
     seed: options.Seed = 0,
 ) -> None:
     """Simulate a race with real batteries, and write it as a race folder with truth.csv."""
+    from ersight.model.states import MODE_NAMES
+
     race = ersight.simulate(
         out, circuit=circuit, laps=laps, cars=cars, hz=hz, safety_car=safety_car, physics=physics, seed=seed
     )
-    shares = race.truth["mode"].value_counts(normalize=True)
+    shares = race.truth["mode"].map(MODE_NAMES).value_counts(normalize=True)
     say(f"True modes: {', '.join(f'{mode} {share:.0%}' for mode, share in shares.items())}.")
     say(f"Wrote {out}")

@@ -3,11 +3,14 @@
 import pandas as pd
 from rich import box
 from rich.table import Table
+from rich.text import Text
 
-from ersight.cli.terminal import out, printable, say
+from ersight.cli.terminal import gauge, out, printable, say
+from ersight.data.physics import Physics
 from ersight.inference.belief_table import MODE_COLUMNS
-from ersight.model.states import MODES
+from ersight.model.states import MODE_NAMES, MODES
 
+_GAUGE_CELLS = 10
 _REASONS = {
     "start": "at a start",
     "pit": "on pit laps",
@@ -37,20 +40,26 @@ def show_coverage(table: pd.DataFrame, observed: "pd.Series[bool]") -> None:
 
 
 def show_beliefs(beliefs: pd.DataFrame) -> None:
-    """Print each driver's mean beliefs over their observed sectors, in finishing order."""
+    """Print each driver's mean charge and beliefs over their observed sectors, in finishing order."""
     show_coverage(beliefs, beliefs["observed"])
-    table = new_table("Driver", "Sectors", *(mode.title() for mode in MODES), "Confidence", "Traps")
+    # A belief table does not say how large the store is, but no interval reaches beyond it.
+    store_mj = max(Physics.store_mj, beliefs["charge_high"].max()) if "charge_mj" in beliefs else None
+    modes = (MODE_NAMES[mode].title() for mode in MODES)
+    charge, confidence = (["Charge, MJ"], []) if store_mj else ([], ["Confidence"])
+    table = new_table("Driver", *charge, "Sectors", *modes, *confidence, "Traps")
+    table.collapse_padding = True
     cars = dict(iter(beliefs.groupby("driver_number")))
     for number in _finishing_order(beliefs):
-        table.add_row(cars[number]["driver"].iloc[0], *_cells(cars[number]))
+        table.add_row(cars[number]["driver"].iloc[0], *_cells(cars[number], store_mj))
     table.add_section()
-    table.add_row("All", *_cells(beliefs), style="bold")
+    table.add_row("All", *_cells(beliefs, store_mj), style="bold")
     out.print(table)
-    say(
-        f"Mean probabilities under the {beliefs.attrs['model']} model. These are estimates, not "
-        "measurements. "
-        "A trap is a sector in which a car is probably harvesting while it looks quick."
-    )
+    say(f"Means under the {beliefs.attrs['model']} model. These are estimates, not measurements.")
+    if store_mj:
+        say(f"The charge is of {store_mj:g} MJ. Its usual 90% interval is shaded, and ± is half of that.")
+        say("A trap is a sector in which a car saves energy near a rival, with some in hand.")
+    else:
+        say("A trap is a sector in which a car is probably harvesting while it looks quick.")
     if beliefs.attrs["model"] == "paper" and beliefs["time"].notna().any():
         say("The paper's model is confidently wrong on real telemetry: see docs/validation.md.", "yellow")
 
@@ -62,10 +71,23 @@ def _finishing_order(beliefs: pd.DataFrame) -> list[int]:
     return list(ends["driver_number"].unique())
 
 
-def _cells(beliefs: pd.DataFrame) -> list[str]:
-    modes = beliefs.loc[beliefs["observed"], MODE_COLUMNS]
-    shares = [f"{share:.0%}" if len(modes) else "-" for share in (*modes.mean(), modes.max(axis=1).mean())]
-    return [f"{len(modes):,}", *shares, f"{beliefs['trap'].sum():,}"]
+def _cells(beliefs: pd.DataFrame, store_mj: float | None) -> list[Text | str]:
+    seen = beliefs[beliefs["observed"]]
+    modes = seen[MODE_COLUMNS]
+    means = [*modes.mean(), *([] if store_mj else [modes.max(axis=1).mean()])]
+    return [
+        *([_mean_charge(seen, store_mj)] if store_mj else []),
+        f"{len(seen):,}",
+        *(f"{share:.0%}" if len(seen) else "-" for share in means),
+        f"{beliefs['trap'].sum():,}",
+    ]
+
+
+def _mean_charge(beliefs: pd.DataFrame, store_mj: float) -> Text:
+    if beliefs.empty:
+        return Text("-")
+    mean, low, high = beliefs[["charge_mj", "charge_low", "charge_high"]].mean()
+    return gauge(low, high, store_mj, _GAUGE_CELLS).append(f" {mean:.1f} ±{(high - low) / 2:.1f}")
 
 
 def show_table(table: pd.DataFrame, style: str) -> None:

@@ -13,8 +13,13 @@ from pathlib import Path
 
 from rich import progress as bars
 from rich.console import Console
+from rich.text import Text
 
+from ersight.data.notes import is_routine
 from ersight.data.progress import Progress
+
+GAUGE_STYLE = "#B07CC0"
+"""The pages' colour for the charge, made light enough for a dark terminal."""
 
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
@@ -60,11 +65,29 @@ def point_to_report(folder: Path) -> None:
 
 
 class Notes(logging.Handler):
-    """Prints the library's warnings."""
+    """Prints the library's warnings. Unless `verbose`, one line stands for all the routine ones."""
+
+    def __init__(self, *, verbose: bool) -> None:
+        super().__init__(logging.WARNING)
+        self._verbose, self._folded = verbose, False
 
     def emit(self, record: logging.LogRecord) -> None:
         """Print one."""
-        say(f"Note: {record.getMessage()}", "yellow", err)
+        if not is_routine(record):
+            say(f"Note: {record.getMessage()}", "yellow", err)
+        elif self._verbose:
+            say(f"Note: {record.getMessage()}", "dim", err)
+        elif not self._folded:
+            self._folded = True
+            say("Note: The feed's routine faults were cleaned. --verbose lists them.", "dim", err)
+
+
+def gauge(low_mj: float, high_mj: float, store_mj: float, cells: int) -> Text:
+    """Return a battery: solid up to the low end of its interval, and shaded on to the high end."""
+    sure, possible = (round(cells * min(charge / store_mj, 1.0)) for charge in (low_mj, high_mj))
+    return Text.assemble(
+        ("█" * sure + "▒" * (possible - sure), GAUGE_STYLE), ("·" * (cells - possible), "dim")
+    )
 
 
 @contextmanager

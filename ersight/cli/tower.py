@@ -9,17 +9,20 @@ from rich.table import Table
 from rich.text import Text
 
 from ersight.analysis.pages.theme import MODE_COLOURS, WARNING
-from ersight.cli.terminal import printable
+from ersight.cli.terminal import GAUGE_STYLE, gauge, printable
+from ersight.data.physics import Physics
 from ersight.data.sectors import LONGEST_SECTOR_SECONDS
 from ersight.inference.belief_table import MODE_COLUMNS
-from ersight.model.states import MODES
+from ersight.model.states import MODE_NAMES, MODES
 from ersight.policy.advice.reasons import FAR_SECONDS
 
 Row = Mapping[Any, Any]
 
-BAR_CELLS = 20
+BAR_CELLS, GAUGE_CELLS = 20, 16
+_NAME_CELLS = max(map(len, MODE_NAMES.values()))
 GLYPHS = dict(zip(MODES, "█░▒▓", strict=True))
 """A texture for each mode, so that the bar reads without colour too."""
+_GAUGE_KEY = (("█", GAUGE_STYLE, "at least"), ("▒", GAUGE_STYLE, "90% interval"))
 _SET_ASIDE = {"start": "start", "pit": "pit", "neutralised": "safety car", "wet": "wet", "stopped": "stopped"}
 
 
@@ -45,13 +48,16 @@ def tower(title: str, latest: Mapping[int, Row], stale: str, height: int) -> Ren
     heading = Text(printable(title) or "Race", "bold", no_wrap=True, overflow="ellipsis")
     if order:
         heading.append(f"  lap {order[0]['lap']}", "not bold")
-    for mode in MODES:
-        heading.append(f"  {GLYPHS[mode]}", MODE_COLOURS[mode]).append(f" {mode}", "not bold")
+    battery = any("charge_mj" in row for row in order)
+    modes = [(GLYPHS[mode], MODE_COLOURS[mode], MODE_NAMES[mode]) for mode in MODES]
+    for glyph, colour, meaning in _GAUGE_KEY if battery else modes if order else ():
+        heading.append(f"  {glyph}", colour).append(f" {meaning}", "not bold")
     notices = [Text(f"STALE  {printable(stale)}", f"bold {WARNING}")] if stale else []
     notices += [_advice(row) for row in order if isinstance(row.get("action"), str)]
 
     table = Table(box=None, pad_edge=False, header_style="dim")
-    for name in ("Pos", "Driver", "Lap", "Ahead", "Belief", "Likeliest", "Override", ""):
+    shown = f"Charge, of {Physics.store_mj:g} MJ" if battery else "Belief"
+    for name in ("Pos", "Driver", "Lap", "Ahead", shown, "Likeliest", "Override", ""):
         table.add_column(
             name, justify="right" if name in ("Pos", "Lap", "Ahead", "Override") else "left", no_wrap=True
         )
@@ -66,23 +72,36 @@ def tower(title: str, latest: Mapping[int, Row], stale: str, height: int) -> Ren
 
 def _cells(row: Row) -> list[Text]:
     shares = np.array([row[name] for name in MODE_COLUMNS])
-    widths = np.diff(np.round(np.cumsum([0, *shares]) * BAR_CELLS)).astype(int)
-    bar = Text.assemble(
-        *((GLYPHS[mode] * width, MODE_COLOURS[mode]) for mode, width in zip(MODES, widths, strict=True))
-    )
     mode = MODES[shares.argmax()]
     seen, gap = row["observed"], row["gap_ahead"]
     return [
         Text(str(row["driver"])[:10]),
         Text(f"{row['lap']} S{row['sector']}"),
         Text(f"{gap:.1f}" if gap <= FAR_SECONDS else "clear" if gap > FAR_SECONDS else ""),
-        bar if seen else Text("·" * BAR_CELLS, "dim"),
-        Text(f"{mode:<7} {shares.max():4.0%}", MODE_COLOURS[mode])
+        _charge(row) if "charge_mj" in row else _mode_bar(row),
+        Text(f"{MODE_NAMES[mode]:<{_NAME_CELLS}} {shares.max():4.0%}", MODE_COLOURS[mode])
         if seen
         else Text(_SET_ASIDE.get(row["status"], "not seen"), "dim"),
         Text(f"{row['p_override']:.0%}", "" if row["p_override"] > 0.5 else "dim"),
         Text("TRAP?" if row["trap"] else "     ", f"bold {WARNING}"),
     ]
+
+
+def _charge(row: Row) -> Text:
+    """Return the gauge. It stays through a pit stop or a safety car, as the charge does."""
+    if row["status"] == "stopped":
+        return Text("")
+    battery = gauge(row["charge_low"], row["charge_high"], Physics.store_mj, GAUGE_CELLS)
+    return battery.append(f" {row['charge_mj']:.1f}")
+
+
+def _mode_bar(row: Row) -> Text:
+    if not row["observed"]:
+        return Text("·" * BAR_CELLS, "dim")
+    widths = np.diff(np.round(np.cumsum([0, *(row[name] for name in MODE_COLUMNS)]) * BAR_CELLS)).astype(int)
+    return Text.assemble(
+        *((GLYPHS[mode] * width, MODE_COLOURS[mode]) for mode, width in zip(MODES, widths, strict=True))
+    )
 
 
 def _advice(row: Row) -> Text:

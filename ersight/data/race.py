@@ -9,6 +9,7 @@ import pandas as pd
 from ersight.data import limits
 from ersight.data.files.cells import COORDINATE, DRIVER_NUMBER, NUMBER, PEDAL, SECONDS, STATUS, TEXT, whole
 from ersight.data.files.tables import Schema
+from ersight.data.notes import Routine
 
 SECTOR_TIMES = ("Sector1Time", "Sector2Time", "Sector3Time")
 SECTOR_ENDS = ("Sector1SessionTime", "Sector2SessionTime", "Sector3SessionTime")
@@ -97,9 +98,14 @@ class Race:
     event: Event = field(default_factory=Event)
     notes: tuple[str, ...] = ()
     """What cleaning set aside or changed, and why."""
+    routine_notes: frozenset[str] = field(default=frozenset(), repr=False)
+    """Those of the notes that do not change how far a result can be trusted."""
 
     def __post_init__(self) -> None:
         """Complete car data that a caller built: it has no position, and is in step with the laps."""
+        routine = {str(note) for note in self.notes if isinstance(note, Routine)}
+        object.__setattr__(self, "routine_notes", self.routine_notes | routine)
+        object.__setattr__(self, "notes", tuple(map(str, self.notes)))
         defaults = {**dict.fromkeys(POSITION, np.nan), "AlignedTime": self.car_data.get("SessionTime")}
         if absent := {name: value for name, value in defaults.items() if name not in self.car_data}:
             object.__setattr__(self, "car_data", self.car_data.assign(**absent))

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ersight.data.errors import InputError
 from ersight.data.files.output import PathLike, new_folder
+from ersight.data.notes import held_notes
 from ersight.data.progress import Progress, quietly
 from ersight.data.sources.guard import check_output
 from ersight.inference.belief_table import MODE_COLUMNS
@@ -69,10 +70,10 @@ def _one(
     source: PathLike, model: ModelLike, out: Path, options: dict[str, Any]
 ) -> tuple[dict[str, float], list[str]]:
     # The notes go back to the parent, which logs them with the race's name.
-    logging.disable(logging.WARNING)
-    beliefs = infer(source, model, out=out, **options)
+    with held_notes() as notes:
+        beliefs = infer(source, model, out=out, **options)
     means = beliefs.loc[beliefs["observed"], MODE_COLUMNS].mean()
     return {
         "observed": beliefs["observed"].mean(),
         **{name: means[name] for name in MODE_COLUMNS},
-    }, beliefs.attrs["notes"]
+    }, notes

@@ -5,6 +5,8 @@ import numpy as np
 from ersight.data.arrays import Array
 
 MODES = ("high", "medium", "harvest", "derate")
+MODE_NAMES = {"high": "spending", "medium": "medium", "harvest": "harvest", "derate": "derate"}
+"""As a person reads them: "high" would be taken for a full store."""
 OVERRIDE = ("available", "spent")
 TYRES = ("new", "light", "moderate", "heavy", "cliff")
 SHAPE = (len(MODES), len(OVERRIDE), len(TYRES))

@@ -8,6 +8,7 @@ from ersight.data.cleaning.lap_numbers import SAME_MOMENT_SECONDS, lap_spans, re
 from ersight.data.cleaning.tyres import TYRES, tyres_at_stops
 from ersight.data.cleaning.wording import which_laps
 from ersight.data.errors import InputError, counted
+from ersight.data.notes import Routine
 from ersight.data.race import LAP_KEYS, LINE_SPEEDS, SECTOR_ENDS, SECTOR_TIMES
 from ersight.data.sectors import on_wet_tyres, previous
 
@@ -43,14 +44,15 @@ def clean_laps(
     kept, refitted = _with_tyres_at_stops(kept)
 
     backwards = (lap_spans(kept)["end"].groupby(kept["DriverNumber"]).diff() < 0).sum()
+    disorder = f"Time runs backwards in {counted(backwards, 'lap')}. Check that the times kept their hours."
     notes = (
         (len(laps) - len(distinct), "repeated lap", "Set aside {}; the fullest row was kept."),
         (len(distinct) - len(kept), "phantom lap", "Set aside {}, with no times or another lap's."),
         (filled, "speed-trap reading", "Set aside {} that may have been filled forward from the lap before."),
-        (backwards, "lap", "Time runs backwards in {}. Check that the times kept their hours."),
     )
     return kept, [
-        *(text.format(counted(count, noun)) for count, noun, text in notes if count),
+        *(Routine(text.format(counted(count, noun))) for count, noun, text in notes if count),
+        *([disorder] if backwards else []),
         *renumbered,
         *unsummed,
         *refitted,

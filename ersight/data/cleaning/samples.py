@@ -5,7 +5,9 @@ import pandas as pd
 
 from ersight.data import limits
 from ersight.data.arrays import Array, Columns, columns_of
+from ersight.data.cleaning.wording import name_cars
 from ersight.data.errors import InputError, counted
+from ersight.data.notes import Routine
 
 MAX_SPEED_KMH = 420.0
 INVALID_PEDAL = 100.0
@@ -19,6 +21,8 @@ BREAK_SECONDS = 5.0
 """Across a longer gap, the same speed is a coincidence."""
 LONGEST_STEP_SECONDS = 2.5
 """Between samples further apart, nothing is known about the pedals. A 1 Hz feed's steps reach 2.4 s."""
+USUAL_LOSS = 0.2
+"""A car usually loses a few samples in a hundred. Beyond this share, the loss is no longer routine."""
 
 # A shorter freeze at full throttle would read as a motor that stopped. Its samples go once the car, at
 # the rate it was gaining speed, would be well past the speed that they repeat.
@@ -58,7 +62,20 @@ def clean_samples(samples: pd.DataFrame, origin: str) -> tuple[pd.DataFrame, lis
         sound &= ~faulty
     kept = {name: values[sound] for name, values in columns.items()}
     kept |= {"DriverNumber": kept["DriverNumber"].astype(int), "Brake": 1.0 * (kept["Brake"] > 0)}
-    return pd.DataFrame(kept), notes
+    return pd.DataFrame(kept), [*map(Routine, notes), *_heavy_losses(columns, sound)]
+
+
+def _heavy_losses(samples: Columns, sound: Array) -> list[str]:
+    """Return a note on the cars that lost enough samples for it to matter. A parked car's are no loss."""
+    moving = samples["Speed"] != 0
+    lost = pd.Series(~sound[moving]).groupby(samples["DriverNumber"][moving].astype(int)).mean()
+    # A car that lost them all has a note on its coverage.
+    if (heavy := lost[(lost > USUAL_LOSS) & (lost < 1)]).empty:
+        return []
+    share = f"{'Up to ' * (len(heavy) > 1)}{heavy.max():.0%}"
+    return [
+        f"{share} of the samples of {name_cars(heavy.index)} were faulty, so beliefs are less sure."
+    ]
 
 
 def _faults(samples: Columns) -> dict[str, Array]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ersight.data.errors import InputError
 from ersight.data.files.output import PathLike
+from ersight.data.notes import Routine
 from ersight.data.race import Race
 from ersight.data.sources.fastf1.messages import is_recording
 from ersight.data.sources.fastf1.session import Session, is_session, session_feed
@@ -65,7 +66,7 @@ def _race_in(folder: Path) -> Race:
 def log_notes(race: Race) -> Race:
     """Return the race, after logging each of its notes as a warning."""
     for note in race.notes:
-        log.warning("%s", note)
+        log.warning("%s", Routine(note) if note in race.routine_notes else note)
     return race
 
 
