@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ersight.analysis.pages.theme import INK, styled
+from ersight.analysis.pages.theme import INK, TEMPLATE
 from ersight.data.arrays import Array
 
 PHASE_COLOURS = {
@@ -34,40 +34,37 @@ def track_map(samples: pd.DataFrame, height: int = 340, *, legend: bool = True) 
 
     The samples are in order of time, and have `X`, `Y` and `Phase`.
     """
-    placed = samples.dropna(subset=["X", "Y"])
-    if len(placed[["X", "Y"]].drop_duplicates()) < LEAST_POSITIONS:
+    figure = plain_track_map(samples[["X", "Y"]].to_numpy(dtype=float), samples["Phase"].to_numpy())
+    return None if figure is None else go.Figure(figure).update_layout(height=height, showlegend=legend)
+
+
+def plain_track_map(points: Array, phase: Array) -> dict[str, Any] | None:
+    """Return that figure as a plain dict, which is quick enough to draw for every lap of a race."""
+    placed = np.isfinite(points).all(axis=1)
+    if len(np.unique(points[placed] @ [1, 1j])) < LEAST_POSITIONS:
         return None
-    x, y = _lying_flat(placed[["X", "Y"]].to_numpy(dtype=float)).round().T
-    phase = placed["Phase"].to_numpy()
-    figure = go.Figure()
+    x, y = _lying_flat(points[placed]).round().astype(int).T
+    data: list[dict[str, Any]] = []
     for name, colour in PHASE_COLOURS.items():
         # A phase lasts until the next sample, and a point without a position lifts the pen after it.
-        during = phase == name
-        drawn = during | np.r_[False, during[:-1]]
-        lifted = ~drawn & np.r_[False, drawn[:-1]]
-        xs, ys = (
-            [axis[at] if drawn[at] else None for at in np.flatnonzero(drawn | lifted)] for axis in (x, y)
-        )
-        line = {"color": colour, "width": 7}
+        during = phase[placed] == name
+        drawn = during | np.append(False, during[:-1])
+        lifted = ~drawn & np.append(False, drawn[:-1])
+        xs, ys = (np.where(drawn, axis, np.array(None))[drawn | lifted].tolist() for axis in (x, y))
+        style = {"mode": "lines", "line": {"color": colour, "width": 7}}
         hover = f"{name}: {PHASE_MEANINGS[name]}<extra></extra>"
-        figure.add_scatter(x=xs, y=ys, name=name, mode="lines", line=line, hovertemplate=hover)
-    figure.add_scatter(
-        x=[x[0]],
-        y=[y[0]],
-        name="start",
-        mode="markers",
-        marker={"size": 13, "color": INK, "symbol": "arrow", "angle": _heading(x, y)},
-        hovertemplate="the timing line, and the way round<extra></extra>",
-    )
+        data.append({"type": "scatter", "x": xs, "y": ys, "name": name, "hovertemplate": hover, **style})
+    start = {
+        **{"type": "scatter", "x": [int(x[0])], "y": [int(y[0])], "name": "start", "mode": "markers"},
+        "marker": {"size": 13, "color": INK, "symbol": "arrow", "angle": _heading(x, y)},
+        "hovertemplate": "the timing line, and the way round<extra></extra>",
+    }
     hidden = {"visible": False, "fixedrange": True}
-    return styled(
-        figure,
-        height,
-        xaxis=hidden,
-        yaxis=hidden | {"scaleanchor": "x"},
-        showlegend=legend,
-        margin={"l": 4, "r": 4, "t": 4, "b": 4},
-    )
+    axes = {"xaxis": hidden, "yaxis": hidden | {"scaleanchor": "x"}}
+    return {
+        "data": [*data, start],
+        "layout": {"template": TEMPLATE, "margin": dict.fromkeys("lrtb", 4), **axes},
+    }
 
 
 def _lying_flat(points: Array) -> Array:

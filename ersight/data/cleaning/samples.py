@@ -73,9 +73,7 @@ def _heavy_losses(samples: Columns, sound: Array) -> list[str]:
     if (heavy := lost[(lost > USUAL_LOSS) & (lost < 1)]).empty:
         return []
     share = f"{'Up to ' * (len(heavy) > 1)}{heavy.max():.0%}"
-    return [
-        f"{share} of the samples of {name_cars(heavy.index)} were faulty, so beliefs are less sure."
-    ]
+    return [f"{share} of the samples of {name_cars(heavy.index)} were faulty, so beliefs are less sure."]
 
 
 def _faults(samples: Columns) -> dict[str, Array]:
