@@ -82,7 +82,7 @@ class Tracker:
     def feed_race(self, race: Race, *, until: float = np.inf) -> pd.DataFrame:
         """Take all of a race so far, as `read_race` cleaned it, and return what is new by `until`."""
         self._set_event(race.event)
-        self._stream.add_status(columns_of(race.track_status))
+        self._stream.add_status(columns_of(race.track_status), cleaned=True)
         self._stream.add_samples(columns_of(race.car_data), cleaned=True)
         self._add_laps(columns_of(race.laps), cleaned=True)
         return self._tell(self._stream.advance(until))

@@ -103,12 +103,15 @@ class ObservationStream:
             elif car.samples.add(own):
                 car.has_news = True
 
-    def add_status(self, changes: Columns) -> None:
-        """Take changes of the track's status."""
-        if fresh := set(zip(changes["Time"], changes["Status"], strict=True)) - set(self._changes):
-            self._changes = sorted([*self._changes, *fresh])
-            times, codes = zip(*self._changes, strict=True)
-            self._status = {"Time": np.array(times), "Status": np.array(codes, dtype=object)}
+    def add_status(self, changes: Columns, *, cleaned: bool = False) -> None:
+        """Take changes of the track's status. Those of a `cleaned` race replace all that there were."""
+        given = list(zip(changes["Time"], changes["Status"], strict=True))
+        if (known := given if cleaned else sorted({*self._changes, *given})) != self._changes:
+            self._changes = known
+            self._status = {
+                "Time": np.array([time for time, _ in known], dtype=float),
+                "Status": np.array([code for _, code in known], dtype=object),
+            }
             for car in self._cars.values():
                 self._refresh(car)
 
