@@ -12,6 +12,13 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.fixture(autouse=True)
+def _no_login(monkeypatch):
+    """Keep a developer's own OpenF1 login out of the tests."""
+    for name in ("OPENF1_TOKEN", "OPENF1_USERNAME", "OPENF1_PASSWORD"):
+        monkeypatch.delenv(name, raising=False)
+
+
 @pytest.fixture(scope="session")
 def real_data():
     if not os.environ.get("ERSIGHT_TEST_DATA"):

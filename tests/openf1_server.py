@@ -3,6 +3,7 @@
 with OpenF1Server(tables_of(toy_race())) as server:
     server.now = moment(1200.0)  # only what was known at 1,200 s on the race's clock
     server.fail("laps", 429, "cut")  # the next two answers for laps
+    server.sell("me", "s3cret")  # only for a token from POST /token, and at the service's rate
     Client(server.url, manners=HASTY).get("laps", {"session_key": SESSION_KEY})
 """
 
@@ -14,8 +15,9 @@ import time
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 import pandas as pd
 
@@ -27,6 +29,9 @@ SESSION_KEY, MEETING_KEY = 9000, 900
 SCHEDULED = datetime(2026, 3, 29, 5, tzinfo=UTC)
 ZERO = SCHEDULED - timedelta(hours=1)
 """With it, a race keeps its clock on the way through `tables_of` and back."""
+TOKEN_SECONDS = 3600
+RATES = {False: ((3, 1), (30, 60)), True: ((6, 1), (60, 60))}
+"""At most so many requests in so many seconds, without a token and with one."""
 HASTY = Manners(rates=(), backoff_seconds=0.002, silence_seconds=5.0)
 
 _MESSAGES = {
@@ -49,12 +54,28 @@ def moment(seconds):
     return ZERO + timedelta(seconds=seconds)
 
 
+class Clock:
+    """Stands in for the computer's clocks. Time passes only by sleeping, which takes none."""
+
+    def __init__(self, monkeypatch, start):
+        self.start, self.elapsed = start, 0.0
+        monkeypatch.setattr(time, "monotonic", lambda: self.elapsed)
+        monkeypatch.setattr(time, "sleep", self.sleep)
+        monkeypatch.setattr("ersight.data.sources.openf1.finder.now", lambda: self().timestamp())
+
+    def __call__(self):
+        return self.start + timedelta(seconds=self.elapsed)
+
+    def sleep(self, seconds):
+        self.elapsed += seconds
+
+
 def tables_in(folder):
     """Return the tables in a folder of OpenF1's CSV files."""
     return {path.name.split(".")[0]: _rows(pd.read_csv(path)) for path in folder.glob("*.csv*")}
 
 
-def tables_of(race):
+def tables_of(race, positions=False):
     """Return a toy race, a simulation or a `Race` as OpenF1's tables of the 2026 Japanese Grand Prix."""
     laps = _in_seconds(race.laps).reset_index(drop=True)
     laps = laps.reindex(columns=laps.columns.union(["SpeedST", "Team"]))
@@ -83,6 +104,8 @@ def tables_of(race):
         ).drop_duplicates(),
     }
     messages = [(laps.LapStartTime.min(), "SESSION STARTED")]
+    if (flag := laps.Time[laps.LapNumber == laps.LapNumber.max()].min()) > 0:
+        messages.append((flag, "CHEQUERED FLAG"))
     if race.track_status is not None:
         changes = _in_seconds(race.track_status)[["Time", "Status"]].to_numpy(dtype=object)
         messages += [(at, _MESSAGES.get(str(status), "YELLOW IN TRACK SECTOR 1")) for at, status in changes]
@@ -94,6 +117,12 @@ def tables_of(race):
             {"driver_number": samples.DriverNumber, "date": _dates(samples.SessionTime)}
             | {"speed": samples.Speed, "throttle": samples.Throttle, "brake": 100 * samples.Brake}
         )
+        if positions:
+            # The feed samples them at other moments than the car data.
+            tables["location"] = pd.DataFrame(
+                {"driver_number": samples.DriverNumber, "date": _dates(samples.SessionTime + 0.1)}
+                | {axis.lower(): samples[axis].round() for axis in "XYZ"}
+            )
     keyed = {name: _rows(table.assign(session_key=SESSION_KEY)) for name, table in tables.items()}
     return keyed | weekend(MEETING_KEY, "Japanese Grand Prix", "Japan", "Suzuka", SCHEDULED)
 
@@ -123,6 +152,7 @@ class Request:
     query: str
     authorization: str | None
     time: float
+    status: int | str
 
 
 class OpenF1Server:
@@ -132,6 +162,11 @@ class OpenF1Server:
         """If set, a request without it gets a 401."""
         self.now = None
         """A datetime, or a function that returns one. If set, nothing later is served."""
+        self.most_rows = None
+        """If set, an answer of more car data or positions is refused as too large."""
+        self.account = None
+        self.expiry = {}
+        """Of each token that `POST /token` gave, by `time.monotonic`."""
         self.requests = []
         self._faults = defaultdict(list)
         self._closing = threading.Event()
@@ -156,6 +191,32 @@ class OpenF1Server:
         """
         self._faults[endpoint] += faults
 
+    def sell(self, username, password):
+        """Behave as during a session: answer only those who have logged in, and keep them to the rate."""
+        self.account = {"username": username, "password": password}
+
+    def log_in(self, form):
+        """Return the status and the JSON value for a sound request for a token."""
+        if form != self.account:
+            # As FastAPI does, it repeats what it could not accept.
+            return 401, {"detail": "Incorrect username or password", "input": form}
+        token = f"t0ken-{len(self.requests)}"
+        self.expiry[token] = time.monotonic() + TOKEN_SECONDS
+        return 200, {"expires_in": str(TOKEN_SECONDS), "access_token": token, "token_type": "bearer"}
+
+    def refusal(self, authorization):
+        """Return the status that turns a request for a table away, if any does."""
+        if self.token is not None and authorization != f"Bearer {self.token}":
+            return 401
+        if self.account is None:
+            return None
+        now = time.monotonic()
+        is_paid = now < self.expiry.get((authorization or "").removeprefix("Bearer "), -1)
+        for most, seconds in RATES[is_paid]:
+            if len(self.requests) >= most and now - self.requests[-most].time < seconds:
+                return 429
+        return None if is_paid else 401
+
     def answer(self, endpoint, query):
         """Return the status and the JSON value for a sound request."""
         filters = [
@@ -167,34 +228,53 @@ class OpenF1Server:
             name for name, _, _ in filters
         }:
             return 422, {"detail": _DETAILS[422]}
-        rows = self.tables.get(endpoint, [])
+        rows, now = self.tables.get(endpoint, []), self.now() if callable(self.now) else self.now
         for name, comparison, text in sorted(filters, key=lambda found: found[0].startswith("date")):
-            if text != "latest":
-                cast = _date if name.startswith("date") else float if re.fullmatch(r"[\d.]+", text) else str
-                holds, value = _COMPARISONS[comparison], cast(text)
-                rows = [row for row in rows if row.get(name) is not None and holds(cast(row[name]), value)]
-        if self.now is not None:
-            rows = _known(self.tables, endpoint, rows, self.now() if callable(self.now) else self.now)
+            text = self._latest(name, now) if text == "latest" else text
+            cast = _date if name.startswith("date") else float if re.fullmatch(r"[\d.]+", text) else str
+            holds, value = _COMPARISONS[comparison], cast(text)
+            rows = [row for row in rows if row.get(name) is not None and holds(cast(row[name]), value)]
+        if now is not None:
+            rows = _known(self.tables, endpoint, rows, now)
+        if endpoint in ("car_data", "location") and len(rows) > (self.most_rows or len(rows)):
+            return 422, {"detail": _DETAILS[422]}
         return (200, rows) if rows else (404, {"detail": _DETAILS[404]})
+
+    def _latest(self, key, now):
+        """Return the key of the newest session that has started, or starts within a minute."""
+        soon = (now or datetime.now(UTC)) + timedelta(seconds=60)
+        begun = [row for row in self.tables.get("sessions", []) if _date(row["date_start"]) <= soon]
+        return str(max(begun, key=lambda row: _date(row["date_start"]))[key]) if begun else "0"
 
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server, address = self.server.owner, urlsplit(self.path)
-        endpoint, authorization = address.path.removeprefix("/v1/"), self.headers["Authorization"]
-        server.requests.append(Request(endpoint, unquote(address.query), authorization, time.monotonic()))
+        endpoint = address.path.removeprefix("/v1/")
+        refusal = server.refusal(self.headers["Authorization"])
+        self._reply(endpoint, refusal, lambda: server.answer(endpoint, address.query))
+
+    def do_POST(self):
+        form = dict(parse_qsl(self.rfile.read(int(self.headers["Content-Length"])).decode()))
+        is_form = self.headers["Content-Type"] == "application/x-www-form-urlencoded"
+        refusal = 404 if self.path != "/token" else None if is_form else 422
+        self._reply("token", refusal, lambda: self.server.owner.log_in(form))
+
+    def _reply(self, endpoint, refusal, answer):
+        server, authorization = self.server.owner, self.headers["Authorization"]
         fault = server._faults[endpoint].pop(0) if server._faults[endpoint] else None
-        if server.token is not None and authorization != f"Bearer {server.token}":
-            fault = 401
-        if fault == "stall":
-            server._closing.wait(30)
-            return
         fault, headers = fault if isinstance(fault, tuple) else (fault, {})
+        fault = refusal or fault
         if isinstance(fault, int):
             # Some proxies repeat the request in their error, token and all.
             status, value = fault, {"detail": _DETAILS.get(fault, f"Failed for {authorization}")}
         else:
-            status, value = server.answer(endpoint, address.query)
+            status, value = answer()
+        query = unquote(urlsplit(self.path).query)
+        server.requests.append(Request(endpoint, query, authorization, time.monotonic(), fault or status))
+        if fault == "stall":
+            server._closing.wait(30)
+            return
         body = json.dumps(value).encode()
         body = {"half": body[: len(body) // 2], "html": b"<html>Sign in to the Wi-Fi</html>"}.get(fault, body)
         self.send_response(status)
@@ -221,7 +301,8 @@ def _known(tables, name, rows, now):
         return [_lap_at(row, now) for row in rows if not row["date_start"] or _date(row["date_start"]) <= now]
     if name == "stints":
         begun = {
-            (lap["driver_number"], lap["lap_number"]) for lap in _known(tables, "laps", tables["laps"], now)
+            (lap["driver_number"], lap["lap_number"])
+            for lap in _known(tables, "laps", tables.get("laps", []), now)
         }
         return [
             row for row in rows if row["lap_start"] == 1 or (row["driver_number"], row["lap_start"]) in begun
@@ -244,6 +325,7 @@ def _lap_at(lap, now):
     return lap | {name: None for end, names in ends.items() if end > elapsed + 1e-6 for name in names}
 
 
+@cache
 def _date(text):
     parsed = datetime.fromisoformat(text)
     return parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)

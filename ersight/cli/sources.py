@@ -20,7 +20,10 @@ def fetch(
     base_url: Annotated[str | None, typer.Option(help="Another server of OpenF1's API.")] = None,
     refresh: Annotated[bool, typer.Option("--refresh", help="Ask OpenF1 again for what is cached.")] = False,
 ) -> None:
-    """Download a race, and write it as a race folder. A token for OpenF1 goes in OPENF1_TOKEN."""
+    """Download a race, and write it as a race folder.
+
+    While any session is live, OpenF1 wants a paid login, in OPENF1_USERNAME and OPENF1_PASSWORD.
+    """
     # FastF1 may ask for a password, which a moving bar would draw over.
     through_fastf1 = source.lower() == "fastf1"
     if through_fastf1:

@@ -15,7 +15,6 @@ from tests.toy import toy_race
 @pytest.fixture(autouse=True)
 def _settings(monkeypatch, tmp_path):
     monkeypatch.setenv("ERSIGHT_CACHE", str(tmp_path / "cache"))
-    monkeypatch.delenv("OPENF1_TOKEN", raising=False)
     monkeypatch.setattr("ersight.data.sources.openf1.client.Manners", lambda: HASTY)
     # The toy race must lie in the past, whatever this computer's clock says.
     monkeypatch.setattr(
@@ -97,15 +96,36 @@ def test_a_session_that_may_be_running_is_not_cached(get, server, monkeypatch):
     assert [request.endpoint for request in server.requests].count("laps") == 2
 
 
-def test_the_token_reaches_the_server_and_nothing_else(get, server, tmp_path, monkeypatch):
-    server.token = "s3cret"
-    assert "OPENF1_TOKEN" in get()[2]
-    monkeypatch.setenv("OPENF1_TOKEN", "s3cret")
+@pytest.mark.parametrize("variable", ["OPENF1_TOKEN", "OPENF1_PASSWORD"])
+def test_the_secret_reaches_the_server_and_nothing_else(get, server, tmp_path, monkeypatch, variable):
+    monkeypatch.setattr("tests.openf1_server.RATES", {False: (), True: ()})
+    server.sell("me", "s3cret")
+    server.expiry["s3cret"] = float("inf")
+    assert variable in get()[2]
+    monkeypatch.setenv(variable, "s3cret")
+    monkeypatch.setenv("OPENF1_USERNAME", "me" if variable == "OPENF1_PASSWORD" else "")
     status, *printed = get()
     files = [path for path in tmp_path.rglob("*") if path.is_file()]
     stored = [(gzip.decompress if path.suffix == ".gz" else bytes)(path.read_bytes()) for path in files]
     assert status == 0
-    assert "s3cret" not in str([printed, files, stored])
+    assert not any(secret in str([printed, files, stored]) for secret in server.expiry)
+
+
+def test_an_answer_that_is_too_large_is_asked_for_in_parts(server):
+    whole = fetch(2026, 1, base_url=server.url)
+    server.most_rows = 150
+    pd.testing.assert_frame_equal(fetch(2026, 1, base_url=server.url, refresh=True).car_data, whole.car_data)
+    server.most_rows = 1
+    with pytest.raises(ersight.InputError, match="too much data"):
+        fetch(2026, 1, base_url=server.url, refresh=True)
+
+
+def test_null_names_are_asked_for_again(server):
+    named = server.tables["drivers"]
+    server.tables["drivers"] = [row | {"name_acronym": None} for row in named]
+    assert set(fetch(2026, 1, base_url=server.url).laps.Driver) == {"1", "2"}
+    server.tables["drivers"] = named
+    assert set(fetch(2026, 1, base_url=server.url).laps.Driver) == {"D01", "D02"}
 
 
 def test_progress_counts_every_table(server):

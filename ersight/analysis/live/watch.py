@@ -1,55 +1,40 @@
 """`watch`: a race's sectors as they end, replayed or live."""
 
 import dataclasses
-import logging
 import math
 import os
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.live.feeds import GrowingFolder, LiveOpenF1, UnknownSessionError
+from ersight.analysis.live.feeds import GrowingFolder, LiveOpenF1
+from ersight.analysis.live.follow import Frame, follow_feed
 from ersight.analysis.live.tracker import ADVICE, Tracker, adviser_and_model
 from ersight.data.arrays import column, columns_of
 from ersight.data.errors import InputError, check_range
+from ersight.data.files.output import PathLike
 from ersight.data.measures.table import KEYS
 from ersight.data.observe import observe
-from ersight.data.race import Race
 from ersight.data.sectors import SECTORS
-from ersight.data.sources.openf1.client import AccessError, Client, Manners
-from ersight.data.sources.reading import Source, is_table, log_notes
+from ersight.data.sources.fetch import check_race_folder
+from ersight.data.sources.openf1.client import Client, Manners
+from ersight.data.sources.openf1.finder import Session, coming_race, find_session, session_by_key
+from ersight.data.sources.reading import Source, is_table
 from ersight.inference.beliefs import infer
 from ersight.model.store import ModelLike
 from ersight.policy.advice.advise import advise
-from ersight.policy.advice.names import car_numbers
 from ersight.policy.store import PolicyLike
 
 LIVE = "live"
 FRAME_SECONDS = 0.2
 NOMINAL_SECTOR_SECONDS = 30.0
 """Paces the replay of a table that has no times."""
-STALE_SECONDS = 30.0
-FOLDER_POLL_SECONDS, LIVE_POLL_SECONDS = 1.0, 12.0
-"""A live poll is five requests, and the service allows thirty a minute."""
 LIVE_MANNERS = Manners(attempts=1)
 """The next poll is the retry, and meanwhile the screen says why it is stale."""
-
-log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """What is new since the frame before."""
-
-    title: str
-    sectors: pd.DataFrame
-    """Rows as `Tracker` returns them. There may be none."""
-    stale: str = ""
-    """Why the data is out of date; "" while it is fresh."""
 
 
 def watch(
@@ -60,37 +45,66 @@ def watch(
     follow: bool = False,
     model: ModelLike | None = None,
     policy: PolicyLike = None,
-    session_key: str | int = "latest",
+    event: str | int | None = None,
+    year: int | None = None,
+    session: str | None = None,
+    session_key: str | int | None = None,
     base_url: str | None = None,
     poll_seconds: float | None = None,
     stop_after_seconds: float = 3600.0,
-) -> Iterator[Frame]:
+    out: PathLike | None = None,
+) -> Generator[Frame, None, None]:
     """Yield frames of a race's beliefs, and of one driver's advice.
 
     Args:
         source: A race to replay, a folder to `follow` as it grows, or "live" to poll OpenF1.
         speed: Of a replay, against real time. By default, as fast as it goes.
-        session_key, base_url: For "live".
+        event, year, session: For "live", as in `fetch`. By default it follows the race or sprint that is
+            under way, or waits for the next. It ends after the flag.
+        session_key: For "live": OpenF1's own key for a session, or "latest".
+        base_url: For "live": another server of OpenF1's API.
         stop_after_seconds: Following ends when nothing has been new for this long.
+        out: For "live": a race folder, to which the race so far is written however the watching ends.
     """
     check_range("The speed", speed, 0.001, math.inf)
     check_range("The time between polls", poll_seconds or 0, 0, 3600)
     drivers = () if driver is None else (driver,)
-    if isinstance(source, str | os.PathLike) and str(source) == LIVE and not Path(LIVE).exists():
+    asks_for_live = any(value is not None for value in (event, year, session, out))
+    is_named_live = isinstance(source, str | os.PathLike) and str(source) == LIVE
+    if is_named_live and (asks_for_live or not Path(LIVE).exists()):
+        find = _finder(event, year, session, session_key)
+        if out is not None:
+            check_race_folder(out, "watch")
         tracker = Tracker(model, drivers=drivers, policy=policy)
         with Client(base_url, manners=LIVE_MANNERS) as client:
-            pause = LIVE_POLL_SECONDS if poll_seconds is None else poll_seconds
-            yield from _follow(
-                LiveOpenF1(client, str(session_key)), tracker, driver, pause, stop_after_seconds
-            )
+            feed = LiveOpenF1(client, find)
+            try:
+                yield from follow_feed(feed, tracker, driver, poll_seconds, stop_after_seconds)
+            finally:
+                if out is not None:
+                    feed.save(out)
+    elif asks_for_live:
+        raise InputError(f"--event, --year, --session and --out are for `watch {LIVE}`. Leave them out.")
     elif follow:
         if not isinstance(source, str | os.PathLike) or is_table(source):
             raise InputError("Only a race folder or a recording can be followed. Give the path of one.")
         tracker = Tracker(model, drivers=drivers, policy=policy)
-        pause = FOLDER_POLL_SECONDS if poll_seconds is None else poll_seconds
-        yield from _follow(GrowingFolder(Path(source)), tracker, driver, pause, stop_after_seconds)
+        yield from follow_feed(GrowingFolder(Path(source)), tracker, driver, poll_seconds, stop_after_seconds)
     else:
         yield from _replay(_whole_race(source, driver, model, policy), speed)
+
+
+def _finder(
+    event: str | int | None, year: int | None, session: str | None, key: str | int | None
+) -> Callable[[Client], Session]:
+    """Return what finds the session that the user means."""
+    if event is not None:
+        if key is not None:
+            raise InputError("--event and --session-key each name the session. Give only one.")
+        return partial(find_session, year=year, event=event, session=session or "Race")
+    if year is not None or session is not None:
+        raise InputError("--year and --session need an event. Add one, such as --event Japan.")
+    return coming_race if key is None else partial(session_by_key, key=key)
 
 
 def _whole_race(
@@ -120,48 +134,3 @@ def _replay(rows: pd.DataFrame, speed: float) -> Iterator[Frame]:
         yield Frame(rows.attrs["title"], rows.iloc[order[shown:ended]])
         if (shown := ended) < len(rows):
             time.sleep(FRAME_SECONDS)
-
-
-def _follow(
-    poll: Callable[[], Race | None],
-    tracker: Tracker,
-    driver: str | int | None,
-    pause: float,
-    stop_after: float,
-) -> Iterator[Frame]:
-    frame, last_news, race = Frame("", pd.DataFrame()), time.monotonic(), None
-    while True:
-        polled, fault, fresh = time.monotonic(), "", None
-        try:
-            fresh = poll()
-        except InputError as error:
-            # A dropped connection, a file in mid-write and a race yet to start all pass.
-            if race is None and isinstance(error, AccessError | UnknownSessionError):
-                raise
-            fault = str(error)
-        sectors = frame.sectors[:0]
-        if fresh is not None:
-            sectors = tracker.feed_race(fresh)
-            # Later polls only repeat the first one's notes, with larger counts.
-            if race is None:
-                _log_notes(fresh, driver)
-            race, last_news = fresh, time.monotonic()
-        quiet = time.monotonic() - last_news
-        stale = fault or (f"No new data for {quiet:.0f} s." if quiet > STALE_SECONDS else "")
-        yield (frame := Frame("" if race is None else race.event.title, sectors, stale))
-        if fresh is None and quiet >= stop_after:
-            break
-        time.sleep(max(pause - (time.monotonic() - polled), 0.0))
-    if race is None:
-        raise InputError(fault or "No race appeared. Check the source.")
-    yield dataclasses.replace(frame, sectors=tracker.finish())
-
-
-def _log_notes(race: Race, driver: str | int | None) -> None:
-    """Log what was set aside, and whether the driver is missing so far."""
-    log_notes(race)
-    if driver is not None:
-        try:
-            car_numbers(driver, dict(zip(race.laps["DriverNumber"], race.laps["Driver"], strict=True)))
-        except InputError as error:
-            log.warning("%s There will be advice if that car appears.", error)

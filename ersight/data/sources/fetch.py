@@ -53,7 +53,7 @@ def fetch(
     if source == "fastf1" and (base_url is not None or refresh):
         raise InputError("--base-url and --refresh are for OpenF1. Leave them out with --source fastf1.")
     if out is not None:
-        check_replaceable(out, "fetch", FEED_TABLES, lambda fields: fields.get("source") in SOURCES)
+        check_race_folder(out, "fetch")
     feed: Feed
     if source == "openf1":
         from ersight.data.sources.openf1.client import Client
@@ -67,11 +67,16 @@ def fetch(
         feed = fastf1_download.download(year, event, session)
     race = feed.clean()
     if out is not None:
-        _write(race, feed.car_data, source, out)
+        write_race(race, feed.car_data, source, out)
     return log_notes(race)
 
 
-def _write(race: Race, samples: pd.DataFrame | None, source: str, out: PathLike) -> None:
+def check_race_folder(out: PathLike, command: str) -> None:
+    """Raise an error if writing a race here would replace anything but a race from one of the `SOURCES`."""
+    check_replaceable(out, command, FEED_TABLES, lambda fields: fields.get("source") in SOURCES)
+
+
+def write_race(race: Race, samples: pd.DataFrame | None, source: str, out: PathLike) -> None:
     """Write a race with its laps cleaned, and its samples as the source gave them."""
     tables = {
         "laps": _with_timedeltas(race.laps, LAPS),

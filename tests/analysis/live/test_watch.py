@@ -8,36 +8,15 @@ import pytest
 from rich.console import Console
 
 import ersight
-from ersight.analysis.live import watch as watching
 from ersight.cli.tower import latest_sectors, tower
-from ersight.data.measures.table import KEYS
-from ersight.data.sources.openf1.client import Manners
-from tests.openf1_server import (
-    ZERO,
-    OpenF1Server,
-    clock_origin,
-    moment,
-    race_from_tables,
-    tables_in,
-    tables_of,
-)
+from tests.analysis.live.frames import last_word
 from tests.policy.races import pack
-from tests.toy import START, Toy, by_sector, toy_race
-
-
-@pytest.fixture(autouse=True)
-def no_rate_limit(monkeypatch):
-    monkeypatch.setattr(watching, "LIVE_MANNERS", Manners(rates=(), attempts=1))
+from tests.toy import Toy, by_sector, toy_race
 
 
 @pytest.fixture(scope="module")
 def toy():
     return toy_race(laps=6, hz=1, gap=0.7, changes={(1, 5, 1): {"top": 15}})
-
-
-def last_word(frames):
-    rows = pd.concat([frame.sectors for frame in frames if len(frame.sectors)])
-    return by_sector(rows.drop_duplicates(list(KEYS), keep="last")).sort_index()
 
 
 def test_a_pipe_gets_json_lines_in_the_order_of_the_race(run, toy, tmp_path):
@@ -82,46 +61,6 @@ def test_a_growing_folder_is_followed_through_a_broken_write(toy, tmp_path):
         (18, False),
     ]
     assert last_word(seen).p_high.tolist() == pytest.approx(ersight.infer(tmp_path).p_high.tolist(), abs=1e-9)
-
-
-def test_live_rides_out_a_dropped_connection_and_says_when_it_is_stale(toy, monkeypatch):
-    tables = tables_of(toy)
-    with OpenF1Server(tables) as server:
-        key = tables["sessions"][0]["session_key"]
-        frames, seen = ersight.watch("live", base_url=server.url, session_key=key, poll_seconds=0), []
-        for seconds in range(-50, 900, 70):
-            server.now = moment(START + seconds)
-            if seconds == 300:
-                server.fail("car_data", "cut")
-            seen.append(next(frames))
-        monkeypatch.setattr(watching, "STALE_SECONDS", 0.0)
-        assert "No new data" in next(frames).stale
-        frames.close()
-    assert [k for k, frame in enumerate(seen) if frame.stale] == [0, 5]
-    expected = ersight.infer(race_from_tables(tables)).p_high.tolist()
-    assert last_word(seen).p_high.tolist() == pytest.approx(expected, abs=1e-9)
-
-
-def test_live_plays_back_a_real_race(real_data):
-    tables = tables_in(real_data / "openf1" / "2026-australia")
-    batch = by_sector(ersight.infer(race_from_tables(tables)))
-    shift, start = clock_origin(tables) - ZERO.timestamp(), batch.time.min()
-    with OpenF1Server(tables) as server:
-        frames, seen = ersight.watch("live", base_url=server.url, session_key=11234, poll_seconds=0), []
-        for seconds in (300, 360, 420, 480, 540):
-            server.now = moment(shift + start + seconds)
-            seen.append(next(frames))
-        frames.close()
-    live = last_word(seen)
-    assert live.observed.sum() > 150
-    assert live.p_high.tolist() == pytest.approx(batch.loc[live.index].p_high.tolist(), abs=1e-9)
-
-
-def test_an_unknown_session_is_an_error(run, toy):
-    with OpenF1Server(tables_of(toy)) as server:
-        status, _, errors = run("watch", "live", "--base-url", server.url, "--session-key", 5)
-    assert status == 2
-    assert "no session 5" in errors
 
 
 def test_the_tower_shows_order_traps_advice_and_names_as_text(toy):

@@ -27,8 +27,7 @@ WEEKENDS = [
 
 
 @pytest.fixture
-def server(monkeypatch):
-    monkeypatch.delenv("OPENF1_TOKEN", raising=False)
+def server():
     tables = {"pit": ROWS, "meetings": [], "sessions": []}
     for key, (name, country, circuit, *rest) in enumerate(WEEKENDS):
         for table, rows in weekend(

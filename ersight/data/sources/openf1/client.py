@@ -2,15 +2,14 @@
 
 import json
 import math
-import os
 import re
 import time
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 from urllib.parse import quote
 
 import httpx
@@ -19,13 +18,17 @@ from ersight.data import limits
 from ersight.data.errors import InputError
 from ersight.data.files.cells import plain_text
 from ersight.data.sources.openf1.cache import Cache
+from ersight.data.sources.openf1.login import HOW_TO_LOG_IN, LOGIN_VARIABLES, TOKEN_VARIABLE, Login
 from ersight.data.sources.openf1.schemas import Rows
 
 BASE_URL = "https://api.openf1.org/v1"
-TOKEN_VARIABLE = "OPENF1_TOKEN"
+TOKEN_RATE_FACTOR = 2
+"""A token allows this many times the free tier's requests."""
 EMPTY_MAX_AGE_SECONDS = 86_400.0
 """Rows that were missing are often added within days."""
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_DENIED = (401, 403)
+_TOO_LARGE = (413, 422)
 
 
 class ServiceError(InputError):
@@ -33,7 +36,11 @@ class ServiceError(InputError):
 
 
 class AccessError(InputError):
-    """The service wants a token, or refused the one that it was given."""
+    """The service wants a token, or refused the token or the password that it was given."""
+
+
+class TooLargeError(InputError):
+    """The service will not give so much in one answer."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +70,13 @@ class _Failure:
     retry_after: float | None = None
 
 
+class _Answer(NamedTuple):
+    status: int
+    body: bytes
+
+
 class Client:
-    """Use it in a `with` block. The token comes from `$OPENF1_TOKEN`, and is never shown or stored."""
+    """Use it in a `with` block. It logs in as the environment says, and keeps its token renewed."""
 
     def __init__(
         self, base_url: str | None = None, *, cache: Path | None = None, manners: Manners | None = None
@@ -72,11 +84,12 @@ class Client:
         url = _checked(BASE_URL if base_url is None else base_url)
         self.base_url = str(url).rstrip("/") + ("" if url.path.strip("/") else "/v1")
         self.manners = manners or Manners()
-        self._token = _token(url)
+        self._login, self._was_admitted = _login(url), False
         self._cache = None if cache is None else Cache(cache)
-        self._asked: deque[float] = deque(maxlen=max((most for most, _ in self.manners.rates), default=0))
+        most = max((most for most, _ in self.manners.rates), default=0)
+        self._asked: deque[float] = deque(maxlen=TOKEN_RATE_FACTOR * most)
         self._empty: list[str] = []
-        self._http = _connection(url, self._token, self.manners.silence_seconds)
+        self._http = _connection(url, self.manners.silence_seconds)
 
     def __enter__(self) -> Self:
         return self
@@ -87,6 +100,16 @@ class Client:
             for url in self._empty:
                 self._cache.write(url, b"[]")
         self._http.close()
+
+    @property
+    def has_login(self) -> bool:
+        """Return whether the user gave a token or a password."""
+        return self._login.is_set
+
+    @property
+    def seconds_per_request(self) -> float:
+        """Return the pace that can be kept up."""
+        return max((seconds / most for most, seconds in self._rates()), default=0.0)
 
     def get(
         self, endpoint: str, params: Mapping[str, object] | None = None, *, max_age: float | None = None
@@ -128,9 +151,58 @@ class Client:
         return outcome
 
     def _attempt(self, endpoint: str, url: str) -> tuple[Rows, bytes] | _Failure:
+        answer = self._get_logged_in(endpoint, url)
+        if isinstance(answer, _Failure):
+            return answer
+        if answer.status not in (httpx.codes.OK, httpx.codes.NOT_FOUND):
+            raise self._refusal(endpoint, answer)
+        self._was_admitted = True
+        body = answer.body if answer.status == httpx.codes.OK else b"[]"
+        rows = _rows(body)
+        return _Failure("its answer was cut off, or is not a table") if rows is None else (rows, body)
+
+    def _get_logged_in(self, endpoint: str, url: str) -> _Answer | _Failure:
+        """Return an answer, after renewing a token that is near its end or that the service refuses."""
+        was_due = self._login.is_due
+        # A renewal that fails is no fault yet: the old token may still serve, or none be needed.
+        failure = self._renew() if was_due else None
+        answer = self._send(endpoint, url)
+        if not (self._login.form and _is_denied(answer)):
+            return answer
+        if failure := failure if was_due else self._renew():
+            return failure
+        answer = answer if was_due else self._send(endpoint, url)
+        if self._was_admitted and _is_denied(answer):
+            return _Failure("it refused a token that it had just given")
+        return answer
+
+    def _renew(self) -> _Failure | None:
+        """Get a new token; return why none came, if one may come later."""
+        self._login.postpone()
+        answer = self._send("token", f"{self.base_url.removesuffix('/v1')}/token", self._login.form)
+        if isinstance(answer, _Failure):
+            return replace(answer, reason=f"logging in failed, as {answer.reason}")
+        # The answer is not repeated, since it may hold the password.
+        if answer.status in (*_DENIED, httpx.codes.BAD_REQUEST, httpx.codes.UNPROCESSABLE_ENTITY):
+            raise AccessError(
+                f"OpenF1 refused the login ({answer.status}). Check {LOGIN_VARIABLES}, and that the account "
+                "is paid up. A past race needs neither."
+            )
+        if answer.status == httpx.codes.OK and self._login.accept(answer.body):
+            return None
+        return _Failure(f"logging in gave no token ({answer.status})")
+
+    def _send(self, endpoint: str, url: str, form: str = "") -> _Answer | _Failure:
+        """Return the answer to one request, which is a POST if there is a form."""
         self._wait_for_turn()
+        if form:
+            headers = {"Content-Type": "application/x-www-form-urlencoded"}
+        else:
+            headers = {"Authorization": f"Bearer {self._login.token}"} if self._login.token else {}
         try:
-            with self._http.stream("GET", url) as response:
+            with self._http.stream(
+                "POST" if form else "GET", url, content=form or None, headers=headers
+            ) as response:
                 body = self._read(response, endpoint)
         except httpx.TimeoutException:
             return _Failure("it timed out", attempts=2)
@@ -139,20 +211,19 @@ class Client:
         except httpx.HTTPError:
             return _Failure("its answer was cut off")
         status = response.status_code
-        if status == httpx.codes.NOT_FOUND:
-            return [], b"[]"
-        if status == httpx.codes.OK:
-            rows = _rows(body)
-            return _Failure("its answer was cut off, or is not a table") if rows is None else (rows, body)
         if status == httpx.codes.TOO_MANY_REQUESTS:
             reason = "it says that there were too many requests (429)"
             return _Failure(reason, slow_down=True, retry_after=_retry_after(response))
         if status == httpx.codes.REQUEST_TIMEOUT or response.is_server_error:
             return _Failure(f"it has a fault of its own ({status})", retry_after=_retry_after(response))
-        raise self._refusal(endpoint, status, body)
+        return _Answer(status, body)
+
+    def _rates(self) -> list[tuple[int, float]]:
+        factor = TOKEN_RATE_FACTOR if self._login.token else 1
+        return [(factor * most, seconds) for most, seconds in self.manners.rates]
 
     def _wait_for_turn(self) -> None:
-        for most, seconds in self.manners.rates:
+        for most, seconds in self._rates():
             if len(self._asked) >= most:
                 time.sleep(max(self._asked[-most] + seconds - time.monotonic(), 0.0))
         self._asked.append(time.monotonic())
@@ -170,22 +241,30 @@ class Client:
                 )
         return bytes(body)
 
-    def _refusal(self, endpoint: str, status: int, body: bytes) -> InputError:
-        if status not in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
-            said = body.decode(errors="replace")
-            said = plain_text(said.replace(self._token, "...") if self._token else said)[:200]
-            return InputError(
+    def _refusal(self, endpoint: str, answer: _Answer) -> InputError:
+        status = answer.status
+        if status not in _DENIED:
+            said = plain_text(self._login.hidden_in(answer.body.decode(errors="replace")))[:200]
+            return (TooLargeError if status in _TOO_LARGE else InputError)(
                 f"OpenF1 at {self.base_url} refused to give {endpoint} ({status} {said}). Check the address."
             )
-        if self._token:
+        if self._login.form:
             return AccessError(
-                f"OpenF1 refused the token in {TOKEN_VARIABLE} ({status}). It may have expired: "
-                "get a new one, or unset it for a past race."
+                f"OpenF1 took the login, but refused its token ({status}). Check that the account is paid up."
+            )
+        if self._login.token:
+            return AccessError(
+                f"OpenF1 refused the token in {TOKEN_VARIABLE} ({status}). It has probably expired, as it "
+                f"lasts an hour. Set {LOGIN_VARIABLES} to have it renewed, or unset it for a past race."
             )
         return AccessError(
-            f"OpenF1 wants a token ({status}), as it does from everyone while any session is live. "
-            f"Try again after the session, or put a token in {TOKEN_VARIABLE}."
+            f"OpenF1 wants a login ({status}), as it does from everyone while any session is live. "
+            f"{HOW_TO_LOG_IN} Or put a token in {TOKEN_VARIABLE}, or try again after the session."
         )
+
+
+def _is_denied(answer: _Answer | _Failure) -> bool:
+    return isinstance(answer, _Answer) and answer.status in _DENIED
 
 
 def _checked(base_url: str) -> httpx.URL:
@@ -202,21 +281,19 @@ def _checked(base_url: str) -> httpx.URL:
     return url
 
 
-def _token(url: httpx.URL) -> str:
-    token = os.environ.get(TOKEN_VARIABLE, "").strip().removeprefix("Bearer ")
-    if not re.fullmatch(r"[!-~]*", token):
-        raise InputError(f"{TOKEN_VARIABLE} holds a space or a character that no token has. Set it again.")
-    if token and url.scheme != "https" and url.host not in _LOOPBACK:
+def _login(url: httpx.URL) -> Login:
+    login = Login()
+    if login.is_set and url.scheme != "https" and url.host not in _LOOPBACK:
+        secret, variables = ("password", LOGIN_VARIABLES) if login.form else ("token", TOKEN_VARIABLE)
         raise InputError(
-            f"{url} is not encrypted, so the token would leak. Use https, or unset {TOKEN_VARIABLE}."
+            f"{url} is not encrypted, so the {secret} would leak. Use https, or unset {variables}."
         )
-    return token
+    return login
 
 
-def _connection(url: httpx.URL, token: str, silence_seconds: float) -> httpx.Client:
+def _connection(url: httpx.URL, silence_seconds: float) -> httpx.Client:
     try:
         return httpx.Client(
-            headers={"Authorization": f"Bearer {token}"} if token else {},
             timeout=silence_seconds,
             # Loading the certificates takes a while, and plain HTTP has no use for them.
             verify=url.scheme == "https",

@@ -33,7 +33,7 @@ _NO_RACE_CONTROL = (
 )
 
 
-def feed_from_parsed(parsed: Mapping[str, pd.DataFrame], origin: str) -> Feed:
+def feed_from_parsed(parsed: Mapping[str, pd.DataFrame], origin: str, notes: tuple[str, ...] = ()) -> Feed:
     """Return the session in parsed tables, in FastF1's columns. Only `laps` is needed.
 
     In a race that is still running, a lap appears once it has a sector time, and before the first lap
@@ -50,7 +50,8 @@ def feed_from_parsed(parsed: Mapping[str, pd.DataFrame], origin: str) -> Feed:
     samples = tables["car_data"][list(_SAMPLES)].rename(columns=_SAMPLES)
     time, starts = samples["SessionTime"], laps["LapStartTime"]
     outside = (time < starts.min() - RUN_UP_SECONDS) | (time > starts.max() + RUN_OUT_SECONDS)
-    notes = (_NO_RACE_CONTROL,) if tables["race_control"].empty and event.is_race else ()
+    if tables["race_control"].empty and event.is_race:
+        notes = (_NO_RACE_CONTROL, *notes)
     # Car data that is all outside is on another clock, which cleaning then says.
     kept = samples if outside.all() else samples[~outside]
     if len(tables["location"]):

@@ -1,20 +1,21 @@
 """Downloading one whole session from OpenF1."""
 
+import contextlib
 import math
-from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
-from ersight.data.cleaning.feed import Feed
+from ersight.data.cleaning.feed import Feed, complete
 from ersight.data.cleaning.laps import NoLapsError
 from ersight.data.errors import InputError, counted
 from ersight.data.progress import Progress
-from ersight.data.sources.openf1.client import Client, ServiceError
+from ersight.data.sources.openf1.client import Client, ServiceError, TooLargeError
 from ersight.data.sources.openf1.convert import feed_from_parsed
 from ersight.data.sources.openf1.finder import CALENDAR_MAX_AGE_SECONDS, find_session
-from ersight.data.sources.openf1.schemas import SAMPLED, parse
+from ersight.data.sources.openf1.samples import sampled_span, samples_by_halves
+from ersight.data.sources.openf1.schemas import OPTIONAL_TABLES, SAMPLED, SCHEMAS, parse
 
-OPTIONAL_TABLES = ("drivers", "pit", "stints", "race_control")
 _UNSETTLED = "The session may not be over, so its tables may not be whole. Fetch it again in a few hours."
 
 
@@ -29,13 +30,22 @@ def download(
         raise InputError(f"{found.title} starts on {when:%Y-%m-%d at %H:%M} UTC. Fetch it afterwards.")
     max_age = (0.0 if refresh else math.inf) if found.is_settled else None
 
-    def table(name: str, **filters: int) -> pd.DataFrame:
+    def table(name: str, max_age: float | None = max_age, **filters: object) -> pd.DataFrame:
         try:
-            return parse(name, client.get(name, {"session_key": found.key, **filters}, max_age=max_age))
+            rows = client.get(name, {"session_key": found.key, **filters}, max_age=max_age)
+            return complete(parse(name, rows), SCHEMAS[name])
         except ServiceError as error:
             if max_age is None:
                 raise
             raise ServiceError(f"{error} The same command will go on from where it stopped.") from None
+
+    def samples(name: str, car: int) -> pd.DataFrame:
+        try:
+            return table(name, driver_number=car)
+        except TooLargeError:
+            if (span := sampled_span(tables)) is None:
+                raise
+        return samples_by_halves(span, partial(table, name, driver_number=car))
 
     tables = found.tables | {"laps": table("laps")}
     if tables["laps"].empty:
@@ -45,16 +55,20 @@ def download(
     for done, name in enumerate(OPTIONAL_TABLES):
         progress(found.title, done, steps)
         tables[name] = table(name)
+    if max_age and (tables["drivers"]["name_acronym"] == "").any():
+        # Null names are filled in later, so the cache must not have the last word on them.
+        with contextlib.suppress(InputError):
+            tables["drivers"] = table("drivers", max_age=0.0)
     # The service refuses the whole field's car data in one answer.
     for done, car in enumerate(cars, start=len(OPTIONAL_TABLES)):
         progress(found.title, done, steps)
-        parts.append(table("car_data", driver_number=car))
+        parts.append(samples("car_data", car))
     tables["car_data"] = pd.concat(parts, ignore_index=True)
     positions, notes = [], [] if found.is_settled else [_UNSETTLED]
     for done, car in enumerate(cars, start=steps - len(cars)):
         progress(found.title, done, steps)
         try:
-            positions.append(table("location", driver_number=car))
+            positions.append(samples("location", car))
         except InputError as error:
             # The race is whole without them, and each further car would wait through the same failure.
             notes.append(f"Positions came for {len(positions)} of {counted(len(cars), 'car')}. {error}")
@@ -62,5 +76,4 @@ def download(
     if positions:
         tables["location"] = pd.concat(positions, ignore_index=True)
     progress(found.title, steps, steps)
-    feed = feed_from_parsed(tables, "OpenF1")
-    return replace(feed, notes=(*feed.notes, *notes))
+    return feed_from_parsed(tables, "OpenF1", tuple(notes))

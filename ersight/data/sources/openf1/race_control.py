@@ -83,5 +83,14 @@ def starts_announced(messages: pd.DataFrame) -> list[float]:
 
 def lights_out(messages: pd.DataFrame) -> float:
     """Return when the session started; NaN if no message says."""
-    started = [message.upper() == "SESSION STARTED" for message in messages["message"]]
-    return float(messages["date"].loc[started].min())
+    return float(_dates_of(messages, "SESSION STARTED").min())
+
+
+def chequered_flag(messages: pd.DataFrame) -> float:
+    """Return when the flag last fell; NaN if it has not, or if the session has begun again since."""
+    flag = float(_dates_of(messages, "CHEQUERED FLAG", "SESSION FINISHED").max())
+    return float("nan") if _dates_of(messages, "SESSION STARTED").max() > flag else flag
+
+
+def _dates_of(messages: pd.DataFrame, *wordings: str) -> "pd.Series[float]":
+    return messages["date"].loc[[message.upper() in wordings for message in messages["message"]]]

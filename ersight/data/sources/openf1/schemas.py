@@ -24,6 +24,8 @@ Rows: TypeAlias = list[dict[str, Any]]
 Table: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]]
 
 DURATIONS = ("duration_sector_1", "duration_sector_2", "duration_sector_3")
+OPTIONAL_TABLES = ("drivers", "pit", "stints", "race_control")
+"""The small tables that a session has beside its laps."""
 SAMPLED = ("car_data", "location")
 """The tables that the service gives only one driver, or a short time, at once."""
 _SESSION = {"session_key": NUMBER}
