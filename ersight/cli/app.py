@@ -11,12 +11,13 @@ import typer
 
 import ersight
 from ersight.cli import crosscheck, fits, page, policy, races, season, sources, watch
+from ersight.cli.help import Command, Commands
 from ersight.cli.terminal import Notes, err, say, spell_within_encoding
 from ersight.data.errors import InputError
 
 USER_MISTAKE = 2
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(cls=Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 PANELS: dict[str, list[Callable[..., None]]] = {
     "Races": [
         races.demo,
@@ -55,7 +56,7 @@ def _with_notes(command: Callable[..., None]) -> Callable[..., None]:
 
 for panel, commands in PANELS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(_with_notes(command))
+        app.command(cls=Command, rich_help_panel=panel)(_with_notes(command))
 
 
 def _show_version(asked: bool) -> None:
