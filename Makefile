@@ -1,11 +1,10 @@
-PYTHON ?= python3
+# PYTHON names the Python to install with. By default, the first suitable one on the PATH.
 VENV ?= .venv
 # A folder with the real race folders, for `make validation` and `make model`.
 RACES ?= $(ERSIGHT_TEST_DATA)/races
 PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: demo test lint format bench validation coverage four-races policy-study model install-check
 
@@ -49,17 +48,14 @@ model: $(VENV)/.base
 install-check:
 	.ci/install-check $(PYTHONS)
 
-$(BIN)/pip:
-	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) .
+$(VENV)/.base: pyproject.toml constraints.txt
+	.ci/install $(VENV)
 	touch $@
 
-$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) '.[all,dev]'
+$(VENV)/.dev: pyproject.toml constraints.txt
+	.ci/install $(VENV) all,dev
 	touch $@
 
 $(VENV)/.bench: $(VENV)/.dev
-	$(INSTALL) '.[all,dev,bench]'
+	.ci/install $(VENV) all,dev,bench
 	touch $@
