@@ -65,9 +65,7 @@ def follow_feed(
         raise InputError(fault or "No race appeared. Check the source.")
     yield replace(frame, sectors=tracker.finish())
     # Notes in between would only repeat each other, with larger counts.
-    for note in race.notes:
-        if note not in first.notes:
-            log.warning("%s", note)
+    log_notes(replace(race, notes=tuple(note for note in race.notes if note not in first.notes)))
     if fault:
         raise InputError(fault)
 
