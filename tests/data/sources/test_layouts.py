@@ -210,11 +210,11 @@ def test_no_output_replaces_a_file_that_is_known_by_its_columns(race, tmp_path):
 
 def test_following_sees_a_change_in_a_subfolder(race, tmp_path):
     laps, samples = race
-    poll = GrowingFolder(save(tmp_path, {"laps.csv": laps, **each("cars/{name}.csv", laps, samples[::2])}))
-    before = poll()
-    assert poll() is None
+    folder = GrowingFolder(save(tmp_path, {"laps.csv": laps, **each("cars/{name}.csv", laps, samples[::2])}))
+    before = next(folder.poll()).race
+    assert next(folder.poll()).race is None
     save(tmp_path, each("cars/{name}.csv", laps, samples))
-    assert len(poll().car_data) > len(before.car_data)
+    assert len(next(folder.poll()).race.car_data) > len(before.car_data)
 
 
 def test_tracinginsights_of_2026_is_the_same_race(race, plain, tmp_path):
