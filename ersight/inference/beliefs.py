@@ -128,7 +128,9 @@ def _notes(table: pd.DataFrame, model: Model) -> list[str]:
     if "net_mj" not in table:
         return [*notes, _NO_LEDGER]
     racing = table[table["status"] == CLEAN] if "status" in table else table
-    unseen = pd.Series(column(columns_of(racing), "unseen", 0.0)).groupby(racing["driver_number"].to_numpy())
+    columns = columns_of(racing)
+    shares = np.where(racing["net_mj"].isna(), 1.0, column(columns, "unseen", 0.0))
+    unseen = pd.Series(shares).groupby(columns["driver_number"])
     if cars := [str(car) for car, share in unseen.mean().items() if share > 0.5]:
         who = "every car" if len(cars) == unseen.ngroups else f"car{'s' * (len(cars) > 1)} {', '.join(cars)}"
         notes.append(_NO_FLOWS.format(who))

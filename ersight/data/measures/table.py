@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data import limits
-from ersight.data.arrays import Array, Columns, only_if
+from ersight.data.arrays import Array, Columns, only_if, rounded
 from ersight.data.errors import InputError
 from ersight.data.files.cells import DRIVER_NUMBER, FLAG, FRACTION, GAP, NUMBER, SCALE, SECONDS, TEXT, whole
 from ersight.data.files.tables import Schema
@@ -118,10 +118,10 @@ def measure(view: View, zones: Collection[int] | None, physics: Physics) -> dict
     found["gap_detection"] = detection_gap(rows, work, baseline.traced, memories, physics)
     why_not = np.where(baseline.wet, WET, "invalid")
     status = np.where(baseline.clean | (rows["status"] != CLEAN), rows["status"], why_not)
-    rounded = {name: values.astype(float).round(DECIMALS) for name, values in found.items()}
+    numbers = {name: rounded(values.astype(float), DECIMALS) for name, values in found.items()}
     columns = {
         **rows,
-        **rounded,
+        **numbers,
         "status": status.astype(object),
         "telemetry": found["telemetry"].astype(int),
         "wet": np.asarray(baseline.wet, dtype=int),
@@ -148,6 +148,9 @@ def complete_table(table: pd.DataFrame, origin: str) -> pd.DataFrame:
     names = full.get("driver", pd.Series("", index=full.index))
     names = names.where(names != "").groupby(full["driver_number"]).transform("first")
     full["driver"] = names.where(names.notna(), full["driver_number"].astype(str))
+    if "store_mj" in full:
+        # A row that does not say how large the store is has the same one as its neighbours.
+        full["store_mj"] = full["store_mj"].ffill().bfill()
     return full.fillna(
         {name: "" for name in ("status", "compound", "circuit", "team", "mode") if name in full}
     )

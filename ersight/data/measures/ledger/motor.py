@@ -64,7 +64,8 @@ def motor_of(work: Work, wheels: Wheels, car: Car, efficiency: Array, physics: P
     wheel_kw = wheels.power_kw + (car.drag[:, None] - 1) * wheels.drag_kw
     beyond_kw = wheel_kw - car.engine_kw[:, None]
     flat_out = _flat_out_kw(work, beyond_kw)
-    flat_out = np.clip(flat_out, -physics.super_clip_kw - NOISE_KW, physics.motor_kw + NOISE_KW)
+    most_taken_kw = min(physics.super_clip_kw, physics.motor_kw)
+    flat_out = np.clip(flat_out, -most_taken_kw - NOISE_KW, physics.motor_kw + NOISE_KW)
     part = np.where(
         beyond_kw > 0,
         np.minimum(beyond_kw, physics.motor_kw),

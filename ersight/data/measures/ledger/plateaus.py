@@ -85,7 +85,7 @@ def _candidates(physics: Physics) -> tuple[Array, Array, Array, Array]:
     more_drag_kw = (drag - 1) * physics.drag_kg_per_m * (speed / KMH) ** 3 / 1000
     motor = power + more_drag_kw - engine * physics.engine_kw
     most, with_overtake = (physics.motor_limit_kw(speed, np.array(earned)) for earned in (False, True))
-    least = -physics.super_clip_kw
+    least = -min(physics.super_clip_kw, physics.motor_kw)
     on_plateaus = sum(
         share * np.exp(-(((motor - level) / NOISE_KW) ** 2) / 2) / (NOISE_KW * np.sqrt(2 * np.pi))
         for share, level in zip(PLATEAU_SHARES, (0.0, most, least), strict=True)

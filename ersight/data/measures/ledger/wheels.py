@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.data.arrays import Array, first_known, present, ratio
+from ersight.data.arrays import Array, first_known, only_if, present, ratio
 from ersight.data.measures.conditions import TOW_SHARE
 from ersight.data.measures.grid import CELLS, around
 from ersight.data.measures.ledger.work import Work
@@ -55,9 +55,10 @@ def road_of(work: Work, field: Memory, regular: Array) -> Road:
 
     east, north = direction("east", work.east_m, 1.0), direction("north", work.north_m, 1.0)
     up, ahead = direction("up", work.up_m, STEEPEST), np.hypot(east, north)
-    turn = (np.diff(np.arctan2(north, east)) + np.pi) % (2 * np.pi) - np.pi
+    # Where the positions stood still there is no heading, so nothing turns into or out of such a cell.
+    turn = (np.diff(only_if(ahead > 0, np.arctan2(north, east))) + np.pi) % (2 * np.pi) - np.pi
     turn = np.pad(turn, ((0, 0), (1, 1)), mode="edge")
-    curvature = ratio(np.abs(turn[:, 1:] + turn[:, :-1]) / 2, work.metres * (ahead > 0))
+    curvature = ratio(np.abs(turn[:, 1:] + turn[:, :-1]) / 2, work.metres)
     return Road(curvature, np.clip(ratio(up, first_known(ahead, 1.0)), -STEEPEST, STEEPEST))
 
 
