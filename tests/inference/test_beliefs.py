@@ -8,10 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ersight
+from ersight.data.race import Event
 from ersight.inference.belief_table import MODE_COLUMNS
+from tests.data.short_race import short_race
 from tests.toy import START, by_sector, toy_race
 
-MODELS = ["paper", "field"]
+MODELS = ["paper", "field", "battery"]
 
 
 def varied_race(seed):
@@ -46,19 +48,25 @@ def cut(race, time):
     )
 
 
-def assert_causal(race, time, model):
-    for run in (ersight.observe, lambda source: ersight.infer(source, model)):
-        early = by_sector(run(race)).query("time <= @time")
+def assert_causal(race, time):
+    """Hold every column of the observations, and of each model's beliefs."""
+    tables = [ersight.observe(one) for one in (race, cut(race, time))]
+    for whole, so_far in (tables, *([ersight.infer(one, model) for one in tables] for model in MODELS)):
+        early = by_sector(whole).query("time <= @time")
         assert len(early)
-        pd.testing.assert_frame_equal(
-            by_sector(run(cut(race, time))).loc[early.index], early, rtol=0, atol=1e-9
-        )
+        pd.testing.assert_frame_equal(by_sector(so_far).loc[early.index], early, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("model", MODELS)
 @given(seed=st.integers(0, 1000), seconds=st.floats(200, 800))
-def test_cutting_a_race_short_changes_no_earlier_belief(model, seed, seconds):
-    assert_causal(varied_race(seed).race(), START + seconds, model)
+def test_cutting_a_race_short_changes_no_earlier_belief(seed, seconds):
+    assert_causal(varied_race(seed).race(), START + seconds)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.35, 0.8])
+def test_positions_teams_and_a_detection_line_bring_no_look_ahead(share):
+    race = dataclasses.replace(short_race().race, event=Event(circuit="Monaco"))
+    assert ersight.observe(race).gap_detection.count() > 3
+    assert_causal(race, race.laps.Time.quantile(share) + 40.123)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -73,15 +81,16 @@ def test_beliefs_sum_to_one_whatever_the_order_of_rows(model, seed):
     pd.testing.assert_frame_equal(ersight.infer(table, model), beliefs, check_dtype=False)
 
 
-@pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", ["2026-australia", "2026-china", "2026-japan", "2025-china"])
-def test_real_races_are_covered_and_causal(real_data, name, model):
+def test_real_races_are_covered_and_causal(real_data, name):
     race = ersight.read_race(real_data / "races" / name)
-    beliefs = ersight.infer(race, model)
-    assert len(beliefs) == 3 * len(race.laps)
-    assert beliefs.observed.mean() > 0.8
-    assert np.isfinite(beliefs.filter(regex="^p_|log_score")).all(axis=None)
-    assert_causal(race, beliefs.time.median() + 0.123, model)
+    table = ersight.observe(race)
+    for model in MODELS:
+        beliefs = ersight.infer(table, model)
+        assert len(beliefs) == 3 * len(race.laps)
+        assert beliefs.observed.mean() > 0.8
+        assert np.isfinite(beliefs.filter(regex="^p_|^charge_|log_score")).all(axis=None)
+    assert_causal(race, table.time.median() + 0.123)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -115,8 +124,8 @@ def test_netcdf_holds_all_forty_states(tmp_path):
 
 def test_the_states_in_a_netcdf_file_are_averaged_over_draws_like_its_table(tmp_path):
     race = ersight.simulate(cars=2, laps=6).race
-    ersight.infer(race, draws=3, out=tmp_path / "beliefs.nc")
+    ersight.infer(race, "field", draws=3, out=tmp_path / "beliefs.nc")
     found = xr.load_dataset(tmp_path / "beliefs.nc")
     high = found["belief"].sel(mode="high").sum(["override", "tyre"])
     np.testing.assert_allclose(high, found["p_high"], atol=1e-12)
-    assert np.abs(found["p_high"].to_numpy().ravel() - ersight.infer(race)["p_high"]).max() > 1e-4
+    assert np.abs(found["p_high"].to_numpy().ravel() - ersight.infer(race, "field")["p_high"]).max() > 1e-4

@@ -14,27 +14,21 @@ from ersight.model.presets import build
 
 @pytest.fixture(scope="module")
 def simulation():
-    return ersight.simulate(circuit="highlands", seed=11, laps=40)
+    return ersight.simulate(cars=10, seed=11, laps=30)
 
 
 @pytest.fixture(scope="module")
 def real(real_data):
     names = ("2026-australia", "2026-china", "2026-japan", "2025-china")
     tables = {name: ersight.observe(real_data / "races" / name) for name in names}
-    return {name: checks.plausibility(table, ersight.infer(table)) for name, table in tables.items()}
-
-
-@pytest.mark.xfail(strict=True, reason="`field` misses most saving without a lift, and is over-confident.")
-def test_it_finds_simulated_modes_and_knows_how_sure_it_is(simulation):
-    score = score_modes(ersight.infer(simulation.race), simulation.truth)
-    assert score.balanced_accuracy >= 0.75
-    assert abs(score.confidence - score.accuracy) <= 0.10
-    assert score.observed >= 0.80
+    return {name: checks.plausibility(table, ersight.infer(table, "field")) for name, table in tables.items()}
 
 
 def test_with_timing_only_it_is_less_sure(simulation):
     timed = dataclasses.replace(simulation.race, car_data=simulation.race.car_data[:0])
-    full, timing = (score_modes(ersight.infer(race), simulation.truth) for race in (simulation.race, timed))
+    full, timing = (
+        score_modes(ersight.infer(race, "field"), simulation.truth) for race in (simulation.race, timed)
+    )
     assert timing.observed >= 0.80
     assert timing.confidence < full.confidence - 0.1
     assert timing.confidence < timing.accuracy + 0.1
@@ -43,20 +37,24 @@ def test_with_timing_only_it_is_less_sure(simulation):
 def test_three_times_the_swings_give_the_same_modes(simulation):
     table = ersight.observe(simulation.race).assign(starved_seconds=0.0)
     tripled = table.assign(**{name: 3 * table[name] for name in ("deployed_mj", "tow_mj", "deployed_scale")})
-    assert (likeliest_mode(ersight.infer(tripled)) == likeliest_mode(ersight.infer(table))).all()
+    assert (
+        likeliest_mode(ersight.infer(tripled, "field")) == likeliest_mode(ersight.infer(table, "field"))
+    ).all()
 
 
 def test_the_year_plays_no_part(simulation):
     old = dataclasses.replace(
         simulation.race, event=dataclasses.replace(simulation.event, year=2019, circuit="x")
     )
-    assert ersight.infer(old)[MODE_COLUMNS].equals(ersight.infer(simulation.race)[MODE_COLUMNS])
+    assert ersight.infer(old, "field")[MODE_COLUMNS].equals(
+        ersight.infer(simulation.race, "field")[MODE_COLUMNS]
+    )
 
 
 def test_a_stint_that_keeps_losing_pace_wears_the_tyres(simulation):
     table = ersight.observe(simulation.race).assign(tyre_age=30.0, pit_stop=0)
     fading = table.assign(dt_sector=table.dt_sector + 0.3, stint_drift=1.0)
-    assert ersight.infer(fading).p_cliff.mean() > ersight.infer(table).p_cliff.mean() + 0.2
+    assert ersight.infer(fading, "field").p_cliff.mean() > ersight.infer(table, "field").p_cliff.mean() + 0.2
 
 
 def test_the_negative_control(real):

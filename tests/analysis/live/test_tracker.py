@@ -6,6 +6,8 @@ import pytest
 
 import ersight
 from ersight.data.measures.table import KEYS
+from ersight.data.physics import Physics
+from ersight.data.race import Event
 from tests.toy import by_sector, toy_race
 
 
@@ -24,7 +26,7 @@ def simulation():
     return dataclasses.replace(race, laps=laps, car_data=samples)
 
 
-def assert_equals_batch(news, race, model="field"):
+def assert_equals_batch(news, race, model="battery"):
     streamed = pd.concat([part for part in news if len(part)]).drop_duplicates(list(KEYS), keep="last")
     batch = by_sector(ersight.infer(race, model))
     pd.testing.assert_frame_equal(
@@ -46,7 +48,7 @@ def pieces(simulation, step):
         yield [table[own == slot] for table, own in zip(tables, slots, strict=True)]
 
 
-@pytest.mark.parametrize("model", ["field", "paper"])
+@pytest.mark.parametrize("model", ["battery", "field", "paper"])
 def test_a_race_fed_as_it_runs_equals_the_batch(simulation, model):
     tracker = ersight.Tracker(model)
     news = [tracker.feed(*piece) for piece in pieces(simulation, 40)]
@@ -85,6 +87,18 @@ def test_repeated_data_says_nothing_and_until_holds_sectors_back(simulation):
     later = tracker.feed()
     assert not later.revised.any()
     assert_equals_batch([early, later, tracker.finish()], simulation.race)
+
+
+def test_an_events_rules_reach_the_stream(simulation):
+    race = simulation.race
+    race = dataclasses.replace(race, laps=race.laps[race.laps.LapNumber <= 4], event=Event(circuit="Monaco"))
+    assert ersight.observe(race).gap_detection.count() >= 4
+    tracker = ersight.Tracker(physics=Physics(store_mj=3))
+    streamed = by_sector(tracker.feed_race(race)).sort_index()
+    batch = by_sector(ersight.infer(race, physics=Physics(store_mj=3))).dropna(subset="time")
+    pd.testing.assert_frame_equal(
+        streamed.loc[batch.index, batch.columns], batch, rtol=0, atol=1e-9, check_dtype=False
+    )
 
 
 def test_a_real_race_equals_the_batch(real_data):

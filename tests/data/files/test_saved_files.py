@@ -103,8 +103,13 @@ def test_another_unit_is_converted_and_said(name, factor, words):
 def test_times_in_another_unit_or_on_another_clock_are_named(toy):
     with pytest.raises(ersight.InputError, match="milliseconds"):
         replace(toy, laps=times(lambda seconds: seconds * 1000)(toy.laps)).race()
-    for change, words in [(lambda time: time * 1000, "in seconds"), (lambda time: time - 1000, "same clock")]:
-        assert words in replace(toy, car_data=times(change)(toy.car_data)).race().notes[-1]
+    early = times(lambda time: time - 1000)(toy.car_data)
+    for samples, words in [
+        (times(lambda time: time * 1000)(toy.car_data), "in seconds"),
+        (early, "realigned"),
+        (early.assign(Speed=early.Speed / 4 + 220), "same clock"),
+    ]:
+        assert words in replace(toy, car_data=samples).race().notes[-1]
 
 
 @pytest.mark.parametrize(

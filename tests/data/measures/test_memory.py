@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from ersight.data.arrays import median
 from ersight.data.measures.memory import TableMemory
+from ersight.data.measures.tapes import RollingMemory
 
 
 @given(st.integers(0, 10**6))
@@ -19,6 +20,20 @@ def test_recall_equals_a_plain_loop(seed):
             k for k in np.argsort(clock) if usable[k] and group[k] == group[row] and clock[k] < clock[row]
         ]
         np.testing.assert_array_equal(recalled[row], ([np.nan] * 4 + list(values[earlier]))[-4:])
+
+
+@given(st.integers(0, 10**6))
+def test_totals_equal_a_plain_loop_and_the_streams(seed):
+    rng = np.random.default_rng(seed)
+    group, clock, usable = rng.integers(0, 3, 30), rng.permutation(30), rng.random(30) < 0.7
+    values = np.where(usable[:, None], rng.normal(size=(30, 2)), np.nan)
+    totals = TableMemory.of(group, clock).total("x", values, usable)
+    streams = [RollingMemory({}, []) for _ in range(3)]
+    for row in np.argsort(clock):
+        counted = usable & (group == group[row]) & (clock <= clock[row])
+        np.testing.assert_allclose(totals[row], values[counted].sum(axis=0), rtol=0, atol=0.004)
+        streamed = streams[group[row]].total("x", values[[row]], usable[[row]])
+        np.testing.assert_array_equal(streamed[0], totals[row])
 
 
 @given(st.integers(0, 10**6), st.sampled_from([(4,), (20, 1), (20, 5), (20, 3, 6)]))

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 
 import ersight
 from ersight.data.cleaning.laps import NoLapsError
+from ersight.data.race import SECTOR_ENDS
 from ersight.data.sources.openf1.race_control import track_status
 from tests.data.short_race import short_race
 from tests.openf1_server import ZERO, clock_origin, known_at, moment, race_from_tables, tables_of
@@ -26,11 +28,13 @@ def tables(simulation):
 
 @pytest.fixture(scope="module")
 def expected(simulation):
-    table = ersight.observe(simulation.race)
+    # OpenF1 has only durations, so without lap 1's first sector nothing says when its second ended. Nor has
+    # it a speed at the finish line. Both are witnesses of the car data's lead, which moves every trace.
+    laps = simulation.laps.drop(columns=["SpeedFL", *SECTOR_ENDS])
+    table = ersight.observe(dataclasses.replace(simulation, laps=laps).race)
     assert table.pit_stop.any()
     assert (table.status == "neutralised").any()
-    # OpenF1 has only durations, so without lap 1's first sector nothing says when its second ended.
-    return table.assign(time=table.time.mask((table.lap == 1) & (table.sector == 2)))
+    return table
 
 
 def write(tables, folder, suffix=".csv"):
@@ -77,7 +81,7 @@ def test_laps_alone_or_beside_empty_tables_give_beliefs(tables, expected, tmp_pa
     (tmp_path / "stints.json").write_text('{"detail": "No results found."}')
     beliefs = ersight.infer(tmp_path)
     assert len(beliefs) == len(expected)
-    assert "no race_control" in beliefs.attrs["notes"][-1]
+    assert any("no race_control" in note for note in beliefs.attrs["notes"])
 
 
 def test_a_stop_is_placed_by_its_time_not_its_lap_number(tables, expected):
