@@ -115,6 +115,7 @@ def test_a_sectors_flow_is_the_simulated_one(simulation, change, most_error_mj):
     table = ersight.observe(race)[[*KEYS, "net_mj"]].merge(simulation.truth).query("lap >= 3")
     true_mj = table.deployed_mj - table.recovered_mj
     assert table.net_mj.notna().all()
+    assert abs((table.net_mj - true_mj).mean()) < 0.15
     assert np.sqrt(np.mean((table.net_mj - true_mj) ** 2)) < most_error_mj < 0.6 * true_mj.std()
 
 

@@ -10,7 +10,7 @@ from ersight.data.measures.conditions import wake_of
 from ersight.data.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.data.measures.grid import running_total
 from ersight.data.measures.ledger.conservation import conserved
-from ersight.data.measures.ledger.motor import EFFICIENCY, Motor, motor_of
+from ersight.data.measures.ledger.motor import EFFICIENCY, Flows, Motor, motor_of
 from ersight.data.measures.ledger.plateaus import Car, car_of, dwell_seconds, pooled
 from ersight.data.measures.ledger.wheels import road_of, wheels_of
 from ersight.data.measures.ledger.work import Work
@@ -22,6 +22,8 @@ LEDGER_COLUMNS = (
     *("net_mj", "end_low_mj", "end_high_mj", "unseen"),
     *("need_mj", "plan_low_mj", "plan_high_mj", "engine_kw", "drag"),
 )
+LEAST_HOLE_SHARE = 0.01
+"""A sector with less of it in holes lost its trace for another reason."""
 
 
 class Ledger(NamedTuple):
@@ -49,7 +51,8 @@ def ledger_of(rows: Columns, work: Work, baseline: Baseline, memories: Memories,
     racing = timed & (regular | (rows["status"] == START))
     car = car_of(pooled(dwell_seconds(work, wheels), memories, racing), physics)
     unbalanced = motor_of(work, wheels, car, np.full(len(regular), EFFICIENCY), physics).flows_mj(work)
-    car, efficiency = conserved(car, work, wheels, unbalanced, memories, regular, physics)
+    unbalanced, whole = _patched(unbalanced, work, baseline)
+    car, efficiency = conserved(car, work, wheels, unbalanced, memories, whole, physics)
     motor = motor_of(work, wheels, car, efficiency, physics)
 
     # Once the lap's limit is reached, no more recovery is assumed. What was measured stands.
@@ -61,13 +64,13 @@ def ledger_of(rows: Columns, work: Work, baseline: Baseline, memories: Memories,
     allowed = np.clip(left / np.maximum(flows.assumed, 1e-9), 0.0, 1.0)
     seen = np.stack([flows.spent, flows.super_clipped + allowed * flows.assumed], axis=1)
 
-    usual = only_if(timed[:, None, None], mean_so_far(memories.field, "flows", seen, regular))
+    usual = only_if(timed[:, None, None], _usual_flows("flows", seen, work, baseline))
     return Ledger(car, motor.limited(allowed), *with_holes_filled(work, seen, usual))
 
 
 def with_holes_filled(work: Work, seen: Array, usual: Array) -> tuple[Array, Array, Array]:
     """Return the ledger's last three fields, from what was spent and recovered `[sectors, 2, CELLS]`."""
-    holes = first_known(1 - work.known_seconds / work.seconds, 1.0).clip(0.0, 1.0)
+    holes = _holes(work)
     unseen = holes.mean(axis=1)
     usual = np.where(unseen[:, None, None] < 1, first_known(usual, 0.0), usual)
     spent, recovered = (seen + holes[:, None] * usual).swapaxes(0, 1)
@@ -110,6 +113,36 @@ def charge_along(start_mj: Array, drawn_mj: Array, store_mj: float) -> Array:
     for step in np.diff(drawn_mj).T:
         path.append(np.minimum(np.maximum(path[-1] - step, 0.0), store_mj))
     return np.stack(path, axis=-1)
+
+
+def _patched(flows: Flows, work: Work, baseline: Baseline) -> tuple[Flows, Array]:
+    """Return the flows with the field's usual in their holes, and the sectors that are then whole.
+
+    Conservation needs whole laps, and a feed with many holes has few that were traced throughout.
+    """
+    seen, holes = np.stack(flows, axis=1), _holes(work)
+    usual = _usual_flows("unbalanced", seen, work, baseline)
+    filled = seen + holes[:, None] * first_known(usual, 0.0)
+    return Flows(*filled.swapaxes(0, 1)), baseline.traced | _is_holed(work, baseline)
+
+
+def _usual_flows(name: str, seen: Array, work: Work, baseline: Baseline) -> Array:
+    """Return the field's mean of `[sectors, flows, CELLS]` so far, outside holes; NaN before any pass."""
+    covered = 1 - _holes(work)[:, None]
+    usable = baseline.traced | _is_holed(work, baseline)
+    means = mean_so_far(baseline.field, name, np.concatenate([seen, covered], axis=1), usable)
+    return means[:, :-1] / np.maximum(means[:, -1:], LEAST_HOLE_SHARE)
+
+
+def _is_holed(work: Work, baseline: Baseline) -> Array:
+    """Return which sectors were raced, and seen only in part."""
+    unseen = _holes(work).mean(axis=1)
+    return baseline.clean & (unseen > LEAST_HOLE_SHARE) & (unseen < 1)
+
+
+def _holes(work: Work) -> Array:
+    """Return the share of each cell that no sample covers."""
+    return first_known(1 - work.known_seconds / work.seconds, 1.0).clip(0.0, 1.0)
 
 
 def _has_overtake(rows: Columns, memories: Memories, physics: Physics) -> Array:
