@@ -11,7 +11,7 @@ import numpy as np
 
 from ersight.data.measures.conditions import TOW_SHARE
 from ersight.model import field
-from ersight.model.charge import CHARGE_OBSERVABLE, LEVELS, Store
+from ersight.model.charge import CHARGE_OBSERVABLE, LEVELS, TRAITS, Store
 from ersight.model.factors.base import Factor
 from ersight.model.factors.binned import Binned
 from ersight.model.factors.continuous import Continuous
@@ -75,27 +75,20 @@ def battery_model(spec: Spec) -> Model:
     )
     pace = pace_factors(spec.emission, sd=DEFINING_SD, sectors=DEFINING_SECTORS)
     factors = (*_counted(), _deployed(), _punch(), _starved_at(), *pace)
-    return Model(spec, transitions, factors, certain_start(), store=_store())
+    return Model(spec, transitions, factors, certain_start(), store=_store(spec.teams))
 
 
-def _store() -> Store:
+def _store(teams: tuple[str, ...]) -> Store:
     return Store(
         {
-            # Nothing says where in its room a team likes its lap to lie.
-            "plan": Beta(np.array(0.5), 30.0),
-            # Measured flows already hold the car's steering. This only leaks the ledger's own errors away.
-            "pull": Beta(np.array(0.04), DEFINING_SECTORS),
-            "unseen_pull": Beta(np.array(0.5), DEFINING_SECTORS),
-            # Behind a safety car a store is nearly full within a lap.
-            "fill": Beta(np.array(0.45), DEFINING_SECTORS),
-            # In MJ. A sector's error is about 0.2 on simulated cars, but it repeats from lap to lap.
-            "ledger_sd": _about(0.32),
-            "unseen_sd": _about(0.7),
-            "blind_sd": _about(1.0),
+            # Nothing says where in its room a team likes its lap to lie: these are the log odds.
+            "plan": Normal(np.array(0.0), sd=0.7),
             "derate_margin": Normal(np.array(0.3), sd=0.1),
             "derate_width": _about(0.35),
             "steering": _about(0.2, sd=0.5),
-        }
+        },
+        Normal(np.array([0.8, 0.3, 0.2, 0.2, 0.2, 0.3]), 0.3, {"trait": TRAITS}, positive=True),
+        teams,
     )
 
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ersight.data.arrays import Array, Columns, column, present
+from ersight.data.arrays import Array, Columns, column, first_known, present
 from ersight.data.physics import Physics
 from ersight.data.sectors import NEUTRALISED
 from ersight.model.factors.base import Prepared
-from ersight.model.priors import Params, Prior
-from ersight.model.states import DERATE, HARVEST, HIGH, MODES
+from ersight.model.priors import Normal, Params, Prior
+from ersight.model.transitions import SITUATIONS, situation_of
 
 LEVELS = np.linspace(0.0, 1.0, 11)
 """As shares of the store: 0.4 MJ apart. A finer grid is no more accurate on known batteries, and slower."""
@@ -26,91 +26,126 @@ START = np.exp(8 * LEVELS) / np.exp(8 * LEVELS).sum()
 """Cars leave the grid nearly full."""
 CHARGE_OBSERVABLE = "starved_at_mj"
 """The one observable whose density depends on the charge."""
-LOST_TRACK = 0.004
-"""The chance in a sector that the ledger is simply wrong, so that evidence can bring the belief back."""
 UNKNOWN_NEED_MJ = 1.0
 """What a sector is taken to draw before any car has been traced through it."""
 SURPRISE_DERATE = 0.02
 """However much is in hand, a driver may spend it all. This share of the odds of a derate always remains."""
-FILLING_VARIANCE = 0.25
-"""Behind a safety car the charge is this much less unsure than in a sector that was not seen."""
-MOST_STEER = 30.0
-"""In log odds. It only keeps them finite for a store, or a table's plan, far beyond any car's."""
-LOGISTIC_SD = np.pi / np.sqrt(3)
+TRAITS = ("plan", "steering", "spending", "attacking", "defending", "emptying")
+"""In which a team may differ: the log odds of its plan, the logarithm of its steering, its log odds of high
+at all times, and further when it attacks and when it defends, and its log odds of a derate."""
 
-_IS = np.eye(len(MODES))[:, :, None]
+# How good the ledger is. No real race shows its batteries, so a fit could not learn these: they are set
+# on simulated ones.
+LEDGER_SD_MJ = 0.32
+"""A sector's error is about 0.2, but it repeats from lap to lap."""
+UNSEEN_SD_MJ, BLIND_SD_MJ, FILLING_SD_MJ = 0.7, 1.0, 0.35
+"""Added for a sector with the field's usual flows, with none at all, and behind a safety car."""
+PULL = 0.04
+"""The share of the way to its plan that a charge moves in a sector. Measured flows already hold the car's
+own steering, so this only leaks away the ledger's errors."""
+UNSEEN_PULL = 0.5
+"""Where the flows were not seen, it goes this much further to the middle of the room that a plan has."""
+FILL = 0.45
+"""The share of the room in the store that a sector behind a safety car fills."""
+LOST_TRACK = 0.004
+"""The chance in a sector that the ledger is simply wrong, so that evidence can bring the belief back."""
 
 
 @dataclass(frozen=True, eq=False)
 class Store:
     """The charge's part of the transition model. `xp` is `numpy` or `jax.numpy`."""
 
-    priors: Mapping[str, Prior]
+    shared: Mapping[str, Prior]
+    """The priors of what all cars have in common."""
+    team_spread: Normal
+    """Of how far teams differ in each of `TRAITS`."""
+    teams: tuple[str, ...] = ()
+    """Each has its own shift in every trait. A car of any other team has none."""
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """Return the priors of the store's parameters."""
+        if not self.teams:
+            return self.shared
+        shifts = Normal(np.zeros((len(TRAITS), len(self.teams))), 1.0, {"trait": TRAITS, "team": self.teams})
+        return {**self.shared, "team_shift": shifts, "team_spread": self.team_spread}
 
     def prepare(self, columns: Columns) -> Prepared:
-        """Return what a table says of each row's flows, in MJ. A table without the ledger is blind."""
+        """Return all that the store needs of a table, with rows last. One without the ledger is blind."""
         store = store_mj(columns)
-        filling = np.broadcast_to(columns.get("status", "") == NEUTRALISED, store.shape)
-        blind = ~present(column(columns, "net_mj")) & ~filling
-        measured = ~blind & ~filling
-
-        def flow(name: str, otherwise: Array | float) -> Array:
-            values = column(columns, name)
-            return np.where(measured & present(values), values, otherwise)
-
+        plans = column(columns, "plan_low_mj", 0.0), np.fmin(column(columns, "plan_high_mj"), store)
+        lowest, highest = (_moves(columns, plan, sum(plans) / 2) for plan in plans)
+        team = columns.get("team", np.full(len(store), ""))
         return {
             "store": store,
-            "filling": 1.0 * filling,
-            "blind": 1.0 * blind,
-            "unseen": flow("unseen", 0.0),
-            "net": flow("net_mj", 0.0),
-            "end_low": flow("end_low_mj", 0.0),
-            "end_high": flow("end_high_mj", store),
+            "team": 1.0 * (np.array(self.teams, dtype=object)[:, None] == team),
+            "situation": 1.0 * (np.arange(len(SITUATIONS))[:, None] == situation_of(columns)),
             "need": column(columns, "need_mj", UNKNOWN_NEED_MJ),
-            "plan_low": column(columns, "plan_low_mj", 0.0),
-            "plan_high": np.fmin(column(columns, "plan_high_mj"), store),
+            "plan_low": plans[0],
+            "plan_high": plans[1],
+            "moves_low": lowest,
+            "moves_gain": highest - lowest,
         }
 
     def moves(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
-        """Return `[from, to, rows]`: from the charge at each row's start to that at its end."""
-        charge = LEVELS[:, None] * data["store"]
-        unknown = data["unseen"] + data["blind"]
-        pull = params["pull"] + unknown * (params["unseen_pull"] - params["pull"])
-        steered = charge + pull * (self.plan_mj(params, data) - charge)
-        raced = xp.clip(steered - data["net"], data["end_low"], data["end_high"])
-        filled = charge + params["fill"] * (data["store"] - charge)
-        centre = xp.where(data["filling"] > 0, filled, raced)
-        sd = xp.sqrt(
-            params["ledger_sd"] ** 2
-            + (data["unseen"] + FILLING_VARIANCE * data["filling"]) * params["unseen_sd"] ** 2
-            + data["blind"] * params["blind_sd"] ** 2
-        )
-        below = _sigmoid((EDGES[:, None] * data["store"] - centre[:, None]) * (LOGISTIC_SD / sd), xp)
-        none = xp.zeros_like(below[:, :1])
-        shares = xp.concatenate([below, none + 1], axis=1) - xp.concatenate([none, below], axis=1)
-        return (1 - LOST_TRACK) * shares + LOST_TRACK / len(LEVELS)
+        """Return `[from, to, rows]`: from the charge at each row's start to that at its end.
 
-    def mode_moves(self, params: Params, data: Prepared, usual: Any, xp: ModuleType) -> Any:
-        """Return `[charge, from, to, rows]`: the mode's `usual [from, to, rows]` moves, given the charge.
+        The pull of a plan is so slight that mixing those of the lowest and the highest stands for any.
+        """
+        return data["moves_low"] + self._plan_share(params, data, xp) * data["moves_gain"]
+
+    def mode_odds(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
+        """Return `[charge, mode, rows]`: what the charge at the start multiplies each mode's odds by.
 
         A derate needs a charge that the sector may use up. A car above its plan spends, and one below saves.
         """
-        charge = LEVELS[:, None, None] * data["store"]
+        charge, shift = LEVELS[:, None] * data["store"], self._shifts(params, data)
+        steer = params["steering"] * xp.exp(shift["steering"]) * (charge - self.plan_mj(params, data, xp))
+        _, attacking, defending = data["situation"]
+        eager = shift["spending"] + attacking * shift["attacking"] + defending * shift["defending"]
         short = _sigmoid((data["need"] + params["derate_margin"] - charge) / params["derate_width"], xp)
-        steer = xp.clip(params["steering"] * (charge - self.plan_mj(params, data)), -MOST_STEER, MOST_STEER)
-        odds = xp.exp((_IS[HIGH] - _IS[HARVEST]) * steer)
-        odds = odds * (1 + _IS[DERATE] * (2 * short + SURPRISE_DERATE - 1))
-        weights = usual * odds[:, None]
+        spends = xp.exp(steer)
+        derates = xp.exp(shift["emptying"]) * (2 * short + SURPRISE_DERATE)
+        return xp.stack([spends * xp.exp(eager), xp.ones_like(spends), 1 / spends, derates], axis=1)
+
+    def mode_moves(self, params: Params, data: Prepared, usual: Any, xp: ModuleType) -> Any:
+        """Return `[charge, from, to, rows]`: the mode's `usual [from, to, rows]` moves, given the charge."""
+        weights = usual * self.mode_odds(params, data, xp)[:, None]
         return weights / weights.sum(axis=2, keepdims=True)
 
-    def plan_mj(self, params: Params, data: Prepared) -> Any:
+    def plan_mj(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
         """Return the charge that a car plans to start each row with."""
-        return data["plan_low"] + params["plan"] * (data["plan_high"] - data["plan_low"])
+        return data["plan_low"] + self._plan_share(params, data, xp) * (data["plan_high"] - data["plan_low"])
+
+    def _plan_share(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
+        return _sigmoid(params["plan"] + self._shifts(params, data)["plan"], xp)
+
+    def _shifts(self, params: Params, data: Prepared) -> dict[str, Any]:
+        if not self.teams:
+            return dict.fromkeys(TRAITS, 0.0)
+        by_row = (params["team_spread"][:, None] * params["team_shift"]) @ data["team"]
+        return dict(zip(TRAITS, by_row, strict=True))
 
 
 def store_mj(columns: Columns) -> Array:
     """Return the size of the store in each row."""
     return column(columns, "store_mj", Physics.store_mj)
+
+
+def _moves(columns: Columns, plan_mj: Array, middle_mj: Array) -> Array:
+    """Return `[from, to, rows]` for a car with some plan. The ledger's error is logistic."""
+    store, net = store_mj(columns), column(columns, "net_mj")
+    charge, blind = LEVELS[:, None] * store, ~present(net)
+    unseen = np.where(blind, 1.0, column(columns, "unseen", 0.0))
+    steered = charge + PULL * (plan_mj - charge) + unseen * UNSEEN_PULL * (middle_mj - charge)
+    ends = column(columns, "end_low_mj", 0.0), first_known(column(columns, "end_high_mj"), store)
+    raced = np.where(blind, steered, np.clip(steered - net, *ends))
+    filling = columns.get("status", "") == NEUTRALISED
+    centre = np.where(filling, charge + FILL * (store - charge), raced)
+    guess = np.where(filling, FILLING_SD_MJ**2, np.where(blind, BLIND_SD_MJ**2, unseen * UNSEEN_SD_MJ**2))
+    scale = np.sqrt(3 * (LEDGER_SD_MJ**2 + guess)) / np.pi
+    below = _sigmoid((EDGES[:, None] * store - centre[:, None]) / scale, np)
+    return (1 - LOST_TRACK) * np.diff(below, axis=1, prepend=0.0, append=1.0) + LOST_TRACK / len(LEVELS)
 
 
 def _sigmoid(log_odds: Any, xp: ModuleType) -> Any:

@@ -1,5 +1,6 @@
 """A model: a transition model, a list of emission factors, and values for their parameters."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -31,6 +32,8 @@ class Spec:
     circuits: tuple[str, ...] = ()
     prior_strength: float = 1.0
     """Multiplies the information in every prior."""
+    teams: tuple[str, ...] = ()
+    """Those that have their own habits, under a model with a battery."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +106,14 @@ class Model:
         A part of the state that no factor depends on has size 1. If one depends on the charge, that
         comes first.
         """
+        return sum(self.log_blocks(params, prepared, xp))
+
+    def log_blocks(self, params: Params, prepared: Sequence[Prepared], xp: ModuleType = np) -> list[Any]:
+        """Return `log_emission` as a sum: what ignores the charge, and then any part that does not."""
         terms = [f.log_density(params, xp)(data) for f, data in zip(self.factors, prepared, strict=True)]
         # Small terms first: most factors depend on the mode alone.
-        return sum(sorted(terms, key=lambda term: term.size))
+        terms.sort(key=lambda term: (term.ndim, term.size))
+        return [sum(block) for _, block in itertools.groupby(terms, key=lambda term: term.ndim)]
 
 
 def certain_start(override_values: int = len(OVERRIDE)) -> Array:

@@ -76,7 +76,8 @@ def read_model(folder: Path) -> Model:
 
 def model_from_json(content: dict[str, Any]) -> Model:
     """Return the model that `model_to_json` wrote."""
-    model = build(Spec(**content["spec"] | {"circuits": tuple(content["spec"]["circuits"])}))
+    names = {part: tuple(content["spec"].get(part, ())) for part in ("circuits", "teams")}
+    model = build(Spec(**content["spec"] | names))
     check_range("temperature", content["temperature"], 0.01, 100)
     fitted = {name: _checked(model, name, [content["params"][name]])[0] for name in model.priors}
     draws = {name: _checked(model, name, content["draws"][name]) for name in model.priors if content["draws"]}

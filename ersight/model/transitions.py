@@ -23,6 +23,12 @@ P_EARN_AT_LINE = (0.25, 0.95, 0.02)
 """For an unknown, a close and a wider gap. The detection line is near the finish line, not on it."""
 
 
+def situation_of(columns: Columns) -> Array:
+    """Return which of `SITUATIONS` each row starts in."""
+    close = [column(columns, gap) < CLOSE_SECONDS for gap in ("gap_at_start", "gap_behind")]
+    return np.select(close, [1, 2])
+
+
 class Part(Protocol):
     """One of the three chains."""
 
@@ -75,10 +81,8 @@ class ModeChain:
 
     def kinds(self, columns: Columns) -> Array:
         """See `Part`."""
-        attacking = column(columns, "gap_at_start") < CLOSE_SECONDS
-        defending = column(columns, "gap_behind") < CLOSE_SECONDS
         situations = self.p_burn.centre.size
-        kind = np.select([attacking, defending], [1, 2]) * (situations > 1)
+        kind = situation_of(columns) * (situations > 1)
         for name in set(np.ravel(columns.get("circuit", ()))) if self.circuits else ():
             if own := same_circuit(str(name), self.circuits):
                 kind = kind + (self.circuits.index(own) + 1) * situations * (columns["circuit"] == name)

@@ -48,9 +48,9 @@ def log_likelihood(model: Model, params: Params, grid: Grid, emissions: list[Any
         chains = [_chain(part, params, grid) for part in model.transitions]
         moves = [_log(matrices)[kind].dimshuffle(0, 2, 3, 1) for matrices, kind in chains]
         if model.store:
-            moves[0] = moves[0][:, None] + log_mode_odds(params, grid)[:, :, None]
+            moves[0] = moves[0][:, None] + log_mode_odds(model.store.teams, params, grid)[:, :, None]
             moves[0] -= _log_sum(moves[0], 3)[:, :, :, None]
-        charge = [_log(charge_moves(params, grid))[:-1]] if model.store else []
+        charge = [_log(charge_moves(model.store.teams, params, grid))[:-1]] if model.store else []
         forward = pytensor.scan(
             _advance_with_charge if model.store else _advance,
             [*charge, *(move[1:] for move in moves), emitted[1:]],

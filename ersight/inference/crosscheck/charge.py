@@ -1,60 +1,94 @@
 """The charge's moves, and its hold on the modes, in PyTensor. Arrays are `[steps, charge, ..., cars]`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from scipy.stats import logistic
 
 from ersight.data.arrays import Array
 from ersight.data.physics import Physics
 from ersight.data.sectors import NEUTRALISED
 from ersight.inference.crosscheck.grid import Grid
-from ersight.model.charge import FILLING_VARIANCE, LEVELS, LOST_TRACK, SURPRISE_DERATE, UNKNOWN_NEED_MJ
+from ersight.model import charge as rules
 from ersight.model.priors import Params
+from ersight.model.transitions import CLOSE_SECONDS
 
 
-def charge_moves(params: Params, grid: Grid) -> Any:
+def charge_moves(teams: Sequence[str], params: Params, grid: Grid) -> Any:
     """Return `[steps, from, to, cars]`: the chance of each charge at a sector's end."""
+    lowest, highest = _plans_mj(grid)
+    share = _plan_share(teams, params, grid)[:, :, None]
+    return (1 - share) * _moves_towards(lowest, grid) + share * _moves_towards(highest, grid)
+
+
+def _moves_towards(plan: Array, grid: Grid) -> Array:
     charge, store = _levels_mj(grid), _column(grid, "store_mj", Physics.store_mj)
     net, filling = _column(grid, "net_mj"), grid.says("status", NEUTRALISED)[:, None]
     blind, unseen = np.isnan(net), _column(grid, "unseen", 0.0)
-    lowest = np.where(blind, 0.0, _column(grid, "end_low_mj", 0.0))
     highest = _column(grid, "end_high_mj")
-    highest = np.where(blind | np.isnan(highest), store, highest)
-
-    guessed = np.where(blind, 1.0, unseen)
-    pull = (1 - guessed) * params["pull"] + guessed * params["unseen_pull"]
-    free = (1 - pull) * charge + pull * _plan_mj(params, grid) - np.nan_to_num(net)
-    filled = (1 - params["fill"]) * charge + params["fill"] * store
-    centre = pt.where(filling, filled, pt.minimum(pt.maximum(free, lowest), highest))
-    guess_variance = pt.where(blind, params["blind_sd"] ** 2, unseen * params["unseen_sd"] ** 2)
-    variance = pt.where(filling, FILLING_VARIANCE * params["unseen_sd"] ** 2, guess_variance)
-    scale = pt.sqrt(3 * (params["ledger_sd"] ** 2 + variance)) / np.pi
-
-    halfway = (charge[:, 1:] + charge[:, :-1]) / 2
-    far = np.full_like(store, 1e3)
-    edges = np.concatenate([-far, halfway, far], axis=1)[:, None]
-    reached = pt.sigmoid((edges - centre[:, :, None]) / scale[:, :, None])
-    return LOST_TRACK / len(LEVELS) + (1 - LOST_TRACK) * (reached[:, :, 1:] - reached[:, :, :-1])
+    guessing = rules.UNSEEN_PULL * np.where(blind, 1.0, unseen)
+    kept = 1 - rules.PULL - guessing
+    steered = kept * charge + rules.PULL * plan + guessing * np.mean(_plans_mj(grid), axis=0)
+    lifted = np.maximum(steered - net, _column(grid, "end_low_mj", 0.0))
+    measured = np.minimum(lifted, np.where(np.isnan(highest), store, highest))
+    centre = np.select([filling, blind], [(1 - rules.FILL) * charge + rules.FILL * store, steered], measured)
+    guess = np.select(
+        [filling, blind], [rules.FILLING_SD_MJ, rules.BLIND_SD_MJ], np.sqrt(unseen) * rules.UNSEEN_SD_MJ
+    )
+    error = logistic(centre[:, :, None], np.hypot(rules.LEDGER_SD_MJ, guess)[:, :, None] / logistic.std())
+    far = np.full_like(store, np.inf)
+    edges = np.concatenate([-far, (charge[:, 1:] + charge[:, :-1]) / 2, far], axis=1)[:, None]
+    return rules.LOST_TRACK / len(rules.LEVELS) + (1 - rules.LOST_TRACK) * np.diff(error.cdf(edges), axis=2)
 
 
-def log_mode_odds(params: Params, grid: Grid) -> Any:
+def log_mode_odds(teams: Sequence[str], params: Params, grid: Grid) -> Any:
     """Return `[steps, charge, mode, cars]`: what the charge adds to the log odds of entering each mode."""
     charge = _levels_mj(grid)
-    spends = params["steering"] * (charge - _plan_mj(params, grid))
-    spare = charge - _column(grid, "need_mj", UNKNOWN_NEED_MJ) - params["derate_margin"]
-    derates = pt.log(SURPRISE_DERATE + 2 * pt.sigmoid(-spare / params["derate_width"]))
-    return pt.stack([spends, pt.zeros_like(spends), -spends, derates], axis=2)
+    spends = (
+        params["steering"]
+        * pt.exp(_shift("steering", teams, params, grid))
+        * (charge - _plan_mj(teams, params, grid))
+    )
+    spare = charge - _column(grid, "need_mj", rules.UNKNOWN_NEED_MJ) - params["derate_margin"]
+    derates = pt.log(rules.SURPRISE_DERATE + 2 * pt.sigmoid(-spare / params["derate_width"]))
+    derates += _shift("emptying", teams, params, grid)
+    attacks = (grid.sector_before("gap_ahead") < CLOSE_SECONDS)[:, None]
+    when = {
+        "spending": 1.0,
+        "attacking": attacks,
+        "defending": ~attacks & (_column(grid, "gap_behind") < CLOSE_SECONDS),
+    }
+    eager = sum(_shift(trait, teams, params, grid) * applies for trait, applies in when.items())
+    return pt.stack([spends + eager, pt.zeros_like(spends), -spends, derates], axis=2)
 
 
-def _plan_mj(params: Params, grid: Grid) -> Any:
+def _plan_mj(teams: Sequence[str], params: Params, grid: Grid) -> Any:
+    (lowest, highest), share = _plans_mj(grid), _plan_share(teams, params, grid)
+    return (1 - share) * lowest + share * highest
+
+
+def _plans_mj(grid: Grid) -> tuple[Array, Array]:
     store = _column(grid, "store_mj", Physics.store_mj)
-    lowest, highest = _column(grid, "plan_low_mj", 0.0), np.fmin(_column(grid, "plan_high_mj"), store)
-    return (1 - params["plan"]) * lowest + params["plan"] * highest
+    return _column(grid, "plan_low_mj", 0.0), np.fmin(_column(grid, "plan_high_mj"), store)
+
+
+def _plan_share(teams: Sequence[str], params: Params, grid: Grid) -> Any:
+    return pt.sigmoid(params["plan"] + _shift("plan", teams, params, grid))
+
+
+def _shift(trait: str, teams: Sequence[str], params: Params, grid: Grid) -> Any:
+    if not teams:
+        return np.zeros((grid.shape[0], 1, grid.shape[1]))
+    place = rules.TRAITS.index(trait)
+    own = sum((k + 1) * grid.says("team", team) for k, team in enumerate(teams))
+    shifts = pt.concatenate([pt.zeros(1), params["team_spread"][place] * params["team_shift"][place]])
+    return shifts[np.ravel(own)].reshape(grid.shape)[:, None]
 
 
 def _levels_mj(grid: Grid) -> Array:
-    return LEVELS[:, None] * _column(grid, "store_mj", Physics.store_mj)
+    return rules.LEVELS[:, None] * _column(grid, "store_mj", Physics.store_mj)
 
 
 def _column(grid: Grid, name: str, empty: float = np.nan) -> Array:

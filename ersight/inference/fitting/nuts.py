@@ -18,7 +18,7 @@ from ersight.inference.fitting.objective import Objective, in_float64
 from ersight.inference.fitting.optimise import Peak
 from ersight.model.hmm import Model
 from ersight.model.priors import Normal
-from ersight.model.program import Batch
+from ersight.model.stages import Batch
 
 TARGET_ACCEPTANCE = 0.8
 MAX_TREE_DEPTH = 8

@@ -13,7 +13,8 @@ from ersight.inference.evidence import Evidence
 from ersight.inference.fitting import marginal
 from ersight.inference.fitting.coordinates import Coordinates
 from ersight.model.hmm import Model
-from ersight.model.program import Batch, enumerated_log_joint
+from ersight.model.program import enumerated_log_joint
+from ersight.model.stages import Batch
 
 LIKELIHOODS = ("fast", "enumerate")
 

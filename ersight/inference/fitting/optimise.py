@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from ersight.data.arrays import Array
 from ersight.data.progress import Progress, quietly
 from ersight.inference.fitting.objective import Objective
-from ersight.model.program import Batch
+from ersight.model.stages import Batch
 
 Energy: TypeAlias = Callable[[Array], tuple[float, Array]]
 """From a point to a function's value and gradient."""
