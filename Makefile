@@ -6,7 +6,7 @@ PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench validation coverage four-races policy-study model install-check
+.PHONY: demo test lint format bench validation coverage four-races policy-study pictures model install-check
 
 demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
@@ -39,6 +39,9 @@ four-races: $(VENV)/.base
 
 policy-study: $(VENV)/.dev
 	$(BIN)/python -m studies.policy
+
+pictures: $(VENV)/.dev
+	$(BIN)/python -m studies.pictures "$(RACES)"/2026-china
 
 model: $(VENV)/.base
 	$(BIN)/ersight calibrate "$(RACES)"/2026-australia "$(RACES)"/2026-china "$(RACES)"/2026-japan \

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ersight.analysis.metrics import score_modes
+from ersight.analysis.metrics import ChargeScore, score_charge, score_modes
 from ersight.analysis.race_page.content import analyse
 from ersight.analysis.race_page.page import write_race_page
 from ersight.data.files.output import REPORT_FILE, PathLike, check_own_folder, new_folder, write_csv
@@ -18,16 +18,28 @@ from ersight.policy.store import load_policy
 def demo(out: PathLike, *, seed: int = 0) -> pd.DataFrame:
     """Write a simulated race (`race/`), `beliefs.csv`, `advice.csv` and `report.html` to a folder.
 
-    It returns the beliefs. `attrs["score"]` says how well they match the truth.
+    It returns the beliefs. `attrs["score"]` says how well their modes match the truth, and
+    `attrs["charge_score"]` their charge.
     """
     check_replaceable(Path(out) / "race")
     check_own_folder(out, f"race/{EVENT_FILE}", ["beliefs.csv", "advice.csv", REPORT_FILE])
     with new_folder(out, replaces=[f"race/{name}" for name in TABLE_FILES]) as folder:
         simulation = simulate(folder / "race", seed=seed)
-        content = analyse(simulation.race, load_model(), load_policy())
+        content = analyse(simulation.race, load_model(), load_policy(), simulation.truth)
+        charge = score_charge(content.beliefs, simulation.truth)
         write_csv(content.beliefs, folder / "beliefs.csv")
         write_csv(content.advice, folder / "advice.csv")
-        write_race_page(content, folder / REPORT_FILE)
+        write_race_page(content, folder / REPORT_FILE, closeness(charge))
     beliefs = content.beliefs
     beliefs.attrs["score"] = score_modes(beliefs, simulation.truth)._asdict()
+    beliefs.attrs["charge_score"] = charge._asdict()
     return beliefs
+
+
+def closeness(score: ChargeScore) -> str:
+    """Return how close the charge came to the truth, in words."""
+    return (
+        f"The estimated charge is {score.error_mj:.2f} MJ from the true one on average. Its 90% interval is "
+        f"{score.width_mj:.1f} MJ wide, and holds the truth {score.coverage:.0%} of the time. With the usual "
+        f"lap's rise and fall taken out, the two correlate at {score.correlation:.2f}."
+    )

@@ -13,10 +13,13 @@ from ersight.data.errors import InputError
 
 def demo(out: options.OutFolder = Path("ersight-demo"), seed: options.Seed = 0) -> None:
     """Run the whole pipeline, offline, on a race whose truth is known."""
+    from ersight.analysis.demo import closeness
+    from ersight.analysis.metrics import ChargeScore
     from ersight.cli.summaries import show_beliefs
 
     beliefs = ersight.demo(out, seed=seed)
     show_beliefs(beliefs)
+    say(closeness(ChargeScore(**beliefs.attrs["charge_score"])))
     say(f"The most likely mode is right in {beliefs.attrs['score']['accuracy']:.0%} of observed sectors.")
     say(f"Wrote beliefs.csv, advice.csv and the race itself to {out}")
     say(f"Open the race page: {(out / 'report.html').resolve()}", "bold")

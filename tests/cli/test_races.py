@@ -134,6 +134,8 @@ def test_the_demo_ends_in_advice_and_the_race_page(run, tmp_path):
     status, output, _ = run("demo", "--out", tmp_path)
     assert status == 0
     assert str(tmp_path / "report.html") in output
+    closeness = next(line for line in output.splitlines() if "from the true one" in line)
+    assert closeness[:60] in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert len(pd.read_csv(tmp_path / "advice.csv")) == len(pd.read_csv(tmp_path / "beliefs.csv")) > 3000
     assert (tmp_path / "report.html").stat().st_size < 10**7
 

@@ -6,12 +6,15 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ersight.analysis.race_page.content import Content, analyse
-from ersight.analysis.race_page.driver import driver_view
-from ersight.analysis.race_page.duel import duel_view
 from ersight.analysis.race_page.fights import fight_table
-from ersight.analysis.race_page.lap import lap_view
-from ersight.analysis.race_page.overview import overview
+from ersight.analysis.race_page.moments import moment_table
 from ersight.analysis.race_page.page import write_race_page
+from ersight.analysis.race_page.views.charge import charge_view
+from ersight.analysis.race_page.views.driver import driver_view
+from ersight.analysis.race_page.views.duel import duel_view
+from ersight.analysis.race_page.views.lap import lap_map, lap_view
+from ersight.analysis.race_page.views.overview import overview
+from ersight.analysis.race_page.views.teams import teams_view
 from ersight.data.errors import InputError
 from ersight.data.files.output import PathLike
 from ersight.data.sources.guard import check_output
@@ -33,28 +36,55 @@ class Report:
         board = self._content.board
         return f"Report({board.title!r}, cars={len(board.numbers)}, duels={len(self.duels)})"
 
+    @property
+    def moments(self) -> pd.DataFrame:
+        """Return the moments, the most telling first: `lap`, `kind`, `text`, and the view's `address`."""
+        return moment_table(self._content.board, self._content.moments)
+
+    def charge(self) -> go.Figure:
+        """Return every car's charge, lap by lap."""
+        board = self._content.board
+        if not board.has_charge:
+            raise InputError(f"The {board.preset} model has no charge. Use the battery model, or overview().")
+        return go.Figure(charge_view(board, self._content.track_status).figure)
+
+    def teams(self) -> go.Figure:
+        """Return the teams' mean charge and modes, side by side."""
+        return go.Figure(teams_view(self._content.board).figure)
+
     def overview(self) -> go.Figure:
         """Return every driver's likeliest mode in every sector."""
         return go.Figure(overview(self._content.board, self._content.track_status).figure)
 
     def driver(self, driver: str | int) -> go.Figure:
-        """Return a driver's mode probabilities, Override and tyres over the race."""
+        """Return a driver's charge, mode probabilities, Override and tyres over the race."""
         return go.Figure(driver_view(self._content.board, self._car(driver)).figure)
 
     def lap(self, driver: str | int, lap: int) -> go.Figure:
-        """Return a lap's speed and power against the driver's usual; without a trace, its beliefs alone."""
-        board, car = self._content.board, self._car(driver)
-        if lap not in (laps := board.laps_run(car)):
-            raise InputError(f"{board.names[car]} has no lap {lap!r}. Choose from {laps[0]} to {laps[-1]}.")
-        return go.Figure(lap_view(board, self._content.profiles, car, int(lap)).figure)
+        """Return a lap's speed, motor power and charge; without a trace, its beliefs alone."""
+        content = self._content
+        return go.Figure(lap_view(content.board, content.profiles, *self._lap(driver, lap)).figure)
+
+    def track_map(self, driver: str | int, lap: int) -> go.Figure:
+        """Return a lap from above, coloured by what the motor was doing."""
+        figure = lap_map(self._content.board, self._content.profiles, *self._lap(driver, lap))
+        if figure is None:
+            raise InputError(f"Lap {lap} of {driver} has no map. It needs car data with X and Y.")
+        return go.Figure(figure)
 
     def duel(self, number: int) -> go.Figure:
-        """Return the gap, beliefs and advice in the duel that has this index in `duels`."""
+        """Return the gap, charges, modes and advice in the duel that has this index in `duels`."""
         fights = self._content.fights
         if number not in range(1, len(fights) + 1):
             remedy = f"Choose from 1 to {len(fights)}." if fights else "This race has none."
             raise InputError(f"There is no duel {number!r}. {remedy}")
         return go.Figure(duel_view(self._content.board, fights[int(number) - 1]).figure)
+
+    def _lap(self, driver: str | int, lap: int) -> tuple[int, int]:
+        board, car = self._content.board, self._car(driver)
+        if lap not in (laps := board.laps_run(car)):
+            raise InputError(f"{board.names[car]} has no lap {lap!r}. Choose from {laps[0]} to {laps[-1]}.")
+        return car, int(lap)
 
     def _car(self, driver: str | int) -> int:
         board = self._content.board

@@ -1,6 +1,6 @@
 """A race laid out as cars by sectors, with all that was observed, believed and advised in each."""
 
-from collections.abc import Mapping
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,14 +10,21 @@ import pandas as pd
 from ersight.data.arrays import Array, Columns, column
 from ersight.data.errors import InputError
 from ersight.data.measures.table import OBSERVABLES
-from ersight.data.sectors import CLEAN, SECTORS
-from ersight.inference.belief_table import MODE_COLUMNS
+from ersight.data.race import RULES_YEAR
+from ersight.data.sectors import CLEAN, SECTORS, WET
+from ersight.inference.belief_table import CHARGE_COLUMNS, MODE_COLUMNS
+from ersight.model.charge import store_mj
+from ersight.model.hmm import Model
 
 MOST_CAR_LAPS = 10_000
 """About six races. Every lap of every car is a figure."""
+MOST_UNSEEN = 0.5
+"""With a larger share of a sector in holes, its charge is more assumed than measured."""
 _NUMBERS = (
     *MODE_COLUMNS,
+    *CHARGE_COLUMNS,
     *("p_override", "p_cliff", "time", "gap_ahead", "car_ahead", "tyre_age", "q_burn", "q_harvest"),
+    *("gap_behind", "wear", "unseen", "spent_mj", "recovered_mj", "soc_mj"),
     *OBSERVABLES,
 )
 _FLAGS = ("observed", "trap", "telemetry", "pit_stop")
@@ -29,6 +36,8 @@ class Board:
     """Cars in finishing order. A step is one sector, counted from the first of the first lap."""
 
     title: str
+    preset: str
+    store_mj: float
     numbers: Array
     names: Array
     teams: Array
@@ -53,7 +62,7 @@ class Board:
     @cached_property
     def racing(self) -> Array:
         """Return where a car was on the track and free to pass."""
-        return (self["row"] >= 0) & np.isin(self["status"], (CLEAN, "start", "wet", ""))
+        return (self["row"] >= 0) & np.isin(self["status"], (CLEAN, "start", WET, ""))
 
     @cached_property
     def timed(self) -> bool:
@@ -83,6 +92,36 @@ class Board:
         traced = self["telemetry"].any(axis=1)
         return np.asarray(traced.any() & ~traced)
 
+    @cached_property
+    def has_charge(self) -> bool:
+        """Return whether the model has a battery."""
+        return bool(np.isfinite(self["charge_mj"]).any())
+
+    @cached_property
+    def measured(self) -> Array:
+        """Return where the charge rests on the car's own data, on a dry track."""
+        return np.asarray((self["unseen"] < MOST_UNSEEN) & (self["status"] != WET))
+
+    @cached_property
+    def traced(self) -> Array:
+        """Return where the mode rests on the car's own data."""
+        return np.asarray(self["observed"] & self["telemetry"])
+
+    @cached_property
+    def before_the_rules(self) -> bool:
+        """Return whether these cars had no such battery. The title is all that a table keeps of its year."""
+        year = re.match(r"(19|20)\d\d\b", self.title)
+        return year is not None and int(year[0]) < RULES_YEAR
+
+    @cached_property
+    def speaks_of_energy(self) -> bool:
+        """Return whether the beliefs are fit to explain what happened."""
+        return not self.before_the_rules and self.preset != "paper"
+
+    def position(self, car: int, step: int) -> int | None:
+        """Return a car's place at the end of a sector, from 1; None without a clock."""
+        return int(np.argmax(self.order(step) == car)) + 1 if self.timed else None
+
     def order(self, step: int) -> Array:
         """Return the cars in the order in which they ended a sector, then those that never did."""
         reached = np.minimum(self.last_step, step)
@@ -101,7 +140,7 @@ class Board:
         return [int(lap) for lap in self.laps[(self["row"][car] >= 0).reshape(-1, SECTORS).any(axis=1)]]
 
 
-def lay_out(columns: Columns, title: str, teams: Mapping[int, str]) -> Board:
+def lay_out(columns: Columns, title: str, model: Model) -> Board:
     """Return the board for the columns of a race's observation, belief and advice tables."""
     numbers, first_row, car = np.unique(columns["driver_number"], return_index=True, return_inverse=True)
     laps = np.arange(columns["lap"].min(), columns["lap"].max() + 1)
@@ -119,8 +158,9 @@ def lay_out(columns: Columns, title: str, teams: Mapping[int, str]) -> Board:
         **{name: ran & (column(columns, name)[row] == 1) for name in _FLAGS},
         **{name: np.where(ran, columns.get(name, no_text)[row], "") for name in _TEXTS},
     }
-    of_team = np.array([teams.get(number, "") for number in numbers], dtype=object)
-    board = Board(title, numbers, columns["driver"][first_row], of_team, laps, cells)
+    of_team = pd.Series(columns.get("team", no_text)).groupby(car).max().to_numpy(dtype=object)
+    store, names = float(np.nanmax(store_mj(columns))), columns["driver"][first_row]
+    board = Board(title, model.spec.preset, store, numbers, names, of_team, laps, cells)
     order = board.order(len(board.x) - 1)
     return replace(
         board,

@@ -2,17 +2,23 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from ersight.analysis.energy.along import along_race
 from ersight.analysis.race_page.board import Board, lay_out
 from ersight.analysis.race_page.fights import Fight, find_fights
+from ersight.analysis.race_page.moments import Moment, find_moments
 from ersight.analysis.race_page.profiles import Profiles, profiles_of
 from ersight.data.arrays import columns_of
-from ersight.data.measures.table import OBSERVABLES
+from ersight.data.measures.table import KEYS, OBSERVABLES
 from ersight.data.observe import observe
+from ersight.data.rules import physics_for
 from ersight.data.sources.reading import Source, is_table, read_race
 from ersight.inference.beliefs import infer
+from ersight.inference.evidence import Evidence
 from ersight.model.hmm import Model
+from ersight.model.states import TYRES
 from ersight.policy.advice.advise import advice_table
 from ersight.policy.advice.names import names_of
 from ersight.policy.advice.rivals import duels_of
@@ -28,6 +34,7 @@ class Content:
     """The tables of `infer` and `advise`, for every driver."""
     board: Board
     fights: list[Fight]
+    moments: list[Moment]
     profiles: Profiles | None
     track_status: pd.DataFrame | None
     """None if the source is an observation table."""
@@ -35,8 +42,8 @@ class Content:
     policy: Policy
 
 
-def analyse(source: Source, model: Model, policy: Policy) -> Content:
-    """Return a source's beliefs, advice, fights and traces."""
+def analyse(source: Source, model: Model, policy: Policy, truth: pd.DataFrame | None = None) -> Content:
+    """Return a source's beliefs, advice, fights, moments and traces. A simulator's `truth` is only drawn."""
     race = None if is_table(source) else read_race(source)
     table = observe(source if race is None else race)
     beliefs = infer(table, model)
@@ -48,16 +55,26 @@ def analyse(source: Source, model: Model, policy: Policy) -> Content:
     # The page must not show as evidence what this model does not read.
     for name in set(OBSERVABLES) - set(model.observables):
         columns.pop(name, None)
-    teams = (
-        {} if race is None else dict(race.laps.loc[race.laps["Team"] != "", ["DriverNumber", "Team"]].values)
-    )
-    board = lay_out(columns, str(table.attrs["title"]), teams)
+    tyres = Evidence.of(model, [table]).beliefs().states.sum(axis=(1, 2))
+    columns["wear"] = tyres @ np.arange(len(TYRES))
+    if truth is not None:
+        columns["soc_mj"] = table[list(KEYS)].merge(truth, how="left")["soc_mj"].to_numpy()
+    profiles = None
+    if race is not None:
+        physics = physics_for(race.event)
+        along = along_race(race, model, physics)
+        profiles = profiles_of(along, race.car_data, physics)
+        columns["spent_mj"] = along.ledger.spent_mj.sum(axis=1)
+        columns["recovered_mj"] = along.ledger.recovered_mj.sum(axis=1)
+    board = lay_out(columns, str(table.attrs["title"]), model)
+    fights = find_fights(board)
     return Content(
         beliefs,
         advice,
         board,
-        find_fights(board),
-        None if race is None else profiles_of(race),
+        fights,
+        find_moments(board, fights),
+        profiles,
         None if race is None else race.track_status,
         model,
         policy,

@@ -80,8 +80,7 @@ def _fights_between(board: Board, one: int, other: int) -> list[Fight]:
         # The sector after the last close one may hold the pass that settled it.
         steps = np.arange(first, last + 1 + int(np.isfinite(gap[last + 1 : last + 2]).any()))
         attacker, defender, sign = (one, other, 1) if gap[first] >= 0 else (other, one, -1)
-        position = board.order(first).tolist().index(defender) + 1 if board.timed else None
-        fight = Fight(attacker, defender, position, steps, sign * gap[steps])
+        fight = Fight(attacker, defender, board.position(defender, first), steps, sign * gap[steps])
         if close[steps].sum() >= (LEAST_SECTORS_WITH_PASS if fight.passes.any() else LEAST_SECTORS):
             fights.append(fight)
     return fights

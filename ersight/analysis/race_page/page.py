@@ -4,50 +4,81 @@ import base64
 import gzip
 import json
 
+from ersight.analysis.energy.track_map import PHASE_COLOURS, PHASE_MEANINGS
 from ersight.analysis.pages.document import write_page
-from ersight.analysis.race_page import drawing, fights, provenance, words
+from ersight.analysis.race_page import fights, provenance, words
+from ersight.analysis.race_page.board import Board
 from ersight.analysis.race_page.content import Content
-from ersight.analysis.race_page.driver import driver_view
-from ersight.analysis.race_page.duel import duel_name, duel_view
-from ersight.analysis.race_page.lap import lap_view, telling_lap
-from ersight.analysis.race_page.overview import overview
-from ersight.analysis.race_page.tower import tower
+from ersight.analysis.race_page.moments import Moment, leading
+from ersight.analysis.race_page.views import drawing
+from ersight.analysis.race_page.views.charge import charge_view, gauge, truth_view
+from ersight.analysis.race_page.views.driver import driver_view
+from ersight.analysis.race_page.views.duel import duel_name, duel_view, telling_duel
+from ersight.analysis.race_page.views.lap import lap_view, telling_lap
+from ersight.analysis.race_page.views.overview import overview
+from ersight.analysis.race_page.views.teams import teams_view
+from ersight.analysis.race_page.views.tower import tower
 from ersight.data.files.output import PathLike
+from ersight.model.states import MODE_NAMES, MODES
 from ersight.model.transitions import CLOSE_SECONDS
 
 
-def write_race_page(content: Content, path: PathLike) -> None:
-    """Write the page."""
+def write_race_page(content: Content, path: PathLike, against_truth: str = "") -> None:
+    """Write the page. For a simulated race, `against_truth` says how close the charge came."""
     board = content.board
-    cars = range(len(board.numbers))
-    packs = {
-        "overview": _packed(overview(board, content.track_status)),
-        "duels": _packed([duel_view(board, fight) for fight in content.fights]),
-        "tower": _packed({int(lap): tower(board, lap) for lap in board.laps}),
-    }
-    for car in cars:
-        laps = {lap: lap_view(board, content.profiles, car, lap) for lap in board.laps_run(car)}
-        first = telling_lap(board, car)
-        packs[f"car-{car}"] = _packed({"race": driver_view(board, car), "laps": laps, "firstLap": first})
+    cars, first_moments = range(len(board.numbers)), leading(content.moments)
+    other_moments = sorted(set(content.moments) - set(first_moments), key=lambda one: (one.step, one.what))
     write_page(
         path,
         "race.html",
         title=board.title or "Race",
-        packs=packs,
+        packs=_packs(content, truth=bool(against_truth)),
         size=f"{words.counted(len(cars), 'car')}, {words.counted(len(board.laps), 'lap')}",
-        numbers=provenance.headline_numbers(board, len(content.fights)),
-        cautions=provenance.cautions(board, content.model, from_table=content.track_status is None),
-        modes=[(mode, drawing.FILLS[mode], meaning) for mode, meaning in words.MODE_MEANINGS.items()],
-        drivers=[words.DOT.join(filter(None, (board.names[car], board.teams[car]))) for car in cars],
+        has_charge=board.has_charge,
+        store_mj=board.store_mj,
+        against_truth=against_truth,
+        moments=[_card(board, moment) for moment in first_moments],
+        other_moments=other_moments,
+        cautions=provenance.cautions(board, from_table=content.track_status is None),
+        modes=[(MODE_NAMES[mode], drawing.FILLS[mode], words.MODE_MEANINGS[mode]) for mode in MODES],
+        phases=[(name, PHASE_COLOURS[name], meaning) for name, meaning in PHASE_MEANINGS.items()],
+        drivers=list(zip(board.names, board.teams, strict=True)),
         first_driver=int(board["telemetry"].any(axis=1).argmax()),
         duels=[duel_name(board, fight) for fight in content.fights],
+        first_duel=telling_duel(board, content.fights),
         close_seconds=CLOSE_SECONDS,
         least_sectors=(fights.LEAST_SECTORS, fights.LEAST_SECTORS_WITH_PASS),
         laps=(board.laps[0], board.laps[-1]),
         first_lap=board.lap_of(int(board["observed"].any(axis=0).argmax())),
-        notes=[provenance.set_aside(board), *content.beliefs.attrs["notes"]],
+        notes=[provenance.coverage(board), provenance.set_aside(board), *content.beliefs.attrs["notes"]],
         methods=provenance.methods(content.model, content.policy),
     )
+
+
+def _packs(content: Content, *, truth: bool) -> dict[str, str]:
+    """Return the views, in parts that the script unpacks only when it needs them."""
+    board = content.board
+    packs = {
+        "overview": _packed(overview(board, content.track_status)),
+        "duels": _packed([duel_view(board, fight) for fight in content.fights]),
+        "tower": _packed({int(lap): tower(board, lap) for lap in board.laps}),
+        "teams": _packed(teams_view(board)),
+    }
+    if board.has_charge:
+        packs["charge"] = _packed(charge_view(board, content.track_status))
+    if truth:
+        packs["truth"] = _packed(truth_view(board))
+    for car in range(len(board.numbers)):
+        laps = {lap: lap_view(board, content.profiles, car, lap) for lap in board.laps_run(car)}
+        first = telling_lap(board, car)
+        packs[f"car-{car}"] = _packed({"race": driver_view(board, car), "laps": laps, "firstLap": first})
+    return packs
+
+
+def _card(board: Board, moment: Moment) -> dict[str, object]:
+    shown = moment.charges if board.has_charge and board.speaks_of_energy else ()
+    gauges = [(board.names[car], found) for car, step in shown if (found := gauge(board, car, step))]
+    return vars(moment) | {"lap": board.lap_of(moment.step), "gauges": gauges}
 
 
 def _packed(value: object) -> str:

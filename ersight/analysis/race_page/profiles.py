@@ -1,52 +1,76 @@
-"""What the model saw within each sector: speed and power along it, beside the driver's usual."""
+"""What happened within each sector: speed, motor and charge along it, beside the driver's usual."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ersight.data.arrays import Array, median
-from ersight.data.measures.energy import ENERGY_BASELINE_LAPS, LEAST_CELL_SHARE, power_profile
-from ersight.data.measures.grid import CELLS
-from ersight.data.measures.table import race_view
-from ersight.data.race import Race
-from ersight.data.rules import physics_for
+from ersight.analysis.energy.along import Along, at_samples
+from ersight.data.arrays import Array, columns_of, median, only_if, present, take
+from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
+from ersight.data.measures.energy import ENERGY_BASELINE_LAPS, power_profile
+from ersight.data.measures.grid import CELLS, running_total
+from ersight.data.measures.ledger.work import DECIMETRES
+from ersight.data.physics import KMH, Physics
 from ersight.data.sectors import SECTORS
 
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Arrays `[rows of the observation table, CELLS]`; NaN or false in a sector whose trace was not used."""
+    """Arrays `[rows of the observation table, CELLS]`; NaN, "" or false where there is no car data."""
 
     speed_kmh: Array
     usual_kmh: Array
-    power_kw: Array
+    motor_kw: Array
     usual_kw: Array
+    phase: Array
     starved: Array
-    coasting: Array
-    """Where the driver coasted and usually does not: the model counts only the excess."""
+    """Where the motor gave about nothing, though it should have given much."""
+    charge_mj: Array
+    """`[rows, CELLS + 1]`, at the cells' edges."""
     edges_m: Array
     """`[SECTORS * CELLS + 1]`: the cells' edges along a lap of the field's median length."""
+    outline_m: Array
+    """`[SECTORS * CELLS, 2]`: where the field usually is in each cell. NaN without positions."""
 
 
-def profiles_of(race: Race) -> Profiles | None:
+def profiles_of(along: Along, car_data: pd.DataFrame, physics: Physics) -> Profiles | None:
     """Return a race's profiles, or None if it has no trace at all."""
-    view = race_view(race, physics_for(race.event))
-    traces, baseline = view.traces, view.baseline()
+    view, baseline = along.view, along.view.baseline()
     if not baseline.traced.any():
         return None
-    power, used = power_profile(traces, baseline), baseline.traced[:, None]
-    usual_kmh = median(baseline.past_trace("speed", traces.speed_kmh))
-    usual_coasting = median(baseline.past_trace("coasting", traces.coasting_seconds, ENERGY_BASELINE_LAPS))
-    lengths = median(baseline.if_traced(traces.length_m).reshape(-1, SECTORS).T)
+    cells = _at_cells(along, car_data, physics)
+    speed_kmh = only_if(present(cells["MotorKW"]), view.work.speed_ms * KMH)
+    lengths = median(baseline.if_traced(view.traces.length_m).reshape(-1, SECTORS).T)
     lengths = np.where(np.isnan(lengths), np.nanmean(lengths), lengths)
-    speeds_and_powers = (traces.speed_kmh, usual_kmh, power.power_kw, power.usual_kw)
-    speed, usual, power_kw, usual_kw = (np.where(used, values, np.nan) for values in speeds_and_powers)
+    places = (only_if(baseline.traced[:, None], cells[axis]).reshape(-1, SECTORS * CELLS) for axis in "XY")
     return Profiles(
-        speed,
-        usual,
-        power_kw,
-        usual_kw,
-        starved=used & power.starved,
-        coasting=used & (traces.coasting_seconds - usual_coasting > LEAST_CELL_SHARE * traces.seconds),
-        edges_m=np.concatenate([[0.0], np.cumsum(np.repeat(lengths / CELLS, CELLS))]),
+        speed_kmh,
+        median(baseline.past_trace("speed", speed_kmh)),
+        cells["MotorKW"],
+        median(baseline.past_trace("motor", cells["MotorKW"], ENERGY_BASELINE_LAPS)),
+        cells["Phase"],
+        starved=baseline.traced[:, None] & power_profile(view.traces, baseline).starved,
+        charge_mj=along.charge_mj,
+        edges_m=running_total(np.repeat(lengths / CELLS, CELLS)),
+        outline_m=np.column_stack([median(axis.T) for axis in places]) / DECIMETRES,
     )
+
+
+def _at_cells(along: Along, car_data: pd.DataFrame, physics: Physics) -> dict[str, Array]:
+    """Return `MotorKW`, `Phase`, `X` and `Y` at the sample nearest to each cell's middle."""
+    rows, seconds = along.view.rows, along.view.work.seconds
+    middles = rows["start"][:, None] + running_total(seconds)[:, 1:] - seconds / 2
+    found = {name: np.full(middles.shape, np.nan) for name in ("MotorKW", "X", "Y")}
+    found["Phase"] = np.full(middles.shape, "", dtype=object)
+    for _, own in car_data.groupby("DriverNumber"):
+        samples = columns_of(own)
+        car, time = samples["DriverNumber"][0], samples["AlignedTime"]
+        row, cell = np.nonzero((rows["driver_number"] == car)[:, None] & present(middles))
+        nearest = np.searchsorted((time[1:] + time[:-1]) / 2, middles[row, cell])
+        near = np.abs(time[nearest] - middles[row, cell]) <= LONGEST_STEP_SECONDS / 2
+        chosen = take(samples, nearest[near])
+        chosen |= at_samples(along, car, chosen, physics)
+        for name, values in found.items():
+            values[row[near], cell[near]] = chosen[name]
+    return found

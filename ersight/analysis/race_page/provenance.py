@@ -6,19 +6,32 @@ import numpy as np
 
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.board import Board
+from ersight.data.race import RULES_YEAR
+from ersight.data.sectors import WET
 from ersight.model.hmm import Model
 from ersight.policy.store import Policy
 
 
-def cautions(board: Board, model: Model, *, from_table: bool) -> list[str]:
+def cautions(board: Board, *, from_table: bool) -> list[str]:
     """Return what a reader must know before any figure."""
     found = []
     traced, cars = int(board["telemetry"].any(axis=1).sum()), len(board.numbers)
-    if model.spec.preset == "paper":
+    if board.before_the_rules:
+        found.append(
+            f"This season is before {RULES_YEAR}, and its cars had no such battery. The charge means "
+            "nothing, and the modes are a control: what the model reads into ordinary driving."
+        )
+    if board.preset == "paper":
         found.append(
             "This page uses the paper's model, which is confidently wrong on real telemetry: "
-            "it finds derating even in 2025 cars, and is very sure of it. Use it only to study the paper. "
-            "It does not read the electric power that shades the laps."
+            "it finds derating even in 2025 cars, and is very sure of it. Use it only to study the paper."
+        )
+    if not board.has_charge:
+        found.append(f"The {board.preset} model has no battery, so this page shows modes and no charge.")
+    if wet := (board["status"] == WET).sum():
+        found.append(
+            f"The track was wet in {wet / (board['row'] >= 0).sum():.0%} of the sectors. The model "
+            "is for a dry one, so those have no mode, and nothing there counts as measured."
         )
     if not board["observed"].any():
         found.append("No sector could be observed, so there are no beliefs to show.")
@@ -27,24 +40,24 @@ def cautions(board: Board, model: Model, *, from_table: bool) -> list[str]:
     if traced < cars and (traced or not from_table):
         who = f"Only {traced} of {cars} cars {'has' if traced == 1 else 'have'}" if traced else "No car has"
         found.append(
-            f"{who} usable telemetry. {'For the others, beliefs' if traced else 'Beliefs'} rest on timing "
+            f"{who} usable car data. {'For the others, beliefs' if traced else 'Beliefs'} rest on timing "
             "alone, which cannot tell derate from harvest or show a trap."
+            + " Their charge is little more than a guess, and is drawn grey, hatched or dotted."
+            * board.has_charge
         )
     if not board.timed:
         found.append("The source has no clock, so the running order is unknown.")
     return found
 
 
-def headline_numbers(board: Board, duels: int) -> list[tuple[str, str]]:
-    """Return a few figures, each with what it counts."""
+def coverage(board: Board) -> str:
+    """Return how much of the race the beliefs rest on, and how sure they are."""
     seen, ran = board["observed"], board["row"] >= 0
-    sureness = words.percent(board.modes[seen].max(axis=1).mean()) if seen.any() else words.MISSING
-    return [
-        (f"{seen.sum() / ran.sum():.0%}", f"of {words.counted(ran.sum(), 'sector')} observed"),
-        (sureness, "mean confidence in a mode"),
-        (f"{duels:,}", "duel" if duels == 1 else "duels"),
-        (f"{board['trap'].sum():,}", "trap warning" if board["trap"].sum() == 1 else "trap warnings"),
-    ]
+    text = f"{seen.sum() / ran.sum():.0%} of {words.counted(ran.sum(), 'sector')} were observed."
+    if seen.any():
+        sureness = words.percent(board.modes[seen].max(axis=1).mean())
+        text += f" The likeliest mode's mean probability is {sureness}."
+    return text
 
 
 def set_aside(board: Board) -> str:

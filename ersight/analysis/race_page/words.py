@@ -1,11 +1,13 @@
 """The page's wording for a sector. All of it is plain text, to be escaped where it is shown."""
 
+from urllib.parse import quote
+
 from ersight.analysis.race_page.board import Board
 from ersight.data.sectors import SECTORS
-from ersight.model.states import MODES
+from ersight.model.states import MODE_NAMES, MODES
 
 MODE_MEANINGS = {
-    "high": "spending a reserve",
+    "high": "using more than usual",
     "medium": "the driver's usual plan",
     "harvest": "saving on purpose",
     "derate": "asking for energy that is not there",
@@ -36,15 +38,32 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def times(count: int) -> str:
+    """Return "twice" or "3 times"."""
+    return "twice" if count == 2 else counted(count, "time")
+
+
 def modes_heading(board: Board, car: int) -> str:
     """Return the heading of a car's stacked probabilities."""
-    shown = "modes, from timing only" if board.timing_only[car] else "probability of each mode"
+    shown = "modes, from timing only" if board.timing_only[car] else "chance of each mode"
     return f"{board.names[car]}: {shown}"
 
 
 def place(board: Board, step: int) -> str:
     """Return "Lap 5, sector 2"."""
     return f"Lap {board.lap_of(step)}, sector {step % SECTORS + 1}"
+
+
+def address(*parts: object) -> str:
+    """Return a view's address within the page, such as "#lap/NOR/20"."""
+    return "#" + "/".join(quote(str(part), safe="", errors="replace") for part in parts)
+
+
+def charge(board: Board, car: int, step: int) -> str:
+    """Return "2.1 MJ (1.2 to 3.0)" for a sector's end."""
+    mean, low, high = (board[name][car, step] for name in ("charge_mj", "charge_low", "charge_high"))
+    doubt = "" if board.measured[car, step] else ", not measured"
+    return f"{mean:.1f} MJ ({low:.1f} to {high:.1f}){doubt}" if mean == mean else MISSING
 
 
 def why_unobserved(board: Board, car: int, step: int) -> str:
@@ -60,7 +79,7 @@ def likeliest(board: Board, car: int, step: int) -> str:
     if not board["observed"][car, step]:
         return why_unobserved(board, car, step).capitalize()
     modes = board.modes[car, step]
-    return f"{MODES[modes.argmax()].title()} {percent(modes.max())}"
+    return f"{MODE_NAMES[MODES[modes.argmax()]].title()} {percent(modes.max())}"
 
 
 def belief_lines(board: Board, car: int, step: int) -> list[str]:
@@ -69,4 +88,4 @@ def belief_lines(board: Board, car: int, step: int) -> list[str]:
     if not board["observed"][car, step]:
         return [heading, f"Not observed: {why_unobserved(board, car, step)}"]
     ranked = sorted(zip(board.modes[car, step].tolist(), MODES, strict=True), reverse=True)
-    return [heading, *(f"{mode.title()} {percent(probability)}" for probability, mode in ranked)]
+    return [heading, *(f"{MODE_NAMES[mode].title()} {percent(probability)}" for probability, mode in ranked)]

@@ -1,5 +1,6 @@
 """The race page in headless Chromium. Every test also fails on a console error or a network request."""
 
+import re
 import shutil
 from dataclasses import replace
 
@@ -23,7 +24,7 @@ DESKTOP, PHONE = {"width": 1100, "height": 900}, {"width": 360, "height": 740}
 @pytest.fixture(scope="module")
 def session(tmp_path_factory):
     """Yield one page, since loading Plotly takes seconds, and all that went wrong in it."""
-    race = ersight.simulate(laps=8, cars=5, seed=1, safety_car=False).race
+    race = ersight.simulate(laps=8, cars=5, seed=2, safety_car=False).race
     laps = race.laps.assign(Driver=race.laps["Driver"] + MARKUP, Team=MARKUP, Compound=MARKUP)
     race = replace(race, laps=laps, event=replace(race.event, event=MARKUP), notes=(MARKUP,))
     path = tmp_path_factory.mktemp("browser") / "race.html"
@@ -88,21 +89,50 @@ def test_the_slider_replays_the_tower(page):
     expect(shown).to_have_text("5")
     assert tower.inner_html() != before
     expect(tower.locator("tr")).to_have_count(5)
+    expect(tower.locator(".gauge[title*=' MJ (']")).to_have_count(5)
     slider.fill("7")
     page.locator("#play").press("Space")
     expect(shown).to_have_text("8")
     expect(page.locator("#play")).to_have_text("Play")
 
 
-def test_a_click_on_the_overview_opens_that_lap(page):
-    area = page.locator("#overview-view .nsewdrag")
+def test_a_click_on_the_charge_opens_that_lap(page):
+    area = page.locator("#charge-view .nsewdrag")
+    area.scroll_into_view_if_needed()
     box = area.bounding_box()
     spot = {"x": box["width"] * 6.5 / 8, "y": box["height"] * 3.5 / 5}
     area.hover(position=spot, force=True)
-    expect(page.locator("#overview-view .hovertext")).to_contain_text(f"{MARKUP} · Lap 7, sector 2")
+    expect(page.locator("#charge-view .hovertext")).to_contain_text(f"{MARKUP} · Lap 7")
     area.click(position=spot, force=True)
     expect(title(page, "lap")).to_contain_text("lap 7")
     expect(page.locator("#driver")).to_have_value("3")
+
+
+def test_a_view_opens_from_its_address(page):
+    page.locator("#driver").select_option(index=2)
+    page.locator("#lap").select_option("5")
+    expect(page).to_have_url(re.compile("#lap/.+/5$"))
+    shown = title(page, "lap").text_content()
+    assert page.url.endswith(page.locator("#lap-view .link").get_attribute("href"))
+    page.reload()
+    expect(title(page, "lap")).to_have_text(shown)
+    expect(page.locator("#lap")).to_be_in_viewport()
+    expect(page.locator("#lap-view .inset .trace").first).to_be_visible()
+    page.wait_for_selector("body[data-ready]")
+    for mistyped in ("#lap/nobody/5", "#duel/999", "#driver/%E0%A4%A", "#"):
+        page.evaluate("address => { location.hash = address; }", mistyped)
+    page.evaluate("location.hash = '#replay/6'")
+    expect(page.locator("output")).to_have_text("6")
+    page.evaluate("location.hash = '#modes'")
+    expect(title(page, "overview")).to_be_visible()
+
+
+def test_a_moment_leads_to_its_duel(page):
+    link = page.locator(".moments a[href^='#duel']").last
+    number = int(link.get_attribute("href").split("/")[1])
+    link.click()
+    expect(page.locator("#duel")).to_have_value(str(number - 1))
+    expect(page.locator("#duel")).to_be_in_viewport()
 
 
 def test_a_chart_is_saved_as_an_image(page):
@@ -112,11 +142,21 @@ def test_a_chart_is_saved_as_an_image(page):
 
 
 def test_names_stay_text(page):
-    for place in ("h1", "#driver", "#duel", "#tower", "#about", "#duel-view .caption", ".sectors"):
+    for place in (
+        "h1",
+        "#driver",
+        "#duel",
+        "#tower",
+        "#about",
+        "#moments",
+        "#teams table",
+        "#duel-view .caption",
+        ".sectors",
+    ):
         expect(page.locator(place)).to_contain_text(MARKUP)
     for view in ("driver", "lap", "duel"):
         expect(title(page, view)).to_contain_text(MARKUP)
-    expect(page.locator("#overview-view .gtitle-subtitle")).to_contain_text(MARKUP)
+    expect(page.locator("#charge-view .gtitle-subtitle")).to_contain_text(MARKUP)
     assert page.locator("main img, .main-svg a").count() == 0
     assert page.evaluate("window.ran") is None
 

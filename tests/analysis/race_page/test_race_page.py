@@ -11,15 +11,24 @@ import pytest
 
 import ersight
 from ersight.analysis.race_page.api import report
-from ersight.analysis.race_page.lap import SHADES
+from ersight.analysis.race_page.content import analyse
+from ersight.analysis.race_page.views.charge import truth_view
+from ersight.analysis.race_page.views.duel import telling_duel
+from ersight.analysis.race_page.views.lap import MISSING_MOTOR
 from ersight.cli import page as command
 from ersight.data.errors import InputError
 from ersight.policy.advice.advise import advise
+from ersight.policy.store import load_policy
 
 
 @pytest.fixture(scope="module")
-def race():
-    return ersight.simulate(laps=12, cars=5, seed=1).race
+def simulation():
+    return ersight.simulate(laps=12, cars=5, seed=1)
+
+
+@pytest.fixture(scope="module")
+def race(simulation):
+    return simulation.race
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +65,9 @@ def test_the_page_and_the_notebook_have_the_same_figures(written):
     car = unpack(page, "car-0")
     pairs = [
         (unpack(page, "overview"), found.overview()),
+        (unpack(page, "charge"), found.charge()),
+        (unpack(page, "teams"), found.teams()),
+        ({"figure": car["laps"]["4"]["inset"]}, found.track_map(winner, 4)),
         (car["race"], found.driver(winner.lower())),
         (car["laps"]["4"], found.lap(winner, 4)),
         (unpack(page, "duels")[0], found.duel(1)),
@@ -80,12 +92,72 @@ def test_the_figures_show_what_infer_believes(race, written):
         assert trace(written[0].driver(name), "Harvest").y == pytest.approx(modes[:, 2], abs=1e-3)
 
 
-def test_clipping_is_shaded_where_the_model_saw_starved_seconds(race, written):
+def test_the_motor_is_marked_missing_where_the_model_saw_starved_seconds(race, written):
     starved = ersight.observe(race).groupby(["driver", "lap"])["starved_seconds"].sum(min_count=3).dropna()
     assert starved.max() > starved.min() == 0
     for lap, shaded in ((starved.idxmax(), True), (starved.idxmin(), False)):
-        areas = [one for one in written[0].lap(*lap).data if one.type == "scatter" and one.fill]
-        assert bool(next(one.x for one in areas if one.fillcolor == SHADES["Clipping"])) == shaded
+        assert any(one.name == MISSING_MOTOR for one in written[0].lap(*lap).data) == shaded
+
+
+def test_every_view_shows_the_charge_that_infer_believes(race, written):
+    found, page = written
+    name = found.duels["defender"][1]
+    own = ersight.infer(race).query("driver == @name")
+    row = [tick.strip() for tick in found.charge().layout.yaxis.ticktext].index(name)
+    cells = np.fmax(*(np.array(one.z[row], dtype=float) for one in found.charge().data[:2]))
+    assert cells == pytest.approx(own.groupby("lap")["charge_mj"].mean().to_numpy(), abs=0.006)
+    band = trace(found.driver(name), "", "y4").y
+    assert band == pytest.approx([*own["charge_high"], *own["charge_low"][::-1]], abs=0.006)
+
+    ended = own.query("lap == 4").iloc[-1]
+    assert trace(found.lap(name, 4), "Charge", "y4").y[-1] == pytest.approx(ended["charge_mj"], abs=0.006)
+    marks = next(car["gauge"]["marks"] for car in unpack(page, "tower")["4"] if car["driver"] == name)
+    assert list(marks.values()) == [round(25 * ended[f"charge_{part}"]) for part in ("low", "mj", "high")]
+
+    line = next(one for one in found.duel(1).data if one.yaxis == "y5" and one.name.startswith(name))
+    steps = np.rint(3 * (np.array(line.x) - 0.5)).astype(int) - 1
+    drawn = np.array(line.y, dtype=float)
+    assert np.nanmax(np.abs(drawn - own["charge_mj"].to_numpy()[steps])) < 0.006
+
+
+def test_a_car_without_car_data_looks_different(race):
+    car = race.car_data["DriverNumber"].iloc[0]
+    found = report(replace(race, car_data=race.car_data[race.car_data["DriverNumber"] != car]))
+    coloured, grey = found.charge().data[:2]
+    (row,) = [k for k, name in enumerate(found.charge().layout.yaxis.ticktext) if "*" in name]
+    assert set(coloured.z[row]) == {None}
+    assert None not in grey.z[row]
+    assert [one.line.dash for one in found.driver(car).data if one.name.startswith("Estimate")] == ["dot"]
+
+
+def test_tyres_wear_through_a_stint(race, written):
+    car = race.laps["DriverNumber"].iloc[0]
+    age = ersight.observe(race).query("driver_number == @car")["tyre_age"]
+    assert np.corrcoef(trace(written[0].driver(car), "Tyre wear", "y3").y, age)[0, 1] > 0.5
+
+
+def test_the_leader_has_no_gap_to_the_last_car(tmp_path):
+    report(two_cars([0.5] * 9), out=tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    tables = [unpack(page, f"car-{car}")["laps"]["2"]["table"] for car in (0, 1)]
+    assert [row[1] for table in tables for row in table if row[0] == "Car ahead"] == ["Leading", "AAA 0.5 s"]
+
+
+def test_the_first_duel_is_one_that_was_observed():
+    table = two_cars([0.5] * 9 + [5.0] * 9 + [0.5] * 9)
+    table.loc[table["lap"] <= 3, "dt_sector"] = np.nan
+    content = report(table)._content
+    assert (len(content.fights), telling_duel(content.board, content.fights)) == (2, 1)
+
+
+def test_the_truth_is_drawn_for_the_car_that_it_names(simulation):
+    board = analyse(simulation.race, ersight.load_model(), load_policy(), simulation.truth).board
+    figure = go.Figure(truth_view(board).figure)
+    (car,) = [
+        car for car, name in zip(board.numbers, board.names, strict=True) if name in figure.layout.title.text
+    ]
+    true = simulation.truth.loc[simulation.truth["driver_number"] == car, "soc_mj"]
+    assert trace(figure, "True charge").y == pytest.approx(true.to_numpy(), abs=1e-3)
 
 
 def test_a_duel_shows_what_advise_says(race, written):
@@ -139,9 +211,12 @@ def test_the_page_says_what_is_missing(race, written, tmp_path):
     bare = ersight.observe(race)[["driver_number", "lap", "sector", "dv_trap"]]
     assert 'id="cautions"' not in written[1]
     for source, options, said in [
-        (replace(race, car_data=race.car_data[:0]), {}, "No car has usable telemetry"),
-        (replace(race, car_data=one_car), {}, "Only 1 of 5 cars has usable telemetry"),
+        (replace(race, car_data=race.car_data[:0]), {}, "No car has usable car data"),
+        (replace(race, car_data=one_car), {}, "Only 1 of 5 cars has usable car data"),
         (ersight.observe(race), {"model": "paper"}, "confidently wrong"),
+        (race, {"model": "field"}, "modes and no charge"),
+        (replace(race, event=replace(race.event, year=2025)), {}, "The charge means nothing"),
+        (replace(race, laps=race.laps.assign(Compound="INTERMEDIATE")), {}, "The track was wet"),
         (bare, {}, "running order is unknown"),
         (bare[:1], {}, "No sector could be observed"),
     ]:
@@ -157,6 +232,8 @@ def test_mistakes(race, written, tmp_path):
     for mistake, message in [
         (lambda: written[0].driver("nobody"), "Unknown driver"),
         (lambda: written[0].lap(driver, 99), "no lap 99"),
+        (lambda: report(two_cars([0.5] * 9)).track_map("AAA", 1), "has no map"),
+        (lambda: report(two_cars([0.5] * 9), model="field").charge(), "has no charge"),
         (lambda: written[0].duel(0), "no duel 0"),
         (lambda: report(race, out=tmp_path / "page.csv"), r"must end in \.html"),
         (lambda: report(long, out=tmp_path / "page.html"), "one race at a time"),

@@ -2,6 +2,7 @@
 "use strict";
 
 const REPLAY_MS_PER_LAP = 700;
+const MAP_HEIGHT = 300;
 const SAVED_WIDTH = 1100;
 // On a touch screen a drag must scroll the page, and Plotly's tool bar would cover the title.
 const TOUCH = matchMedia("(pointer: coarse), (max-width: 600px)").matches;
@@ -29,18 +30,45 @@ function fillTable(table, [head, ...rows]) {
   }
 }
 
-async function show(name, view) {
+async function plot(chart, figure, extra = {}) {
+  // Plotly writes a zoom into the layout that it is given.
+  const { data, layout } = structuredClone(figure);
+  Object.assign(layout, extra, TOUCH && { dragmode: false });
+  chart.style.height = `${layout.height}px`;
+  await Plotly.react(chart, data, layout, { ...PLOT_CONFIG, displayModeBar: TOUCH || extra.height ? false : "hover" });
+}
+
+async function show(name, view, address) {
   const figure = byId(`${name}-view`);
   const chart = figure.querySelector(".chart");
-  // Plotly writes a zoom into the layout that it is given.
-  const { data, layout } = structuredClone(view.figure);
-  if (TOUCH) layout.dragmode = false;
+  const map = figure.querySelector(".map");
   figure.querySelector(".caption").textContent = view.caption;
+  if (address) figure.querySelector(".link").href = address;
   if (view.table.length) fillTable(figure.querySelector("table"), view.table);
-  chart.style.height = `${layout.height}px`;
-  await Plotly.react(chart, data, layout, { ...PLOT_CONFIG, displayModeBar: TOUCH ? false : "hover" });
+  if (map) map.hidden = !view.inset;
+  if (view.inset) await plot(map.firstChild, view.inset, { height: MAP_HEIGHT, showlegend: false });
+  await plot(chart, view.figure);
   chart.setAttribute("aria-label", chart.querySelector(".gtitle").textContent);
   return chart;
+}
+
+function addressOf(view) {
+  const driver = byId("driver").selectedOptions[0].dataset.name;
+  const parts = {
+    driver: [driver],
+    lap: [driver, byId("lap").value],
+    duel: [byId("duel")?.selectedIndex + 1],
+    replay: [byId("tower-lap").value],
+  }[view];
+  return `#${[view, ...parts].map(encodeURIComponent).join("/")}`;
+}
+
+async function showWhole(name) {
+  const chart = await show(name, await unpack(name));
+  // A tap is how a finger reads a cell's numbers, so it must not also leave the chart.
+  if (!TOUCH && ["charge", "overview"].includes(name)) {
+    chart.on("plotly_click", ({ points: [point] }) => openLap(point.y, point.x));
+  }
 }
 
 async function showDriver(wantedLap) {
@@ -49,25 +77,33 @@ async function showDriver(wantedLap) {
   if (car !== byId("driver").value) return null;
   byId("lap").replaceChildren(...Object.keys(laps).map((lap) => new Option(lap, lap)));
   byId("lap").value = wantedLap in laps ? wantedLap : firstLap;
-  const [chart] = await Promise.all([show("driver", race), showLap()]);
+  const [chart] = await Promise.all([show("driver", race, addressOf("driver")), showLap()]);
   return chart;
 }
 
 async function showLap() {
   const car = byId("driver").value;
   const view = (await unpack(`car-${car}`)).laps[byId("lap").value];
-  if (view && car === byId("driver").value) await show("lap", view);
+  if (view && car === byId("driver").value) await show("lap", view, addressOf("lap"));
 }
 
 async function showDuel() {
   const duels = await unpack("duels");
-  await show("duel", duels[byId("duel").value]);
+  await show("duel", duels[byId("duel").value], addressOf("duel"));
 }
 
 function towerRow(car) {
   const row = byId("tower-row").content.firstElementChild.cloneNode(true);
   row.classList.toggle("stopped", !car.running);
   for (const cell of row.querySelectorAll("[data-shows]")) cell.textContent = car[cell.dataset.shows] ?? "";
+  if (car.running) row.querySelector("a").href = car.address;
+  const gauge = row.querySelector(".gauge");
+  if (car.gauge) {
+    for (const [name, mark] of Object.entries(car.gauge.marks)) gauge.style.setProperty(`--${name}`, `${mark}%`);
+    gauge.classList.toggle("guessed", !car.gauge.measured);
+    gauge.title = car.gauge.title;
+    gauge.nextElementSibling.textContent = car.gauge.text;
+  } else gauge?.remove();
   row.querySelectorAll(".bars span").forEach((bar, sector) => {
     const shares = car.sectors?.[sector] ?? [];
     const parts = [...bar.children];
@@ -100,6 +136,7 @@ function setPlaying(playing) {
     slider.stepUp();
     showTower();
     if (slider.value === slider.max) setPlaying(false);
+    remember("replay");
   }, REPLAY_MS_PER_LAP);
 }
 
@@ -117,20 +154,61 @@ function save(chart) {
   Plotly.downloadImage(chart, { ...PLOT_CONFIG.toImageButtonOptions, ...size, filename });
 }
 
-async function openLap(car, lap) {
-  byId("driver").value = car;
-  await showDriver(Math.round(lap));
-  byId("why").scrollIntoView();
+function openLap(car, lap) {
+  go(`#lap/${encodeURIComponent(byId("driver").options[car].dataset.name)}/${Math.round(lap)}`);
+}
+
+function go(address) {
+  if (location.hash === address) follow();
+  else location.hash = address;
+}
+
+// Choosing within a view changes the address, but leaves no trail for the Back button.
+function remember(view) {
+  history.replaceState(null, "", addressOf(view));
+}
+
+function decoded(part) {
+  try {
+    return decodeURIComponent(part);
+  } catch {
+    return part; // mistyped by hand
+  }
+}
+
+async function follow() {
+  const [view, first, second] = location.hash.slice(1).split("/").map(decoded);
+  const car = [...byId("driver").options].find((option) => option.dataset.name === first);
+  if (car && (view === "driver" || view === "lap")) {
+    car.selected = true;
+    await showDriver(second);
+  } else if (view === "duel" && byId("duel")?.options[first - 1]) {
+    byId("duel").selectedIndex = first - 1;
+    await showDuel();
+  } else if (view === "replay" && first) {
+    setPlaying(false);
+    byId("tower-lap").value = first;
+    await showTower();
+  } else if (view === "modes") {
+    byId("modes").open = true;
+  }
+  const place = byId(view);
+  (place?.closest(".chooser") ?? place)?.scrollIntoView();
 }
 
 async function start() {
-  byId("driver").addEventListener("change", () => showDriver(byId("lap").value));
-  byId("lap").addEventListener("change", showLap);
-  byId("duel")?.addEventListener("change", showDuel);
+  const choices = { driver: () => showDriver(byId("lap").value), lap: showLap, duel: showDuel };
+  for (const [view, draw] of Object.entries(choices)) {
+    byId(view)?.addEventListener("change", () => draw().then(() => remember(view)));
+  }
   byId("play").addEventListener("click", () => setPlaying(replay === null));
   byId("tower-lap").addEventListener("input", () => {
     setPlaying(false);
     showTower();
+  });
+  byId("tower-lap").addEventListener("change", () => remember("replay"));
+  document.addEventListener("click", ({ target }) => {
+    if (target.closest("a[href]")?.hash === location.hash) follow();
   });
   for (const button of document.querySelectorAll("[data-steps]")) {
     button.addEventListener("click", () => step(button.dataset));
@@ -138,13 +216,13 @@ async function start() {
   for (const button of document.querySelectorAll(".save")) {
     button.addEventListener("click", () => save(button.closest("figure").querySelector(".chart")));
   }
-  const overview = await show("overview", await unpack("overview"));
+  // A chart that is drawn while folded away does not know its width.
+  byId("modes").addEventListener("toggle", () => byId("modes").open && showWhole("overview"), { once: true });
+  for (const name of ["truth", "charge", "teams"]) if (byId(`${name}-view`)) await showWhole(name);
   const [driver] = await Promise.all([showDriver(), byId("duel") && showDuel(), showTower()]);
-  // A tap is how a finger reads a sector's numbers, so it must not also leave the chart.
-  if (!TOUCH) {
-    overview.on("plotly_click", ({ points: [point] }) => openLap(point.y, point.x));
-    driver?.on("plotly_click", ({ points: [point] }) => openLap(byId("driver").value, point.x));
-  }
+  if (!TOUCH) driver?.on("plotly_click", ({ points: [point] }) => openLap(byId("driver").value, point.x));
+  addEventListener("hashchange", follow);
+  await follow();
   document.body.dataset.ready = "true";
 }
 

@@ -1,18 +1,28 @@
-"""One duel: the gap, both cars' beliefs, the advice to the car behind, and what happened."""
+"""One duel: the gap, both cars' charge and modes, the advice to the car behind, and what happened."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from ersight.analysis.pages.theme import INK, MUTED, faded
-from ersight.analysis.race_page import drawing, words
+from ersight.analysis.pages.theme import ACCENT, INK, MUTED, as_text, faded
+from ersight.analysis.race_page import words
 from ersight.analysis.race_page.board import Board
-from ersight.analysis.race_page.drawing import FIXED_AXIS, Json, View
 from ersight.analysis.race_page.fights import Fight, ending, traps
+from ersight.analysis.race_page.moments import compare_charges
+from ersight.analysis.race_page.views import drawing
+from ersight.analysis.race_page.views.charge import charge_axis, charge_traces
+from ersight.analysis.race_page.views.drawing import FIXED_AXIS, Json, View
 from ersight.data.arrays import Array
 from ersight.model.transitions import CLOSE_SECONDS
 from ersight.policy.advice.reasons import CLOSE_CALL_PLACES
 from ersight.policy.duel.rules import ACTIONS, BURN
 
-_GAP, _DEFENDER, _ATTACKER, _ADVICE = (0.72, 1.0), (0.45, 0.65), (0.18, 0.38), (0.0, 0.1)
+_WITH_CHARGE = ((0.8, 1.0), (0.44, 0.73), (0.28, 0.38), (0.13, 0.23), (0.0, 0.07))
+_WITHOUT_CHARGE = ((0.72, 1.0), (0.0, 1.0), (0.45, 0.65), (0.18, 0.38), (0.0, 0.1))
+"""The panels of the gap, both charges, the defender's modes, the attacker's, and the advice."""
+_PASS_LINE = {"type": "line", "yref": "y5 domain", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 0.6}}
+_CAR_COLOURS = (ACCENT, "#B87400")
+_MOST_TOLD_PASSES = 3
 _HEADROOM = 1.15
 _WIDEST_GAP_SECONDS = 3.0
 """A spin at the end must not flatten the fight before it."""
@@ -23,25 +33,30 @@ def duel_view(board: Board, fight: Fight) -> View:
     steps, attacker, defender = fight.steps, board.names[fight.attacker], board.names[fight.defender]
     widest = max(float(np.nanmax(np.abs(fight.gap_seconds))), CLOSE_SECONDS)
     reach = min(_HEADROOM * widest, _WIDEST_GAP_SECONDS)
+    gap, stores, first, second, advice = _WITH_CHARGE if board.has_charge else _WITHOUT_CHARGE
     axis_of_laps = drawing.lap_axis(board, steps, "y4")
     axis_of_laps["range"][1] += drawing.HALF_STEP
+    passed = board.x[steps[fight.passes]] + drawing.HALF_STEP
     figure = drawing.figure(
         board,
         f"{attacker} against {defender}, {_laps(board, fight)}",
-        640,
+        760 if board.has_charge else 640,
         _traces(board, fight),
         xaxis=axis_of_laps,
-        yaxis={"domain": _GAP, "range": [-reach if fight.passes.any() else 0, reach], "zerolinecolor": MUTED}
+        yaxis={"domain": gap, "range": [-reach if fight.passes.any() else 0, reach], "zerolinecolor": MUTED}
         | FIXED_AXIS,
-        yaxis2=drawing.probability_axis(_DEFENDER, top=1.18),
-        yaxis3=drawing.probability_axis(_ATTACKER, top=1.18),
-        yaxis4={"domain": _ADVICE, "range": [len(ACTIONS) - 0.5, -0.5], "zeroline": False, **FIXED_AXIS}
+        yaxis2=drawing.probability_axis(first, top=1.25) | {"tickvals": [0, 1]},
+        yaxis3=drawing.probability_axis(second, top=1.25) | {"tickvals": [0, 1]},
+        yaxis4={"domain": advice, "range": [len(ACTIONS) - 0.5, -0.5], "zeroline": False, **FIXED_AXIS}
         | {"tickvals": list(range(len(ACTIONS))), "ticktext": [action.title() for action in ACTIONS]},
+        yaxis5=charge_axis(board, stores),
+        shapes=[_PASS_LINE | {"x0": x, "x1": x} for x in drawing.listed(passed) if board.has_charge],
         annotations=[
-            drawing.panel_heading(f"Gap, s: above zero, {defender} leads", _GAP),
-            drawing.panel_heading(words.modes_heading(board, fight.defender), _DEFENDER, yshift=-4),
-            drawing.panel_heading(words.modes_heading(board, fight.attacker), _ATTACKER, yshift=-4),
-            drawing.panel_heading("Advice to the car behind (pale: a close call)", _ADVICE),
+            drawing.panel_heading(f"Gap, s: above zero, {defender} leads", gap),
+            *[_store_heading(board, fight, stores)] * board.has_charge,
+            drawing.panel_heading(words.modes_heading(board, fight.defender), first, yshift=-4),
+            drawing.panel_heading(words.modes_heading(board, fight.attacker), second, yshift=-4),
+            drawing.panel_heading("Advice to the car behind (pale: a close call)", advice),
         ],
     )
     return View(figure, _story(board, fight), _sectors(board, fight))
@@ -57,6 +72,17 @@ def duel_name(board: Board, fight: Fight) -> str:
         words.counted(passes, "pass", "passes") if passes else "",
     )
     return words.DOT.join(filter(None, parts))
+
+
+def telling_duel(board: Board, fights: list[Fight]) -> int:
+    """Return the index of the duel to show first: a well observed one, with a pass, near the front."""
+
+    def appeal(fight: Fight) -> float:
+        both = np.ix_(np.array([fight.attacker, fight.defender]), fight.steps)
+        seen = (board["observed"][both].mean() + board.traced[both].mean()) / 2
+        return float(seen**4 * (1 + np.sqrt(fight.passes.sum())) / np.sqrt(fight.position or 1))
+
+    return max(range(len(fights)), key=lambda k: appeal(fights[k]), default=0)
 
 
 def _laps(board: Board, fight: Fight) -> str:
@@ -90,12 +116,15 @@ def _traces(board: Board, fight: Fight) -> list[Json]:
         *drawing.mode_keys(),
         drawing.markers("Pass", lines[fight.passes], gap[fight.passes], ring),
     ]
+    if board.has_charge:
+        for car, colour in zip((fight.defender, fight.attacker), _CAR_COLOURS, strict=True):
+            data += charge_traces(board, car, steps, "y5", colour, as_text(board.names[car]))
     for car, axis in ((fight.defender, "y2"), (fight.attacker, "y3")):
         if (own := trap & (fight.ahead == car)).any():
             first = not any(trace["name"] == "Trap warning" for trace in data)
             x = board.x[steps[own]]
             data.append(
-                drawing.markers("Trap warning", x, 1.09, drawing.TRAP_MARKER, yaxis=axis, showlegend=first)
+                drawing.markers("Trap warning", x, 1.12, drawing.TRAP_MARKER, yaxis=axis, showlegend=first)
             )
     return data
 
@@ -123,8 +152,10 @@ def _story(board: Board, fight: Fight) -> str:
     elif len(passes) == 1:
         outcome = f"{attacker} passed {defender} on {words.place(board, passes[0]).lower()}."
     else:
-        times = "twice" if len(passes) == 2 else f"{len(passes)} times"
-        outcome = f"They changed places {times}, which left {board.names[fight.ahead[-1]]} in front."
+        ahead = board.names[fight.ahead[-1]]
+        outcome = f"They changed places {words.times(len(passes))}, which left {ahead} in front."
+    if board.speaks_of_energy and board.has_charge:
+        outcome = " ".join([outcome, *_charges_at_passes(board, fight)])
     burns = (board["action"][fight.behind, fight.steps] == ACTIONS[BURN]).sum()
     story = (
         f"{outcome} The fight was over when {ending(board, fight)}. "
@@ -133,6 +164,27 @@ def _story(board: Board, fight: Fight) -> str:
     if warnings := traps(board, fight).sum():
         story += f" The car in front drew {words.counted(warnings, 'trap warning')}."
     return story
+
+
+def _charges_at_passes(board: Board, fight: Fight) -> list[str]:
+    """Return what the charges say of a lone pass, or of the first few of several of which they say much."""
+    steps, passers, passed = (values[fight.passes] for values in (fight.steps, fight.ahead, fight.behind))
+    said = [
+        compare_charges(board, one, other, step, f"the pass on lap {board.lap_of(step)}")
+        for one, other, step in zip(passers, passed, steps, strict=True)
+    ]
+    return [text for text, sureness in said if sureness or len(said) == 1][:_MOST_TOLD_PASSES]
+
+
+def _store_heading(board: Board, fight: Fight, domain: Sequence[float]) -> Json:
+    """Return the heading of the charges, with each name in its line's colour."""
+    names = [
+        f'<b><span style="color:{colour}">{as_text(board.names[car])}</span></b>'
+        for car, colour in zip((fight.defender, fight.attacker), _CAR_COLOURS, strict=True)
+    ]
+    return drawing.panel_heading("", domain) | {
+        "text": f"{' and '.join(names)}: charge, MJ, and 90% interval"
+    }
 
 
 def _sectors(board: Board, fight: Fight) -> list[list[str]]:

@@ -15,7 +15,7 @@ from ersight.analysis.race_page import words
 from ersight.analysis.race_page.board import Board, runs
 from ersight.data.arrays import Array
 from ersight.data.sectors import NEUTRALISED, SECTORS
-from ersight.model.states import MODES
+from ersight.model.states import MODE_NAMES, MODES
 
 Json: TypeAlias = dict[str, Any]
 
@@ -26,9 +26,11 @@ NEUTRALISED_FILL = faded(WARNING, 0.22)
 PIT_MARKER = {"symbol": "diamond", "size": 7, "color": INK}
 TRAP_MARKER = {"symbol": "triangle-down", "size": 10, "color": ACCENT}
 FIXED_AXIS = {"tickfont": {"size": 11, "color": MUTED}, "fixedrange": True}
+MARGIN = {"l": 44, "r": 8, "t": 82, "b": 40}
+LONGEST_NAME = 15
 HALF_STEP = 0.5 / SECTORS
 _STACKING = ("derate", "harvest", "medium", "high")
-"""From the floor up, so that high hangs from the ceiling and the grey lies between the colours."""
+"""From the floor up, so that spending hangs from the ceiling and the grey lies between the colours."""
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,14 @@ class View:
     caption: str
     table: Sequence[Sequence[str]] = ()
     """The first row is the head."""
+    inset: Json | None = None
+    """A second, smaller figure."""
 
 
 def figure(board: Board, title: str, height: int, data: list[Json], **layout: Any) -> Json:
     """Return a figure that can stand alone as an image: titled, with its key, and marked as an estimate."""
-    credit = words.DOT.join(filter(None, (as_text(board.title), "ersight estimates")))
+    standing = "a control, not a battery" if board.before_the_rules else "ersight estimates"
+    credit = words.DOT.join(filter(None, (as_text(board.title), standing)))
     heading = {
         "text": f"<b>{as_text(title)}</b>",
         "font": {"size": 15},
@@ -57,7 +62,7 @@ def figure(board: Board, title: str, height: int, data: list[Json], **layout: An
             "height": height,
             "title": heading,
             "font": {"size": 12},
-            "margin": {"l": 44, "r": 8, "t": 82, "b": 40},
+            "margin": MARGIN,
             "showlegend": True,
             "legend": {"yref": "container", "y": 0, "traceorder": "normal", "itemclick": False}
             | {"itemdoubleclick": False},
@@ -90,7 +95,7 @@ def key(name: str, colour: str) -> Json:
 
 def mode_keys() -> list[Json]:
     """Return the legend's swatches for the modes."""
-    return [key(mode.title(), FILLS[mode]) for mode in MODES]
+    return [key(MODE_NAMES[mode].title(), FILLS[mode]) for mode in MODES]
 
 
 def markers(name: str, x: Array, y: Array | float, marker: Json, **options: Any) -> Json:
@@ -102,6 +107,13 @@ def markers(name: str, x: Array, y: Array | float, marker: Json, **options: Any)
 def line(name: str, x: list[Any], y: list[Any], style: Json, **options: Any) -> Json:
     """Return a trace that is a line, broken where a value is missing."""
     return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y, "line": style, **options}
+
+
+def band(x: Array, low: Array, high: Array, fill: str, axis: str) -> Json:
+    """Return a trace that shades the area between two lines."""
+    xs, ys = listed(np.append(x, x[::-1])), listed(np.append(high, low[::-1]), 2)
+    area = {"fill": "toself", "fillcolor": fill, "hoverinfo": "skip", "showlegend": False}
+    return line("", xs, ys, {"width": 0}, yaxis=axis, **area)
 
 
 def label(text: str, x: float, y: float, **options: Any) -> Json:
@@ -126,6 +138,18 @@ def lap_axis(board: Board, steps: Array, anchor: str) -> Json:
     return {"title": {"text": "Lap", "standoff": 4}, "anchor": anchor, **axis, **ticks}
 
 
+def row_name(name: str, starred: bool) -> str:
+    """Return the label of a car's or a team's row. A star marks one without car data."""
+    short = name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "\N{HORIZONTAL ELLIPSIS}"
+    return f"{as_text(short)}{'*' if starred else ''} "
+
+
+def row_axis(names: Sequence[str]) -> Json:
+    """Return a y axis of named rows, from the top down."""
+    rows = {"tickvals": list(range(len(names))), "ticktext": names, "range": [len(names) - 0.5, -0.5]}
+    return rows | {"showgrid": False, "zeroline": False, "fixedrange": True, "ticks": ""}
+
+
 def probability_axis(domain: Sequence[float], top: float = 1.0) -> Json:
     """Return a y axis from 0 to 100%."""
     ticks = {"tickvals": [0, 0.5, 1], "tickformat": ".0%"}
@@ -139,7 +163,7 @@ def belief_bars(board: Board, car: int, steps: Array, axis: str) -> list[Json]:
     bar = {"type": "bar", "x": listed(board.x[seen], 4), "width": 1 / SECTORS, "showlegend": False, **texts}
     return [
         bar
-        | {"name": mode.title(), "y": listed(board[f"p_{mode}"][car, seen]), "yaxis": axis}
+        | {"name": MODE_NAMES[mode].title(), "y": listed(board[f"p_{mode}"][car, seen]), "yaxis": axis}
         | {"marker": {"color": FILLS[mode], "line": {"width": 0}}}
         for mode in _STACKING
     ]

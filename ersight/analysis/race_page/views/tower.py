@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from ersight.analysis.race_page import drawing, words
+from ersight.analysis.race_page import words
 from ersight.analysis.race_page.board import Board
-from ersight.analysis.race_page.drawing import Json
+from ersight.analysis.race_page.views import drawing
+from ersight.analysis.race_page.views.charge import gauge
+from ersight.analysis.race_page.views.drawing import Json
 
 
 def tower(board: Board, lap: int) -> list[Json]:
@@ -19,6 +21,7 @@ def tower(board: Board, lap: int) -> list[Json]:
         row: Json = {
             "position": str(position) if board.timed else "",
             "driver": board.names[car],
+            "address": words.address("lap", board.names[car], lap),
             "team": board.teams[car],
             "running": running,
         }
@@ -27,6 +30,7 @@ def tower(board: Board, lap: int) -> list[Json]:
                 "gap": "Leader" if position == 1 and gap == 0 else words.number(gap, "+.1f", ""),
                 "interval": "" if position == 1 else words.number(interval, "+.1f", ""),
                 "tyre": _tyre(board, car, end),
+                "gauge": gauge(board, car, end),
                 "sectors": [
                     drawing.listed(board.modes[car, step], 2) if board["observed"][car, step] else []
                     for step in steps

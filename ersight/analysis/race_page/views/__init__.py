@@ -1,0 +1,1 @@
+"""The figures and tables of the race page, one view to a file."""

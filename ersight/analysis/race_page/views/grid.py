@@ -1,0 +1,69 @@
+"""A figure with a row for each car and an axis of laps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ersight.analysis.race_page.board import Board, runs
+from ersight.analysis.race_page.views import drawing
+from ersight.analysis.race_page.views.drawing import Json
+from ersight.data.arrays import Array
+from ersight.data.race import RED_FLAG, SAFETY_CAR, VIRTUAL_SAFETY_CAR
+from ersight.data.sectors import NEUTRALISED, SECTORS
+
+ROW_PIXELS = 22
+_PIT_STOP_SECTORS = SECTORS + 1
+"""A stop interrupts a spell for the sector into the pit lane and the out-lap."""
+_NEUTRALISATIONS = {RED_FLAG: "Red flag", SAFETY_CAR: "SC", VIRTUAL_SAFETY_CAR: "VSC"}
+
+
+def heatmap(
+    x: Array, z: Array, top: float, scale: Sequence[tuple[float, str]], texts: list[list[str]]
+) -> Json:
+    """Return the trace of some values `[cars, x]`, on a scale of colours from 0 to `top`."""
+    return {
+        **{"type": "heatmap", "x": drawing.listed(x, 4), "y": list(range(len(z)))},
+        "z": [drawing.listed(row, 2) for row in z],
+        **{"zmin": 0, "zmax": top, "colorscale": scale, "showscale": False, "ygap": 3},
+        **{"text": texts, "hoverinfo": "text"},
+    }
+
+
+def figure(board: Board, title: str, data: list[Json], track_status: pd.DataFrame | None) -> Json:
+    """Return the figure of some traces, with the cars' names, their stops and the neutralisations."""
+    stopped, stop = np.nonzero(board["pit_stop"])
+    marker = drawing.PIT_MARKER | {"line": {"color": "white", "width": 1}}
+    names = [drawing.row_name(name, star) for name, star in zip(board.names, board.timing_only, strict=True)]
+    return drawing.figure(
+        board,
+        title,
+        180 + ROW_PIXELS * max(len(names), 3),
+        [
+            *data,
+            drawing.markers("Pit stop", board.x[stop], stopped, marker),
+            *[drawing.key("* No car data", "white")] * bool(board.timing_only.any()),
+        ],
+        xaxis=drawing.lap_axis(board, np.arange(len(board.x)), "y"),
+        yaxis=drawing.row_axis(names),
+        annotations=[] if track_status is None else _neutralisation_labels(board, track_status),
+    )
+
+
+def order(board: Board) -> str:
+    """Return the sentence that says how the rows are sorted."""
+    return "In finishing order on the road, before any penalty." if board.timed else "The order is unknown."
+
+
+def _neutralisation_labels(board: Board, track_status: pd.DataFrame) -> list[Json]:
+    """Return a name above each spell that the winner spent neutralised."""
+    labels = []
+    for first, last in runs(board["status"][0] == NEUTRALISED, _PIT_STOP_SECTORS):
+        times = board["time"][0, max(first - 1, 0) : last + 1]
+        # A status lasts until the next, so the one in force may have begun before the spell.
+        begins, ends = track_status["Time"], track_status["Time"].shift(-1).fillna(np.inf)
+        during = (begins <= np.fmax.reduce(times)) & (ends > np.fmin.reduce(times))
+        codes = "".join(track_status.loc[during, "Status"])
+        names = [name for code, name in _NEUTRALISATIONS.items() if code in codes]
+        labels += [drawing.label(name, board.x[first : last + 1].mean(), 1) for name in names[:1]]
+    return labels

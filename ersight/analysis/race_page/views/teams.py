@@ -1,0 +1,102 @@
+"""The teams side by side: how full they ran the battery, and how they used it."""
+
+import numpy as np
+
+from ersight.analysis.pages.theme import ACCENT, MUTED, faded
+from ersight.analysis.race_page import words
+from ersight.analysis.race_page.board import Board
+from ersight.analysis.race_page.views import drawing
+from ersight.analysis.race_page.views.drawing import Json, View
+from ersight.data.arrays import Array, count, only_if, ratio, total
+from ersight.data.sectors import SECTORS
+from ersight.model.states import MODE_NAMES, MODES
+
+ROW_PIXELS = 30
+_CHARGE, _MODES = (0.0, 0.46), (0.54, 1.0)
+_PER_LAP = (
+    ("Spent, MJ", "spent_mj"),
+    ("Recovered, MJ", "recovered_mj"),
+    ("Motor missing, s", "starved_seconds"),
+)
+
+
+def teams_view(board: Board) -> View:
+    """Return each team's means over its racing sectors. A car whose team is not known stands alone."""
+    of_car = np.where(board.teams == "", board.names, board.teams)
+    teams = list(dict.fromkeys(of_car))
+    members = np.array(teams, dtype=object)[:, None] == of_car
+    traced = (members & board.traced.any(axis=1)).any(axis=1)
+    # Timing alone would only blur what a team's other car measured.
+    counted = members[:, :, None] & np.where(traced[:, None, None], board.traced, board["observed"])
+    means = {name: _mean(board[name], counted) for name in board.cells if board[name].dtype == float}
+    starred = ~traced & traced.any()
+    data = [*_mode_bars(means, "x2"), *drawing.mode_keys()]
+    axis = {"tickfont": drawing.FIXED_AXIS["tickfont"], "fixedrange": True, "zeroline": False}
+    shares = {"domain": _MODES if board.has_charge else (0, 1), "range": [0, 1], "tickformat": ".0%"}
+    headings = [("Share of sectors", _MODES[0] if board.has_charge else 0)]
+    if board.has_charge:
+        data += [_charges(means, traced), *[drawing.key("* No car data", "white")] * bool(starred.any())]
+        headings.append(("Mean charge, MJ", _CHARGE[0]))
+    figure = drawing.figure(
+        board,
+        "The teams side by side",
+        170 + ROW_PIXELS * max(len(teams), 2),
+        data,
+        xaxis=axis
+        | {"domain": _CHARGE, "range": [0, board.store_mj], "dtick": 1, "visible": board.has_charge},
+        margin=drawing.MARGIN | {"r": 22},
+        xaxis2=axis | shares | {"tickvals": [0, 0.5, 1], "anchor": "y"},
+        yaxis=drawing.row_axis([drawing.row_name(*one) for one in zip(teams, starred, strict=True)]),
+        annotations=[drawing.panel_heading(text, (0, 1)) | {"x": x} for text, x in headings],
+    )
+    caption = "In the order of each team's first car."
+    if board.has_charge:
+        caption += (
+            " A bar is the typical 90% interval of one estimate. Where bars overlap, do not rank the teams."
+        )
+    budgets = [(name, only_if(traced, SECTORS * means[column])) for name, column in _PER_LAP]
+    budgets = [(name, values) for name, values in budgets if np.isfinite(values).any()]
+    table = [["In a racing lap", *(name for name, _ in budgets)]]
+    table += [
+        [team, *(words.number(values[k], ".1f", "") for _, values in budgets)] for k, team in enumerate(teams)
+    ]
+    return View(figure, caption, table if budgets else ())
+
+
+def _mean(values: Array, counted: Array) -> Array:
+    """Return each team's mean. The sectors weigh alike, however often each was seen."""
+    kept = only_if(counted, values).reshape(len(counted), -1, SECTORS).swapaxes(1, 2)
+    by_sector = ratio(total(kept), count(kept))
+    return ratio(total(by_sector), count(by_sector))
+
+
+def _mode_bars(means: dict[str, Array], axis: str) -> list[Json]:
+    return [
+        {
+            **{"type": "bar", "orientation": "h", "xaxis": axis, "width": 0.6, "showlegend": False},
+            **{"x": drawing.listed(means[f"p_{mode}"]), "name": MODE_NAMES[mode].title()},
+            "marker": {"color": drawing.FILLS[mode], "line": {"width": 0}},
+            "hovertemplate": "%{fullData.name} %{x:.0%}<extra></extra>",
+        }
+        for mode in MODES
+    ]
+
+
+def _charges(means: dict[str, Array], traced: Array) -> Json:
+    mean, low, high = (means[name] for name in ("charge_mj", "charge_low", "charge_high"))
+    reach = {"array": drawing.listed(high - mean), "arrayminus": drawing.listed(mean - low)}
+    marker = {
+        "size": 10,
+        "color": np.where(traced, ACCENT, "white").tolist(),
+        "line": {"color": MUTED, "width": 1},
+    }
+    return drawing.markers(
+        "Mean charge",
+        mean,
+        np.arange(len(mean)),
+        marker,
+        error_x=reach | {"color": faded(ACCENT if traced.all() else MUTED, 0.3), "thickness": 8, "width": 0},
+        showlegend=False,
+        hoverinfo="x",
+        xhoverformat=".1f",
+    )
