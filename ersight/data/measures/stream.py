@@ -53,8 +53,10 @@ class _Car:
     rows: Columns = field(default_factory=dict)
     gaps: list[float] = field(default_factory=list)
     """`gap_ahead` in each row that has been measured."""
-    due: tuple[float, ...] | None = None
-    """When the next row with a time ended: its time, lap, sector and car."""
+    due: float = np.nan
+    """When the next row with a time ended; NaN if there is none."""
+    order: tuple[float, ...] = ()
+    """Where the next row stands in the batch's order: its time, or else the last one; lap, sector and car."""
     has_news: bool = False
     """Whether its rows or raw samples have changed since they were aligned."""
 
@@ -118,8 +120,9 @@ class ObservationStream:
     def advance(self, until: float = np.inf) -> Iterator[Sector]:
         """Yield the sectors that had ended by a time. One without a time waits for its car's next."""
         self._align(final=False)
-        while waiting := [(car.due, car) for car in self._cars.values() if car.due and car.due[0] <= until]:
-            order, car = min(waiting, key=lambda one: one[0])
+        while waiting := [car for car in self._cars.values() if car.due <= until]:
+            car = min(waiting, key=lambda one: one.order)
+            order = car.order
             self._undo_from(bisect.bisect_right(self._done, order, key=lambda done: done.order))
             yield self._measure(car, order)
 
@@ -162,14 +165,14 @@ class ObservationStream:
 
     def _schedule(self, car: _Car) -> None:
         time, place = car.rows["time"], len(car.gaps)
-        while place < len(time) and np.isnan(time[place]):
-            place += 1
-        if place == len(time):
-            car.due = None
-        else:
-            # A time that runs backwards must not put a sector before the car's earlier ones.
-            clock = np.fmax.reduce(time[: place + 1])
-            car.due = (clock, *(car.rows[name][place] for name in ("lap", "sector", "driver_number")))
+        timed = place + np.flatnonzero(present(time[place:]))
+        if not len(timed):
+            car.due = np.nan
+            return
+        # A time that runs backwards must not put a sector before the car's earlier ones.
+        clock = np.fmax.accumulate(np.append(-np.inf, time))[1:]
+        car.due = clock[timed[0]]
+        car.order = (clock[place], *(car.rows[name][place] for name in ("lap", "sector", "driver_number")))
 
     def _take_back(self, car: _Car, rows_kept: int) -> None:
         while len(car.gaps) > rows_kept:

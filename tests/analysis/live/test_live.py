@@ -128,6 +128,19 @@ def test_a_status_that_was_assumed_is_taken_back(play, whole):
         assert_last_word_is_infers(list(live(server)), race_from_tables(tables))
 
 
+def test_a_sector_whose_end_is_unknown_stands_where_infer_puts_it():
+    tables = tables_of(ersight.simulate(cars=3, laps=7, hz=1, safety_car=False))
+    for lap in tables["laps"]:
+        if (lap["driver_number"], lap["lap_number"]) == (tables["laps"][0]["driver_number"], 6):
+            lap |= dict.fromkeys(("duration_sector_1", "duration_sector_3", "lap_duration"))
+    race, tracker = race_from_tables(tables), ersight.Tracker()
+    frames = [
+        follow.Frame("", tracker.feed_race(race, until=until)) for until in sorted(race.laps.Time.dropna())
+    ]
+    assert last_word(frames).query("observed").time.isna().sum() == 1
+    assert_last_word_is_infers([*frames, follow.Frame("", tracker.finish())], race)
+
+
 def test_joining_late_shows_the_download_and_the_catching_up(play, whole, monkeypatch):
     monkeypatch.setattr("ersight.data.sources.openf1.live.WINDOW_SECONDS", 300.0)
     monkeypatch.setattr(follow, "BUSY_FRAME_SECONDS", 0.0)
