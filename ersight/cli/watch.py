@@ -67,6 +67,8 @@ def watch(
     # Closing saves the race, after Ctrl-C too.
     with closing(frames):
         (_draw if on_screen else _write_lines)(frames)
+    if out is not None:
+        terminal.say(f"Wrote {out}. Next: ersight infer {out}", console=terminal.err)
 
 
 def _draw(frames: Iterable["Frame"]) -> None:

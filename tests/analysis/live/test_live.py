@@ -184,11 +184,20 @@ def test_a_service_that_stays_down_is_an_error_and_one_that_is_silent_is_stale(p
             list(frames)
 
 
-def test_a_pipe_is_told_of_the_countdown_which_outlasts_stop_after(play, whole, run):
+def test_qualifying_outlasts_its_first_flag(play, whole):
+    qualifying = weekend(MEETING_KEY, "Japanese Grand Prix", "Japan", "Suzuka", SCHEDULED, ["Qualifying"])
+    with play(whole | qualifying, moment(START + 900)) as server:
+        frames = list(live(server, event="Japan", session="Q", poll_seconds=2000, stop_after_seconds=1e5))
+    assert frames[-1].notice == "The flag has fallen."
+    assert server.now() > SCHEDULED + timedelta(hours=2)
+
+
+def test_a_pipe_is_told_of_the_countdown_which_outlasts_stop_after(play, whole, run, tmp_path):
     with play(whole, SCHEDULED - timedelta(minutes=20)) as server:
-        status, output, _ = run("watch", "live", "--base-url", server.url, "--poll", 400, "--stop-after", 500)
+        options = ("--poll", 400, "--stop-after", 500, "--out", tmp_path / "seen")
+        status, output, errors = run("watch", "live", "--base-url", server.url, *options)
     lines = [json.loads(line) for line in output.splitlines()]
-    assert status == 0
+    assert (status, "Wrote" in errors) == (0, True)
     assert [line["message"].split(", ")[1] for line in lines[:3]] == [
         f"Race starts in {minutes} minutes" for minutes in (20, 14, 7)
     ]
