@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ersight.analysis.calibration.crosscheck import crosscheck as crosscheck
     from ersight.analysis.calibration.uncertainty import uncertainty as uncertainty
     from ersight.analysis.demo import demo as demo
+    from ersight.analysis.energy.api import energy as energy
+    from ersight.analysis.energy.api import lap_figures as lap_figures
     from ersight.analysis.energy.power import power as power
     from ersight.analysis.live.tracker import Tracker as Tracker
     from ersight.analysis.live.watch import watch as watch
@@ -50,11 +52,13 @@ _HOMES = {
     "crosscheck": "analysis.calibration.crosscheck",
     "demo": "analysis.demo",
     "emission_matrix": "model.matrices",
+    "energy": "analysis.energy.api",
     "evaluate": "policy.evaluation",
     "fetch": "data.sources.fetch",
     "infer": "inference.beliefs",
     "infer_many": "inference.many",
     "infer_states": "inference.beliefs",
+    "lap_figures": "analysis.energy.api",
     "load_model": "model.store",
     "load_policy": "policy.store",
     "observe": "data.observe",

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import ersight
-from ersight.cli import crosscheck, fits, page, policy, races, season, sources, watch
+from ersight.cli import crosscheck, energy, fits, page, policy, races, season, sources, watch
 from ersight.cli.help import Command, Commands
 from ersight.cli.terminal import Notes, err, say, spell_within_encoding
 from ersight.data.errors import InputError
@@ -24,7 +24,8 @@ PANELS: dict[str, list[Callable[..., None]]] = {
         races.infer,
         page.report,
         races.observe,
-        races.power,
+        energy.energy,
+        energy.power,
         races.simulate,
         sources.fetch,
     ],

@@ -13,9 +13,6 @@ Source = Annotated[
         help="A race folder, OpenF1 tables, a recording or an observation table.", show_default=False
     ),
 ]
-Race = Annotated[
-    Path, typer.Argument(help="A race folder, OpenF1 tables or a recording.", show_default=False)
-]
 OutFolder = Annotated[Path, typer.Option("--out", help="The folder to write.")]
 OutCsv = Annotated[Path, typer.Option("--out", help="The CSV file to write.", show_default=False)]
 Model = Annotated[

@@ -77,19 +77,6 @@ def infer(
         say(f"Wrote {out}")
 
 
-def power(
-    source: options.Race,
-    out: options.OutCsv,
-    model: options.Model = "battery",
-    physics: options.Physics = None,
-) -> None:
-    """Write the motor's power and the charge at each telemetry sample, to join to your own car data."""
-    table = ersight.power(source, model=model, physics=physics, out=out)
-    say(f"{table['MotorKW'].count():,} of {len(table):,} samples lie in timed sectors, and have an estimate.")
-    say("Flat out the motor's power is measured. On the brakes and at part throttle it is assumed.")
-    say(f"Wrote {out}")
-
-
 def simulate(
     out: options.OutFolder,
     circuit: Annotated[

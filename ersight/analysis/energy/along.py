@@ -21,6 +21,9 @@ from ersight.model.hmm import Model
 
 DEPLOYING_KW, SUPER_CLIPPING_KW = 60.0, -80.0
 """Nearer to zero than these, the estimate cannot be told from a motor that does nothing."""
+SURE_KW = -150.0
+"""Super-clipping counts only in a stretch that reaches this. Cars from before 2026, which cannot do it,
+seem to take 100 kW at the end of a straight, because they have more drag than the model's."""
 PHASES = ("braking", "coasting", "deploying", "cornering", "super-clipping", "clipping")
 
 
@@ -33,11 +36,11 @@ class Along(NamedTuple):
     """`[sectors, CELLS + 1]`: at the cells' edges. NaN under a model without a battery."""
 
 
-def along_race(race: Race, model: Model, physics: Physics) -> Along:
+def along_race(race: Race, model: Model | None, physics: Physics) -> Along:
     """Return the ledger, and a charge that follows it from each line's belief to the next line's."""
     view = race_view(race, physics)
     ledger = ledger_of(view.rows, view.work, view.baseline(), view.memories, physics)
-    if model.store is None:
+    if model is None or model.store is None:
         return Along(view, ledger, np.full(ledger.drawn_mj.shape, np.nan))
     table, store = pd.DataFrame(measure(view, None, physics)), physics.store_mj
     end = table_columns(table, Evidence.of(model, [table]).beliefs())["charge_mj"]
@@ -49,9 +52,15 @@ def along_race(race: Race, model: Model, physics: Physics) -> Along:
 
 def at_samples(along: Along, car: int, samples: Columns, physics: Physics) -> dict[str, Array]:
     """Return `MotorKW`, `ChargeMJ` and `Phase` for one car's samples."""
+    return in_sectors(along, np.flatnonzero(along.view.rows["driver_number"] == car), samples, physics)
+
+
+def in_sectors(along: Along, own: Array, samples: Columns, physics: Physics) -> dict[str, Array]:
+    """Return what `at_samples` does, from the rows `own`, which follow each other in time."""
     rows, time = along.view.rows, samples["AlignedTime"]
-    own = np.flatnonzero((rows["driver_number"] == car) & present(rows["start"] + rows["time"]))
+    own = own[present(rows["start"][own] + rows["time"][own])]
     motor_kw = charge_mj = np.full(len(time), np.nan)
+    taking = np.full(len(time), False)
     if len(own):
         start, seconds = rows["start"][own, None], (rows["time"] - rows["start"])[own, None]
         edges = start + running_total(first_known(along.view.work.seconds[own], seconds / CELLS))
@@ -65,18 +74,29 @@ def at_samples(along: Along, car: int, samples: Columns, physics: Physics) -> di
         )
         inside = has_span(rows)[own[sector]] & (time >= start[sector, 0]) & (time <= ends[-1])
         motor_kw = only_if(inside, np.clip(by_pedals, -physics.motor_kw, physics.motor_kw))
+        taking = inside & super_clipping(along, own, physics)[sector, cell]
     return {
         "MotorKW": rounded(motor_kw, 1),
         "ChargeMJ": rounded(charge_mj, 3),
-        "Phase": phases(samples, motor_kw),
+        "Phase": phases(samples, motor_kw, taking),
     }
 
 
-def phases(samples: Columns, motor_kw: Array) -> Array:
+def super_clipping(along: Along, sectors: Array, physics: Physics) -> Array:
+    """Return `[sectors, CELLS]`: where the motor takes power from the engine, if the car is flat out."""
+    motor_kw = along.ledger.motor.open_kw[sectors]
+    taking = (motor_kw < SUPER_CLIPPING_KW) & (along.view.work.open_seconds[sectors] > 0)
+    # An engine that was overrated would make every straight's end look like it.
+    overrated_kw = np.maximum(along.ledger.car.engine_kw[sectors, None] - physics.engine_kw, 0.0)
+    stretch = np.cumsum(~taking, axis=1) + (CELLS + 1) * np.arange(len(sectors))[:, None]
+    return taking & np.isin(stretch, stretch[taking & (motor_kw + overrated_kw < SURE_KW)])
+
+
+def phases(samples: Columns, motor_kw: Array, taking: Array) -> Array:
     """Return the first of `PHASES` that applies to each sample; "" if its motor is not known."""
     flat_out = (samples["Throttle"] >= FLAT_OUT_THROTTLE) & (samples["Speed"] > STRAIGHT_KMH)
     applies = [samples["Brake"] > 0, _is_slowing(samples), motor_kw > DEPLOYING_KW, ~flat_out]
-    return np.select([*applies, motor_kw < SUPER_CLIPPING_KW, present(motor_kw)], PHASES, "").astype(object)
+    return np.select([*applies, taking, present(motor_kw)], PHASES, "").astype(object)
 
 
 def _is_slowing(samples: Columns) -> Array:

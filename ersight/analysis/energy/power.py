@@ -6,16 +6,20 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.energy.along import along_race, at_samples
+from ersight.analysis.energy.budget import uncertainty
+from ersight.analysis.energy.estimate import check_samples, estimate_of
+from ersight.analysis.energy.lone import lone_mass_kg
 from ersight.data.arrays import Array, Columns, columns_of, ratio, rounded
 from ersight.data.cleaning.lap_numbers import lap_spans
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
-from ersight.data.errors import InputError
 from ersight.data.files.output import PathLike, write_csv
 from ersight.data.measures.traces import FLAT_OUT_THROTTLE, STRAIGHT_KMH
 from ersight.data.physics import Physics
+from ersight.data.race import Race
 from ersight.data.rules import physics_for
-from ersight.data.sources.guard import check_output
-from ersight.data.sources.reading import Source, read_race
+from ersight.data.sources.lone.laps import LoneLaps
+from ersight.data.sources.lone.reading import LapSource, check_lap_output, read_laps
+from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 WINDOW_SECONDS = 0.8
@@ -25,8 +29,9 @@ log = logging.getLogger(__name__)
 
 
 def power(
-    source: Source,
+    source: LapSource,
     *,
+    event: str | None = None,
     model: ModelLike = DEFAULT_MODEL,
     physics: Physics | PathLike | None = None,
     out: PathLike | None = None,
@@ -37,33 +42,57 @@ def power(
     at a sector's end is the belief table's; and `Phase` says what the car is doing. Samples that cleaning
     set aside have no row.
 
+    The source and `event` are those of `energy`. Lone laps add `Driver` and `LapNumber`. Nothing shows how
+    full their store was, so each lap's swing is put in the middle of it.
+
     `ElectricPowerKW` is the plain energy balance over about the last second, with the same car for
     everyone. It is NaN unless the car was flat out above 150 km/h throughout. A tow, a slope, a
     corner's drag and a stronger engine all read as electric power in it, so prefer `MotorKW`.
     """
     if out is not None:
-        check_output(source, out, ".csv", ".csv.gz")
-    loaded, race = load_model(model), read_race(source)
+        check_lap_output(source, out, ".csv", ".csv.gz")
+    loaded, given = load_model(model), read_laps(source, event)
+    table = _of_race(given, loaded, physics) if isinstance(given, Race) else _of_lone_laps(given, physics)
+    if out is not None:
+        write_csv(table, out)
+    return table
+
+
+def _of_race(race: Race, model: Model, physics: Physics | PathLike | None) -> pd.DataFrame:
     constants = physics_for(race.event, physics)
-    if race.car_data.empty:
-        raise InputError(
-            "There is no power to estimate without sound samples that fit the laps. Add car_data.csv, "
-            "or see the notes on why its samples were set aside."
-        )
-    if loaded.store is None:
-        log.warning("The %s model has no battery, so ChargeMJ is empty.", loaded.spec.preset)
-    along, estimates = along_race(race, loaded, constants), []
+    check_samples(race)
+    if model.store is None:
+        log.warning("The %s model has no battery, so ChargeMJ is empty.", model.spec.preset)
+    along, estimates = along_race(race, model, constants), []
     for car, samples in race.car_data.groupby("DriverNumber"):
         laps = race.laps[race.laps["DriverNumber"] == car]
         mass_kg = constants.mass_on(_lap_at(laps, samples["AlignedTime"].to_numpy()))
         columns = columns_of(samples)
         found = {"ElectricPowerKW": _power_kw(columns, mass_kg, constants)}
         estimates.append(found | at_samples(along, columns["DriverNumber"][0], columns, constants))
-    table = race.car_data[["DriverNumber", "SessionTime"]].assign(
+    return race.car_data[["DriverNumber", "SessionTime"]].assign(
         **{name: np.concatenate([one[name] for one in estimates]) for name in estimates[0]}
     )
-    if out is not None:
-        write_csv(table, out)
+
+
+def _of_lone_laps(lone: LoneLaps, physics: Physics | PathLike | None) -> pd.DataFrame:
+    estimate, tables = estimate_of(lone, None, physics), []
+    masses = lone_mass_kg(lone.event, np.array([lap.lap for lap in lone.laps]), estimate.physics)
+    for place, lap in enumerate(lone.laps):
+        samples = estimate.at_samples(place)
+        columns = {
+            "DriverNumber": lap.driver_number,
+            "SessionTime": samples["SessionTime"],
+            "ElectricPowerKW": _power_kw(samples, masses[place], estimate.physics),
+            **{name: samples[name] for name in ("MotorKW", "ChargeMJ", "Phase")},
+            "Driver": lap.driver,
+            "LapNumber": lap.lap,
+        }
+        tables.append(
+            pd.DataFrame(columns)[lap.samples["SessionTime"].between(lap.start, lap.end).to_numpy()]
+        )
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs["uncertainty"] = uncertainty(balanced=False)
     return table
 
 

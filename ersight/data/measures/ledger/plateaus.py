@@ -65,10 +65,10 @@ def pooled(dwell: Array, memories: Memories, usable: Array) -> Array:
     return own + MATE_SHARE * (team - own) + field
 
 
-def car_of(dwell: Array, physics: Physics) -> Car:
+def car_of(dwell: Array, physics: Physics, worth_seconds: float = WORTH_SECONDS) -> Car:
     """Return the posterior of the car, given its dwell."""
     engine_kw, drag, log_prior, log_density = _candidates(physics)
-    worth = WORTH_SECONDS / (WORTH_SECONDS + dwell.sum(axis=1, keepdims=True))
+    worth = worth_seconds / (worth_seconds + dwell.sum(axis=1, keepdims=True))
     log_weight = log_prior + worth * (dwell @ log_density)
     weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
     weight /= weight.sum(axis=1, keepdims=True)

@@ -1,0 +1,75 @@
+"""`energy` and `lap_figures`: each lap's budget, and laps side by side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ersight.analysis.energy.budget import budgets_of
+from ersight.analysis.energy.comparison import comparison_of
+from ersight.analysis.energy.estimate import estimate_of
+from ersight.data.files.output import PathLike, write_csv
+from ersight.data.physics import Physics
+from ersight.data.sources.lone.reading import LapSource, check_lap_output, read_laps
+from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
+
+
+def energy(
+    source: LapSource,
+    *,
+    event: str | None = None,
+    model: ModelLike = DEFAULT_MODEL,
+    physics: Physics | PathLike | None = None,
+    out: PathLike | None = None,
+) -> pd.DataFrame:
+    """Return each lap's energy budget. It is NaN for a lap that is mostly without samples.
+
+    Args:
+        source: Any session that `read_race` takes; one lap's telemetry as FastF1 exports it, or a folder
+            of such files; a FastF1 `Lap`, `Laps` or `Telemetry`; or a list of such laps.
+        event: The country, circuit or Grand Prix, whose rules apply. By default it comes from the date.
+        model: What estimates the charge on the page of a race. No budget depends on it.
+        physics: Vehicle constants and rules, or a JSON file of those to override.
+        out: A CSV file for the table, or an HTML file for the page that compares laps.
+
+    `net_mj` is `spent_mj` less `recovered_mj`, and `net_sd_mj` is its uncertainty. `clip_seconds` is the
+    time flat out on the engine alone, and `super_clip_seconds` the time flat out while charging. No budget
+    is held to the rules. `attrs` has the event's `limits_mj` on recovery, its `title`, and `notes`.
+    """
+    page = out is not None and check_lap_output(source, out, ".csv", ".csv.gz", ".html") == ".html"
+    loaded = load_model(model)
+    estimate = estimate_of(read_laps(source, event), loaded if page else None, physics)
+    budgets = budgets_of(estimate)
+    if out is not None and page:
+        from ersight.analysis.energy.page import write_lap_page
+
+        write_lap_page(comparison_of(estimate, budgets), out)
+    elif out is not None:
+        write_csv(budgets, out)
+    return budgets
+
+
+def lap_figures(
+    source: LapSource,
+    laps: Sequence[str] = (),
+    *,
+    event: str | None = None,
+    model: ModelLike = DEFAULT_MODEL,
+    physics: Physics | PathLike | None = None,
+) -> dict[str, Any]:
+    """Return the lap page's Plotly figures: "traces", "budgets" and, with positions, "map RUS" for each lap.
+
+    Each of `laps` is a driver, for their fastest lap, or a lap as the page names it, such as "RUS lap 12".
+    By default they are the two fastest drivers. The other arguments are those of `energy`.
+    """
+    from ersight.analysis.energy.figures import budgets_figure, map_figure, traces_figure
+
+    loaded = load_model(model)
+    estimate = estimate_of(read_laps(source, event), loaded, physics)
+    comparison = comparison_of(estimate, budgets_of(estimate))
+    chosen = comparison.pick([laps] if isinstance(laps, str) else laps)
+    figures = {"traces": traces_figure(comparison, chosen), "budgets": budgets_figure(comparison)}
+    for lap in chosen:
+        if (track := map_figure(comparison, comparison.channels["Phase"][lap])) is not None:
+            figures[f"map {comparison.budgets['label'][lap]}"] = track
+    return figures

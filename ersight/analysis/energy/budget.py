@@ -1,0 +1,100 @@
+"""Each lap's budget: what left the store, what went in, and how long the motor held back."""
+
+import numpy as np
+import pandas as pd
+
+from ersight.analysis.energy.along import DEPLOYING_KW, super_clipping
+from ersight.analysis.energy.estimate import Estimate
+from ersight.data.arrays import Array, only_if, present, rounded
+from ersight.data.measures.traces import STRAIGHT_KMH
+from ersight.data.physics import KMH
+from ersight.data.race import RULES_YEAR
+from ersight.data.rules import rules_for
+from ersight.data.sectors import CLEAN, SECTORS
+
+RACE_SD_MJ, LONE_SD_MJ = 0.6, 1.5
+"""How far a lap's net lies from zero in real races, with the race's calibration and without it. Some of
+that is real, so each is an upper bound on the error. docs/evidence/laps.md has the figures."""
+MOST_UNSEEN = 0.5
+"""A lap with more of its length in holes has no budget. It would be the other laps' and not its own."""
+
+
+def budgets_of(estimate: Estimate) -> pd.DataFrame:
+    """Return a row for each lap. `energy` says what the columns hold."""
+    along, physics = estimate.along, estimate.physics
+    rows, work, ledger = along.view.rows, along.view.work, along.ledger
+
+    def per_lap(values: Array) -> Array:
+        return values.reshape(len(estimate.samples), -1)
+
+    unseen = per_lap(ledger.unseen).mean(axis=1)
+    timed = present(rows["start"] + ledger.spent_mj.sum(axis=1))
+    seen = (unseen <= MOST_UNSEEN) & per_lap(timed).all(axis=1)
+
+    def total(cells: Array, decimals: int) -> Array:
+        return only_if(seen, rounded(per_lap(cells).sum(axis=1), decimals))
+
+    flat_out = np.where(work.speed_ms * KMH > STRAIGHT_KMH, work.open_seconds, 0.0)
+    taking = super_clipping(along, np.arange(len(flat_out)), physics)
+    spent, recovered = total(ledger.spent_mj, 3), total(ledger.recovered_mj, 3)
+    sd = np.hypot(RACE_SD_MJ if estimate.balanced else LONE_SD_MJ, unseen * physics.store_mj)
+    status = per_lap(rows["status"])
+    table = pd.DataFrame(
+        {
+            "driver": rows["driver"][::SECTORS],
+            "lap": rows["lap"][::SECTORS].astype(int),
+            "spent_mj": spent,
+            "recovered_mj": recovered,
+            "net_mj": rounded(spent - recovered, 3),
+            "clip_seconds": total(flat_out * (~taking & (ledger.motor.open_kw <= DEPLOYING_KW)), 2),
+            "super_clip_seconds": total(flat_out * taking, 2),
+            "net_sd_mj": only_if(seen, rounded(sd, 2)),
+            "driver_number": rows["driver_number"][::SECTORS].astype(int),
+            "team": rows["team"][::SECTORS],
+            "lap_seconds": rounded(per_lap(rows["time"])[:, -1] - per_lap(rows["start"])[:, 0], 3),
+            "status": status[np.arange(len(status)), (status != CLEAN).argmax(axis=1)],
+            "unseen": rounded(unseen, 3),
+        }
+    )
+    if any(estimate.files):
+        table["file"] = list(estimate.files)
+    table.attrs.update(
+        title=estimate.event.title if estimate.event.event else estimate.event.circuit,
+        session=estimate.event.session,
+        notes=list(estimate.notes),
+        uncertainty=uncertainty(estimate.balanced),
+        limits_mj=_limits_mj(estimate),
+    )
+    return table
+
+
+def typical(budgets: pd.DataFrame) -> pd.DataFrame:
+    """Return each driver's median lap at racing speed, or of any kind for a driver who has none."""
+    known = budgets.dropna(subset="net_mj")
+    clean = known["status"] == CLEAN
+    chosen = known[clean | ~clean.groupby(known["driver_number"]).transform("any")]
+    drivers = chosen.groupby(["driver_number", "driver"], sort=False)
+    return drivers.median(numeric_only=True).assign(team=drivers["team"].max()).reset_index()
+
+
+def uncertainty(balanced: bool) -> str:
+    """Return a sentence on how far a budget can be trusted, with a race to calibrate on or without."""
+    if balanced:
+        return f"The race itself calibrates the estimate, so a lap's net is good to about ±{RACE_SD_MJ} MJ."
+    return (
+        f"With no race to calibrate on, a lap's net is good to about ±{LONE_SD_MJ} MJ, which is "
+        f"{LONE_SD_MJ / RACE_SD_MJ:.1f} times as wide as in a race."
+    )
+
+
+def _limits_mj(estimate: Estimate) -> dict[str, float]:
+    """Return the limit on a lap's recovery in each session that the laps may be from."""
+    event, rules = estimate.event, rules_for(estimate.event)
+    if (event.year or RULES_YEAR) != RULES_YEAR:
+        return {}
+    limits = {"race": rules.harvest_mj_per_lap, "qualifying": rules.qualifying_harvest_mj_per_lap}
+    known = {session: limit for session, limit in limits.items() if limit is not None}
+    if estimate.balanced:
+        return {"race": float(estimate.physics.harvest_mj_per_lap)} if known else {}
+    named = {session: limit for session, limit in known.items() if session in event.session.lower()}
+    return named or known

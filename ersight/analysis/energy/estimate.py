@@ -1,0 +1,103 @@
+"""From any session, or from lone laps, to one estimate that goes lap by lap."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ersight.analysis.energy.along import Along, along_race, in_sectors
+from ersight.analysis.energy.lone import along_laps
+from ersight.data.arrays import Array, Columns, columns_of, take
+from ersight.data.errors import InputError
+from ersight.data.files.output import PathLike
+from ersight.data.physics import Physics
+from ersight.data.race import RULES_YEAR, Event, Race
+from ersight.data.rules import physics_for
+from ersight.data.sectors import SECTORS
+from ersight.data.sources.lone.laps import LEAST_SAMPLES, LoneLaps, cut_into_laps
+from ersight.model.hmm import Model
+
+NO_LIMIT_MJ = 1000.0
+"""The ledger stops assuming recovery at the lap's limit. A budget that did so would always look lawful."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Some laps, each of which is three rows of `along`."""
+
+    along: Along
+    samples: Sequence[Columns]
+    files: Sequence[str]
+    """One of each for every lap. A lap that had no file of its own has ""."""
+    event: Event
+    physics: Physics
+    balanced: bool
+    """Whether a race calibrated the ledger."""
+    notes: tuple[str, ...]
+
+    def at_samples(self, lap: int) -> dict[str, Array]:
+        """Return the samples of the lap in this place, with `MotorKW`, `ChargeMJ` and `Phase`."""
+        own = SECTORS * lap + np.arange(SECTORS)
+        return {**self.samples[lap], **in_sectors(self.along, own, self.samples[lap], self.physics)}
+
+
+def estimate_of(given: Race | LoneLaps, model: Model | None, physics: Physics | PathLike | None) -> Estimate:
+    """Return the estimate. Only a race uses the model, and without one it has no charge."""
+    constants = physics_for(given.event, physics)
+    if isinstance(given, LoneLaps):
+        return _of_lone_laps(replace(given, notes=(*given.notes, *_cautions(given.event))), constants)
+    check_samples(given)
+    if not given.event.is_race:
+        # The laps that count in such a session are the ones that empty the store, so they cannot balance.
+        laps = cut_into_laps(given.laps, given.car_data, "AlignedTime")
+        if not (sampled := tuple(lap for lap in laps if len(lap.samples) >= LEAST_SAMPLES)):
+            raise InputError("No lap has both its times and samples. Check that they are of one session.")
+        return _of_lone_laps(LoneLaps(sampled, given.event, given.notes), constants)
+    along = along_race(given, model, replace(constants, harvest_mj_per_lap=NO_LIMIT_MJ))
+    samples = _by_lap(given, along.view.rows)
+    return Estimate(along, samples, [""] * len(samples), given.event, constants, True, given.notes)
+
+
+def check_samples(race: Race) -> None:
+    """Raise an error if a session has timing alone."""
+    if race.car_data.empty:
+        raise InputError(
+            "There is no power to estimate without sound samples that fit the laps. Add car_data.csv, "
+            "or see the notes on why its samples were set aside."
+        )
+
+
+def _of_lone_laps(lone: LoneLaps, physics: Physics) -> Estimate:
+    samples, files = [columns_of(lap.samples) for lap in lone.laps], [lap.file for lap in lone.laps]
+    return Estimate(along_laps(lone, physics), samples, files, lone.event, physics, False, lone.notes)
+
+
+def _cautions(event: Event) -> list[str]:
+    """Return a note on laps that the 2026 rules may not describe, after logging it."""
+    if event.year is not None and event.year < RULES_YEAR:
+        note = (
+            f"These laps are from {event.year}, before the {RULES_YEAR} rules. "
+            "Such a car has no 350 kW motor, so its budget means nothing."
+        )
+    elif not event.circuit:
+        note = "Nothing says which event the laps are from, so the usual rules apply. Name it with --event."
+    else:
+        return []
+    log.warning("%s", note)
+    return [note]
+
+
+def _by_lap(race: Race, rows: Columns) -> list[Columns]:
+    """Return each lap's samples, with one more at either end."""
+    cars = {car: columns_of(own) for car, own in race.car_data.groupby("DriverNumber")}
+    none = columns_of(race.car_data[:0])
+    laps: list[Columns] = []
+    spans = np.column_stack([rows["start"][::SECTORS], rows["time"][SECTORS - 1 :: SECTORS]])
+    for car, span in zip(rows["driver_number"][::SECTORS], spans, strict=True):
+        own = cars.get(car, none)
+        first, last = own["AlignedTime"].searchsorted(span)
+        laps.append(take(own, slice(max(first - 1, 0), last + 1)))
+    return laps

@@ -1,0 +1,153 @@
+"""The lap page's figures."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ersight.analysis.energy.budget import typical
+from ersight.analysis.energy.comparison import Comparison
+from ersight.analysis.energy.track_map import PHASE_COLOURS, track_map
+from ersight.analysis.pages.theme import INK, MUTED, SERIES, as_text, styled
+from ersight.data.arrays import Array
+
+MOST_BARS = 48
+"""With more laps than this, the budgets show each driver's median."""
+_PANELS = {
+    "Speed": ((0.72, 1.0), "%{y:.0f} km/h"),
+    "behind": ((0.52, 0.66), "%{y:+.2f} s"),
+    "MotorKW": ((0.24, 0.46), "%{y:.0f} kW"),
+    "ChargeMJ": ((0.0, 0.18), "%{y:.1f} MJ"),
+}
+"""Each channel's share of the height, and how its value is written."""
+_ROW_PX, _TEAM_GAP = 20, 0.5
+
+
+def traces_figure(comparison: Comparison, laps: Sequence[int]) -> Any:
+    """Return speed, time lost to the first lap, motor power and charge against distance."""
+    channels = dict(comparison.channels)
+    channels["behind"] = channels["seconds"] - channels["seconds"][laps[0]]
+    headings = {
+        "Speed": "<b>Speed</b>, km/h",
+        "behind": "<b>Time lost</b> to the first lap chosen, s",
+        "MotorKW": "<b>Motor</b>, kW; below zero it charges",
+        "ChargeMJ": "<b>Charge</b>, MJ" + ("" if comparison.balanced else "; its level is a guess"),
+    }
+    figure = go.Figure()
+    for place, (name, (domain, reading)) in enumerate(_PANELS.items()):
+        axis = str(place + 1) if place else ""
+        for slot, lap in enumerate(laps):
+            figure.add_scatter(
+                x=comparison.metres.round(),
+                y=channels[name][lap].round(3),
+                yaxis=f"y{axis}",
+                name=as_text(comparison.budgets["label"][lap]),
+                meta={"channel": name, "slot": slot},
+                mode="lines",
+                line={"color": SERIES[slot % len(SERIES)], "width": 2},
+                legendgroup=str(slot),
+                showlegend=not place,
+                hovertemplate=reading,
+            )
+        zero = {"zerolinecolor": MUTED} if name in ("behind", "MotorKW") else {}
+        span = {"rangemode": "tozero"} if name == "ChargeMJ" else {}
+        figure.layout[f"yaxis{axis}"] = {"domain": domain, "fixedrange": True, "nticks": 6, **zero, **span}
+        figure.add_annotation(_note(headings[name], x=0, y=domain[1], xref="paper", xanchor="left"))
+    distance = {"title": {"text": "Metres from the timing line"}, "anchor": f"y{len(_PANELS)}"}
+    return styled(
+        figure,
+        760,
+        xaxis=distance
+        | {"tickformat": ",d", "unifiedhovertitle": {"text": "%{x:,d} m"}, "spikemode": "across"},
+        hovermode="x unified",
+        hoversubplots="axis",
+        legend={"y": 1.04, "itemclick": False, "itemdoubleclick": False, "tracegroupgap": 0},
+        margin={"l": 40, "r": 8, "t": 56, "b": 44},
+    )
+
+
+def map_figure(comparison: Comparison, phase: Array | str, *, legend: bool = True) -> Any:
+    """Return the circuit coloured by a lap's phases, or None if no lap has positions."""
+    return track_map(comparison.outline.assign(Phase=phase), 320, legend=legend)
+
+
+def by_team(comparison: Comparison) -> pd.DataFrame:
+    """Return the budgets to show side by side, with the team that has the fastest lap first."""
+    shown = comparison.budgets
+    if len(shown) > MOST_BARS:
+        shown = typical(shown).assign(label=lambda drivers: drivers["driver"])
+    best = shown.groupby("team")["lap_seconds"].transform("min")
+    return shown.assign(best=best).sort_values(["best", "team", "lap_seconds"], ignore_index=True)
+
+
+def budgets_figure(comparison: Comparison) -> Any:
+    """Return what each driver recovered and spent, and the net, by team."""
+    shown = by_team(comparison)
+    y = np.arange(len(shown)) + _TEAM_GAP * pd.factorize(shown["team"])[0]
+    labels = [as_text(label) for label in shown["label"]]
+    figure = go.Figure()
+    for name, sign, phase in (("recovered", -1, "coasting"), ("spent", 1, "deploying")):
+        amount = shown[f"{name}_mj"]
+        figure.add_bar(
+            x=sign * amount,
+            y=y,
+            name=name.title(),
+            orientation="h",
+            width=0.8,
+            marker={"color": PHASE_COLOURS[phase], "opacity": 0.75},
+            hovertext=[f"{label} {name} {mj:.1f} MJ" for label, mj in zip(labels, amount, strict=True)],
+            hoverinfo="text",
+        )
+    figure.add_scatter(
+        x=shown["net_mj"],
+        y=y,
+        name="Net",
+        mode="markers",
+        marker={"color": INK, "size": 8, "line": {"color": "white", "width": 1}},
+        error_x={"array": shown["net_sd_mj"], "color": INK, "thickness": 1, "width": 0},
+        hovertext=[f"{label} net {mj:+.1f} MJ" for label, mj in zip(labels, shown["net_mj"], strict=True)],
+        hoverinfo="text",
+    )
+    limits_mj = comparison.budgets.attrs["limits_mj"]
+    _mark_limits(figure, limits_mj)
+    span = [-max([shown["recovered_mj"].max(), *limits_mj.values()]) - 0.7, shown["spent_mj"].max() + 0.7]
+    teams = shown["team"].where(~shown["team"].duplicated(), "")
+    names = [f"<b>{as_text(team)}</b>  {label}" for team, label in zip(teams, labels, strict=True)]
+    ticks = np.arange(-20, 21, 2)
+    return styled(
+        figure,
+        int(_ROW_PX * (y[-1] + 1)) + 96,
+        barmode="overlay",
+        xaxis={
+            "title": {"text": "← recovered · MJ · spent →"},
+            "tickvals": ticks,
+            "ticktext": np.abs(ticks),
+            "tickangle": 0,
+            "range": span,
+        },
+        yaxis={
+            "tickvals": y,
+            "ticktext": names,
+            "range": [y[-1] + 0.8, -0.8],
+            "showgrid": False,
+            "zeroline": False,
+        },
+        showlegend=False,
+        margin={"t": 36},
+        font={"size": 12},
+        dragmode=False,
+    )
+
+
+def _mark_limits(figure: Any, limits_mj: Mapping[str, float]) -> None:
+    """Draw each limit on recovery, with the labels on lines of their own so that they never overlap."""
+    for line, (session, limit) in enumerate(sorted(limits_mj.items(), key=lambda found: found[1])):
+        figure.add_vline(-limit, line={"color": MUTED, "width": 1, "dash": "dot"})
+        text = f"{session} limit {limit:g}"
+        figure.add_annotation(_note(text, x=-limit, y=1, xanchor="left", yshift=15 * line))
+
+
+def _note(text: str, **place: Any) -> dict[str, Any]:
+    return {"text": text, "showarrow": False, "yref": "paper", "yanchor": "bottom", **place}

@@ -1,0 +1,78 @@
+"""Commands that say where on a lap the energy goes."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ersight
+from ersight.cli import options
+from ersight.cli.terminal import say
+from ersight.data.errors import counted
+
+Laps = Annotated[
+    list[Path],
+    typer.Argument(
+        help="A session's folder or recording; or files of one lap's telemetry each, or a folder of them.",
+        metavar="SOURCE...",
+        show_default=False,
+    ),
+]
+Event = Annotated[
+    str | None,
+    typer.Option(help="The country, circuit or Grand Prix, whose rules apply. Default: from the date."),
+]
+_HEADINGS = {
+    "driver": "Driver",
+    "spent_mj": "Spent MJ",
+    "recovered_mj": "Recovered MJ",
+    "net_mj": "Net MJ",
+    "clip_seconds": "Clipping s",
+    "super_clip_seconds": "Super-clipping s",
+}
+
+
+def energy(
+    sources: Laps,
+    out: Annotated[
+        Path | None, typer.Option(help="A .csv file for every lap, or .html for the page that compares laps.")
+    ] = None,
+    event: Event = None,
+    model: options.Model = "battery",
+    physics: options.Physics = None,
+) -> None:
+    """Estimate each lap's energy budget, in any session or from lone laps."""
+    from ersight.analysis.energy.budget import typical
+    from ersight.cli.summaries import show_table
+
+    budgets = ersight.energy(sources, event=event, model=model, physics=physics, out=out)
+    drivers, known = typical(budgets).sort_values("lap_seconds"), int(budgets["net_mj"].count())
+    size = f"{counted(known, 'lap')} by {counted(len(drivers), 'driver')}"
+    say(f"{budgets.attrs['title'] or 'Energy'}: {size}", "bold")
+    if known < len(budgets):
+        say(f"No budget for {counted(len(budgets) - known, 'lap')} without enough samples or times.")
+    if known > len(drivers):
+        say("Each row is the driver's median lap at racing speed.")
+    show_table(drivers[list(_HEADINGS)].rename(columns=_HEADINGS), ".1f")
+    say(budgets.attrs["uncertainty"])
+    for session, limit in budgets.attrs["limits_mj"].items():
+        over = int((budgets["recovered_mj"] > limit).sum())
+        say(f"The {session} limit on recovery is {limit:g} MJ, and is passed in {counted(over, 'lap')}.")
+    if out is not None:
+        say(f"Wrote {out}")
+
+
+def power(
+    sources: Laps,
+    out: options.OutCsv,
+    event: Event = None,
+    model: options.Model = "battery",
+    physics: options.Physics = None,
+) -> None:
+    """Write the motor's power and the charge at each telemetry sample, to join to your own car data."""
+    table = ersight.power(sources, event=event, model=model, physics=physics, out=out)
+    say(f"{table['MotorKW'].count():,} of {len(table):,} samples lie in timed sectors, and have an estimate.")
+    say("Flat out the motor's power is measured. On the brakes and at part throttle it is assumed.")
+    if "uncertainty" in table.attrs:
+        say(table.attrs["uncertainty"])
+    say(f"Wrote {out}")

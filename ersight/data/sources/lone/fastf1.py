@@ -1,0 +1,59 @@
+"""FastF1's `Lap`, `Laps` and `Telemetry`, each of which knows its session."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ersight.data.cleaning.feed import complete
+from ersight.data.errors import InputError
+from ersight.data.files.tables import parse_table
+from ersight.data.race import LAPS, Event
+from ersight.data.sources.fastf1.session import is_session, loaded, session_event, session_samples
+from ersight.data.sources.lone.laps import LoneLap, cut_into_laps
+from ersight.data.sources.lone.telemetry import is_telemetry, laps_in_table
+
+EDGE_SECONDS = 1.5
+"""Telemetry holds a lap if it reaches this near to both ends: a slice stops at the last sample inside."""
+
+
+def is_part_of_a_session(source: object) -> bool:
+    """Return whether the source is FastF1's `Lap`, `Laps` or `Telemetry`."""
+    return isinstance(source, pd.Series | pd.DataFrame) and is_session(getattr(source, "session", None))
+
+
+def laps_in_session(part: Any) -> tuple[list[LoneLap], Event]:
+    """Return the laps that a part of a session holds, and the session's event."""
+    event = session_event(part.session)
+    if isinstance(part, pd.DataFrame) and is_telemetry(part.columns):
+        return _laps_in_telemetry(part), event
+    samples = session_samples(part.session, "The FastF1 session")
+    if samples is None:
+        raise InputError("The laps' session has no telemetry loaded. Call session.load() first.")
+    laps = pd.DataFrame([dict(part)]) if isinstance(part, pd.Series) else pd.DataFrame(part)
+    return cut_into_laps(_parsed(laps), samples), event
+
+
+def _laps_in_telemetry(telemetry: Any) -> list[LoneLap]:
+    """Return the session's laps that the telemetry spans, or else the telemetry as it is."""
+    whole, _ = laps_in_table(telemetry, "The telemetry")
+    laps, car = loaded(telemetry.session, "laps"), str(telemetry.driver)
+    if len(whole) != 1 or not car.isdecimal():
+        return whole
+    given = replace(whole[0], driver_number=int(car))
+    if laps is None or laps.empty or "SessionTime" not in telemetry:
+        return [given]
+    timed = _parsed(laps)
+    own = cut_into_laps(timed[timed["DriverNumber"] == int(car)], given.samples.assign(DriverNumber=int(car)))
+    inside = [
+        replace(lap, start=max(lap.start, given.start), end=min(lap.end, given.end))
+        for lap in own
+        if given.start - EDGE_SECONDS <= lap.start and lap.end <= given.end + EDGE_SECONDS
+    ]
+    return inside or [given]
+
+
+def _parsed(laps: pd.DataFrame) -> pd.DataFrame:
+    if laps.empty:
+        raise InputError("The selection has no laps in it. Check the driver and the laps that were picked.")
+    return complete(parse_table(laps.reset_index(drop=True), LAPS, "The laps"), LAPS)

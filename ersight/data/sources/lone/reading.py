@@ -1,0 +1,128 @@
+"""Telling lone laps from a race, and reading either with the event that the user names."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from ersight.data.circuits import find_circuit, with_circuit_name
+from ersight.data.errors import InputError
+from ersight.data.files.cells import plain_text
+from ersight.data.files.output import PathLike
+from ersight.data.race import Event, Race
+from ersight.data.sources.foreign import described
+from ersight.data.sources.guard import check_output
+from ersight.data.sources.layout import find_layout, list_folder
+from ersight.data.sources.lone.fastf1 import is_part_of_a_session, laps_in_session
+from ersight.data.sources.lone.laps import LoneLap, LoneLaps, clean_lone_laps
+from ersight.data.sources.lone.telemetry import columns_in, is_telemetry, laps_in_files, laps_in_table
+from ersight.data.sources.reading import Source, is_table, read_race, source_name
+
+LapSource: TypeAlias = "Source | pd.Series[Any] | Sequence[Source | pd.Series[Any]]"
+
+log = logging.getLogger(__name__)
+
+
+def read_laps(source: LapSource, event: str | None = None) -> Race | LoneLaps:
+    """Return the session or the lone laps in a source. Their notes are logged.
+
+    `event` names the circuit or the Grand Prix, in place of whatever the source says.
+    """
+    parts, named = _parts(source), _named_event(event)
+    files = [_lap_files(part) for part in parts]
+    if len(parts) == 1 and not files[0] and not _is_in_memory(parts[0]):
+        if is_table(parts[0]):
+            raise InputError(
+                f"{source_name(parts[0])} is no lap's telemetry, which has Speed, Throttle, Brake and times. "
+                "Give that, a folder of such files, or the race's folder."
+            )
+        race = read_race(parts[0])
+        return replace(race, event=_at(race.event, named))
+    laps, events = laps_in_files([file for own in files for file in own])
+    for part in (part for part, own in zip(parts, files, strict=True) if not own):
+        found, held_at = _laps_in_memory(part)
+        laps, events = [*laps, *found], [*events, held_at]
+    origin = str(parts[0]) if len(parts) == 1 and files[0] else "The telemetry"
+    lone = clean_lone_laps(laps, _at(_common(events), named), origin)
+    for note in lone.notes:
+        log.warning("%s", note)
+    return lone
+
+
+def check_lap_output(source: LapSource, out: PathLike, *suffixes: str) -> str:
+    """Return what `check_output` does, for a source that may have several parts."""
+    inputs = [one for part in _parts(source) for one in (part, *_lap_files(part))]
+    return [check_output(one, out, *suffixes) for one in inputs][0]  # noqa: RUF015 - each one is checked
+
+
+def _parts(source: LapSource) -> list[Any]:
+    parts = list(source) if isinstance(source, list | tuple) else [source]
+    if not parts:
+        raise InputError("The list of laps is empty. Give at least one.")
+    return parts
+
+
+def _is_in_memory(part: object) -> bool:
+    return is_part_of_a_session(part) or (isinstance(part, pd.DataFrame) and is_telemetry(part.columns))
+
+
+def _laps_in_memory(part: Any) -> tuple[list[LoneLap], Event]:
+    if not _is_in_memory(part):
+        what = part if isinstance(part, str | os.PathLike) else f"A {type(part).__name__}"
+        raise InputError(f"{what} is no lap's telemetry. Check its name, and give a whole session alone.")
+    return laps_in_session(part) if is_part_of_a_session(part) else laps_in_table(part, "The table")
+
+
+def _lap_files(part: object) -> list[Path]:
+    """Return the file itself, a folder's files, or else its subfolders'; none if they belong to a race."""
+    if not isinstance(part, str | os.PathLike):
+        return []
+    if not os.path.isdir(part):  # noqa: PTH112 - Path's own raises for a name that is too long
+        return [Path(part)] if _holds_samples(Path(part)) else []
+    inside = [path for path in list_folder(Path(part)) if not path.name.startswith((".", "~$"))]
+    if find_layout(Path(part)).files("laps"):
+        return []
+    if files := list(filter(_holds_samples, inside)):
+        return files
+    folders = [path for path in inside if path.is_dir() and not find_layout(path).files("laps")]
+    return [path for folder in folders for path in list_folder(folder) if _holds_samples(path)]
+
+
+def _holds_samples(path: Path) -> bool:
+    if os.path.isfile(path) and not path.name.startswith("._") and not described(path):  # noqa: PTH113
+        with contextlib.suppress(InputError):
+            return is_telemetry(columns_in(path))
+    return False
+
+
+def _common(events: Sequence[Event]) -> Event:
+    """Return what the laps' events agree on. Laps share the road's shape, so they must share a circuit."""
+    events = [with_circuit_name(event) for event in events]
+    if len(circuits := sorted({event.circuit for event in events} - {""})) > 1:
+        raise InputError(f"The laps were driven at {' and '.join(circuits)}. Give one circuit at a time.")
+    known = max(events, key=lambda event: (bool(event.circuit), bool(event.event), bool(event.year)))
+    return known if all(event.session == known.session for event in events) else replace(known, session="")
+
+
+def _named_event(name: str | None) -> Event | None:
+    if name is None:
+        return None
+    event = Event(event=plain_text(name))
+    if find_circuit(event) is None:
+        raise InputError(
+            f"No event is known as {name!r}. Give its country, circuit or Grand Prix, such as Suzuka."
+        )
+    return event
+
+
+def _at(event: Event, named: Event | None) -> Event:
+    """Return the event, moved to the circuit that the user named if it is not there already."""
+    if named is None:
+        return event
+    circuit = find_circuit(replace(event, event=named.event, circuit="")) or ""
+    return event if circuit == find_circuit(event) else replace(event, event="", circuit=circuit)

@@ -1,0 +1,100 @@
+"""A lap's telemetry as FastF1 gives it, in a file or a table."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ersight.data.errors import InputError
+from ersight.data.files.cells import DATE, SECONDS, TEXT, plain_text
+from ersight.data.files.formats import header_of, read_file
+from ersight.data.files.tables import Schema, parse_table, plain_name
+from ersight.data.race import CAR_DATA, LAPS, Event
+from ersight.data.sources.clocks import dated
+from ersight.data.sources.drivers import drivers_in, roster_of
+from ersight.data.sources.lone.laps import LoneLap
+from ersight.data.sources.lone.line_up import LINE_UP
+
+CLOCKS = ("SessionTime", "SessionTime_seconds", "Time", "Time_seconds", "Date")
+"""The first of these that a table has is its clock. Only that one is read, so the others can do no harm."""
+_WHOSE = ("DriverNumber", "Driver", "Team", "LapNumber")
+_CHANNELS = CAR_DATA.without("DriverNumber", "SessionTime").also(
+    {"Source": TEXT, **{name: LAPS.kinds[name] for name in _WHOSE}}
+)
+_DAYS = Schema({"Date": TEXT}, ("Date",), may_be_empty=True)
+_LAP_IN_NAME = re.compile(r"(?i)(?<![a-z])lap[\W_]?([1-9]\d{0,2})(?!\d)")
+_ROSTER = roster_of(*zip(*((entry.number, entry.driver) for entry in LINE_UP.values()), strict=True))
+_NO_DRIVER = re.compile(r"(?i)(?<![a-z])(lap|tel|car|the)(?![a-z])")
+"""Words of three letters that name no driver."""
+
+
+def is_telemetry(columns: Collection[object]) -> bool:
+    """Return whether a table with these columns holds samples."""
+    return {"speed", "throttle"} <= {plain_name(str(name)) for name in columns}
+
+
+def columns_in(path: Path) -> list[str]:
+    """Return the names of a file's columns."""
+    return header_of(path, (*_CHANNELS.kinds, *CLOCKS))
+
+
+def laps_in_files(paths: Sequence[Path]) -> tuple[list[LoneLap], list[Event]]:
+    """Return the laps in some files, and each file's event. A file is named after its driver."""
+    laps, events = [], []
+    for path, driver in zip(paths, _drivers(paths), strict=True):
+        header = columns_in(path)
+        table = read_file(path, _schema(header, str(path)))
+        number = _LAP_IN_NAME.search(path.name)
+        for lap in _laps_in(table):
+            named = lap.driver or lap.driver_number is not None
+            lap = replace(lap, driver=lap.driver if named else driver, file=str(path))
+            laps.append(replace(lap, lap=lap.lap or (int(number[1]) if number else None)))
+        has_date = "date" in map(plain_name, header)
+        events.append(dated(Event(), read_file(path, _DAYS)["Date"] if has_date else ()))
+    return laps, events
+
+
+def laps_in_table(cells: pd.DataFrame, origin: str) -> tuple[list[LoneLap], Event]:
+    """Return the laps in a table of samples, and the event as far as its dates tell it."""
+    cells = pd.DataFrame(cells).set_axis(pd.RangeIndex(1, len(cells) + 1))
+    table = parse_table(cells, _schema([str(name) for name in cells.columns], origin), origin)
+    return _laps_in(table), dated(Event(), map(str, cells.get("Date", ())))
+
+
+def _schema(header: Collection[str], origin: str) -> Schema:
+    plain = set(map(plain_name, header))
+    clock = next((name for name in CLOCKS if plain_name(name) in plain), None)
+    if clock is None:
+        raise InputError(f"{origin} has no times. Its header needs one of {', '.join(CLOCKS)}.")
+    return replace(_CHANNELS.also({clock: DATE if clock == "Date" else SECONDS}), may_be_empty=False)
+
+
+def _laps_in(table: pd.DataFrame) -> list[LoneLap]:
+    """Return one lap, or one for each driver and lap number that the table has."""
+    table = table.assign(SessionTime=table.filter(CLOCKS).iloc[:, 0]).dropna(subset="SessionTime")
+    if "Source" in table:
+        # At the rows of positions, FastF1 has made the speed and the pedals up.
+        table = table[table["Source"].str.lower() != "pos"]
+    whose = table.reindex(columns=list(_WHOSE)).astype(object).fillna("")
+    laps = []
+    for (car, driver, team, lap), own in table.groupby([whose[name] for name in _WHOSE], sort=False):
+        start, end = own["SessionTime"].min(), own["SessionTime"].max()
+        laps.append(LoneLap(own, start, end, str(driver), _whole(car), str(team), _whole(lap)))
+    return laps
+
+
+def _whole(cell: object) -> int | None:
+    return int(cell) if isinstance(cell, int | float) else None
+
+
+def _drivers(paths: Sequence[Path]) -> list[str]:
+    """Return the driver in each file's name: one of the line-up, any abbreviation, or else all of it."""
+    stems = [re.sub(r"(?i)(\.[a-z]+)+$", "", path.name) for path in paths]
+    words = [_NO_DRIVER.sub(" ", _LAP_IN_NAME.sub(" ", stem)) for stem in stems]
+    known, guessed = drivers_in(words, _ROSTER), drivers_in(words, {})
+    return [
+        next((name for name in names if name and not name.isdecimal()), names[0]) or plain_text(stem)
+        for *names, stem in zip(known, guessed, stems, strict=True)
+    ]
