@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.energy.along import DEPLOYING_KW, super_clipping
-from ersight.analysis.energy.estimate import Estimate
+from ersight.analysis.energy.estimate import Estimate, cautions
 from ersight.data.arrays import Array, only_if, present, rounded
 from ersight.data.measures.traces import STRAIGHT_KMH
 from ersight.data.physics import KMH
@@ -61,7 +61,8 @@ def budgets_of(estimate: Estimate) -> pd.DataFrame:
     table.attrs.update(
         title=estimate.event.title if estimate.event.event else estimate.event.circuit,
         session=estimate.event.session,
-        notes=list(estimate.notes),
+        notes=[str(note) for note in estimate.notes],
+        cautions=cautions(estimate.event),
         uncertainty=uncertainty(estimate.balanced),
         limits_mj=_limits_mj(estimate),
     )

@@ -48,7 +48,9 @@ def estimate_of(given: Race | LoneLaps, model: Model | None, physics: Physics | 
     """Return the estimate. Only a race uses the model, and without one it has no charge."""
     constants = physics_for(given.event, physics)
     if isinstance(given, LoneLaps):
-        return _of_lone_laps(replace(given, notes=(*given.notes, *_cautions(given.event))), constants)
+        for caution in cautions(given.event):
+            log.warning("%s", caution)
+        return _of_lone_laps(given, constants)
     check_samples(given)
     if not given.event.is_race:
         # The laps that count in such a session are the ones that empty the store, so they cannot balance.
@@ -75,19 +77,15 @@ def _of_lone_laps(lone: LoneLaps, physics: Physics) -> Estimate:
     return Estimate(along_laps(lone, physics), samples, files, lone.event, physics, False, lone.notes)
 
 
-def _cautions(event: Event) -> list[str]:
-    """Return a note on laps that the 2026 rules may not describe, after logging it."""
+def cautions(event: Event) -> list[str]:
+    """Return a warning on laps that the event's 2026 rules may not describe."""
     if event.year is not None and event.year < RULES_YEAR:
-        note = (
+        return [
             f"These laps are from {event.year}, before the {RULES_YEAR} rules. "
             "Such a car has no 350 kW motor, so its budget means nothing."
-        )
-    elif not event.circuit:
-        note = "Nothing says which event the laps are from, so the usual rules apply. Name it with --event."
-    else:
-        return []
-    log.warning("%s", note)
-    return [note]
+        ]
+    unknown = "Nothing says which event the laps are from, so the usual rules apply. Name it with --event."
+    return [] if event.circuit else [unknown]
 
 
 def _by_lap(race: Race, rows: Columns) -> list[Columns]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.energy.along import Along
-from ersight.data.arrays import Array, columns_of, first_known
+from ersight.data.arrays import Array, columns_of, first_known, ratio
 from ersight.data.measures.baseline import LENGTH_TOLERANCE, SLOW_SECTOR
 from ersight.data.measures.grid import CELLS, running_total
 from ersight.data.measures.ledger.accounts import Ledger, charge_along, with_holes_filled
@@ -18,7 +18,7 @@ from ersight.data.measures.ledger.motor import motor_of
 from ersight.data.measures.ledger.plateaus import car_of, dwell_seconds, pooled
 from ersight.data.measures.ledger.wheels import Road, road_of, wheels_of
 from ersight.data.measures.ledger.work import Work, work_in
-from ersight.data.measures.memory import Memories, TableMemory, mean_so_far
+from ersight.data.measures.memory import Memories, TableMemory
 from ersight.data.measures.table import View
 from ersight.data.measures.traces import Traces
 from ersight.data.physics import Physics
@@ -66,7 +66,9 @@ def along_laps(lone: LoneLaps, physics: Physics) -> Along:
     motor = motor_of(work, wheels, car, np.full(len(at_speed), EFFICIENCY), physics)
     flows = motor.flows_mj(work)
     seen = np.stack([flows.spent, flows.super_clipped + flows.assumed], axis=1)
-    usual = mean_so_far(memories.field, "flows", seen, at_speed)
+    sampled = (work.known_seconds / work.seconds)[:, None]
+    usual = ratio(*(memories.field.total("flows", cells, at_speed) for cells in (seen, sampled)))
+    usual = first_known(usual, 0.0)
     ledger = Ledger(car, motor, *with_holes_filled(work, seen, usual))
     view = View(rows, Traces.blank(len(at_speed)), work, memories)
     return Along(view, ledger, _centred_charge(ledger, physics.store_mj))

@@ -52,6 +52,7 @@ def write_lap_page(comparison: Comparison, path: PathLike) -> None:
         store_mj=comparison.store_mj,
         balanced=comparison.balanced,
         uncertainty=budgets.attrs["uncertainty"],
+        cautions=budgets.attrs["cautions"],
         notes=budgets.attrs["notes"],
     )
 

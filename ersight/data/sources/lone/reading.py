@@ -57,7 +57,7 @@ def read_laps(source: LapSource, event: str | None = None) -> Race | LoneLaps:
 def check_lap_output(source: LapSource, out: PathLike, *suffixes: str) -> str:
     """Return what `check_output` does, for a source that may have several parts."""
     inputs = [one for part in _parts(source) for one in (part, *_lap_files(part))]
-    return [check_output(one, out, *suffixes) for one in inputs][0]  # noqa: RUF015 - each one is checked
+    return {check_output(one, out, *suffixes) for one in inputs}.pop()
 
 
 def _parts(source: LapSource) -> list[Any]:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from ersight.data.arrays import columns_of
+from ersight.data.cleaning.feed import complete
 from ersight.data.errors import InputError
 from ersight.data.files.cells import DATE, SECONDS, TEXT, plain_text
 from ersight.data.files.formats import header_of, read_file
@@ -19,10 +21,8 @@ from ersight.data.sources.lone.line_up import LINE_UP
 
 CLOCKS = ("SessionTime", "SessionTime_seconds", "Time", "Time_seconds", "Date")
 """The first of these that a table has is its clock. Only that one is read, so the others can do no harm."""
-_WHOSE = ("DriverNumber", "Driver", "Team", "LapNumber")
-_CHANNELS = CAR_DATA.without("DriverNumber", "SessionTime").also(
-    {"Source": TEXT, **{name: LAPS.kinds[name] for name in _WHOSE}}
-)
+_WHOSE = Schema({name: LAPS.kinds[name] for name in ("DriverNumber", "Driver", "Team", "LapNumber")}, ())
+_CHANNELS = CAR_DATA.without("DriverNumber", "SessionTime").also({"Source": TEXT, **_WHOSE.kinds})
 _DAYS = Schema({"Date": TEXT}, ("Date",), may_be_empty=True)
 _LAP_IN_NAME = re.compile(r"(?i)(?<![a-z])lap[\W_]?([1-9]\d{0,2})(?!\d)")
 _ROSTER = roster_of(*zip(*((entry.number, entry.driver) for entry in LINE_UP.values()), strict=True))
@@ -77,16 +77,18 @@ def _laps_in(table: pd.DataFrame) -> list[LoneLap]:
     if "Source" in table:
         # At the rows of positions, FastF1 has made the speed and the pedals up.
         table = table[table["Source"].str.lower() != "pos"]
-    whose = table.reindex(columns=list(_WHOSE)).astype(object).fillna("")
+    whose = complete(table, _WHOSE)
     laps = []
-    for (car, driver, team, lap), own in table.groupby([whose[name] for name in _WHOSE], sort=False):
+    for (car, driver, team, lap), own in table.groupby(
+        list(columns_of(whose).values()), sort=False, dropna=False
+    ):
         start, end = own["SessionTime"].min(), own["SessionTime"].max()
         laps.append(LoneLap(own, start, end, str(driver), _whole(car), str(team), _whole(lap)))
     return laps
 
 
 def _whole(cell: object) -> int | None:
-    return int(cell) if isinstance(cell, int | float) else None
+    return int(cell) if isinstance(cell, float) and pd.notna(cell) else None
 
 
 def _drivers(paths: Sequence[Path]) -> list[str]:

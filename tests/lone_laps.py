@@ -1,0 +1,38 @@
+"""Laps of a point mass whose motor follows a script, written as FastF1 exports them."""
+
+import numpy as np
+import pandas as pd
+
+STEP, MASS_KG, ENGINE_KW, DRAG = 0.01, 803.0, 380.0, 0.6
+STRAIGHTS, CORNER_MS = 3, 45.0
+
+
+def drive(deploy=4.0, clip=5.0, super_clip=0.0, taken_kw=250, start=1000.0, date="2026-03-28 06:00"):
+    """Return a lap of equal straights. On each the motor gives 350 kW, then nothing, then takes some."""
+    speed, rows = CORNER_MS, []
+    for _ in range(STRAIGHTS):
+        for seconds, motor_kw in ((deploy, 350), (clip, 0), (super_clip, -taken_kw)):
+            for _ in range(round(seconds / STEP)):
+                rows.append((speed, 100, False))
+                force = 1000 * (ENGINE_KW + motor_kw) / speed - DRAG * speed**2 - 0.012 * 9.81 * MASS_KG
+                speed += STEP * force / (1.04 * MASS_KG)
+        while speed > CORNER_MS:
+            rows.append((speed, 0, True))
+            speed -= STEP * 25
+        rows += [(speed - 15 * np.sin(share), 40, False) for share in np.linspace(0, np.pi, 800)]
+    lap = pd.DataFrame(rows, columns=["Speed", "Throttle", "Brake"])
+    turning = lap.Throttle == 40
+    way = (10 * STEP * lap.Speed * np.exp(2j * np.pi * turning.cumsum() / turning.sum())).cumsum().to_numpy()
+    time = pd.to_timedelta((lap.index * STEP).round(3), unit="s")
+    lap = lap.assign(Speed=(3.6 * lap.Speed).round(), Source="car", X=way.real, Y=way.imag)
+    lap = lap.assign(
+        Time=time, SessionTime=time + pd.Timedelta(seconds=start), Date=time + pd.Timestamp(date)
+    )
+    return lap[::25].reset_index(drop=True)
+
+
+def write_laps(folder, **laps):
+    folder.mkdir(parents=True, exist_ok=True)
+    for driver, lap in laps.items():
+        lap.to_csv(folder / f"{driver}_fastest_lap_telemetry.csv", index=False)
+    return folder
