@@ -6,7 +6,7 @@ PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench validation coverage four-races policy-study pictures model install-check
+.PHONY: demo test lint format bench validation laps-study coverage four-races policy-study pictures model install-check
 
 demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
@@ -30,6 +30,9 @@ bench: $(VENV)/.bench
 
 validation: $(VENV)/.base
 	$(BIN)/python -m studies.validation "$(RACES)"
+
+laps-study: $(VENV)/.base
+	$(BIN)/python -m studies.laps "$(ERSIGHT_TEST_DATA)"
 
 coverage: $(VENV)/.base
 	$(BIN)/python -m studies.coverage

@@ -30,6 +30,7 @@ PAGE = "evidence/laps.md"
 SESSIONS = ("qualifying", "race")
 CONTROLS = ("2024-australia", "2024-britain-wet", "2025-china")
 LONG_RUNS = ("2026-australia", "2026-china", "2026-china-sprint", "2026-japan", "2026-bahrain-test")
+SIMULATED = ("australia", "barcelona", "belgium", "canada", "china", "hungary")
 MOST_LONE_LAPS = 150
 OVER_THE_CAP_KW = 300.0
 """250 kW at the wheels is about 270 from the store, and the estimate is noisy."""
@@ -137,11 +138,13 @@ def known_table(folders: list[Path]) -> pd.DataFrame:
             spent_mj=known["deployed_mj"], net_mj=known["deployed_mj"] - known["recovered_mj"]
         )
         laps = LoneLaps(tuple(cut_into_laps(race.laps, race.car_data, "AlignedTime")), Event())
-        for way, source in zip(errors, (race, laps), strict=True):
+        sources: tuple[Race | LoneLaps, ...] = (race, laps)
+        for way, source in zip(errors, sources, strict=True):
             found = budgets_of(estimate_of(source, None, physics)).set_index(keys)
             names = ["spent_mj", "recovered_mj", "net_mj"]
             errors[way].append(found[names] - known[names])
     table = pd.DataFrame({way: (pd.concat(parts) ** 2).mean() ** 0.5 for way, parts in errors.items()})
+    table.index = pd.Index(["Spent", "Recovered", "Net"])
     return table.T.map("{:.2f}".format).reset_index(names="Laps")
 
 
@@ -166,7 +169,7 @@ def main(data: Path) -> None:
     publish(PAGE, "super-clipping", pd.DataFrame(clipping))
     publish(PAGE, "windows", pd.DataFrame(capped))
     publish(PAGE, "balance", balance_table({name: races[name] for name in LONG_RUNS}))
-    publish(PAGE, "known", known_table(sorted(filter(Path.is_dir, (data / "outside").iterdir()))))
+    publish(PAGE, "known", known_table([data / "outside" / name for name in SIMULATED]))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ Laps = Annotated[
     list[Path],
     typer.Argument(
         help="A session's folder or recording; or files of one lap's telemetry each, or a folder of them.",
-        metavar="SOURCE...",
         show_default=False,
     ),
 ]
