@@ -52,7 +52,7 @@ def traces_figure(comparison: Comparison, laps: Sequence[int]) -> Any:
                 hovertemplate=reading,
             )
         zero = {"zerolinecolor": MUTED} if name in ("behind", "MotorKW") else {}
-        span = {"rangemode": "tozero"} if name == "ChargeMJ" else {}
+        span = {"range": [0, 1.05 * comparison.store_mj]} if name == "ChargeMJ" else {}
         figure.layout[f"yaxis{axis}"] = {"domain": domain, "fixedrange": True, "nticks": 6, **zero, **span}
         figure.add_annotation(_note(headings[name], x=0, y=domain[1], xref="paper", xanchor="left"))
     distance = {"title": {"text": "Metres from the timing line"}, "anchor": f"y{len(_PANELS)}"}
@@ -70,7 +70,7 @@ def traces_figure(comparison: Comparison, laps: Sequence[int]) -> Any:
 
 def map_figure(comparison: Comparison, phase: Array | str, *, legend: bool = True) -> Any:
     """Return the circuit coloured by a lap's phases, or None if no lap has positions."""
-    return track_map(comparison.outline.assign(Phase=phase), 320, legend=legend)
+    return track_map(comparison.outline.assign(Phase=phase), legend=legend)
 
 
 def by_team(comparison: Comparison) -> pd.DataFrame:
@@ -118,10 +118,10 @@ def budgets_figure(comparison: Comparison) -> Any:
     ticks = np.arange(-20, 21, 2)
     return styled(
         figure,
-        int(_ROW_PX * (y[-1] + 1)) + 96,
+        int(_ROW_PX * (y[-1] + 1)) + 110,
         barmode="overlay",
         xaxis={
-            "title": {"text": "← recovered · MJ · spent →"},
+            "title": {"text": "← recovered · MJ · spent →", "font": {"size": 11}},
             "tickvals": ticks,
             "ticktext": np.abs(ticks),
             "tickangle": 0,

@@ -63,13 +63,15 @@ def test_choosing_changes_the_view_and_its_address(page):
 
 def test_an_address_opens_its_view(page):
     page.evaluate("location.hash = 'lap=ANT+lap+1&lap=nobody&lap=RUS+lap+2&from=500&to=900'")
-    expect(page.locator("#traces .legendtext")).to_have_text(["ANT lap 1", "RUS lap 2"])
+    expect(page.locator("#traces .infolayer .legendtext")).to_have_text(["ANT lap 1", "RUS lap 2"])
     assert page.evaluate("document.getElementById('traces').layout.xaxis.range") == [500, 900]
+    page.locator("#traces .nsewdrag").first.dblclick(force=True)
+    page.wait_for_function("location.hash === '#lap=ANT+lap+1&lap=RUS+lap+2'")
 
 
 def test_names_stay_text(page):
     page.locator(".card .driver").last.select_option(MARKUP)
-    expect(page.locator("#traces .legendtext").last).to_have_text(f"{MARKUP} lap 1")
+    expect(page.locator("#traces .infolayer .legendtext").last).to_have_text(f"{MARKUP} lap 1")
     expect(page.locator("#story")).to_contain_text(MARKUP)
     assert page.locator("main img, main a").count() == 0
     assert page.evaluate("window.ran") is None

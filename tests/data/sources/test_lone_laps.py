@@ -98,6 +98,13 @@ def test_a_mistake_is_named(source, event, message):
         read_laps(source, event)
 
 
+def test_a_broken_file_and_a_faulty_lap_are_named(tmp_path):
+    faulty = LAP.assign(Throttle=LAP.Throttle.mask(LAP.index < 80, 104))
+    notes = read_laps(write_laps(tmp_path, RUS=LAP, NOR=faulty, VER=LAP[["Speed"]])).notes
+    assert "Left out VER_fastest_lap_telemetry.csv" in notes[0]
+    assert "faulty in laps by NOR, so" in notes[1]
+
+
 def test_no_lap_is_overwritten_and_no_output_is_read_as_one(tmp_path):
     (file,) = write_laps(tmp_path, RUS=LAP).iterdir()
     with pytest.raises(InputError, match="part of the input"):

@@ -3,15 +3,17 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from ersight.data.cleaning.feed import complete
 from ersight.data.cleaning.lap_numbers import lap_spans
-from ersight.data.cleaning.samples import clean_samples
+from ersight.data.cleaning.samples import USUAL_LOSS, clean_samples
 from ersight.data.cleaning.units import samples_in_usual_units
 from ersight.data.errors import InputError, counted
+from ersight.data.notes import Routine
 from ersight.data.physics import KMH
 from ersight.data.race import CAR_DATA, RULES_YEAR, Event
 from ersight.data.sources.drivers import FIRST_MADE_UP_NUMBER
@@ -66,12 +68,15 @@ def clean_lone_laps(laps: Sequence[LoneLap], event: Event, origin: str) -> LoneL
     parts = [complete(lap.samples, CAR_DATA).assign(DriverNumber=place) for place, lap in enumerate(laps)]
     given, notes = samples_in_usual_units(pd.concat(parts or [complete(None, CAR_DATA)], ignore_index=True))
     sound, sample_notes = clean_samples(given, origin)
-    kept = []
+    # The other notes name cars, which here are only places in the list.
+    sample_notes = [note for note in sample_notes if isinstance(note, Routine)]
+    kept, holed = [], []
     for place, samples in sound.groupby("DriverNumber"):
         if len(samples) >= LEAST_SAMPLES:
             lap = laps[int(str(place))]
             kept.append(replace(lap, samples=samples.assign(AlignedTime=samples["SessionTime"])))
             _check_one_lap(kept[-1], origin)
+            holed.append(len(samples) < (1 - USUAL_LOSS) * len(lap.samples))
     if not kept:
         raise InputError(
             f"{origin} has no lap with {LEAST_SAMPLES} sound samples. {' '.join([*sample_notes, ''])}"
@@ -80,6 +85,11 @@ def clean_lone_laps(laps: Sequence[LoneLap], event: Event, origin: str) -> LoneL
     if len(kept) < len(laps):
         notes.append(f"Left out {counted(len(laps) - len(kept), 'lap')} with hardly any sound samples.")
     named = _named(kept, event)
+    if drivers := sorted({lap.driver for lap in compress(named, holed)}):
+        notes.append(
+            f"Over {USUAL_LOSS:.0%} of the samples were faulty in laps by {', '.join(drivers)}, "
+            "so those budgets are less sure."
+        )
     return LoneLaps(tuple(_numbered(named)), event, (*notes, *sample_notes))
 
 

@@ -49,6 +49,7 @@ def read_laps(source: LapSource, event: str | None = None) -> Race | LoneLaps:
         laps, events = [*laps, *found], [*events, held_at]
     origin = str(parts[0]) if len(parts) == 1 and files[0] else "The telemetry"
     lone = clean_lone_laps(laps, _at(_common(events), named), origin)
+    lone = replace(lone, notes=(*_left_out(parts, files), *lone.notes))
     for note in lone.notes:
         log.warning("%s", note)
     return lone
@@ -91,6 +92,15 @@ def _lap_files(part: object) -> list[Path]:
         return files
     folders = [path for path in inside if path.is_dir() and not find_layout(path).files("laps")]
     return [path for folder in folders for path in list_folder(folder) if _holds_samples(path)]
+
+
+def _left_out(parts: Sequence[Any], files: Sequence[Sequence[Path]]) -> list[str]:
+    """Return a note on the tables beside a folder's laps that are no laps, as a broken export would be."""
+    read = {file for part, own in zip(parts, files, strict=True) for file in own if file != Path(part)}
+    beside = (path for folder in sorted({file.parent for file in read}) for path in list_folder(folder))
+    tables = (path for path in beside if ".csv" in path.suffixes and not path.name.startswith("."))
+    names = ", ".join(path.name for path in tables if path not in read)
+    return [f"Left out {names}: a lap's file needs the columns Speed and Throttle."] if names else []
 
 
 def _holds_samples(path: Path) -> bool:

@@ -3,7 +3,8 @@
 
 // On a touch screen a drag must scroll the page, and Plotly's tool bar would cover the legend.
 const TOUCH = matchMedia("(pointer: coarse), (max-width: 600px)").matches;
-const CONFIG = { ...PLOT_CONFIG, displayModeBar: TOUCH ? false : "hover" };
+const CONFIG = { ...PLOT_CONFIG, displayModeBar: TOUCH ? false : "hover", doubleClick: "autosize", showTips: false };
+CONFIG.modeBarButtons = [["toImage", "autoScale2d"]];
 const MAP_HEIGHT_SHARE = 0.65;
 const ALIKE_MJ = 0.3;
 const STATUSES = { pit: "pit lap", neutralised: "safety car", start: "race start", invalid: "not a full lap at speed" };
@@ -145,7 +146,7 @@ async function share() {
   writeAddress();
   try {
     await navigator.clipboard.writeText(location.href);
-    byId("shared").textContent = "Copied. It works for anyone who can open this file at the same address.";
+    byId("shared").textContent = "Copied.";
   } catch {
     byId("shared").textContent = "Copy the link from the address bar.";
   }
