@@ -28,6 +28,7 @@ def with_position_rows(lap):
         lambda lap: lap.drop(columns=["Date", "Time", "SessionTime"]).assign(Time_seconds=SECONDS),
         lambda lap: lap.iloc[::-1, ::-1].rename(columns=str.lower),
         lambda lap: lap.assign(Date="28/03/2026 06:00", Throttle=lap.Throttle / 100),
+        lambda lap: lap.assign(Date=pd.NaT, SessionTime=pd.NaT),
         with_position_rows,
     ],
 )

@@ -1,8 +1,9 @@
 """A lap's telemetry as FastF1 gives it, in a file or a table."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -20,7 +21,7 @@ from ersight.data.sources.lone.laps import LoneLap
 from ersight.data.sources.lone.line_up import LINE_UP
 
 CLOCKS = ("SessionTime", "SessionTime_seconds", "Time", "Time_seconds", "Date")
-"""The first of these that a table has is its clock. Only that one is read, so the others can do no harm."""
+"""The first of these that a table has filled in is its clock. Later ones are not read, so do no harm."""
 _WHOSE = Schema({name: LAPS.kinds[name] for name in ("DriverNumber", "Driver", "Team", "LapNumber")}, ())
 _CHANNELS = CAR_DATA.without("DriverNumber", "SessionTime").also({"Source": TEXT, **_WHOSE.kinds})
 _DAYS = Schema({"Date": TEXT}, ("Date",), may_be_empty=True)
@@ -45,7 +46,7 @@ def laps_in_files(paths: Sequence[Path]) -> tuple[list[LoneLap], list[Event]]:
     laps, events = [], []
     for path, driver in zip(paths, _drivers(paths), strict=True):
         header = columns_in(path)
-        table = read_file(path, _schema(header, str(path)))
+        table = _timed(partial(read_file, path), header, str(path))
         number = _LAP_IN_NAME.search(path.name)
         for lap in _laps_in(table):
             named = lap.driver or lap.driver_number is not None
@@ -59,21 +60,24 @@ def laps_in_files(paths: Sequence[Path]) -> tuple[list[LoneLap], list[Event]]:
 def laps_in_table(cells: pd.DataFrame, origin: str) -> tuple[list[LoneLap], Event]:
     """Return the laps in a table of samples, and the event as far as its dates tell it."""
     cells = pd.DataFrame(cells).set_axis(pd.RangeIndex(1, len(cells) + 1))
-    table = parse_table(cells, _schema([str(name) for name in cells.columns], origin), origin)
+    table = _timed(partial(parse_table, cells, origin=origin), [str(name) for name in cells.columns], origin)
     return _laps_in(table), dated(Event(), map(str, cells.get("Date", ())))
 
 
-def _schema(header: Collection[str], origin: str) -> Schema:
+def _timed(read: Callable[[Schema], pd.DataFrame], header: Collection[str], origin: str) -> pd.DataFrame:
+    """Return the samples that have a time, with their clock as `SessionTime`."""
     plain = set(map(plain_name, header))
-    clock = next((name for name in CLOCKS if plain_name(name) in plain), None)
-    if clock is None:
-        raise InputError(f"{origin} has no times. Its header needs one of {', '.join(CLOCKS)}.")
-    return replace(_CHANNELS.also({clock: DATE if clock == "Date" else SECONDS}), may_be_empty=False)
+    for clock in (name for name in CLOCKS if plain_name(name) in plain):
+        table = read(
+            replace(_CHANNELS.also({clock: DATE if clock == "Date" else SECONDS}), may_be_empty=False)
+        )
+        if table[clock].notna().any():
+            return table.assign(SessionTime=table[clock]).dropna(subset="SessionTime")
+    raise InputError(f"{origin} has no times. It needs one of the columns {', '.join(CLOCKS)}.")
 
 
 def _laps_in(table: pd.DataFrame) -> list[LoneLap]:
     """Return one lap, or one for each driver and lap number that the table has."""
-    table = table.assign(SessionTime=table.filter(CLOCKS).iloc[:, 0]).dropna(subset="SessionTime")
     if "Source" in table:
         # At the rows of positions, FastF1 has made the speed and the pedals up.
         table = table[table["Source"].str.lower() != "pos"]
