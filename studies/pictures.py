@@ -15,7 +15,7 @@ import ersight
 DOCS = Path(__file__).parent.parent / "docs"
 WIDTH_PIXELS, MARGIN_PIXELS = 1100, 12
 PICTURES = {
-    "race-page.png": ("h1", "#moments .moments"),
+    "race-page.png": ("header", "#moments .moments"),
     "race-charge.png": ("#charge-view .chart", "#charge-view .chart"),
     "race-duel.png": ("#duel-view .caption", "#duel-view .chart"),
 }

@@ -27,7 +27,7 @@ _NUMBERS = (
     *("gap_behind", "wear", "unseen", "spent_mj", "recovered_mj", "soc_mj"),
     *OBSERVABLES,
 )
-_FLAGS = ("observed", "trap", "telemetry", "pit_stop")
+_FLAGS = ("observed", "trap", "telemetry", "pit_stop", "wet")
 _TEXTS = ("status", "compound", "action", "reason")
 
 
@@ -100,7 +100,7 @@ class Board:
     @cached_property
     def measured(self) -> Array:
         """Return where the charge rests on the car's own data, on a dry track."""
-        return np.asarray((self["unseen"] < MOST_UNSEEN) & (self["status"] != WET))
+        return np.asarray((self["unseen"] < MOST_UNSEEN) & (self["status"] != WET) & ~self["wet"])
 
     @cached_property
     def traced(self) -> Array:

@@ -13,6 +13,7 @@ from ersight.analysis.race_page.profiles import Profiles, profiles_of
 from ersight.data.arrays import columns_of
 from ersight.data.measures.table import KEYS, OBSERVABLES
 from ersight.data.observe import observe
+from ersight.data.race import Event
 from ersight.data.rules import physics_for
 from ersight.data.sources.reading import Source, is_table, read_race
 from ersight.inference.beliefs import infer
@@ -37,7 +38,8 @@ class Content:
     moments: list[Moment]
     profiles: Profiles | None
     track_status: pd.DataFrame | None
-    """None if the source is an observation table."""
+    event: Event | None
+    """These two are None if the source is an observation table."""
     model: Model
     policy: Policy
 
@@ -76,6 +78,7 @@ def analyse(source: Source, model: Model, policy: Policy, truth: pd.DataFrame | 
         find_moments(board, fights),
         profiles,
         None if race is None else race.track_status,
+        None if race is None else race.event,
         model,
         policy,
     )

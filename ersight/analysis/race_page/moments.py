@@ -113,16 +113,16 @@ def _evidence(board: Board, passer: int, passed: int, step: int, occasion: str) 
     """Return what the estimates say of a pass, and how much of that speaks for energy as its cause."""
     if not board.speaks_of_energy:
         return [], 0
-    states = ((passer, "p_high", "spending"), (passed, "p_derate", "out of energy"))
+    states = ((passer, "p_high", "was probably spending"), (passed, "p_derate", "probably ran out of energy"))
     seen = [
-        f"{board.names[car]} was probably {state} ({words.percent(board[column][car, step])})."
+        f"{board.names[car]} {state} in that sector ({words.percent(board[column][car, step])})."
         for car, column, state in states
         if board.traced[car, step] and board[column][car, step] >= PROBABLY
     ]
     if not board.has_charge:
         return seen, len(seen)
     comparison, sureness = compare_charges(board, passer, passed, step, occasion)
-    return [*seen, comparison], sureness + len(seen)
+    return [comparison, *seen], sureness + len(seen)
 
 
 def _empties(board: Board, car: int) -> Iterator[Moment]:
@@ -134,13 +134,13 @@ def _empties(board: Board, car: int) -> Iterator[Moment]:
         facts = []
         if (starved := board["starved_seconds"][car, step]) > 0:
             facts.append(f"The motor gave next to nothing for {starved:.1f} s where it usually pulls hard.")
-        if chased := bool((gap := board["gap_behind"][car, step]) < CLOSE_SECONDS):
-            facts.append(f"A car was {gap:.1f} s behind as the sector began.")
+        if chased := bool(board["gap_behind"][car, step] < CLOSE_SECONDS):
+            facts.append("Another car was close behind.")
         if len(steps) > 1:
-            facts.append(f"It is one of {len(steps)} such sectors.")
+            facts.append(f"It probably happened {words.times(len(steps))} in the race.")
         weight = (1 + chased) * chance[step] * _prominence(board, car, step)
         address = words.address("lap", name, board.lap_of(step))
-        yield Moment(EMPTY, step, what, " ".join(facts), (), address, weight)
+        yield Moment(EMPTY, step, what, " ".join(facts), ((car, max(step - 1, 0)),), address, weight)
 
 
 def _stake(board: Board, car: int, step: int) -> str:

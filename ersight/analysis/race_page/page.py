@@ -39,7 +39,7 @@ def write_race_page(content: Content, path: PathLike, against_truth: str = "") -
         against_truth=against_truth,
         moments=[_card(board, moment) for moment in first_moments],
         other_moments=other_moments,
-        cautions=provenance.cautions(board, from_table=content.track_status is None),
+        cautions=provenance.cautions(board, content.event),
         modes=[(MODE_NAMES[mode], drawing.FILLS[mode], words.MODE_MEANINGS[mode]) for mode in MODES],
         phases=[(name, PHASE_COLOURS[name], meaning) for name, meaning in PHASE_MEANINGS.items()],
         drivers=list(zip(board.names, board.teams, strict=True)),

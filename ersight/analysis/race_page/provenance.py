@@ -6,20 +6,24 @@ import numpy as np
 
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.board import Board
-from ersight.data.race import RULES_YEAR
+from ersight.data.race import RULES_YEAR, Event
 from ersight.data.sectors import WET
 from ersight.model.hmm import Model
 from ersight.policy.store import Policy
 
 
-def cautions(board: Board, *, from_table: bool) -> list[str]:
+def cautions(board: Board, event: Event | None) -> list[str]:
     """Return what a reader must know before any figure."""
-    found = []
+    found, from_table = [], event is None
     traced, cars = int(board["telemetry"].any(axis=1).sum()), len(board.numbers)
     if board.before_the_rules:
         found.append(
             f"This season is before {RULES_YEAR}, and its cars had no such battery. The charge means "
             "nothing, and the modes are a control: what the model reads into ordinary driving."
+        )
+    if event is not None and not event.is_race:
+        found.append(
+            f"This session is {event.session}, and the model assumes a race. Doubt all of this page."
         )
     if board.preset == "paper":
         found.append(

@@ -29,13 +29,14 @@ def session(tmp_path_factory):
     race = replace(race, laps=laps, event=replace(race.event, event=MARKUP), notes=(MARKUP,))
     path = tmp_path_factory.mktemp("browser") / "race.html"
     report(race, out=path)
+    report(race, model="field", out=path.with_name("field.html"))
     faults = []
     expect.set_options(timeout=PATIENCE_MS)
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=BROWSER, args=QUIET)
         page = browser.new_page(viewport=DESKTOP, offline=True)
         page.set_default_timeout(PATIENCE_MS)
-        own = (path.as_uri(), "data:", "blob:")
+        own = (path.parent.as_uri(), "data:", "blob:")
         page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
@@ -165,3 +166,12 @@ def test_the_page_fits_a_phone(page):
     page.set_viewport_size(PHONE)
     page.wait_for_function(f"document.documentElement.scrollWidth <= {PHONE['width']}")
     page.set_viewport_size(DESKTOP)
+
+
+def test_without_a_battery_the_modes_lead(page):
+    page.goto(page.url.split("#")[0].replace("race.html", "field.html"))
+    page.wait_for_selector("body[data-ready]")
+    expect(page.locator("#cautions")).to_contain_text("modes and no charge")
+    expect(title(page, "overview")).to_be_visible()
+    assert page.locator("main .gauge, #charge-view").count() == 0
+    page.go_back()

@@ -214,7 +214,7 @@ def test_the_page_says_what_is_missing(race, written, tmp_path):
         (replace(race, car_data=race.car_data[:0]), {}, "No car has usable car data"),
         (replace(race, car_data=one_car), {}, "Only 1 of 5 cars has usable car data"),
         (ersight.observe(race), {"model": "paper"}, "confidently wrong"),
-        (race, {"model": "field"}, "modes and no charge"),
+        (replace(race, event=replace(race.event, session="Qualifying")), {}, "the model assumes a race"),
         (replace(race, event=replace(race.event, year=2025)), {}, "The charge means nothing"),
         (replace(race, laps=race.laps.assign(Compound="INTERMEDIATE")), {}, "The track was wet"),
         (bare, {}, "running order is unknown"),

@@ -217,7 +217,8 @@ async function start() {
     button.addEventListener("click", () => save(button.closest("figure").querySelector(".chart")));
   }
   // A chart that is drawn while folded away does not know its width.
-  byId("modes").addEventListener("toggle", () => byId("modes").open && showWhole("overview"), { once: true });
+  if (byId("modes").open) await showWhole("overview");
+  else byId("modes").addEventListener("toggle", () => showWhole("overview"), { once: true });
   for (const name of ["truth", "charge", "teams"]) if (byId(`${name}-view`)) await showWhole(name);
   const [driver] = await Promise.all([showDriver(), byId("duel") && showDuel(), showTower()]);
   if (!TOUCH) driver?.on("plotly_click", ({ points: [point] }) => openLap(byId("driver").value, point.x));
