@@ -4,6 +4,7 @@ import pandas as pd
 
 from ersight.cli.summaries import new_table
 from ersight.cli.terminal import out, say
+from ersight.model.states import with_mode_names
 from ersight.policy.advice.names import names_of
 
 _SIMULATED = "Gains are measured in a simulated duel, not on a track."
@@ -42,5 +43,6 @@ def show_advice(table: pd.DataFrame) -> None:
         )
         clearest = (own["q_burn"] - own["q_harvest"])[burns].nlargest(_SHOWN_SECTORS)
         for row in own.loc[clearest.index.sort_values()].to_dict("records"):
-            say(f"  Lap {row['lap']:>2}, after sector {row['sector']}  {row['rival']:<3}  {row['reason']}")
+            reason = with_mode_names(row["reason"])
+            say(f"  Lap {row['lap']:>2}, after sector {row['sector']}  {row['rival']:<3}  {reason}")
     say(f"Shown are the clearest cases for burning. {_SIMULATED}")

@@ -13,7 +13,7 @@ from ersight.cli.terminal import GAUGE_STYLE, gauge, printable
 from ersight.data.physics import Physics
 from ersight.data.sectors import LONGEST_SECTOR_SECONDS
 from ersight.inference.belief_table import MODE_COLUMNS
-from ersight.model.states import MODE_NAMES, MODES
+from ersight.model.states import MODE_NAMES, MODES, with_mode_names
 from ersight.policy.advice.reasons import FAR_SECONDS
 
 Row = Mapping[Any, Any]
@@ -106,4 +106,6 @@ def _mode_bar(row: Row) -> Text:
 
 def _advice(row: Row) -> Text:
     behind = f" behind {row['rival']}" if row["rival"] and not row["gap_ahead"] > FAR_SECONDS else ""
-    return Text.assemble((f"{row['driver']}{behind}: {row['action'].upper()}. ", "bold"), str(row["reason"]))
+    return Text.assemble(
+        (f"{row['driver']}{behind}: {row['action'].upper()}. ", "bold"), with_mode_names(str(row["reason"]))
+    )

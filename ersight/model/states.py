@@ -23,6 +23,11 @@ That is the same as an emission on the transition from available to spent, and n
 """
 
 
+def with_mode_names(reason: str) -> str:
+    """Return a reason for advice as a person reads it. Its column keeps "high (61%)", for programs."""
+    return reason.replace(" high (", f" {MODE_NAMES['high']} (")
+
+
 def fold(belief: Array) -> Array:
     """Return beliefs `[..., states]` as `[..., mode, override, tyre]`, with "active" counted as spent."""
     by_part = belief.reshape(*belief.shape[:-1], len(MODES), -1, len(TYRES))

@@ -24,7 +24,7 @@ from ersight.inference.fitting.heldout import RELIABLE_K, HeldOut, Split, held_o
 from ersight.inference.fitting.nuts import Sampling
 from ersight.model.hmm import Model
 from ersight.model.stateless import without_states
-from ersight.model.states import MODES
+from ersight.model.states import MODE_NAMES, MODES
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 TABLE_FILE = "comparison.csv"
@@ -173,7 +173,10 @@ def _write_report(path: Path, table: pd.DataFrame, preset: str, hold_out: str) -
     for row in correlations.head(len(MODES)).to_dict("records"):
         errors = {"array": [row["high"] - row["estimate"]], "arrayminus": [row["estimate"] - row["low"]]}
         forest.add_scatter(
-            x=[row["estimate"]], y=[row["mode"]], error_x=errors, marker_color=MODE_COLOURS[row["mode"]]
+            x=[row["estimate"]],
+            y=[MODE_NAMES[row["mode"]]],
+            error_x=errors,
+            marker_color=MODE_COLOURS[row["mode"]],
         )
     sections = [
         Section(
@@ -187,7 +190,7 @@ def _write_report(path: Path, table: pd.DataFrame, preset: str, hold_out: str) -
             "Each mode's correlation",
             "Between trap speed and sector time, after all else in the model, with 90% intervals.",
             [forest.update_yaxes(autorange="reversed")],
-            correlations.round(3),
+            correlations.round(3).replace({"mode": MODE_NAMES}),
         ),
         Section(
             "What independence does to confidence",

@@ -165,7 +165,7 @@ def test_a_duel_shows_what_advise_says(race, written):
     advice = advise(race).set_index(["driver", "lap", "sector"])
     for where, behind, _, action, _, reason in unpack(page, "duels")[0]["table"][1:]:
         row = advice.loc[(behind, *map(int, re.findall(r"\d+", where)))]
-        assert (action.lower(), reason) == (row["action"], row["reason"])
+        assert (action.lower(), reason) == (row["action"], row["reason"].replace("high", "spending"))
     assert len(found.duels) == len(unpack(page, "duels"))
 
 

@@ -13,6 +13,7 @@ from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.charge import charge_axis, charge_traces
 from ersight.analysis.race_page.views.drawing import FIXED_AXIS, Json, View
 from ersight.data.arrays import Array
+from ersight.model.states import with_mode_names
 from ersight.model.transitions import CLOSE_SECONDS
 from ersight.policy.advice.reasons import CLOSE_CALL_PLACES
 from ersight.policy.duel.rules import ACTIONS, BURN
@@ -133,7 +134,7 @@ def _advice(board: Board, fight: Fight, lines: Array) -> Json:
     at = (fight.behind, fight.steps)
     close_call = np.abs(board["q_burn"][at] - board["q_harvest"][at]) < CLOSE_CALL_PLACES
     texts = [
-        (f"To {board.names[car]}: {board['action'][car, step]} next", *board["reason"][car, step].split("; "))
+        (f"To {board.names[car]}: {board['action'][car, step]} next", *_reason(board, car, step).split("; "))
         for car, step in zip(*at, strict=True)
     ]
     marker = {"size": 7, "color": [faded(INK, 0.3) if unsure else INK for unsure in close_call]}
@@ -141,6 +142,10 @@ def _advice(board: Board, fight: Fight, lines: Array) -> Json:
     return drawing.markers(
         "Advice", lines, rows, marker, yaxis="y4", showlegend=False, **drawing.hover(texts)
     )
+
+
+def _reason(board: Board, car: int, step: int) -> str:
+    return with_mode_names(board["reason"][car, step])
 
 
 def _story(board: Board, fight: Fight) -> str:
@@ -197,6 +202,6 @@ def _sectors(board: Board, fight: Fight) -> list[list[str]]:
             then = "Passed" if passes[k + 1] else words.number(gaps[k + 1] - gaps[k], "+z.2f", "s")
         gap, action = words.number(gaps[k], ".2f", "s"), board["action"][car, step].title()
         table.append(
-            [words.place(board, step), board.names[car], gap, action, then, board["reason"][car, step]]
+            [words.place(board, step), board.names[car], gap, action, then, _reason(board, car, step)]
         )
     return table
