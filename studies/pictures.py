@@ -15,7 +15,7 @@ import ersight
 DOCS = Path(__file__).parent.parent / "docs"
 WIDTH_PIXELS, MARGIN_PIXELS = 1100, 12
 PICTURES = {
-    "race-page.png": ("header", "#moments .moments"),
+    "race-page.png": ("header", "#moments .aside"),
     "race-charge.png": ("#charge-view .chart", "#charge-view .chart"),
     "race-duel.png": ("#duel-view .caption", "#duel-view .chart"),
 }
@@ -32,7 +32,7 @@ def main(race: str) -> None:
         page = browser.new_page(viewport={"width": WIDTH_PIXELS, "height": 900}, offline=True)
         page.goto(path.as_uri())
         page.wait_for_selector("body[data-ready]")
-        page.add_style_tag(content="nav, .tools { display: none !important; }")
+        page.add_style_tag(content="nav, .tools, details { display: none !important; }")
         for name, (first, last) in PICTURES.items():
             _save(page, first, last, DOCS / name)
             print(f"docs/{name}: {(DOCS / name).stat().st_size / 1000:.0f} kB")

@@ -79,7 +79,9 @@ def _draw(frames: Iterable["Frame"]) -> None:
     from ersight.cli.tower import Row, latest_sectors, tower
 
     latest: dict[int, Row] = {}
-    with Live(Text("Starting.", "dim"), console=terminal.out, auto_refresh=False) as screen:
+    # Outside the live screen, or the first note would run on from it.
+    terminal.say("Starting.", "dim")
+    with Live(console=terminal.out, auto_refresh=False) as screen:
         for frame in frames:
             latest = latest_sectors(latest, frame.sectors.to_dict("records"))
             notices = [Text(terminal.printable(frame.notice), "bold")] if frame.notice else []

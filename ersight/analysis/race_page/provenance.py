@@ -45,7 +45,7 @@ def cautions(board: Board, event: Event | None) -> list[str]:
         who = f"Only {traced} of {cars} cars {'has' if traced == 1 else 'have'}" if traced else "No car has"
         found.append(
             f"{who} usable car data. {'For the others, beliefs' if traced else 'Beliefs'} rest on timing "
-            "alone, which cannot tell derate from harvest or show a trap."
+            "alone, which cannot tell derate from harvest."
             + " Their charge is little more than a guess, and is drawn grey, hatched or dotted."
             * board.has_charge
         )

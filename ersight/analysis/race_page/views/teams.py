@@ -56,6 +56,8 @@ def teams_view(board: Board) -> View:
         )
     budgets = [(name, only_if(traced, SECTORS * means[column])) for name, column in _PER_LAP]
     budgets = [(name, values) for name, values in budgets if np.isfinite(values).any()]
+    if np.isfinite(means["spent_mj"][traced]).any():
+        caption += " In the long run a car spends what it recovers, so a gap between the two below is error."
     table = [["In a racing lap", *(name for name, _ in budgets)]]
     table += [
         [team, *(words.number(values[k], ".1f", "") for _, values in budgets)] for k, team in enumerate(teams)
