@@ -12,7 +12,7 @@ from ersight.data.race import RULES_YEAR
 from ersight.data.rules import rules_for
 from ersight.data.sectors import CLEAN, SECTORS
 
-RACE_SD_MJ, LONE_SD_MJ = 0.9, 1.7
+RACE_SD_MJ, LONE_SD_MJ = 1.2, 1.7
 """How far a lap's net lies from zero in real races, with the race's calibration and without it. Some of
 that is real, so each is an upper bound on the error. docs/evidence/laps.md has the figures."""
 MOST_UNSEEN = 0.5

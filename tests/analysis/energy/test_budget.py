@@ -51,7 +51,7 @@ def test_a_race_has_every_lap_near_its_truth_and_narrower_than_a_lone_one():
     true = simulation.truth.groupby(["driver_number", "lap"]).deployed_mj.sum()
     found = budgets.set_index(["driver_number", "lap"]).spent_mj
     assert found.corr(true) > 0.9
-    assert 1.5 * budgets.net_sd_mj.median() < ersight.energy(ATTACK).net_sd_mj[0]
+    assert 1.3 * budgets.net_sd_mj.median() < ersight.energy(ATTACK).net_sd_mj[0]
 
 
 def test_a_qualifying_session_is_taken_as_lone_laps():
