@@ -26,7 +26,7 @@ def opened(path):
         browser = driver.chromium.launch(executable_path=BROWSER, args=QUIET)
         page = browser.new_page(viewport=DESKTOP, offline=True)
         page.set_default_timeout(PATIENCE_MS)
-        own = (path.as_uri(), "data:", "blob:")
+        own = (path.parent.as_uri(), "data:", "blob:")
         page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))

@@ -1,11 +1,8 @@
 """The HTML file. Every view is drawn here, and the page's script only chooses which one to show."""
 
-import base64
-import gzip
-import json
-
 from ersight.analysis.energy.track_map import PHASE_COLOURS, PHASE_MEANINGS
 from ersight.analysis.pages.document import write_page
+from ersight.analysis.pages.packing import packed
 from ersight.analysis.race_page import fights, provenance, words
 from ersight.analysis.race_page.board import Board
 from ersight.analysis.race_page.content import Content
@@ -59,19 +56,19 @@ def _packs(content: Content, *, truth: bool) -> dict[str, str]:
     """Return the views, in parts that the script unpacks only when it needs them."""
     board = content.board
     packs = {
-        "overview": _packed(overview(board, content.track_status)),
-        "duels": _packed([duel_view(board, fight) for fight in content.fights]),
-        "tower": _packed({int(lap): tower(board, lap) for lap in board.laps}),
-        "teams": _packed(teams_view(board)),
+        "overview": packed(overview(board, content.track_status)),
+        "duels": packed([duel_view(board, fight) for fight in content.fights]),
+        "tower": packed({int(lap): tower(board, lap) for lap in board.laps}),
+        "teams": packed(teams_view(board)),
     }
     if board.has_charge:
-        packs["charge"] = _packed(charge_view(board, content.track_status))
+        packs["charge"] = packed(charge_view(board, content.track_status))
     if truth:
-        packs["truth"] = _packed(truth_view(board))
+        packs["truth"] = packed(truth_view(board))
     for car in range(len(board.numbers)):
         laps = {lap: lap_view(board, content.profiles, car, lap) for lap in board.laps_run(car)}
         first = telling_lap(board, car)
-        packs[f"car-{car}"] = _packed({"race": driver_view(board, car), "laps": laps, "firstLap": first})
+        packs[f"car-{car}"] = packed({"race": driver_view(board, car), "laps": laps, "firstLap": first})
     return packs
 
 
@@ -79,13 +76,3 @@ def _card(board: Board, moment: Moment) -> dict[str, object]:
     shown = moment.charges if board.has_charge and board.speaks_of_energy else ()
     gauges = [(board.names[car], found) for car, step in shown if (found := gauge(board, car, step))]
     return vars(moment) | {"lap": board.lap_of(moment.step), "gauges": gauges}
-
-
-def _packed(value: object) -> str:
-    """Return gzipped JSON as base64.
-
-    A driver's laps repeat nearly all of one figure, which gzip stores once. And no name in a user's
-    file can end the script element that holds base64.
-    """
-    text = json.dumps(value, default=vars, separators=(",", ":"), allow_nan=False)
-    return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()

@@ -1,24 +1,15 @@
 """The race page in headless Chromium. Every test also fails on a console error or a network request."""
 
 import re
-import shutil
 from dataclasses import replace
 
 import pytest
 
 import ersight
 from ersight.analysis.race_page.api import report
+from tests.browser import DESKTOP, MARKUP, PHONE, expect, needs_browser, opened
 
-playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-expect = playwright.expect
-
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="there is no Chromium on PATH")
-
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-PATIENCE_MS = 60_000
-MARKUP = '</script><img src=x onerror="window.ran=1"><a href="#x">&amp;%{y}{{7*7}}'
-DESKTOP, PHONE = {"width": 1100, "height": 900}, {"width": 360, "height": 740}
+pytestmark = needs_browser
 
 
 @pytest.fixture(scope="module")
@@ -30,20 +21,8 @@ def session(tmp_path_factory):
     path = tmp_path_factory.mktemp("browser") / "race.html"
     report(race, out=path)
     report(race, model="field", out=path.with_name("field.html"))
-    faults = []
-    expect.set_options(timeout=PATIENCE_MS)
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=BROWSER, args=QUIET)
-        page = browser.new_page(viewport=DESKTOP, offline=True)
-        page.set_default_timeout(PATIENCE_MS)
-        own = (path.parent.as_uri(), "data:", "blob:")
-        page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.goto(path.as_uri())
-        page.wait_for_selector("body[data-ready]")
-        yield page, faults
-        browser.close()
+    with opened(path) as found:
+        yield found
 
 
 @pytest.fixture

@@ -11,11 +11,7 @@ const byId = (id) => document.getElementById(id);
 const packs = new Map();
 
 function unpack(name) {
-  if (!packs.has(name)) {
-    const bytes = Uint8Array.from(atob(byId(`pack-${name}`).textContent), (letter) => letter.charCodeAt(0));
-    const json = new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"));
-    packs.set(name, new Response(json).json());
-  }
+  if (!packs.has(name)) packs.set(name, unpacked(byId(`pack-${name}`)));
   return packs.get(name);
 }
 
