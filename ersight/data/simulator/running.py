@@ -4,19 +4,22 @@ All cars advance together in distance, each with its own clock. So they reach a 
 same step, a gap is a difference of clocks, and a pass is two clocks crossing.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ersight.data.arrays import Array
 from ersight.data.physics import KMH, Physics
+from ersight.data.sectors import SECTORS
 from ersight.data.simulator import air, control
 from ersight.data.simulator.cars import draw_cars, driven_ceiling_ms
 from ersight.data.simulator.circuits import STEP_M, Circuit, Track, lay_out
 from ersight.data.simulator.deployment import motor_map_kw, sustainable_plan
 from ersight.data.simulator.engine import CLOSED_WING_DRAG, KJ_PER_MJ, Machines, drive
 from ersight.data.simulator.record import LAP_FIELDS, SECTOR_FIELDS, STEP_FIELDS, Record
-from ersight.data.simulator.strategy import Drivers
+from ersight.data.simulator.strategy import Drivers, Plan
 from ersight.data.simulator.traffic import Queue, set_apart_s
 from ersight.data.simulator.tyres import Tyres
 
@@ -31,13 +34,32 @@ NEUTRAL_WEAR = 0.3
 """Of the usual tyre wear, behind the safety car."""
 
 
+class PitWall(NamedTuple):
+    """Takes charge of some cars, so that one race can be run again with other decisions."""
+
+    cars: Array
+    """Their places on the grid, from 0."""
+    strategy: str | None = None
+    """One of `STRATEGIES`, instead of those that they drew."""
+    call: Callable[[Record, int], Array] | None = None
+    """Returns each one's `Plan` for the next sector, given the record so far and the sectors done."""
+
+
 def run_race(
-    circuit: Circuit, laps: int, cars: int, safety_car: bool, physics: Physics, rng: np.random.Generator
+    circuit: Circuit,
+    laps: int,
+    cars: int,
+    safety_car: bool,
+    physics: Physics,
+    rng: np.random.Generator,
+    pit_wall: PitWall | None = None,
 ) -> Record:
-    """Return the whole record of a race."""
+    """Return the whole record of a race. A pit wall changes none of its random numbers."""
     track = lay_out(circuit)
     field, sustainable = draw_cars(cars, rng), sustainable_plan(track, physics)
     drivers = Drivers.new(field.attack, rng)
+    if pit_wall and pit_wall.strategy:
+        drivers.strategy[pit_wall.cars] = pit_wall.strategy
     record = Record(
         track=track,
         cars=field,
@@ -50,7 +72,7 @@ def run_race(
         sectors=np.zeros((laps, len(track.sectors), cars), SECTOR_FIELDS),
         laps=np.zeros((laps, cars), LAP_FIELDS),
     )
-    race = _Race(record, physics, drivers, rng)
+    race = _Race(record, physics, drivers, rng, pit_wall)
     for lap in range(1, laps + 1):
         race.run_lap(lap)
     return record
@@ -72,7 +94,15 @@ class _Lap:
 class _Race:
     """The field's changing state, which fills a record lap by lap."""
 
-    def __init__(self, record: Record, physics: Physics, drivers: Drivers, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        record: Record,
+        physics: Physics,
+        drivers: Drivers,
+        rng: np.random.Generator,
+        pit_wall: PitWall | None,
+    ) -> None:
+        self.pit_wall = pit_wall
         self.record, self.physics, self.drivers, self.rng = record, physics, drivers, rng
         self.track, self.safety_car = record.track, record.safety_car
         self.total_laps, cars = record.laps.shape
@@ -141,6 +171,7 @@ class _Race:
             behind_s=queue.behind_s(),
             racing=~self.safety_car.holds(self.clock_s),
             rng=self.rng,
+            orders=self._orders(SECTORS * (lap.number - 1) + sector),
         )
         reach = sustainable.reach + settings.extra_reach
         ask_kw = motor_map_kw(self.track, self.physics, reach, settings.power, settings.clip)
@@ -149,6 +180,12 @@ class _Race:
             tapered_kw = self.physics.motor_limit_kw(self.speed_ms * KMH, np.zeros_like(self.overtake))
             unused_kw = (1 - settings.overtake_share) * np.maximum(ask_kw[at] - tapered_kw, 0)
             self._step(lap, at, ask_kw[at] - unused_kw, self.speed_ms > lift_above_ms[at])
+
+    def _orders(self, sectors_done: int) -> dict[int, Plan]:
+        wall = self.pit_wall
+        if wall is None or wall.call is None:
+            return {}
+        return dict(zip(wall.cars.tolist(), map(Plan, wall.call(self.record, sectors_done)), strict=True))
 
     def _step(self, lap: _Lap, at: int, ask_kw: Array, lifting: Array) -> None:
         place_s = self.clock_s + lap.apart_s[at]

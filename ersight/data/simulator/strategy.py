@@ -1,5 +1,6 @@
 """What each driver decides at a sector line, from the charge and the gaps."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -128,9 +129,18 @@ class Drivers:
         )
 
     def decide(
-        self, surplus_mj: Array, ahead_s: Array, behind_s: Array, racing: Array, rng: np.random.Generator
+        self,
+        surplus_mj: Array,
+        ahead_s: Array,
+        behind_s: Array,
+        racing: Array,
+        rng: np.random.Generator,
+        orders: Mapping[int, Plan] | None = None,
     ) -> Settings:
-        """Move every plan on by a sector, given the charge above the team's plan and the gaps."""
+        """Move every plan on by a sector, given the charge above the team's plan and the gaps.
+
+        A car with an order follows it instead of its strategy, with the middle commitment.
+        """
         styles = [STRATEGIES[name] for name in self.strategy]
         self.drift_mj = np.clip(
             self.drift_mj + DRIFT_GAIN * surplus_mj * racing, -DRIFT_LIMIT_MJ, DRIFT_LIMIT_MJ
@@ -142,6 +152,8 @@ class Drivers:
             plan, luck = Plan(self.plan[car]), _Luck(*draws[car])
             if not racing[car]:
                 self.plan[car], self.sectors_left[car] = Plan.CRUISE, 0
+            elif orders and car in orders:
+                self.plan[car], self.commitment[car] = orders[car], np.mean(COMMITMENT)
             elif self.sectors_left[car] <= 0 or _abandons(plan, style, spare_mj[car], behind_s[car], luck):
                 self.plan[car], self.sectors_left[car], self.commitment[car] = _next_plan(
                     plan, style, self.attack[car], spare_mj[car], ahead_s[car], behind_s[car], luck
