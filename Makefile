@@ -6,7 +6,7 @@ PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench validation laps-study coverage four-races policy-study pictures model install-check
+.PHONY: demo test lint format bench validation laps-study coverage four-races policy policy-study pictures model install-check
 
 demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
@@ -41,7 +41,12 @@ four-races: $(VENV)/.base
 	$(BIN)/python -m studies.four_races
 
 policy-study: $(VENV)/.dev
-	$(BIN)/python -m studies.policy
+	$(BIN)/python -m studies.policy "$(RACES)"
+
+# The shipped policy is trained against the shipped model, so run this after `make model`.
+policy: $(VENV)/.dev
+	$(BIN)/ersight train --model battery --out out/policy
+	cp out/policy/policy.json out/policy/*.npz out/policy/curve.csv ersight/policy/shipped/battery/
 
 pictures: $(VENV)/.dev
 	$(BIN)/python -m studies.pictures "$(RACES)"/2026-china

@@ -65,9 +65,11 @@ def theirs(env: DuelEnv) -> float:
 
 def main() -> None:
     torch.set_num_threads(1)
-    train(races=1, companions=False)
+    train(model="field", races=1, companions=False)
     races = PAPER.races_at_once
-    ours = steps_a_second(races * STEPS, lambda: train(preset="paper", races=races, companions=False))
+    ours = steps_a_second(
+        races * STEPS, lambda: train(model="field", preset="paper", races=races, companions=False)
+    )
     print(f"ersight, in the duel: {ours:.0f} steps a second")
     for where, env in {"in the duel": DuelEnv(), "in a free environment": FreeEnv()}.items():
         speed = theirs(env)

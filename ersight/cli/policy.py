@@ -28,6 +28,10 @@ def train(
         list[Path] | None,
         typer.Option(help="A real race to learn from instead of the duel. May be repeated."),
     ] = None,
+    harden: Annotated[
+        bool,
+        typer.Option("--harden", help="Go on against a rival that has learnt to beat the policy."),
+    ] = False,
     companions: Annotated[
         bool, typer.Option(help="Also train the oracle and no-belief networks that evaluate shows.")
     ] = True,
@@ -46,6 +50,7 @@ def train(
             shaping=shaping,
             start=start,
             fine_tune=fine_tune or None,
+            harden=harden,
             companions=companions,
             resume=resume,
             seed=seed,
@@ -56,6 +61,11 @@ def train(
         say(
             "The actions in them are guesses, and no real race can show that the policy got better.", "yellow"
         )
+    elif harden:
+        say(
+            f"Hardened full on {policy.made['settings']['races']:,} races, half against its best response.",
+            "bold",
+        )
     else:
         say(f"Trained {', '.join(policy.networks)} on {policy.made['settings']['races']:,} races.", "bold")
     say(f"Wrote {out}. The learning curve is {write_learning_curve(out)}")
@@ -63,18 +73,23 @@ def train(
 
 
 def evaluate(
-    out: Annotated[Path | None, typer.Option(help="A CSV file for the table, by profile too.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A CSV file for the table, in more detail.")] = None,
     policy: options.Policy = None,
     model: options.PolicyModel = None,
-    races: Annotated[int, typer.Option(help="How many races each policy drives.")] = 4000,
+    on: Annotated[
+        str, typer.Option(help="duel, or simulator: whole physics races, advised from their public feed.")
+    ] = "duel",
+    races: Annotated[
+        int | None, typer.Option(help="How many each policy drives. Default: 4000, or 24 on the simulator.")
+    ] = None,
     seed: options.Seed = 0,
 ) -> None:
     """Race a policy against the baselines and the best possible, on the same simulated races."""
-    from ersight.cli.policy_summaries import show_evaluation
+    from ersight.cli.policy_summaries import show_closed_loop, show_evaluation
 
     with progress_bars() as progress:
-        table = ersight.evaluate(policy, model, races=races, seed=seed, out=out, progress=progress)
-    show_evaluation(table)
+        table = ersight.evaluate(policy, model, on=on, races=races, seed=seed, out=out, progress=progress)
+    (show_evaluation if on == "duel" else show_closed_loop)(table)
     if out is not None:
         say(f"Wrote {out}")
 
@@ -92,7 +107,7 @@ def advise(
     model: options.PolicyModel = None,
     own_state: Annotated[
         Path | None,
-        typer.Option(help="A CSV file of the driver's true lap, sector, mode and, optionally, override."),
+        typer.Option(help="A CSV file of the driver's true state: lap, sector, and charge_mj or mode."),
     ] = None,
 ) -> None:
     """Say, at the end of each sector of a race, whether a driver should burn or harvest in the next."""

@@ -18,8 +18,8 @@ def show_evaluation(table: pd.DataFrame) -> None:
     for row in table.sort_values("mean", ascending=False).to_dict("records"):
         shown.add_row(
             row["policy"],
-            f"{row['mean']:+.2f} ± {row['high'] - row['mean']:.2f}",
-            f"{row['gain']:+.2f} ± {row['gain_high'] - row['gain']:.2f}",
+            _spread(row["mean"], row["high"]),
+            _spread(row["gain"], row["gain_high"]),
             f"{row['trap_rate']:.0%}",
             style="bold" if row["policy"] == "full" else "",
         )
@@ -28,6 +28,29 @@ def show_evaluation(table: pd.DataFrame) -> None:
         say(f"full goes {closed:.0%} of the way from {baseline} to qmdp.")
     races, model = table.attrs["races"], table.attrs["model"]
     say(f"{races:,} races under the {model} model, with 95% intervals. {_SIMULATED}")
+
+
+def show_closed_loop(table: pd.DataFrame) -> None:
+    """Print what `evaluate` returned for the simulator, best policy first."""
+    facts = table.attrs
+    shown = new_table("Policy", "Places a race", f"Gain over {facts['baseline']}", "Seconds saved")
+    for row in table.sort_values("mean", ascending=False).to_dict("records"):
+        shown.add_row(
+            row["policy"],
+            _spread(row["mean"], row["high"]),
+            _spread(row["gain"], row["gain_high"]),
+            _spread(row["seconds_saved"], row["seconds_saved_high"]),
+            style="bold" if row["policy"] == "full" else "",
+        )
+    out.print(shown)
+    say(
+        f"{facts['races']} races of {facts['laps']} laps at {', '.join(facts['circuits'])}. Intervals are "
+        "95%. Figures are for each car that follows the policy, in the physics simulator, not on a track."
+    )
+
+
+def _spread(mean: float, high: float) -> str:
+    return f"{mean:+.2f} ± {high - mean:.2f}"
 
 
 def show_advice(table: pd.DataFrame) -> None:

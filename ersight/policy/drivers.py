@@ -1,44 +1,56 @@
 """Ways to drive a duel: the paper's baselines, the networks and the exact planners."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ersight.data.arrays import Array
-from ersight.model.states import MEDIUM
+from ersight.policy.arena import Arena
+from ersight.policy.charge_duel import planner as charge_planner
+from ersight.policy.charge_duel.batch import ChargeDuel
+from ersight.policy.charge_duel.dynamics import MODE_OF_REPLY, ChargeDynamics
+from ersight.policy.charge_duel.lookout import BELIEF_MJ
+from ersight.policy.charge_duel.rules import CHARGES_MJ, FEIGN
 from ersight.policy.duel.batch import Duel
 from ersight.policy.duel.dynamics import FIRST_PLAN
-from ersight.policy.duel.planner import Solution
-from ersight.policy.duel.rules import BURN, THREAT
+from ersight.policy.duel.planner import Solution, solve
+from ersight.policy.duel.rules import BURN
 from ersight.policy.network import Network
 
 
 class Driver(NamedTuple):
     """A policy in the duel."""
 
-    burns: Callable[[Duel], Array]
-    """Returns in which races it burns now."""
+    burns: Callable[[Any], Array]
+    """Returns in which of some `Races` it burns now. A planner takes only its own duel's."""
     watches: bool = False
-    """Whether it needs the rival's telemetry."""
-
-
-def can_attack(duel: Duel) -> Array:
-    """Return where the rival is within 1 s and our mode is medium or high: the paper's B1."""
-    return (duel.ahead <= THREAT) & (duel.own_mode <= MEDIUM)
+    """Whether it needs telemetry."""
 
 
 RULES_OF_THUMB = {
-    "threshold": Driver(can_attack),
-    "observable": Driver(lambda duel: can_attack(duel) & (duel.lookout.observation["dv_trap"] < 0), True),
+    "threshold": Driver(lambda duel: duel.can_attack),
+    "observable": Driver(lambda duel: duel.can_attack & (duel.rival_dv_trap < 0), True),
     "burn": Driver(lambda duel: np.full(duel.races, True)),
     "harvest": Driver(lambda duel: np.full(duel.races, False)),
 }
 
 
+def watches(view: str) -> bool:
+    """Return whether a view shows a belief about any car."""
+    return view not in ("oracle", "no-belief")
+
+
 def greedy(network: Network, view: str) -> Driver:
     """Return the driver that takes a network's better action, shown one of `VIEWS`."""
-    return Driver(lambda duel: network(duel.inputs(view)).argmax(axis=1) == BURN, view == "full")
+    return Driver(lambda duel: network(duel.inputs(view)).argmax(axis=1) == BURN, watches(view))
+
+
+def planners_of(arena: Arena) -> dict[str, Driver]:
+    """Return `optimal` and `qmdp`, after solving the duel."""
+    if isinstance(arena, ChargeDynamics):
+        return charge_planners(charge_planner.solve(arena))
+    return planners(solve(arena))
 
 
 def planners(solution: Solution) -> dict[str, Driver]:
@@ -56,3 +68,27 @@ def planners(solution: Solution) -> dict[str, Driver]:
         return np.einsum("rmot,rmot->r", any_profile[duel.step][own(duel)], duel.lookout.belief) > 0
 
     return {"qmdp": Driver(qmdp, True), "optimal": Driver(optimal)}
+
+
+def charge_planners(solution: Solution) -> dict[str, Driver]:
+    """Return the same for the duel with stores, where `qmdp` has only a belief of its own charge too."""
+    on_grid = np.array([np.interp(BELIEF_MJ, CHARGES_MJ, level) for level in np.eye(len(CHARGES_MJ))])
+    # The filter knows nothing of feints: to it, a derate is a burn that ran dry.
+    reply_of_mode = np.argsort(MODE_OF_REPLY)
+    reply_of_mode[reply_of_mode == FEIGN] = BURN
+
+    def optimal(duel: ChargeDuel) -> Array:
+        return true_advantage(solution, duel) > 0
+
+    def qmdp(duel: ChargeDuel) -> Array:
+        by_mode = on_grid.T @ solution.advantage[duel.step].mean(axis=0)[reply_of_mode] @ on_grid
+        leads = by_mode[:, duel.ahead, duel.behind, duel.overtake]
+        own = duel.own.belief.sum(axis=2)
+        return np.einsum("mroc,ro,rcm->r", leads, own, duel.rival.belief, optimize=True) > 0
+
+    return {"qmdp": Driver(qmdp, True), "optimal": Driver(optimal)}
+
+
+def true_advantage(solution: Solution, duel: ChargeDuel) -> Array:
+    """Return how many more places a burn is worth than a harvest in each race, given all that is hidden."""
+    return solution.advantage[duel.step][duel.profile, duel.rival.last, *duel.state]

@@ -10,10 +10,9 @@ from ersight.data.extras import require
 from ersight.model.states import MODES
 from ersight.model.store import ModelLike, load_model
 from ersight.model.synthetic import PROFILES
-from ersight.policy.duel.batch import STEPS, TRAINING, Duel
-from ersight.policy.duel.dynamics import Dynamics
+from ersight.policy.arena import arena_for, input_width, start_races
+from ersight.policy.duel.batch import STEPS, TRAINING, Races
 from ersight.policy.duel.rules import ACTIONS
-from ersight.policy.inputs import INPUTS
 
 require("gymnasium", "train")
 
@@ -23,16 +22,17 @@ import gymnasium  # noqa: E402
 class DuelEnv(gymnasium.Env[Array, np.int64]):
     """A race of 174 sectors. Action 0 burns and 1 harvests; the reward is the change of position.
 
-    An observation is the paper's 66 inputs. `info` holds the truth, which a fair policy must not use:
-    `profile`, `rival_mode` and `trap`. Without a `profile`, each race draws one of the four.
+    An observation is the paper's 66 inputs or, under a model with a battery, those of the duel with stores.
+    `info` holds the truth, which a fair policy must not use: `profile`, `rival_mode` and `trap`. Without a
+    `profile`, each race draws one of the four.
     """
 
     def __init__(self, model: ModelLike = "field", *, profile: str | None = None) -> None:
         names = list(PROFILES)
         self._profiles = names if profile is None else [check_choice("profile", profile, names)]
-        self._dynamics = Dynamics.of(load_model(model))
-        self._duel: Duel | None = None
-        self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (INPUTS,), np.float32)
+        self._arena = arena_for(load_model(model))
+        self._duel: Races | None = None
+        self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (input_width(self._arena),), np.float32)
         self.action_space = gymnasium.spaces.Discrete(len(ACTIONS))
 
     def reset(
@@ -41,8 +41,8 @@ class DuelEnv(gymnasium.Env[Array, np.int64]):
         """Start a race."""
         super().reset(seed=seed)
         profile = list(PROFILES).index(self.np_random.choice(self._profiles))
-        self._duel = Duel(
-            self._dynamics, 1, (TRAINING, int(self.np_random.integers(2**63))), first_race=profile
+        self._duel = start_races(
+            self._arena, 1, (TRAINING, int(self.np_random.integers(2**63))), first_race=profile
         )
         return self._duel.inputs()[0], _truth(self._duel)
 
@@ -57,6 +57,6 @@ class DuelEnv(gymnasium.Env[Array, np.int64]):
         return duel.inputs()[0], float(places[0]), False, duel.step == STEPS, _truth(duel)
 
 
-def _truth(duel: Duel) -> dict[str, Any]:
-    profile, mode = list(PROFILES)[duel.profile[0]], MODES[duel.rival[0, 0]]
+def _truth(duel: Races) -> dict[str, Any]:
+    profile, mode = list(PROFILES)[duel.profile[0]], MODES[duel.rival_mode[0]]
     return {"profile": profile, "rival_mode": mode, "trap": bool(duel.trap[0])}

@@ -71,3 +71,8 @@ def encode(situation: Situation, belief: Array) -> Array:
         first += WIDTHS[name]
     inputs[:, first:] = belief
     return inputs
+
+
+def decode(inputs: Array) -> dict[str, Array]:
+    """Return inputs `[rows, 66]` by their names in `WIDTHS`."""
+    return dict(zip(WIDTHS, np.split(inputs, np.cumsum(list(WIDTHS.values()))[:-1], axis=1), strict=True))

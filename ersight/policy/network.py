@@ -11,6 +11,7 @@ import numpy as np
 from ersight.data import limits
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError
+from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, from_paper
 from ersight.policy.duel.rules import ACTIONS
 from ersight.policy.inputs import INPUTS
 
@@ -22,9 +23,24 @@ class Network:
     layers: tuple[tuple[Array, Array], ...]
     """Each layer's weights `[out, in]` and biases `[out]`."""
 
-    def __call__(self, inputs: Array) -> Array:
-        """Return the Q-values `[..., actions]` of inputs `[..., 66]`."""
+    @property
+    def width(self) -> int:
+        """Return the number of inputs."""
+        return int(self.layers[0][0].shape[1])
+
+    @property
+    def reads_charge(self) -> bool:
+        """Return whether the inputs are those of the duel with stores, and not the paper's."""
+        return self.width == CHARGE_INPUTS
+
+    def own_inputs(self, inputs: Array) -> Array:
+        """Return inputs as this network takes them. One that reads the charge also takes the paper's."""
         values = np.asarray(inputs, dtype=np.float32)
+        return from_paper(values) if self.reads_charge and values.shape[-1] == INPUTS else values
+
+    def __call__(self, inputs: Array) -> Array:
+        """Return the Q-values `[..., actions]` of inputs `[..., inputs]`."""
+        values = self.own_inputs(inputs)
         for depth, (weights, biases) in enumerate(self.layers):
             if depth:
                 np.maximum(values, 0, out=values)
@@ -42,8 +58,9 @@ class Network:
 
     @classmethod
     def of(cls, arrays: Mapping[str, Array], prefix: str = "") -> "Network":
-        """Return the network that `arrays` gave. Raise ValueError unless it maps 66 inputs to 2 values."""
-        layers, width = [], INPUTS
+        """Return the network that `arrays` gave. Raise ValueError unless it values a duel's two actions."""
+        reads_charge = arrays[f"{prefix}weights_0"].shape[1:] == (CHARGE_INPUTS,)
+        layers, width = [], CHARGE_INPUTS if reads_charge else INPUTS
         for depth in range(sum(name.startswith(f"{prefix}weights_") for name in arrays)):
             weights, biases = (arrays[f"{prefix}{part}_{depth}"] for part in ("weights", "biases"))
             if biases.ndim != 1 or weights.shape != (len(biases), width):

@@ -1,4 +1,4 @@
-"""Policy folders: finding, reading and writing them. docs/policy.md gives the format."""
+"""Policy folders: finding, reading and writing them. docs/reference/policy.md gives the format."""
 
 import hashlib
 import json
@@ -15,7 +15,7 @@ from ersight.data.errors import InputError, check_choice
 from ersight.data.files.manifest import read_manifest
 from ersight.data.files.output import REPORT_FILE, PathLike, new_folder, write_csv
 from ersight.model.hmm import Model
-from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model, read_model, write_model
+from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model, model_to_json, read_model, write_model
 from ersight.policy.duel.batch import VIEWS
 from ersight.policy.network import Network, read_arrays, write_arrays
 
@@ -43,8 +43,13 @@ class Policy:
     def __repr__(self) -> str:
         return f"Policy({', '.join(self.networks)}; model={self.model.spec.preset!r})"
 
+    @property
+    def reads_charge(self) -> bool:
+        """Return whether it was trained in the duel with stores."""
+        return self.networks["full"].reads_charge
+
     def q_values(self, inputs: Array) -> Array:
-        """Return the values `[..., 2]` of burning and of harvesting, given inputs `[..., 66]`."""
+        """Return the values `[..., 2]` of burning and of harvesting, given observations of a `DuelEnv`."""
         return self.networks["full"](inputs)
 
 
@@ -52,24 +57,36 @@ PolicyLike: TypeAlias = Policy | PathLike | None
 
 
 def load_policy(policy: PolicyLike = None) -> Policy:
-    """Return the policy in a folder that `train` wrote; by default the one that ships with ersight."""
+    """Return the policy in a folder that `train` wrote; by default the one that ships with ersight.
+
+    That one keeps no copy of its model, which is the default model.
+    """
     if isinstance(policy, Policy):
         return policy
-    folder = SHIPPED if policy is None else Path(policy)
+    folder = SHIPPED / DEFAULT_MODEL if policy is None else Path(policy)
     if folder.name == POLICY_FILE and folder.is_file():
         folder = folder.parent
     with read_manifest(folder / POLICY_FILE, FORMAT, VERSION, "ersight train") as content:
         views = ["full", *(check_choice("companion", name, VIEWS[1:]) for name in content["companions"])]
         made = dict(content["made"])
-    return Policy({view: _read_network(folder / f"{view}.npz") for view in views}, read_model(folder), made)
+    networks = {view: _read_network(folder / f"{view}.npz") for view in views}
+    if len({network.width for network in networks.values()}) > 1:
+        raise InputError(f"{folder} holds networks of two different policies. {_REMEDY}")
+    return Policy(networks, load_model(DEFAULT_MODEL) if policy is None else read_model(folder), made)
+
+
+def policy_for(policy: PolicyLike, model: Model) -> Policy:
+    """Return `load_policy`'s; by default the shipped policy that fits a model, with a charge or without."""
+    return load_policy(SHIPPED / "field" if policy is None and not model.store else policy)
 
 
 def policy_and_model(policy: PolicyLike, model: ModelLike | None) -> tuple[Policy, Model]:
     """Return a policy and the model to use it with: by default a stored policy's own."""
-    loaded = load_policy(policy)
     if model is None:
-        return loaded, load_model(DEFAULT_MODEL) if policy is None else loaded.model
+        loaded = load_policy(policy)
+        return loaded, loaded.model
     chosen = load_model(model)
+    loaded = policy_for(policy, chosen)
     if (chosen.spec.preset == "paper") != (loaded.model.spec.preset == "paper"):
         log.warning(
             "The policy was trained on the %s preset, and is used with %s. `ersight train --model` "
@@ -84,6 +101,12 @@ def digest(policy: Policy) -> str:
     """Return a fingerprint of the advising network."""
     weights = b"".join(values.tobytes() for values in policy.networks["full"].arrays().values())
     return hashlib.sha256(weights).hexdigest()[:16]
+
+
+def model_digest(model: Model) -> str:
+    """Return a fingerprint of all that a duel takes from a model."""
+    content = model_to_json(replace(model, draws={}, made={}))
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
 def write_policy(policy: Policy, curve: pd.DataFrame, out: PathLike) -> None:

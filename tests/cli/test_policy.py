@@ -14,7 +14,9 @@ def table(tmp_path):
 
 
 def test_advise_writes_the_table_and_the_clearest_cases(run, table, tmp_path):
-    status, output, _ = run("advise", table, "--driver", "BBB", "--out", tmp_path / "a.csv")
+    status, output, _ = run(
+        "advise", table, "--driver", "BBB", "--out", tmp_path / "a.csv", "--model", "field"
+    )
     assert status == 0
     assert "Attack: rival 0.3 s ahead, derating" in output
     assert "not on a track" in output
@@ -52,6 +54,9 @@ def test_mistakes_give_one_message(run, table, tmp_path):
         ),
         ("policy.json does not exist", "evaluate", "--policy", tmp_path),
         ("number of races", "evaluate", "--races", 1),
+        ("multiple of 3 from 6 up", "evaluate", "--on", "simulator", "--races", 7),
+        ("Did you mean 'simulator'", "evaluate", "--on", "simulater"),
+        ("with a charge", "train", "--out", new, "--harden", "--model", "field"),
         ("must end in .csv", "evaluate", "--out", new),
         ("Did you mean 'paper'", "train", "--out", new, "--preset", "papre"),
         ("number of races", "train", "--out", new, "--races", 0),

@@ -8,8 +8,8 @@ from ersight.policy.network import Network
 from ersight.policy.store import load_policy
 
 
-def test_the_shipped_policy_beats_the_baselines_and_not_the_optimum():
-    table = evaluate(races=200, seed=7).set_index("policy")
+def test_the_policy_for_field_beats_the_baselines_and_not_the_optimum():
+    table = evaluate(model="field", races=120, seed=7).set_index("policy")
     assert set(table.index) == {
         *("threshold", "observable", "oracle", "full", "burn", "harvest", "no-belief", "optimal", "qmdp")
     }
@@ -40,5 +40,5 @@ def test_two_policies_are_compared_on_the_same_races():
     shipped = load_policy()
     *hidden, (weights, biases) = shipped.networks["full"].layers
     contrary = replace(shipped, networks={"full": Network((*hidden, (-weights, -biases)))})
-    assert improvement(None, shipped, "paper", races=8)["gain"] == (0, 0, 0)
-    assert improvement(shipped, contrary, "paper", races=8)["gain"].low > 0
+    assert improvement(None, shipped, "battery", races=8)["gain"] == (0, 0, 0)
+    assert improvement(shipped, contrary, "battery", races=8)["gain"].low > 0

@@ -14,15 +14,16 @@ from ersight.data.measures.stream import ObservationStream, Sector
 from ersight.data.physics import Physics, as_physics
 from ersight.data.race import CAR_DATA, LAPS, TRACK_STATUS, Event, Race
 from ersight.data.rules import physics_for
-from ersight.inference.tracker import BeliefStream
+from ersight.data.sectors import SECTORS
+from ersight.inference.tracker import BeliefStream, Believed
 from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
-from ersight.policy.advice.advise import advise_sectors
+from ersight.policy.advice.advise import CHARGE_COLUMNS, advise_sectors, note_limits
 from ersight.policy.advice.names import Drivers, check_unshared, spellings, told_apart
 from ersight.policy.advice.rivals import duels_among
 from ersight.policy.store import Policy, PolicyLike, policy_and_model
 
-ADVICE = ("rival", "action", "q_burn", "q_harvest", "reason")
+ADVICE = ("rival", "action", "q_burn", "q_harvest", "reason", "rival_trap", *CHARGE_COLUMNS)
 _LAST = np.array([-1])
 _EMPTY = pd.DataFrame(columns=["driver", "driver_number", "lap", "sector", "time", "revised"])
 
@@ -31,7 +32,8 @@ class Tracker:
     """Feed it laps and samples as they come, and get each finished sector.
 
     Every method returns rows of the belief table, with `gap_ahead` and, for the `drivers` asked for,
-    `rival`, `action`, `q_burn`, `q_harvest`, `reason` and `rival_trap`. Repeated data returns nothing.
+    `rival`, `action`, `q_burn`, `q_harvest`, `reason`, `rival_trap` and, under a policy that reads them,
+    `own_charge_mj` and `rival_charge_mj`. Repeated data returns nothing.
     If late data changes a sector, its row comes again with `revised` true. After `finish`, the last row for
     each sector equals that of `infer` and `advise` on the whole race.
 
@@ -53,6 +55,8 @@ class Tracker:
     ) -> None:
         self._drivers = set(spellings(drivers))
         self._policy, loaded = adviser_and_model(policy, model, advising=bool(self._drivers))
+        if self._policy and self._drivers:
+            note_limits(self._policy, loaded)
         self._names: dict[int, str] = {}
         self._physics, self._circuit = as_physics(physics), circuit
         self._stream, self._beliefs = ObservationStream(zones, self._physics), BeliefStream(loaded)
@@ -117,17 +121,25 @@ class Tracker:
 
     def _advice(self, policy: Policy, sector: Sector) -> dict[str, Any]:
         """Return the batch code's advice, from the only sectors that it would look at."""
-        ahead = sector.columns["car_ahead"][0]
-        rival = None if np.isnan(ahead) else self._beliefs.latest(int(ahead), sector.columns["time"][0])
-        seen = ([] if rival is None else [rival]) + self._beliefs.cars[sector.car][-2:]
+        own, time = self._beliefs.cars[sector.car][-SECTORS:], sector.columns["time"][0]
+        rivals = {one.observations["car_ahead"][0] for one in own[-2:]} - {sector.car}
+        seen = [one for car in rivals if car == car for one in self._last_lap(int(car), time)] + own
         columns = {name: np.concatenate([one.observations[name] for one in seen]) for name in sector.columns}
         columns |= {name: np.array([one.row[name] for one in seen]) for name in seen[-1].row}
-        duels = duels_among(columns, np.concatenate([one.beliefs.states for one in seen]))
-        advice = {name: values[0] for name, values in advise_sectors(policy, duels.take(_LAST)).items()}
-        advice["rival"] = (
-            "" if rival is None else told_apart(self._names).get(int(ahead), rival.row["driver"])
-        )
-        return {name: advice[name] for name in ADVICE} | {"rival_trap": advice["trap"]}
+        charges = [one.beliefs.charge for one in seen if one.beliefs.charge is not None]
+        states = np.concatenate([one.beliefs.states for one in seen])
+        duels = duels_among(columns, states, np.concatenate(charges) if charges else None)
+        names = {int(one.row["driver_number"]): one.row["driver"] for one in seen} | told_apart(self._names)
+        last_action = self._told.get((sector.car, sector.place - 1), {}).get("action", "")
+        advice = advise_sectors(policy, duels.take(_LAST), names, last_action)
+        advice["rival_trap"] = advice["trap"]
+        return {name: advice[name][0] for name in ADVICE if name in advice}
+
+    def _last_lap(self, car: int, time: float) -> list[Believed]:
+        """Return a car's last belief by a time, and the two before it."""
+        past, latest = self._beliefs.cars.get(car, []), self._beliefs.latest(car, time)
+        end = next((place + 1 for place in reversed(range(len(past))) if past[place] is latest), 0)
+        return past[max(end - SECTORS, 0) : end]
 
 
 def adviser_and_model(

@@ -118,7 +118,7 @@ def _whole_race(
         # Given both again, `advise` would repeat any warning that they do not match.
         advice = advise(table, driver, policy=dataclasses.replace(adviser, model=chosen))
         advice = advice.rename(columns={"trap": "rival_trap"})
-        rows = rows.merge(advice[[*KEYS, *ADVICE, "rival_trap"]], how="left")
+        rows = rows.merge(advice.filter([*KEYS, *ADVICE]), how="left")
     rows.attrs = table.attrs
     return rows
 

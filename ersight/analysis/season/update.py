@@ -31,7 +31,7 @@ from ersight.model.hmm import Model
 from ersight.model.store import ModelLike, load_model, model_to_json, write_model
 from ersight.policy.evaluation import improvement
 from ersight.policy.learning.settings import MOST_RACES
-from ersight.policy.store import Policy, PolicyLike, load_policy, write_policy
+from ersight.policy.store import Policy, PolicyLike, policy_for, write_policy
 
 START = "start"
 FIRST_MODEL = "battery-prior"
@@ -80,7 +80,8 @@ def update(
     (table,) = observe_all([race])
     if isinstance(source, str | Path):
         table.attrs["name"] = Path(source).resolve().name
-    first, root = (load_model(model or FIRST_MODEL), load_policy(policy)), Path(season)
+    first_model, root = load_model(model or FIRST_MODEL), Path(season)
+    first = first_model, policy_for(policy, first_model)
     progress("Waiting for any other update", 0, None)
     with locked(root):
         rounds = read_rounds(root)

@@ -7,12 +7,10 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from ersight.data.cleaning.feed import clean_race
 from ersight.data.errors import InputError, check_choice, check_range
 from ersight.data.files.output import PathLike
-from ersight.data.files.tables import parse_table
 from ersight.data.physics import Physics, as_physics
-from ersight.data.race import CAR_DATA, LAPS, RULES_YEAR, TRACK_STATUS, Event, Race
+from ersight.data.race import RULES_YEAR, Event, Race
 from ersight.data.simulator import feed
 from ersight.data.simulator.circuits import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_CIRCUITS
 from ersight.data.simulator.running import run_race
@@ -56,14 +54,7 @@ class Simulation:
     @cached_property
     def race(self) -> Race:
         """Return the race as `read_race` would return it from the folder."""
-        origin = "The simulated race"
-        return clean_race(
-            parse_table(self.laps, LAPS, origin),
-            parse_table(self.car_data, CAR_DATA, origin),
-            parse_table(self.track_status, TRACK_STATUS, origin),
-            self.event,
-            origin,
-        )
+        return feed.as_race(self.laps, self.car_data, self.track_status, self.event)
 
 
 def simulate(

@@ -4,8 +4,22 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array
+from ersight.data.cleaning.feed import clean_race
+from ersight.data.files.tables import parse_table
 from ersight.data.physics import KMH
-from ersight.data.race import GREEN, LAP_KEYS, LINE_SPEEDS, SAFETY_CAR, SECTOR_ENDS, SECTOR_TIMES
+from ersight.data.race import (
+    CAR_DATA,
+    GREEN,
+    LAP_KEYS,
+    LAPS,
+    LINE_SPEEDS,
+    SAFETY_CAR,
+    SECTOR_ENDS,
+    SECTOR_TIMES,
+    TRACK_STATUS,
+    Event,
+    Race,
+)
 from ersight.data.simulator.control import PIT_ENTRY_STEPS, PIT_EXIT_STEP
 from ersight.data.simulator.record import Record
 from ersight.data.simulator.tyres import COMPOUNDS
@@ -45,7 +59,7 @@ def laps_table(record: Record) -> pd.DataFrame:
         "TyreLife": record.laps["tyre_laps"],
         "Team": record.cars.team_names[car],
         "LapStartTime": _session_time(start_s),
-        "TrackStatus": _lap_status(record, start_s, finish_s),
+        "TrackStatus": _lap_status(record, start_s, np.fmax.reduce(ends_s, axis=1)),
         "Position": finish_s.argsort(axis=1, kind="stable").argsort(axis=1) + 1,
     }
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
@@ -62,6 +76,20 @@ def track_status_table(record: Record) -> pd.DataFrame:
             "Status": np.array([GREEN, SAFETY_CAR, GREEN])[known],
             "Message": np.array(["AllClear", "SCDeployed", "AllClear"])[known],
         }
+    )
+
+
+def as_race(
+    laps: pd.DataFrame, car_data: pd.DataFrame | None, track_status: pd.DataFrame, event: Event
+) -> Race:
+    """Return the feed's tables as `read_race` would return them from a folder."""
+    origin = "The simulated race"
+    return clean_race(
+        parse_table(laps, LAPS, origin),
+        None if car_data is None else parse_table(car_data, CAR_DATA, origin),
+        parse_table(track_status, TRACK_STATUS, origin),
+        event,
+        origin,
     )
 
 

@@ -1,23 +1,29 @@
 """A driver's own energy state, from a file of a user who knows it."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ersight.data.arrays import Array
+from ersight.data.arrays import Array, present
 from ersight.data.errors import InputError
-from ersight.data.files.cells import DRIVER_NUMBER, FLAG, TEXT, Kind
+from ersight.data.files.cells import DRIVER_NUMBER, FLAG, NUMBER, TEXT, Kind
 from ersight.data.files.delimited import read_table
 from ersight.data.files.output import PathLike
 from ersight.data.files.tables import Schema, parse_table
 from ersight.data.measures.table import KEYS, OBSERVATIONS
+from ersight.model.charge import store_mj
 from ersight.model.states import MODES, OVERRIDE
+from ersight.policy.advice.charges import Charge
 from ersight.policy.advice.names import check_unshared, spelling
 from ersight.policy.advice.rivals import Duels
+from ersight.policy.charge_duel.inputs import MODE_GAUGES, MODE_MJ, gauge
 
 _PAPER_MODES = ("h", "m", "l_harvest", "l_derate")
+_ROUNDING_MJ = 0.05
+"""A logged charge may stray this far outside the store."""
 
 log = logging.getLogger(__name__)
 
@@ -30,31 +36,79 @@ def _available(cell: str) -> float:
     return 1.0 - OVERRIDE.index(cell.lower()) if cell.lower() in OVERRIDE else float(FLAG.parse(cell))
 
 
+_CHARGE = Kind("a charge in MJ, from 0 up", NUMBER.parse, lambda values: values >= -_ROUNDING_MJ)
 OWN_STATE = Schema(
     {
         "driver_number": DRIVER_NUMBER,
         "driver": TEXT,
         "lap": OBSERVATIONS.kinds["lap"],
         "sector": OBSERVATIONS.kinds["sector"],
+        "charge_mj": _CHARGE,
+        "soc_mj": _CHARGE,
         "mode": Kind(f"one of {', '.join(MODES)}", _mode, is_text=True),
         "override": Kind("available (1) or spent (0)", _available, FLAG.accepts),
     },
-    required=("lap", "sector", "mode"),
+    required=("lap", "sector"),
     keys=("lap", "sector"),
 )
 
 
-def known_own_belief(duels: Duels, own_state: PathLike | pd.DataFrame) -> Array:
-    """Return the drivers' own beliefs, made certain of whatever the file says."""
+def with_own_state(duels: Duels, own_state: PathLike | pd.DataFrame, reads_charge: bool) -> Duels:
+    """Return the duels with the drivers certain of whatever the file says of their own state.
+
+    For a policy that `reads_charge`, a mode stands for a rough charge wherever the file gives no exact one.
+    """
     if isinstance(own_state, pd.DataFrame):
         origin, unit = "The own-state table", "row"
         table = parse_table(own_state, OWN_STATE, origin)
     else:
         origin, unit = str(own_state), "line"
         table = read_table(Path(own_state), OWN_STATE)
+    if "charge_mj" not in table and "soc_mj" in table:
+        table = table.rename(columns={"soc_mj": "charge_mj"})
+    wanted = ["charge_mj", "mode"] if reads_charge else ["mode"]
+    if not any(name in table for name in wanted):
+        why = "" if reads_charge else ", since this policy cannot read a charge"
+        raise InputError(f"{origin} has no column {' or '.join(wanted)}. Add it{why}.")
     told = _by_sector(duels, _numbered(table, duels), origin, unit)
     mode = pd.Index(MODES).get_indexer(pd.Index(told["mode"]))
-    return _made_certain(duels.own_belief, mode, told["override"].to_numpy(dtype=float))
+    charge_mj = told["charge_mj"].to_numpy(dtype=float)
+    _check_known((mode >= 0) | (present(charge_mj) & reads_charge), table, origin, reads_charge)
+    duels = replace(duels, own_belief=_made_certain(duels.own_belief, mode, told["override"].to_numpy(float)))
+    if not (reads_charge and duels.fight):
+        return duels
+    store = store_mj(duels.columns)
+    if (beyond := charge_mj > store + _ROUNDING_MJ).any():
+        raise InputError(
+            f"{origin} gives a charge of {charge_mj[beyond][0]:g}, and the store holds "
+            f"{store[beyond][0]:g} MJ. Give charges in MJ, not in kJ or per cent."
+        )
+    return replace(duels, fight=duels.fight._replace(own=_told(duels.fight.own, charge_mj, mode, store)))
+
+
+def _told(own: Charge, charge_mj: Array, mode: Array, store: Array) -> Charge:
+    exact, rough = present(charge_mj), mode >= 0
+    by_mode_mj = np.clip(own.middle_mj + MODE_MJ[mode], 0, store)
+    gauges = [gauge(charge_mj - own.middle_mj), MODE_GAUGES[mode]]
+    return own._replace(
+        mean_mj=np.select([exact, rough], [charge_mj, by_mode_mj], own.mean_mj),
+        gauge=np.select([exact[:, None], rough[:, None]], gauges, own.gauge),
+    )
+
+
+def _check_known(known: Array, table: pd.DataFrame, origin: str, reads_charge: bool) -> None:
+    what = "charge or mode" if reads_charge else "mode"
+    if not known.any():
+        keys = ", ".join(name for name in KEYS if name in table)
+        raise InputError(f"{origin} gives no {what} for any sector of this driver. Check its {keys}.")
+    if unknown := int((~known).sum()):
+        log.warning(
+            "%s has no %s for %d of %d sectors, where the belief stands in.",
+            origin,
+            what,
+            unknown,
+            len(known),
+        )
 
 
 def _numbered(table: pd.DataFrame, duels: Duels) -> pd.DataFrame:
@@ -69,7 +123,7 @@ def _numbered(table: pd.DataFrame, duels: Duels) -> pd.DataFrame:
 
 
 def _by_sector(duels: Duels, table: pd.DataFrame, origin: str, unit: str) -> pd.DataFrame:
-    """Return the table's `mode` and `override` for each row of the duels, empty where it gives none."""
+    """Return the table's `charge_mj`, `mode` and `override` for each row of the duels, or NaN."""
     if "driver_number" not in table and len(set(duels.columns["driver_number"])) > 1:
         raise InputError(f"{origin} has no column driver_number. Add it, or ask about one driver.")
     keys = [name for name in KEYS if name in table]
@@ -82,17 +136,7 @@ def _by_sector(duels: Duels, table: pd.DataFrame, origin: str, unit: str) -> pd.
             "state. Keep one."
         )
     sectors = pd.DataFrame({name: duels.columns[name].astype(float) for name in keys})
-    told = sectors.merge(table, how="left").reindex(columns=["mode", "override"])
-    unknown = int((~told["mode"].isin(MODES)).sum())
-    if unknown == len(told):
-        raise InputError(
-            f"{origin} gives no mode for any sector of this driver. Check its {', '.join(keys)}."
-        )
-    if unknown:
-        log.warning(
-            "%s has no mode for %d of %d sectors, where the belief stands in.", origin, unknown, len(told)
-        )
-    return told
+    return sectors.merge(table, how="left").reindex(columns=["charge_mj", "mode", "override"])
 
 
 def _made_certain(belief: Array, mode: Array, available: Array) -> Array:

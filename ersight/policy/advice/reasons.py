@@ -8,6 +8,9 @@ CLOSE_CALL_PLACES = 0.01
 """Two trainings often disagree where the Q-values are nearer than this."""
 FAR_SECONDS = 10.0
 """A car further up the road is nobody to close in on. The leader's is the last car in the field."""
+LEVEL_MJ = 0.25
+"""Two charges nearer than this cannot be told apart."""
+NEUTRALISED_REASON = "No passing: the race is neutralised"
 _STATES = dict(zip(MODES, ("high", "medium", "harvesting", "derating"), strict=True))
 
 
@@ -20,35 +23,48 @@ def reason(
     `rival` are the probabilities of the modes.
     """
     if neutralised:
-        return "No passing: the race is neutralised"
-    if ahead > FAR_SECONDS:
-        rival = None
-    burns, in_reach, threatened = (
-        lead > 0,
-        rival is not None and ahead < CLOSE_SECONDS,
-        behind < CLOSE_SECONDS,
-    )
-    if burns:
-        aim = (
-            "Attack" if in_reach else "Defend" if threatened else "Close in" if rival is not None else "Push"
-        )
+        return NEUTRALISED_REASON
+    if rival is None or ahead > FAR_SECONDS:
+        rival, first = None, "clear air" if ahead > FAR_SECONDS else "no car known ahead"
+    elif ahead == ahead:
+        first = f"rival {ahead:.1f} s ahead, {_likeliest(rival)}"
+    else:
+        first = f"rival {_likeliest(rival)}"
+    return _line(lead, None if rival is None else ahead, behind, trap, first, f"own {_likeliest(own)}")
+
+
+def charge_reason(
+    lead: float, ahead: float, behind: float, own_mj: float, rival_mj: float, rival: str, trap: bool
+) -> str:
+    """Return the words for one sector of racing under a policy that reads the charge.
+
+    An unknown charge is NaN, and without a rival its name is empty.
+    """
+    in_store = f"about {own_mj:.1f} MJ in store" if own_mj == own_mj else "own charge unknown"
+    if not rival or ahead > FAR_SECONDS:
+        return _line(lead, None, behind, trap, "clear air", in_store)
+    gap, more_mj = f", {ahead:.1f} s ahead" if ahead == ahead else "", round(own_mj, 1) - round(rival_mj, 1)
+    if more_mj != more_mj:
+        return _line(lead, ahead, behind, trap, f"{rival}{gap}, charge unknown", in_store)
+    versus = f"{abs(more_mj):.1f} MJ {'more' if more_mj > 0 else 'less'} than"
+    versus = "level with" if abs(more_mj) < LEVEL_MJ else versus
+    charges = f"own {own_mj:.1f} MJ, {rival} {rival_mj:.1f} MJ"
+    return _line(lead, ahead, behind, trap, f"about {versus} {rival}{gap}", charges)
+
+
+def _line(lead: float, ahead: float | None, behind: float, trap: bool, first: str, last: str) -> str:
+    """Return the aim and the facts. `ahead` is None in clear air."""
+    in_reach, threatened = ahead is not None and ahead < CLOSE_SECONDS, behind < CLOSE_SECONDS
+    if lead > 0:
+        aim = "Attack" if in_reach else "Defend" if threatened else "Push" if ahead is None else "Close in"
     else:
         aim = "Hold back" if in_reach else "Recharge"
-    facts = []
-    if rival is None:
-        facts.append("clear air" if ahead > FAR_SECONDS else "no car known ahead")
-    else:
-        facts.append(
-            f"rival {ahead:.1f} s ahead, {_likeliest(rival)}"
-            if ahead == ahead
-            else f"rival {_likeliest(rival)}"
-        )
+    facts = [first]
     if trap and in_reach:
         facts.append("possible trap")
     if threatened:
         facts.append(f"a car {behind:.1f} s behind")
-    facts.append(f"own {_likeliest(own)}")
-    return f"{aim}{' (close call)' if abs(lead) < CLOSE_CALL_PLACES else ''}: {'; '.join(facts)}"
+    return f"{aim}{' (close call)' if abs(lead) < CLOSE_CALL_PLACES else ''}: {'; '.join([*facts, last])}"
 
 
 def _likeliest(modes: Array) -> str:

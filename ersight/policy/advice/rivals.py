@@ -1,6 +1,7 @@
 """Each driver's duel in a real race: who is ahead on the road, and what was known of them at the time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,33 @@ from ersight.data.sectors import NEUTRALISED, SECTORS, previous
 from ersight.inference.beliefs import table_columns
 from ersight.inference.evidence import Evidence
 from ersight.model.hmm import Model
-from ersight.policy.duel.rules import CLEAR, band_of
+from ersight.model.states import AVAILABLE, MEDIUM, MODES
+from ersight.model.transitions import CLOSE_SECONDS
+from ersight.policy.advice.charges import Charge, charge_of
+from ersight.policy.charge_duel.inputs import Scene, overtake_next
+from ersight.policy.charge_duel.rules import SWAPPED
+from ersight.policy.duel.rules import CLEAR, THREAT, band_of
 from ersight.policy.inputs import COMPOUNDS, OLDEST_TYRES_LAPS, Situation
+
+_AHEAD = ("car_ahead", "gap_ahead")
+_CRUISING = np.eye(len(MODES))[MEDIUM]
+"""The modes of a rival who is not there."""
+
+
+class Fight(NamedTuple):
+    """What the duel with stores knows of each sector, and the paper's does not."""
+
+    own: Charge
+    rival: Charge
+    rival_trails: Array
+    """Whether the car ahead on the road is behind in the race."""
+    passed: Array
+    was_passed: Array
+    """Whether the car has just passed its last rival, or just been passed by this one."""
+
+    def take(self, rows: Array) -> "Fight":
+        """Return some of the rows."""
+        return Fight(self.own.take(rows), self.rival.take(rows), *(flags[rows] for flags in self[2:]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +55,27 @@ class Duels:
     """The trap flag that came with the rival's belief."""
     previous_gap_seconds: Array
     """`gap_ahead` a sector earlier, and NaN if that was to another car."""
+    fight: Fight | None = None
+    """Only a policy that reads the charge needs it."""
 
     def take(self, rows: Array) -> "Duels":
         """Return some of the rows."""
         arrays = (self.own_belief, self.rival_belief, self.rival_trap, self.previous_gap_seconds)
-        return Duels(
-            {name: values[rows] for name, values in self.columns.items()}, *(a[rows] for a in arrays)
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        own, rival, trap, gap = (values[rows] for values in arrays)
+        return Duels(columns, own, rival, trap, gap, self.fight.take(rows) if self.fight else None)
+
+    def for_places(self) -> "Duels":
+        """Return them without any rival that is ahead only on the road, as the leader's is."""
+        assert self.fight is not None
+        trails = self.fight.rival_trails
+        cleared = {name: np.where(trails, np.nan, column(self.columns, name)) for name in _AHEAD}
+        return replace(
+            self,
+            columns={**self.columns, **cleared},
+            rival_belief=np.where(trails[:, None, None, None], np.nan, self.rival_belief),
+            rival_trap=self.rival_trap & ~trails,
+            fight=self.fight._replace(rival=self.fight.rival.unless(trails)),
         )
 
     @property
@@ -47,11 +88,27 @@ class Duels:
         """Return where a safety car or a red flag forbids passing."""
         return np.broadcast_to(self.columns.get("status", "") == NEUTRALISED, len(self.own_belief))
 
-    def situation(self, own_mode: Array, own_override: Array) -> Situation:
-        """Return the situations in some own state. Where nobody may pass, both gaps count as clear."""
-        columns = self.columns
+    def bands(self) -> tuple[Array, Array]:
+        """Return the bands of the gaps ahead and behind. Where nobody may pass, both count as clear."""
+        ahead, behind = (band_of(column(self.columns, name)) for name in ("gap_ahead", "gap_behind"))
         no_attack = self.neutralised | ~self.has_rival
-        ahead = np.where(no_attack, CLEAR, band_of(column(columns, "gap_ahead")))
+        return np.where(no_attack, CLEAR, ahead), np.where(self.neutralised, CLEAR, behind)
+
+    def scene(self) -> Scene:
+        """Return what a network that reads the charge is shown."""
+        assert self.fight is not None
+        fight, (ahead, behind), racing = self.fight, self.bands(), ~self.neutralised
+        ahead = np.where(fight.was_passed & (ahead <= THREAT), SWAPPED, ahead)
+        behind = np.where(fight.passed & racing, SWAPPED, behind)
+        modes = np.where(self.has_rival[:, None], self.rival_belief.sum(axis=(2, 3)), _CRUISING)
+        sector = column(self.columns, "sector").astype(int) - 1
+        overtake = overtake_next(self.own_belief[:, :, AVAILABLE].sum(axis=(1, 2)), ahead, sector)
+        return Scene(fight.own.gauge, fight.rival.gauge, modes, ahead, behind, overtake, sector)
+
+    def situation(self, own_mode: Array, own_override: Array) -> Situation:
+        """Return the situations in some own state."""
+        columns, (ahead, behind) = self.columns, self.bands()
+        no_attack = self.neutralised | ~self.has_rival
         before = self.previous_gap_seconds
         names = np.char.lower(np.asarray(columns.get("compound", np.full(len(ahead), "")), dtype=str))
         listed = [names == name for name in COMPOUNDS]
@@ -59,7 +116,7 @@ class Duels:
             own_mode,
             own_override,
             ahead,
-            np.where(self.neutralised, CLEAR, band_of(column(columns, "gap_behind"))),
+            behind,
             np.where(no_attack | np.isnan(before), ahead, band_of(before)),
             np.select(listed, list(range(len(COMPOUNDS))), COMPOUNDS.index("medium")),
             column(columns, "tyre_age", OLDEST_TYRES_LAPS / 4),
@@ -75,19 +132,33 @@ def duels_of(table: pd.DataFrame, model: Model) -> Duels:
     if "car_ahead" not in columns:
         crossings = {name: columns[name] for name in KEYS} | {"time": column(columns, "time")}
         columns = road_gaps(crossings | {"in_pit_lane": np.full(len(table), False)}) | columns
-    return duels_among(columns | table_columns(table, beliefs), beliefs.states)
+    return duels_among(columns | table_columns(table, beliefs), beliefs.states, beliefs.charge)
 
 
-def duels_among(columns: Columns, belief: Array) -> Duels:
-    """Return the duels of some sectors that name the `car_ahead`. Each car's are together, and in order."""
+def duels_among(columns: Columns, belief: Array, charge: Array | None = None) -> Duels:
+    """Return the duels of some sectors that name the `car_ahead`. Each car's are together, and in order.
+
+    A row needs the last lap of its own car and of its rival, and the latest row of its rival before.
+    """
     car, time, ahead = columns["driver_number"], column(columns, "time"), column(columns, "car_ahead")
-    row = _latest_rows(car, ahead, time, columns["lap"] * SECTORS + columns["sector"])
+    step, ahead_before = columns["lap"] * SECTORS + columns["sector"], previous(ahead, car)
+    row, former = (_latest_rows(car, other, time, step) for other in (ahead, ahead_before))
+    gap_before, began = previous(column(columns, "gap_ahead"), car), previous(time, car)
+    own, fought = charge_of(columns, charge), (gap_before < CLOSE_SECONDS) & (ahead_before != ahead)
+    fight = Fight(
+        own,
+        own.take(row).unless(row < 0),
+        rival_trails=(row >= 0) & (step[row] < step),
+        passed=fought & (former >= 0) & (step[former] == step - 1),
+        was_passed=(row >= 0) & (step[row] == step) & (began[row] > began),
+    )
     return Duels(
         columns,
         belief,
         np.where((row >= 0)[:, None, None, None], belief[row], np.nan),
         columns["trap"][row] & (row >= 0),
-        np.where(previous(ahead, car) == ahead, previous(column(columns, "gap_ahead"), car), np.nan),
+        np.where(ahead_before == ahead, gap_before, np.nan),
+        fight,
     )
 
 

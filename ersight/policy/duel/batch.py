@@ -1,5 +1,6 @@
 """Many duels at once, a sector at a time."""
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ersight.data.sectors import SECTORS
 from ersight.model import paper
 from ersight.model.factors.base import draw_next
 from ersight.model.factors.binned import Aero
-from ersight.model.states import HARVEST, HIGH, SPENT, STATES, fold
+from ersight.model.states import HARVEST, HIGH, MEDIUM, SPENT, STATES, fold
 from ersight.model.synthetic import PROFILES
 from ersight.policy.duel.dynamics import FIRST_PLAN, NEW_GAP, OWN_MOVES, Dynamics, rival_columns
 from ersight.policy.duel.lookout import Lookout
@@ -19,7 +20,7 @@ from ersight.policy.inputs import COMPOUNDS, OLDEST_TYRES_LAPS, Situation, encod
 
 STEPS = RACE_LAPS * SECTORS
 VIEWS = ("full", "oracle", "no-belief")
-"""What a network is shown of the rival: the belief, the truth, or nothing."""
+"""What a network is shown of the hidden state: the belief, the truth, or nothing."""
 TRAINING, EVALUATION = range(2)
 """The first word of a seed, so that no choice of seeds lets training see a race of the evaluation."""
 
@@ -38,13 +39,83 @@ class Outcome(NamedTuple):
     """Its expectation, given both cars' states and actions."""
 
 
-class Duel:
+class Races(ABC):
     """Our car, the rival ahead and the car behind, in each of several races.
 
     The same seed gives the same random numbers whatever the actions, so policies can be paired.
     The profiles take turns, counting from `first_race`.
-    Without `watched` no telemetry is drawn and there is no belief, which is faster and changes no race.
+    Without `watched` there is no belief, which is faster and changes no race.
     """
+
+    ahead: Array
+    behind: Array
+
+    def __init__(self, races: int, rng: np.random.Generator, first_race: int) -> None:
+        self.races, self.step, self._rng = races, 0, rng
+        self.profile = (first_race + np.arange(races)) % len(PROFILES)
+
+    @property
+    def sector(self) -> int:
+        """Return the sector that has just ended, from 0."""
+        return self.step % SECTORS
+
+    @property
+    def in_reach(self) -> Array:
+        """Return where the rival is within 1 s."""
+        return self.ahead <= THREAT
+
+    @property
+    @abstractmethod
+    def trap(self) -> Array:
+        """Return where a rival within reach is luring us."""
+
+    @property
+    @abstractmethod
+    def can_attack(self) -> Array:
+        """Return where the rival is within 1 s and we have the energy for it: the paper's B1."""
+
+    @property
+    @abstractmethod
+    def rival_mode(self) -> Array:
+        """Return the mode that the rival's telemetry was drawn from."""
+
+    @property
+    @abstractmethod
+    def rival_dv_trap(self) -> Array:
+        """Return the rival's top speed against its baseline."""
+
+    @abstractmethod
+    def inputs(self, view: str = "full") -> Array:
+        """Return the network's inputs `[races, inputs]` in one of `VIEWS`."""
+
+    @abstractmethod
+    def advance(self, action: Array) -> Outcome:
+        """Race the next sector, with an index in `ACTIONS` for each race."""
+
+    def _contest(self, p_pass: Array, p_passed: Array) -> tuple[Array, Array, Outcome]:
+        """Return where we gain a place, where we lose one, and what that comes to."""
+        gained = self._happens(p_pass)
+        lost = self._happens(p_passed) & ~gained
+        return gained, lost, Outcome(1.0 * gained - lost, p_pass - (1 - p_pass) * p_passed)
+
+    def _move_gaps(self, gained: Array, lost: Array, ahead: Array, behind: Array, swapped: int) -> None:
+        """Draw both gaps, from their probabilities if no place has changed."""
+        new_gap, held_ahead, held_behind = map(self._draw, (NEW_GAP, ahead, behind))
+        self.ahead = np.where(gained, new_gap, np.where(lost, swapped, held_ahead))
+        self.behind = np.where(lost, new_gap, np.where(gained, swapped, held_behind))
+
+    def _happens(self, chance: Array | float) -> Array:
+        return self._rng.random(self.races) < chance
+
+    def _draw(self, chances: Array) -> Array:
+        """Return an outcome for each race, from probabilities `[races, outcomes]` or `[outcomes]`."""
+        if chances.ndim == 1:
+            return np.searchsorted(np.cumsum(chances)[:-1], self._rng.random(self.races), side="right")
+        return draw_next(chances, self._rng)
+
+
+class Duel(Races):
+    """The paper's duel, in which a mode stands for the battery. See `Races`."""
 
     def __init__(
         self,
@@ -55,12 +126,12 @@ class Duel:
         watched: bool = True,
         first_race: int = 0,
     ) -> None:
-        self.dynamics, self.races, self.step = dynamics, races, 0
-        self._rng, telemetry = np.random.default_rng(seed).spawn(2)
+        rng, telemetry = np.random.default_rng(seed).spawn(2)
+        super().__init__(races, rng, first_race)
+        self.dynamics = dynamics
         self._wings = next(factor for factor in dynamics.model.factors if isinstance(factor, Aero))
         self._moves = [part.matrices(dynamics.model.params, np) for part in dynamics.model.transitions[1:]]
         self._lookout = Lookout(dynamics.model, races, telemetry) if watched else None
-        self.profile = (first_race + np.arange(races)) % len(PROFILES)
         self.plan = FIRST_PLAN[self.profile]
         self.own_mode, self.own_override = np.full(races, HIGH), np.full(races, SPENT)
         self.ahead, self.behind = self._draw(NEW_GAP), self._draw(NEW_GAP)
@@ -73,11 +144,6 @@ class Duel:
         self._meet(np.full(races, True), self._timing())
 
     @property
-    def sector(self) -> int:
-        """Return the sector that has just ended, from 0."""
-        return self.step % SECTORS
-
-    @property
     def lookout(self) -> Lookout:
         """Return the beliefs and the telemetry."""
         if self._lookout is None:
@@ -87,7 +153,22 @@ class Duel:
     @property
     def trap(self) -> Array:
         """Return where a rival within reach is in truth harvesting with its wings open."""
-        return (self.rival[0] == HARVEST) & (self.wings == 1) & (self.ahead <= THREAT)
+        return (self.rival[0] == HARVEST) & (self.wings == 1) & self.in_reach
+
+    @property
+    def can_attack(self) -> Array:
+        """Return where the rival is within 1 s and our mode is medium or high."""
+        return self.in_reach & (self.own_mode <= MEDIUM)
+
+    @property
+    def rival_mode(self) -> Array:
+        """See `Races`."""
+        return self.rival[0]
+
+    @property
+    def rival_dv_trap(self) -> Array:
+        """See `Races`."""
+        return self.lookout.observation["dv_trap"]
 
     def shown(self, view: str) -> Array:
         """Return what one of `VIEWS` shows of the rival, `[races, mode, override, tyre]`."""
@@ -114,22 +195,17 @@ class Duel:
         return encode(situation, self.shown(view).reshape(-1, STATES))
 
     def advance(self, action: Array) -> Outcome:
-        """Race the next sector, with an index in `ACTIONS` for each race."""
+        """See `Races`."""
         table, sector = self.dynamics, self.sector
         ahead, behind, own, boost = self.ahead, self.behind, self.own_mode, self.own_override
         mode, override, tyre = self.rival
         reply = np.where(self._happens(table.p_reply_burn[sector, self.plan, ahead, mode]), BURN, SAVE)
         p_pass = table.p_pass[action, reply, ahead, own, boost, mode, override]
-        p_passed = table.p_passed[action, ahead, behind, own, boost]
-        gained = self._happens(p_pass)
-        lost = self._happens(p_passed) & ~gained
+        gained, lost, outcome = self._contest(p_pass, table.p_passed[action, ahead, behind, own, boost])
         changed = gained | lost
 
-        new_gap = self._draw(NEW_GAP)
-        held_ahead = self._draw(table.ahead_moves[action, reply, ahead, own, mode, tyre])
-        held_behind = self._draw(table.behind_moves[action, ahead, behind, own])
-        self.ahead = np.where(gained, new_gap, np.where(lost, CLOSE, held_ahead))
-        self.behind = np.where(lost, new_gap, np.where(gained, CLOSE, held_behind))
+        ahead_moves = table.ahead_moves[action, reply, ahead, own, mode, tyre]
+        self._move_gaps(gained, lost, ahead_moves, table.behind_moves[action, ahead, behind, own], CLOSE)
         self._ahead_before = np.where(changed, self.ahead, ahead)
         self.own_mode = self._draw(OWN_MOVES[action, own])
         self.own_override = table.next_boost[sector, action, boost, self.ahead]
@@ -143,7 +219,7 @@ class Duel:
         if self._lookout is not None:
             self._lookout.predict(columns)
         self._meet(changed, columns)
-        return Outcome(1.0 * gained - lost, p_pass - (1 - p_pass) * p_passed)
+        return outcome
 
     def _worn(self, columns: dict[str, Array]) -> list[Array]:
         """Return the rival's next Override and tyre states."""
@@ -164,12 +240,3 @@ class Duel:
     def _timing(self) -> dict[str, Array]:
         following, stops = self._happens(paper.P_EARN), self._happens(self.dynamics.rules.stop_chance)
         return rival_columns(self.sector, following, stops)
-
-    def _happens(self, chance: Array | float) -> Array:
-        return self._rng.random(self.races) < chance
-
-    def _draw(self, chances: Array) -> Array:
-        """Return an outcome for each race, from probabilities `[races, outcomes]` or `[outcomes]`."""
-        if chances.ndim == 1:
-            return np.searchsorted(np.cumsum(chances)[:-1], self._rng.random(self.races), side="right")
-        return draw_next(chances, self._rng)

@@ -72,8 +72,8 @@ class Dynamics:
 
     @classmethod
     def of(cls, model: Model, rules: Rules | None = None) -> "Dynamics":
-        """Return the duel against a model's cars."""
-        model, rules = model.without_charge(), rules or Rules()
+        """Return the duel against the cars of a model that has no charge."""
+        rules = rules or Rules()
         mode_moves = np.array([model.params["burn"], model.params["harvest"]])
         override_moves, tyre_moves = _averaged_moves(model, rules)
         balanced = np.tensordot([paper.P_BURN, 1 - paper.P_BURN], mode_moves, 1)
@@ -150,18 +150,19 @@ def _gap_moves(rules: Rules, tyre_shares: Array) -> tuple[Array, Array]:
     actions, bands, modes = map(len, (ACTIONS, BANDS, MODES))
 
     action, reply, ahead, own, mode, tyre = np.indices((actions, actions, bands, modes, modes, len(wear)))
-    ahead_moves = _drifted(ahead, ours[action, ahead, own] - seconds[reply, mode] - wear[tyre], rules)
+    spread = rules.gap_sd_seconds, rules.clear_width_seconds
+    ahead_moves = drifted(ahead, ours[action, ahead, own] - seconds[reply, mode] - wear[tyre], *spread)
     action, ahead, behind, own = np.indices((actions, bands, bands, modes))
     follower = -rules.burn_gain_seconds * paper.P_BURN
-    return ahead_moves, _drifted(behind, follower - ours[action, ahead, own], rules)
+    return ahead_moves, drifted(behind, follower - ours[action, ahead, own], *spread)
 
 
-def _drifted(band: Array, growth_seconds: Array, rules: Rules) -> Array:
+def drifted(band: Array, growth_seconds: Array, sd_seconds: float, clear_width_seconds: float) -> Array:
     """Return the next band's probabilities `[..., bands]` for a gap that is anywhere in its band."""
-    edges = np.array([0, *BAND_EDGES_SECONDS, BAND_EDGES_SECONDS[-1] + rules.clear_width_seconds])
+    edges = np.array([0, *BAND_EDGES_SECONDS, BAND_EDGES_SECONDS[-1] + clear_width_seconds])
     within = (np.arange(_POINTS_IN_BAND) + 0.5) / _POINTS_IN_BAND
     expected = (edges[band] + growth_seconds)[..., None] + np.diff(edges)[band][..., None] * within
-    excess = (expected[..., None] - edges[1:-1]) / (rules.gap_sd_seconds * math.sqrt(2))
+    excess = (expected[..., None] - edges[1:-1]) / (sd_seconds * math.sqrt(2))
     below = np.vectorize(math.erfc)(excess).mean(axis=-2) / 2
     return np.diff(below, prepend=0.0, append=1.0)
 

@@ -4,6 +4,8 @@ Values are `[plan, ahead, behind, own, boost, mode, override, tyre]`: 30,720 sta
 subscripts those are `pabeomwt`, and a capital is the same axis a sector later.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +31,17 @@ class Solution(NamedTuple):
 
 def solve(dynamics: Dynamics) -> Solution:
     """Return the optimal policy for the undiscounted places gained in a race."""
-    value = final_values(dynamics)
+    advantage, value = induct(final_values(dynamics), partial(action_values, dynamics))
+    return Solution(advantage, start_value(dynamics, value))
+
+
+def induct(value: Array, step_back: Callable[[int, Array], Array]) -> tuple[Array, Array]:
+    """Return every step's advantage of burning, and the first step's values, from those after the last."""
     advantage = np.empty((STEPS, *value.shape), dtype=np.float32)
     for step in reversed(range(STEPS)):
-        by_action = action_values(dynamics, step % SECTORS, value)
+        by_action = step_back(step % SECTORS, value)
         advantage[step], value = by_action[BURN] - by_action[SAVE], by_action.max(axis=0)
-    return Solution(advantage, start_value(dynamics, value))
+    return advantage, value
 
 
 def final_values(dynamics: Dynamics) -> Array:

@@ -1,4 +1,4 @@
-"""The duel's constants. Those that the paper does not give are in `Rules`, and in docs/policy.md."""
+"""The duel's constants. Those that the paper does not give are in `Rules`."""
 
 from dataclasses import dataclass
 

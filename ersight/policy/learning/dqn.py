@@ -31,10 +31,12 @@ _BATCHES_AT_ONCE = 8
 """The target network stands still between copies, so it values several batches in one larger product."""
 
 
-def new_network(settings: Settings, rng: np.random.Generator) -> Network:
+def new_network(
+    settings: Settings, rng: np.random.Generator, inputs: int = INPUTS, actions: int = len(ACTIONS)
+) -> Network:
     """Return a network with He's normal weights and no biases."""
     layers = []
-    for before, after in pairwise((INPUTS, *settings.hidden, len(ACTIONS))):
+    for before, after in pairwise((inputs, *settings.hidden, actions)):
         weights = rng.normal(0.0, settings.initial_scale * np.sqrt(2 / before), (after, before))
         layers.append((weights.astype(np.float32), np.zeros(after, dtype=np.float32)))
     return Network(tuple(layers))
@@ -52,7 +54,7 @@ class Learner:
 
     def __init__(self, start: Network, settings: Settings) -> None:
         self.settings, self.updates = settings, 0
-        self.replay = Replay(settings.replay_capacity)
+        self.replay = Replay(settings.replay_capacity, start.width)
         self.online = _module(start)
         self._target = copy.deepcopy(self.online).requires_grad_(False)
         self._weights, self._gradient = _flatten(self.online)

@@ -35,7 +35,8 @@ def fine_tuned(
     learner, curve = Learner(start.networks["full"], settings), []
     for done, table in enumerate(tables):
         progress("Fine-tuning", done, len(tables))
-        new = transitions_of(real_episodes(table, model, rng), settings.horizon, settings.discount)
+        episodes = real_episodes(table, model, start.reads_charge, rng)
+        new = transitions_of(episodes, settings.horizon, settings.discount)
         learner.replay.add(new)
         updates = max(round(len(new.actions) * settings.updates_per_step), 1)
         loss = learner.learn(updates, rng)

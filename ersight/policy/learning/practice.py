@@ -3,12 +3,11 @@
 import numpy as np
 
 from ersight.data.arrays import Array
-from ersight.inference.belief_table import is_trap
+from ersight.inference.belief_table import TRAP_THRESHOLD, is_trap
 from ersight.model.states import HARVEST, SHAPE
-from ersight.policy.drivers import can_attack
-from ersight.policy.duel.batch import STEPS, Duel
-from ersight.policy.duel.rules import ACTIONS, BURN
-from ersight.policy.inputs import INPUTS
+from ersight.policy.charge_duel.batch import ChargeDuel
+from ersight.policy.duel.batch import STEPS, Duel, Races
+from ersight.policy.duel.rules import BURN
 from ersight.policy.learning.replay import Episodes
 from ersight.policy.learning.settings import Settings
 from ersight.policy.network import Network
@@ -20,35 +19,40 @@ POISED_BONUS = 0.05
 
 
 def practise(
-    duel: Duel, network: Network, view: str, settings: Settings, steps_before: int, rng: np.random.Generator
+    duel: Races, network: Network, view: str, settings: Settings, steps_before: int, rng: np.random.Generator
 ) -> tuple[Episodes, Array]:
     """Return a duel's races under an epsilon-greedy policy, and the places `[races]` that they gained."""
-    inputs = np.empty((STEPS + 1, duel.races, INPUTS), dtype=np.float32)
+    inputs = np.empty((STEPS + 1, duel.races, network.width), dtype=np.float32)
     actions, rewards = np.empty((STEPS, duel.races), dtype=int), np.zeros((STEPS, duel.races))
     places = np.zeros(duel.races)
     for step in range(STEPS):
-        inputs[step] = duel.inputs(view)
+        inputs[step] = network.own_inputs(duel.inputs(view))
         explores = rng.random(duel.races) < settings.epsilon(steps_before + step * duel.races)
-        best = network(inputs[step]).argmax(axis=1)
-        actions[step] = np.where(explores, rng.integers(len(ACTIONS), size=duel.races), best)
+        values = network(inputs[step])
+        at_random = rng.integers(values.shape[1], size=duel.races)
+        actions[step] = np.where(explores, at_random, values.argmax(axis=1))
         if settings.shaping:
             rewards[step] = settings.shaping * shaping(duel, view, actions[step])
         outcome = duel.advance(actions[step])
         rewards[step] += outcome.expected_places if settings.expected_reward else outcome.places
         places += outcome.places
-    inputs[STEPS] = duel.inputs(view)
+    inputs[STEPS] = network.own_inputs(duel.inputs(view))
     return Episodes(inputs, actions, rewards, np.full(actions.shape, True)), places
 
 
-def shaping(duel: Duel, view: str, action: Array) -> Array:
+def shaping(duel: Races, view: str, action: Array) -> Array:
     """Return the paper's shaping term `[races]` before its weight, on what the network is shown."""
-    shown = duel.shown(view)
-    right = shown.reshape(duel.races, -1).argmax(axis=1) == np.ravel_multi_index(
-        tuple(duel.rival), SHAPE, mode="clip"
-    )
-    trap = is_trap(shown[:, HARVEST].sum(axis=(1, 2)), {"aero": duel.wings})
+    if isinstance(duel, ChargeDuel):
+        modes = duel.scene(view).rival_modes
+        right = modes.argmax(axis=1) == duel.rival_mode
+        trap = (modes[:, HARVEST] > TRAP_THRESHOLD) & duel.in_reach
+    else:
+        assert isinstance(duel, Duel)
+        shown, state = duel.shown(view), np.ravel_multi_index(tuple(duel.rival), SHAPE, mode="clip")
+        right = shown.reshape(duel.races, -1).argmax(axis=1) == state
+        trap = is_trap(shown[:, HARVEST].sum(axis=(1, 2)), {"aero": duel.wings})
     return (
         RIGHT_STATE_BONUS * (right & (view != "no-belief"))
         - TRAP_PENALTY * (trap & (action == BURN))
-        + POISED_BONUS * can_attack(duel)
+        + POISED_BONUS * duel.can_attack
     )

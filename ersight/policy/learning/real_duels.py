@@ -16,12 +16,15 @@ from ersight.policy.inputs import encode
 from ersight.policy.learning.replay import Episodes
 
 
-def real_episodes(table: pd.DataFrame, model: Model, rng: np.random.Generator) -> Episodes:
+def real_episodes(
+    table: pd.DataFrame, model: Model, reads_charge: bool, rng: np.random.Generator
+) -> Episodes:
     """Return each driver's race. A step is known if both its ends are clean, timed and behind a rival.
 
-    The driver's own state and action are drawn from their probabilities.
+    The driver's action is drawn from its probability and, for the paper's inputs, so is its own state.
     """
     duels = duels_of(table, model)
+    duels = duels.for_places() if reads_charge else duels
     columns = duels.columns
     step = (columns["lap"] - columns["lap"].min()) * SECTORS + columns["sector"] - 1
     car = np.unique(columns["driver_number"], return_inverse=True)[1]
@@ -39,9 +42,12 @@ def real_episodes(table: pd.DataFrame, model: Model, rng: np.random.Generator) -
         raise InputError(
             f"{table.attrs['name']} shows no duel. Fine-tuning needs two or more cars, with sector end times."
         )
-    own = draw_next(duels.own_belief.sum(axis=3).reshape(len(car), -1), rng)
-    situation = duels.situation(*np.unravel_index(own, (len(MODES), len(OVERRIDE))))
-    inputs = encode(situation, np.nan_to_num(duels.rival_belief).reshape(-1, STATES))
+    if reads_charge:
+        inputs = duels.scene().encode()
+    else:
+        own = draw_next(duels.own_belief.sum(axis=3).reshape(len(car), -1), rng)
+        situation = duels.situation(*np.unravel_index(own, (len(MODES), len(OVERRIDE))))
+        inputs = encode(situation, np.nan_to_num(duels.rival_belief).reshape(-1, STATES))
     modes = by_step(duels.own_belief.sum(axis=(2, 3)), 0.0)
     burns = rng.random(known.shape) < burn_probability(modes[:-1], modes[1:], model)
     return Episodes(

@@ -12,7 +12,7 @@ class Episodes(NamedTuple):
     """Races side by side. No state is terminal: a race is only ever cut short."""
 
     inputs: Array
-    """`[steps + 1, races, 66]`."""
+    """`[steps + 1, races, inputs]`."""
     actions: Array
     rewards: Array
     known: Array
@@ -52,9 +52,9 @@ def transitions_of(episodes: Episodes, horizon: int, discount: float) -> Transit
 class Replay:
     """The latest transitions, in arrays that are allocated once."""
 
-    def __init__(self, capacity: int) -> None:
+    def __init__(self, capacity: int, width: int = INPUTS) -> None:
         self.capacity, self.added = capacity, 0
-        inputs, later_inputs = np.zeros((2, capacity, INPUTS), dtype=np.float32)
+        inputs, later_inputs = np.zeros((2, capacity, width), dtype=np.float32)
         returns, discounts = np.zeros((2, capacity), dtype=np.float32)
         self.stored = Transitions(
             inputs, np.zeros(capacity, dtype=np.int64), returns, discounts, later_inputs

@@ -41,7 +41,10 @@ class Settings:
     initial_scale: float = 1.0
     """Multiplies He's initial weights."""
     expected_reward: bool = False
-    """Whether to learn from a pass's probability rather than its outcome: the same mean, less noise."""
+    """Whether to learn from a pass's probability rather than its outcome: the same mean, less noise.
+
+    In the duel with stores it also shapes the reward: see `CoachedDuel`.
+    """
 
     def __post_init__(self) -> None:
         check_range("The number of races", self.races, 1, MOST_RACES)

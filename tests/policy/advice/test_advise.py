@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,14 +8,17 @@ from ersight.data.errors import InputError
 from ersight.data.observe import observe
 from ersight.model.store import load_model
 from ersight.model.synthetic import synthetic_races
-from ersight.policy.advice.advise import advise, advise_sectors
+from ersight.policy.advice.advise import advise as any_advice
+from ersight.policy.advice.advise import advise_sectors
 from ersight.policy.advice.reasons import reason
 from ersight.policy.advice.rivals import Duels, duels_of
-from ersight.policy.store import load_policy
+from ersight.policy.store import policy_for
 from tests.policy.races import pack
 from tests.toy import toy_race
 
 VALUES = ["q_burn", "q_harvest"]
+advise = partial(any_advice, model="field")
+either_model = pytest.mark.parametrize("model", ["battery", "field"])
 
 
 def own(mode, **columns):
@@ -50,24 +55,26 @@ def test_drivers_are_named_in_any_way():
 
 
 @pytest.mark.parametrize("seconds", [100.1, 180.0, 400.0])
-def test_later_sectors_change_no_advice(seconds):
+@either_model
+def test_later_sectors_change_no_advice(seconds, model):
     table = pack()
     table["deployed_mj"] = np.random.default_rng(0).normal(0, 0.4, len(table))
     # A lapped car's sectors come later than the leaders' of the same number.
     table.loc[table.driver == "CCC", "time"] += 85.5 - 5 + 4
-    whole = advise(table)
-    assert ((whole.rival == "CCC") & (whole.gap_ahead < 1)).any()
+    whole = advise(table, model=model)
+    assert ((whole.rival == "CCC") & (whole.gap_ahead < 1)).any() == (model == "field")
     expected = whole[whole.time <= seconds].reset_index(drop=True)
-    pd.testing.assert_frame_equal(advise(table[table.time <= seconds]), expected, atol=2e-4)
+    pd.testing.assert_frame_equal(advise(table[table.time <= seconds], model=model), expected, atol=2e-4)
 
 
 def test_one_sector_can_be_advised_from_plain_arrays():
     table = observe(pack("derate"))
-    belief = duels_of(table, load_model()).own_belief
+    belief = duels_of(table, load_model("field")).own_belief
     columns = {"lap": 2, "sector": 1, "gap_ahead": 0.3, "gap_behind": 4.7}
     columns = {name: np.array([value]) for name, value in columns.items()}
     one = advise_sectors(
-        load_policy(), Duels(columns, belief[[21]], belief[[3]], np.array([False]), np.array([0.3]))
+        policy_for(None, load_model("field")),
+        Duels(columns, belief[[21]], belief[[3]], np.array([False]), np.array([0.3])),
     )
     row = advise(table, "BBB").iloc[3]
     assert [one[name][0] for name in VALUES] == pytest.approx(row[VALUES].tolist(), abs=2e-4)
@@ -80,8 +87,9 @@ def test_closing_is_measured_against_the_same_car():
     np.testing.assert_allclose(before[[0, 11, 12, 13]], [np.nan, 4.7, np.nan, 5])
 
 
-def test_nobody_attacks_under_a_safety_car():
-    advice = advise(pack("derate").assign(status="neutralised"), "BBB")
+@either_model
+def test_nobody_attacks_under_a_safety_car(model):
+    advice = advise(pack("derate").assign(status="neutralised"), "BBB", model=model)
     assert set(advice.action) == {"harvest"}
     assert advice.reason.str.contains("neutralised").all()
 
@@ -97,9 +105,9 @@ def test_a_timing_only_race_and_its_table_agree(tmp_path):
     folder = toy_race(laps=5).write(tmp_path / "race")
     (folder / "car_data.csv").unlink()
     observe(folder, out=tmp_path / "table.csv")
-    advice = advise(folder, "D02")
+    advice = any_advice(folder, "D02")
     assert "D01" in set(advice.rival)
-    pd.testing.assert_frame_equal(advise(tmp_path / "table.csv", 2), advice)
+    pd.testing.assert_frame_equal(any_advice(tmp_path / "table.csv", 2), advice)
 
 
 def test_a_known_own_state_replaces_the_belief(tmp_path, caplog):

@@ -15,7 +15,7 @@ from ersight.policy.duel.rules import BURN, CLEAR, CLOSE, NEUTRAL, REAL_PASS_RAT
 from ersight.policy.evaluation import race
 from ersight.policy.inputs import Situation, encode
 from ersight.policy.learning.practice import shaping
-from studies.policy import pass_rate
+from studies.advice.tables import pass_rates
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def test_the_environment_runs_one_race():
 
 
 def test_passes_are_as_common_as_in_real_races(field):
-    assert pass_rate(field, 500) == pytest.approx(REAL_PASS_RATE, abs=0.02)
+    assert pass_rates(field, 500)[0] == pytest.approx(REAL_PASS_RATE, abs=0.02)
 
 
 def test_an_attack_depends_on_the_gap_and_on_both_cars_energy(field):

@@ -6,12 +6,15 @@ import pytest
 
 from ersight.data.errors import InputError
 from ersight.model.store import load_model
+from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.learning import checkpoint
+from ersight.policy.learning.best_response import AgainstCunning, best_response
 from ersight.policy.learning.real_duels import burn_probability, places_gained
 from ersight.policy.learning.replay import Episodes, Replay, Transitions, transitions_of
 from ersight.policy.learning.settings import PRESETS, Settings
 from ersight.policy.learning.training import train
-from ersight.policy.store import load_policy
+from ersight.policy.store import SHIPPED, load_policy
+from studies.advice.charge_duel import driven
 from tests.policy.races import pack
 
 torch = pytest.importorskip("torch")
@@ -115,7 +118,7 @@ def test_it_learns_a_known_optimum():
 
 def test_numpy_and_torch_give_the_same_values():
     network = load_policy().networks["full"]
-    inputs = np.random.default_rng(0).random((50, 66), dtype=np.float32)
+    inputs = np.random.default_rng(0).random((50, network.width), dtype=np.float32)
     expected = Learner(network, TINY).online(torch.from_numpy(inputs)).detach().numpy()
     np.testing.assert_allclose(network(inputs), expected, atol=1e-5)
 
@@ -178,3 +181,23 @@ def test_a_real_action_is_inferred_from_the_change_of_mode():
         np.array([harvest, harvest, high]), np.array([derate, high, medium]), load_model("paper")
     )
     assert found == pytest.approx([1, 0, 0.55 * 0.35 / (0.55 * 0.35 + 0.45 * 0.05)])
+
+
+def test_a_best_response_costs_a_policy_places():
+    policy = load_policy()
+    dynamics, frozen = ChargeDynamics.of(policy.model), policy.networks["full"]
+    quick = replace(PRESETS["tuned"], races=200, races_at_once=100, hidden=(16,), target_updates=20)
+    rival = best_response(dynamics, frozen, quick, 0)
+    usual, cunning = (
+        driven(AgainstCunning(rival, share, dynamics, 100, (1, 0)), frozen)[0] for share in (0, 1)
+    )
+    assert cunning.mean() < usual.mean() - 0.5
+
+
+def test_a_policy_keeps_its_kind_however_it_goes_on():
+    short, shipped = replace(TINY, races=2), load_policy()
+    hardened = train(preset=short, harden=True)
+    assert 0 < np.abs(weights(hardened) - weights(shipped)).max() < 0.02
+    for start, model in ((shipped, "field"), (load_policy(SHIPPED / "field"), "battery"), (None, "battery")):
+        trained = train(None, model, preset=short, start=start, companions=False)
+        assert trained.reads_charge == (start is None or start.reads_charge)

@@ -1,0 +1,117 @@
+"""Many duels with stores at once, a sector at a time."""
+
+import numpy as np
+
+from ersight.data.arrays import Array
+from ersight.model.states import MODES
+from ersight.policy.charge_duel.dynamics import STRANGERS_A_PROFILE, Cars, ChargeDynamics
+from ersight.policy.charge_duel.inputs import GAUGES, Scene, gauge, overtake_next
+from ersight.policy.charge_duel.lookout import BELIEF_MJ
+from ersight.policy.charge_duel.rules import BAND_OF_GAP, CHARGES_MJ, FEIGN, SWAPPED
+from ersight.policy.duel.batch import TRAINING, Outcome, Races
+from ersight.policy.duel.dynamics import NEW_GAP
+from ersight.policy.duel.rules import THREAT
+
+TOLD_SHARE = 0.25
+"""The share of training races in which we know our own charge, as a user of `--own-state` does."""
+_BELIEF_GAUGES = np.repeat(gauge(BELIEF_MJ), len(MODES), axis=0)
+
+
+class ChargeDuel(Races):
+    """Our car and the rival ahead, each with a store, and a cruising car behind. See `Races`."""
+
+    def __init__(
+        self,
+        dynamics: ChargeDynamics,
+        races: int,
+        seed: tuple[int, ...],
+        *,
+        watched: bool = True,
+        first_race: int = 0,
+    ) -> None:
+        super().__init__(races, np.random.default_rng(seed), first_race)
+        self.dynamics, self._watched = dynamics, watched
+        self.own, self.rival = self._strangers(self._pick()), self._strangers(self._pick())
+        self.ahead, self.behind = self._draw(NEW_GAP), self._draw(NEW_GAP)
+        self.overtake: Array = np.zeros(races, dtype=int)
+        self._told = self._happens(TOLD_SHARE * (seed[0] == TRAINING))
+
+    @property
+    def state(self) -> tuple[Array, ...]:
+        """Return both gaps, Overtake and both true charges."""
+        return self.ahead, self.behind, self.overtake, self.own.charge, self.rival.charge
+
+    @property
+    def in_reach(self) -> Array:
+        """Return where the rival is within 1 s."""
+        return BAND_OF_GAP[self.ahead] <= THREAT
+
+    @property
+    def trap(self) -> Array:
+        """Return where a rival within reach is in truth feigning."""
+        return (self.rival.last == FEIGN) & self.in_reach
+
+    @property
+    def can_attack(self) -> Array:
+        """Return where the rival is within reach, and our store in truth holds a whole burn."""
+        rules = self.dynamics.rules
+        return self.in_reach & (CHARGES_MJ[self.own.charge] - rules.burn_mj >= rules.empty_mj)
+
+    @property
+    def rival_mode(self) -> Array:
+        """See `Races`."""
+        return self.rival.mode
+
+    @property
+    def rival_dv_trap(self) -> Array:
+        """See `Races`."""
+        return self.dynamics.filter.dv_trap[self.rival.mode, self.rival.draw]
+
+    def scene(self, view: str) -> Scene:
+        """Return what a view shows. The oracle knows both charges, and `full` believes them."""
+        own, rival = GAUGES[self.own.charge], GAUGES[self.rival.charge]
+        modes = np.eye(len(MODES))[self.rival.mode]
+        if view not in ("oracle", "no-belief"):
+            own = np.where(self._told[:, None], own, self._believed(self.own))
+            rival, modes = self._believed(self.rival), self.rival.belief.sum(axis=1)
+        sector = np.full(self.races, self.sector)
+        return Scene(own, rival, modes, self.ahead, self.behind, self.overtake, sector).shown(view)
+
+    def inputs(self, view: str = "full") -> Array:
+        """See `Races`."""
+        return self.scene(view).encode()
+
+    def advance(self, action: Array) -> Outcome:
+        """See `Races`."""
+        return self._race(action, self.replies())
+
+    def _race(self, action: Array, reply: Array) -> Outcome:
+        table, (ahead, behind, overtake, own, charge) = self.dynamics, self.state
+        p_pass = table.p_pass[action, reply, ahead, overtake, own, charge]
+        gained, lost, outcome = self._contest(p_pass, table.p_passed[action, behind, own])
+        held = table.ahead_moves[action, reply, ahead, own, charge], table.behind_moves[action, behind, own]
+        self._move_gaps(gained, lost, *held, SWAPPED)
+
+        self.step += 1
+        self.overtake = overtake_next(self.overtake, self.ahead, self.sector)
+        self.own = table.drive(self.own, action, self._rng, watched=self._watched)
+        self.rival = table.drive(self.rival, reply, self._rng, watched=self._watched)
+        changed = gained | lost
+        for part, new in zip(self.rival, self._strangers(self._pick()[changed]), strict=True):
+            part[changed] = new
+        return outcome
+
+    def replies(self) -> Array:
+        """Return what each rival does in the next sector, as an index in `REPLIES`."""
+        return self._draw(self.dynamics.p_reply[self.profile, self.rival.last, self.ahead, self.rival.charge])
+
+    def _believed(self, cars: Cars) -> Array:
+        if not self._watched:
+            raise RuntimeError("This duel is not watched.")
+        return cars.belief.reshape(self.races, -1) @ _BELIEF_GAUGES
+
+    def _pick(self) -> Array:
+        return self.profile * STRANGERS_A_PROFILE + self._rng.integers(STRANGERS_A_PROFILE, size=self.races)
+
+    def _strangers(self, picks: Array) -> Cars:
+        return Cars(*(part[picks] for part in self.dynamics.strangers))

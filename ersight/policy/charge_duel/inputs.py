@@ -1,0 +1,81 @@
+"""The inputs of a network that reads the charge."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.data.arrays import Array
+from ersight.data.sectors import SECTORS
+from ersight.model.states import AVAILABLE, MODES, SHAPE
+from ersight.policy import inputs as paper
+from ersight.policy.charge_duel.rules import CHARGES_MJ, GAPS, SWAPPED
+from ersight.policy.duel.rules import THREAT
+
+STEP_MJ = 0.4
+STEPS_MJ = STEP_MJ * np.arange(-3, 4)
+"""A belief is shown as how far the charge is above each of these, whatever grid it is held on."""
+CHARGE_INPUTS = 2 * len(STEPS_MJ) + len(MODES) + 2 * len(GAPS) + 1 + SECTORS
+
+MODE_MJ = np.array([0.9, 0.0, -0.45, -0.9])
+MODE_SD_MJ = 0.3
+"""What the paper's modes say of a charge: two burns in hand, none, and one or two short."""
+
+
+class Scene(NamedTuple):
+    """What a driver goes by at the end of a sector. Each is `[rows, ...]`."""
+
+    own: Array
+    rival: Array
+    """Both charges, as `gauge` shows them."""
+    rival_modes: Array
+    ahead: Array
+    behind: Array
+    """Indices in `GAPS`."""
+    overtake: Array
+    """The chance of having it in the next sector."""
+    sector: Array
+    """From 0."""
+
+    def shown(self, view: str) -> "Scene":
+        """Return it less what a view hides: both beliefs in `no-belief`, the rival's in `own-belief`."""
+        own, rival = view != "no-belief", view not in ("no-belief", "own-belief")
+        return self._replace(
+            own=own * self.own, rival=rival * self.rival, rival_modes=rival * self.rival_modes
+        )
+
+    def encode(self) -> Array:
+        """Return the inputs `[rows, CHARGE_INPUTS]`."""
+        gaps = np.eye(len(GAPS))
+        parts = (*self[:3], gaps[self.ahead], gaps[self.behind], self.overtake, np.eye(SECTORS)[self.sector])
+        return np.column_stack(parts).astype(np.float32)
+
+
+def gauge(charge_mj: Array) -> Array:
+    """Return `[..., STEPS_MJ]` from -0.5 to 0.5, for known charges. A belief's gauge is its mean of these."""
+    return np.clip((charge_mj[..., None] - STEPS_MJ) / STEP_MJ, -0.5, 0.5)
+
+
+def has_room(shown: Array) -> Array:
+    """Return `[rows, actions]`: whether a gauge is at least a step from the end that an action leads to."""
+    return np.column_stack([shown[:, 1] > 0, shown[:, -2] < 0])
+
+
+GAUGES = gauge(CHARGES_MJ)
+UNKNOWN_GAUGE = GAUGES.mean(axis=0)
+_LIKE_MODE = np.exp(-(((CHARGES_MJ - MODE_MJ[:, None]) / MODE_SD_MJ) ** 2) / 2)
+MODE_GAUGES = _LIKE_MODE @ GAUGES / _LIKE_MODE.sum(axis=1, keepdims=True)
+
+
+def overtake_next(held: Array, ahead: Array, sector: Array | int) -> Array:
+    """Return who has Overtake in the next sector. It is earned within 1 s at the line, and lasts the lap."""
+    return np.where(sector == SECTORS - 1, (ahead <= THREAT) | (ahead == SWAPPED), held)
+
+
+def from_paper(inputs: Array) -> Array:
+    """Return the paper's inputs `[..., 66]` as these, taking each mode for the charge that it stands for."""
+    part = paper.decode(inputs.reshape(-1, paper.INPUTS))
+    modes = part["belief"].reshape(-1, *SHAPE).sum(axis=(2, 3))
+    ahead, behind, sector = (part[name].argmax(axis=1) for name in ("gap_ahead", "gap_behind", "sector"))
+    overtake = part["own_override"][:, AVAILABLE]
+    scene = Scene(part["own_mode"] @ MODE_GAUGES, modes @ MODE_GAUGES, modes, ahead, behind, overtake, sector)
+    return scene.encode().reshape(*inputs.shape[:-1], CHARGE_INPUTS)

@@ -1,0 +1,100 @@
+"""A rival that knows it is watched: trained against a frozen policy, and free to fake an empty store."""
+
+import dataclasses
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ersight.data.arrays import Array
+from ersight.data.errors import InputError
+from ersight.data.progress import Progress, quietly
+from ersight.model.hmm import Model
+from ersight.policy.charge_duel.batch import ChargeDuel
+from ersight.policy.charge_duel.dynamics import ChargeDynamics
+from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, GAUGES, STEPS_MJ
+from ersight.policy.charge_duel.planner import CoachedDuel
+from ersight.policy.charge_duel.rules import REPLIES
+from ersight.policy.duel.batch import Outcome
+from ersight.policy.learning.checkpoint import Checkpoint
+from ersight.policy.learning.rounds import learn, untrained
+from ersight.policy.learning.settings import Settings
+from ersight.policy.network import Network
+from ersight.policy.store import Policy, digest
+
+CUNNING_SHARE = 0.5
+"""Of the races that harden a policy, the share against the best response. The others keep their profiles."""
+
+
+def rival_inputs(duel: ChargeDuel) -> Array:
+    """Return what the rival goes by: all that our network sees, and its own true charge."""
+    return np.column_stack([duel.scene("full").encode(), GAUGES[duel.rival.charge]]).astype(np.float32)
+
+
+class AgainstCunning(CoachedDuel):
+    """The duel, with a network driving every rival in a share of the races."""
+
+    def __init__(self, rival: Network, share: float, *duel: Any, first_race: int = 0) -> None:
+        super().__init__(*duel, first_race=first_race)
+        self._network, self._cunning = rival, self._happens(share)
+
+    def replies(self) -> Array:
+        """See `ChargeDuel`."""
+        return np.where(self._cunning, self._network(rival_inputs(self)).argmax(axis=1), super().replies())
+
+
+class _AsRival(CoachedDuel):
+    """The duel from the other seat: an action is a reply, and the reward is what the frozen policy loses."""
+
+    def __init__(self, frozen: Network, *duel: Any, first_race: int = 0) -> None:
+        super().__init__(*duel, first_race=first_race)
+        self._frozen = frozen
+
+    def inputs(self, view: str = "full") -> Array:
+        return rival_inputs(self)
+
+    def replies(self) -> Array:
+        return self._replies
+
+    def advance(self, action: Array) -> Outcome:
+        self._replies = action.copy()
+        ours = super().advance(self._frozen(super().inputs()).argmax(axis=1))
+        return Outcome(-ours.places, -ours.expected_places)
+
+
+def best_response(
+    dynamics: ChargeDynamics, frozen: Network, settings: Settings, seed: int, progress: Progress = quietly
+) -> Network:
+    """Return the network, from `rival_inputs` to the values of `REPLIES`, that learnt to cost us most."""
+    start = untrained(settings, seed, CHARGE_INPUTS + len(STEPS_MJ), len(REPLIES))
+    begin = partial(_AsRival, frozen, dynamics)
+    return learn(begin, "rival", start, settings, seed, Checkpoint(None, {}), progress)
+
+
+def against_mixture(
+    dynamics: ChargeDynamics,
+    start: Network,
+    rival: Network,
+    settings: Settings,
+    seed: int,
+    record: Checkpoint,
+    progress: Progress = quietly,
+) -> Network:
+    """Return a network after more training, against a best response and the four profiles."""
+    begin = partial(AgainstCunning, rival, CUNNING_SHARE, dynamics)
+    return learn(begin, "full", start, settings.adjusted(None, None, start), seed, record, progress)
+
+
+def hardened(
+    start: Policy, model: Model, settings: Settings, made: dict[str, Any], progress: Progress
+) -> tuple[Policy, pd.DataFrame]:
+    """Return the policy after races against a mixture with its best response. The companions stay."""
+    if not (start.reads_charge and model.store):
+        raise InputError("Only a policy and a model with a charge can be hardened. Use the battery model.")
+    dynamics, frozen, seed = ChargeDynamics.of(model), start.networks["full"], made["seed"]
+    rival = best_response(dynamics, frozen, settings, seed, progress)
+    record = Checkpoint(None, {})
+    network = against_mixture(dynamics, frozen, rival, settings, seed, record, progress)
+    made = made | {"method": "hardening", "settings": dataclasses.asdict(settings), "start": digest(start)}
+    return Policy({**start.networks, "full": network}, model, made), pd.DataFrame(record.curve)

@@ -1,0 +1,96 @@
+"""What the advice does in whole races: simulated ones, whose batteries are known, and real ones."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import ersight
+from ersight.data.measures.table import KEYS
+from ersight.data.sectors import CLEAN, NEUTRALISED
+from ersight.model.transitions import CLOSE_SECONDS
+from ersight.policy.advice.reasons import CLOSE_CALL_PLACES
+from studies.advice.fit import OPEN_CIRCUITS
+from studies.advice.tables import PAGE
+from studies.markdown import publish
+
+MODELS = ("battery", "field")
+SEEDS, LAPS = (0, 1), 55
+EXTREME_SHARE = 0.2
+"""The most and the least spending are the top and the bottom fifth."""
+
+
+def simulated() -> None:
+    """Publish the true charge behind each piece of advice, and how often the trap flag is right."""
+    races = [ersight.simulate(circuit=name, laps=LAPS, seed=seed) for name in OPEN_CIRCUITS for seed in SEEDS]
+    tables = [ersight.observe(race.race) for race in races]
+    charges, traps = [], []
+    for model in MODELS:
+        gaps, flags = [], []
+        for race, table in zip(races, tables, strict=True):
+            advice = ersight.advise(table, model=model).merge(race.truth, on=list(KEYS))
+            gaps.append([_fuller_mj(advice[table["status"] != NEUTRALISED]), _fuller_mj(advice)])
+            flags.append(ersight.infer(table, model).merge(race.truth, on=list(KEYS), suffixes=("", "_true")))
+        racing, whole = np.transpose(gaps)
+        charges.append(
+            {
+                "Model": f"`{model}`",
+                "While racing": f"{racing.mean():+.2f}",
+                "Least and most in a race": f"{racing.min():+.2f} to {racing.max():+.2f}",
+                "With the safety car's sectors": f"{whole.mean():+.2f}",
+            }
+        )
+        traps.append({"Model": f"`{model}`", **_trap_scores(pd.concat(flags))})
+    publish(PAGE, "true-charge", pd.DataFrame(charges))
+    publish(PAGE, "traps", pd.DataFrame(traps))
+
+
+def _fuller_mj(advice: pd.DataFrame) -> float:
+    by_action = advice.groupby("action")["soc_mj"].mean()
+    return float(by_action["burn"] - by_action["harvest"])
+
+
+def _trap_scores(rows: pd.DataFrame) -> dict[str, str]:
+    flagged, bait = rows["trap"], rows["trap_true"] == 1
+    return {
+        "Flags": f"{flagged.sum():,}",
+        "Precision": f"{bait[flagged].mean():.0%}",
+        "Recall": f"{flagged[bait].mean():.0%}",
+        "Flags on a car that is saving in any way": f"{(rows['mode'][flagged] == 'harvest').mean():.0%}",
+        "Sectors that are bait": f"{bait.mean():.1%}",
+    }
+
+
+def real(races: Sequence[Path]) -> None:
+    """Publish how the advice in real fights follows spending, and how steady it is in clear air."""
+    tables = [table for table in map(ersight.observe, races) if table["telemetry"].any()]
+    rows = []
+    for model in MODELS:
+        advised = pd.concat([_advised(table, model) for table in tables])
+        clean = advised[advised["status"] == CLEAN]
+        fights = clean[clean["gap_ahead"] < CLOSE_SECONDS].dropna(subset="deployed_mj")
+        rank, alone = fights["deployed_mj"].rank(pct=True), clean[clean["alone"]]
+        rows.append(
+            {
+                "Model": f"`{model}`",
+                "Burn after the most spent": f"{fights['burn'][rank > 1 - EXTREME_SHARE].mean():.0%}",
+                "After the least": f"{fights['burn'][rank <= EXTREME_SHARE].mean():.0%}",
+                "Sectors in fights": f"{len(fights):,}",
+                "Changes in clear air": f"{alone['changed'].mean():.0%}",
+                "Changes between two close calls": f"{(alone['flicker'] & alone['changed']).mean():.1%}",
+            }
+        )
+    publish(PAGE, "real-fights", pd.DataFrame(rows))
+
+
+def _advised(table: pd.DataFrame, model: str) -> pd.DataFrame:
+    advice = ersight.advise(table, model=model)
+    lead = advice["q_burn"] - advice["q_harvest"]
+    before = lead.groupby(advice["driver_number"]).shift()
+    return table.assign(
+        burn=lead > 0,
+        alone=~(table[["gap_ahead", "gap_behind"]] < CLOSE_SECONDS).any(axis=1),
+        changed=(lead > 0) != (before > 0),
+        flicker=(lead.abs() < CLOSE_CALL_PLACES) & (before.abs() < CLOSE_CALL_PLACES),
+    )

@@ -1,0 +1,117 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ersight
+from ersight.data.errors import InputError
+from ersight.policy.advice.advise import advise
+from ersight.policy.advice.charges import charge_of
+from ersight.policy.advice.reasons import charge_reason
+from ersight.policy.advice.rivals import duels_of
+from ersight.policy.charge_duel.inputs import CHARGE_INPUTS
+from ersight.policy.network import Network
+from ersight.policy.store import SHIPPED, load_policy
+from tests.policy.races import pack
+
+
+def own(**columns):
+    return pd.DataFrame({"lap": np.arange(18) // 3 + 1, "sector": np.arange(18) % 3 + 1, **columns})
+
+
+def lead(advice):
+    return advice.q_burn - advice.q_harvest
+
+
+def test_on_a_known_battery_burn_is_advised_on_the_fuller_store():
+    race = ersight.simulate(circuit="speedway", cars=16, laps=16, hz=2, seed=3, safety_car=False)
+    advice = advise(race.race).merge(race.truth, on=["driver_number", "lap", "sector"])
+    by_action = advice.groupby("action").soc_mj.mean()
+    assert by_action["burn"] - by_action["harvest"] > 0.3
+    assert ((advice.action == "burn") == (lead(advice) > 0)).all()
+
+
+def test_the_leader_has_no_rival():
+    leader = advise(pack(), "AAA")
+    assert leader.rival.tolist() == [""] * 12 + ["BBB"] * 6
+    assert leader[["gap_ahead", "rival_charge_mj"]][:12].isna().all(axis=None)
+    assert leader.reason[:12].str.contains("clear air").all()
+
+
+def test_both_charges_are_those_of_infer():
+    table = pack("derate")
+    advice, charge = advise(table, "BBB"), ersight.infer(table).charge_mj.to_numpy()
+    np.testing.assert_allclose(advice.own_charge_mj, charge[18:36], atol=1e-4)
+    np.testing.assert_allclose(advice.rival_charge_mj[:12], charge[:12], atol=1e-4)
+
+
+def test_a_pass_is_seen_from_both_cars():
+    fight = duels_of(ersight.observe(pack()), ersight.load_model()).fight
+    assert (np.flatnonzero(fight.was_passed).tolist(), np.flatnonzero(fight.passed).tolist()) == ([12], [30])
+
+
+def test_a_charge_counts_from_the_plan_for_the_line_that_was_reached():
+    low = np.tile([0.0, 1.0, 2.0], 2)
+    columns = {"driver_number": np.ones(6), "plan_low_mj": low, "plan_high_mj": low + 1}
+    assert charge_of(columns, None).middle_mj.tolist() == [2, 2, 0.5, 1.5, 2.5, 0.5]
+
+
+def test_the_reason_is_an_engineers():
+    assert charge_reason(0.2, 0.4, 3.0, 2.91, 1.48, "LEC", False) == (
+        "Attack: about 1.4 MJ more than LEC, 0.4 s ahead; own 2.9 MJ, LEC 1.5 MJ"
+    )
+    assert charge_reason(-0.2, 0.4, 0.6, 1.0, 1.1, "LEC", True).startswith(
+        "Hold back: about level with LEC, 0.4 s ahead; possible trap; a car 0.6 s behind"
+    )
+    assert charge_reason(-0.2, np.nan, 9.0, 1.0, np.nan, "", False) == (
+        "Recharge: clear air; about 1.0 MJ in store"
+    )
+
+
+def test_a_close_call_changes_the_advice_only_in_a_fight_or_at_an_end_of_the_store():
+    weights = np.zeros((2, CHARGE_INPUTS), np.float32)
+    weights[0, -3:] = -0.004, 0.004, -0.004
+    wavering = replace(load_policy(), networks={"full": Network(((weights, np.zeros(2, np.float32)),))})
+
+    def burns(driver, charge_mj):
+        advice = advise(pack(), driver, policy=wavering, own_state=own(charge_mj=charge_mj))
+        return (advice.action == "burn").tolist()[:6]
+
+    assert burns("CCC", 2.0) == [False] * 6
+    assert burns("BBB", 2.0) == [False, True, False] * 2
+    assert burns("CCC", 4.0) == [False] + [True] * 5
+
+
+def test_the_own_state_is_a_charge_or_a_mode(caplog):
+    full, empty = (advise(pack(), "BBB", own_state=own(charge_mj=mj)) for mj in (3.5, 0.5))
+    high, derate = (advise(pack(), "BBB", own_state=own(mode=mode)) for mode in ("high", "derate"))
+    assert (lead(full) > lead(empty)).all()
+    assert (lead(high) > lead(derate)).all()
+    assert full.reason.str.contains("3.5 MJ").all()
+    assert not caplog.text
+    mixed = advise(pack(), "BBB", own_state=own(soc_mj=[3.5] * 9 + [None] * 9, mode="derate"))
+    assert mixed.own_charge_mj.tolist() == [*full.own_charge_mj[:9], *derate.own_charge_mj[9:]]
+
+
+@pytest.mark.parametrize(
+    ("columns", "model", "words"),
+    [
+        ({"charge_mj": 80}, "battery", "not in kJ or per cent"),
+        ({"charge_mj": -1}, "battery", "a charge in MJ"),
+        ({}, "battery", "no column charge_mj or mode"),
+        ({"charge_mj": 2}, "field", "cannot read a charge"),
+    ],
+)
+def test_a_charge_that_cannot_be_used_is_explained(columns, model, words):
+    with pytest.raises(InputError, match=words):
+        advise(pack(), "BBB", model=model, own_state=own(**columns))
+
+
+@pytest.mark.parametrize(
+    ("policy", "model"), [(None, "field"), (SHIPPED / "field", "battery"), (load_policy(), "field")]
+)
+def test_one_note_says_what_advice_without_a_charge_cannot_know(policy, model, caplog):
+    assert np.isfinite(advise(pack(), policy=policy, model=model).q_burn).all()
+    (note,) = caplog.messages
+    assert "cannot know what either store holds" in note

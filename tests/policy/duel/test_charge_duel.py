@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+
+from ersight.inference.evidence import factored_moves
+from ersight.model.states import DERATE, HARVEST, HIGH
+from ersight.model.store import load_model
+from ersight.policy.charge_duel import lookout
+from ersight.policy.charge_duel.batch import ChargeDuel
+from ersight.policy.charge_duel.dynamics import ChargeDynamics
+from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, gauge
+from ersight.policy.charge_duel.planner import solve
+from ersight.policy.charge_duel.rules import CHARGES_MJ, CRUISE, FEIGN, ChargeRules
+from ersight.policy.drivers import RULES_OF_THUMB, charge_planners, greedy
+from ersight.policy.duel.batch import EVALUATION, TRAINING
+from ersight.policy.duel.rules import BURN, CLOSE, NEUTRAL, REAL_PASS_RATE, SAVE
+from ersight.policy.evaluation import race
+from ersight.policy.store import load_policy, model_digest
+from studies.advice.charge_duel import places_by_regret
+from studies.advice.tables import pass_rates
+
+RULES, MIDDLE = ChargeRules(), len(CHARGES_MJ) // 2
+
+
+@pytest.fixture(scope="module")
+def dynamics():
+    return ChargeDynamics.of(load_model())
+
+
+@pytest.fixture(scope="module")
+def solution(dynamics):
+    return solve(dynamics)
+
+
+def test_energy_is_conserved_until_the_store_meets_an_end(dynamics):
+    change = dynamics.charge_moves @ CHARGES_MJ - CHARGES_MJ
+    expected = [-RULES.burn_mj, RULES.save_mj, 0, RULES.save_mj]
+    np.testing.assert_allclose(change[[BURN, SAVE, CRUISE, FEIGN], MIDDLE], expected, atol=0.002)
+    assert change[SAVE, -2] < 0 < change[BURN, 1]
+
+
+def test_a_burn_buys_nothing_from_an_empty_store_and_more_against_one(dynamics):
+    chance = dynamics.p_pass[:, :, CLOSE, 0]
+    assert chance[BURN, CRUISE, 1, MIDDLE] < chance[BURN, CRUISE, MIDDLE, MIDDLE] / 2
+    assert chance[BURN, BURN, MIDDLE, 1] > 1.5 * chance[BURN, BURN, MIDDLE, MIDDLE]
+    assert not dynamics.p_pass[:, :, NEUTRAL].any()
+
+
+def test_passes_and_counter_attacks_are_as_common_as_in_real_races(dynamics):
+    passed, undone = pass_rates(dynamics, 400)
+    assert passed == pytest.approx(REAL_PASS_RATE, abs=0.02)
+    assert 0.07 < undone < 0.12
+
+
+def test_a_feint_saves_energy_and_looks_like_a_derate(dynamics):
+    cars = dynamics.strangers._replace(charge=np.full_like(dynamics.strangers.charge, MIDDLE))
+    burnt, saved, feigned = (
+        dynamics.drive(cars, np.full(len(cars.last), reply), np.random.default_rng(0), watched=True)
+        for reply in (BURN, SAVE, FEIGN)
+    )
+    np.testing.assert_array_equal(feigned.charge, saved.charge)
+    assert [set(one.mode) for one in (burnt, saved, feigned)] == [{HIGH}, {HARVEST}, {DERATE}]
+    believed = [(one.belief.sum(axis=2) @ lookout.BELIEF_MJ).mean() for one in (burnt, feigned, saved)]
+    assert believed == sorted(believed)
+
+
+def test_the_filter_equals_a_sum_over_the_models_states(monkeypatch):
+    moves = []
+    monkeypatch.setattr(lookout, "factored_moves", lambda *a: moves.append(factored_moves(*a)) or moves[0])
+    rng = np.random.default_rng(0)
+    ours = lookout.ChargeFilter.of(load_model(), RULES, rng)
+    belief, row = rng.random((1, len(lookout.BELIEF_MJ), 4)), 16
+    found = ours.update(belief, np.array([HIGH]), np.array([7]), lookout.READINGS_MJ[[row]] + 0.03)
+    parts = belief[0], moves[0].mode[row], ours.likelihood[HIGH, 7], moves[0].charge[row]
+    expected = np.einsum("cm,cmn,n,cd->dn", *parts)
+    np.testing.assert_allclose(found[0], expected / expected.sum(), atol=1e-9)
+
+
+def test_only_training_is_ever_told_its_own_charge(dynamics):
+    for stream, share in ((TRAINING, 0.25), (EVALUATION, 0)):
+        duel = ChargeDuel(dynamics, 400, (stream, 0))
+        told = (duel.scene("full").own == gauge(CHARGES_MJ[duel.own.charge])).all(axis=1)
+        assert told.mean() == pytest.approx(share, abs=0.06)
+    assert not duel.inputs("no-belief")[:, :18].any()
+
+
+def test_the_optimal_policy_earns_what_the_planner_promises(dynamics, solution):
+    places = race(dynamics, charge_planners(solution)["optimal"], 2_000, 3).places
+    assert abs(places.mean() - solution.places) < 3 * places.std() / np.sqrt(len(places))
+
+
+def test_the_shipped_policy_comes_near_the_planner(dynamics, solution):
+    def lost(driver):
+        return solution.places - places_by_regret(dynamics, solution, driver, 300).mean()
+
+    full, blind = (lost(greedy(load_policy().networks[view], view)) for view in ("full", "no-belief"))
+    baseline, qmdp = lost(RULES_OF_THUMB["threshold"]), lost(charge_planners(solution)["qmdp"])
+    assert (baseline - full) / (baseline - qmdp) > 0.9
+    assert full < blind
+
+
+def test_the_environment_follows_the_model_and_the_policy_takes_either():
+    pytest.importorskip("gymnasium")
+    from ersight.policy.environment import DuelEnv
+
+    for env, width in ((DuelEnv("battery"), CHARGE_INPUTS), (DuelEnv(), 66)):
+        env.reset(seed=0)
+        inputs = env.step(BURN)[0]
+        assert inputs.shape == (width,)
+        assert env.observation_space.contains(inputs)
+        assert np.isfinite(load_policy().q_values(inputs)).tolist() == [True, True]
+
+
+def test_the_policy_was_trained_against_the_model_that_ships():
+    assert load_policy().made["model"] == model_digest(load_model()), "Run `make policy`."
