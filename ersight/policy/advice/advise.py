@@ -178,13 +178,12 @@ def _in_modes(duels: Duels, lead: Array) -> dict[str, Array]:
 
 def _in_charges(duels: Duels, lead: Array, rivals: list[str]) -> dict[str, Array]:
     assert duels.fight is not None
-    charges = duels.fight.own.mean_mj, duels.fight.rival.mean_mj
-    facts = zip(lead, *_gaps(duels), *charges, rivals, duels.rival_trap, strict=True)
+    own, rival = duels.fight.own, duels.fight.rival
+    facts = zip(lead, *_gaps(duels), own.quoted_mj, rival.quoted_mj, rivals, duels.rival_trap, strict=True)
     reasons = np.array([charge_reason(*one) for one in facts], dtype=object)
     reasons[duels.neutralised] = NEUTRALISED_REASON
-    return {"reason": reasons} | {
-        name: mj.round(DECIMALS) for name, mj in zip(CHARGE_COLUMNS, charges, strict=True)
-    }
+    charges = np.round([own.mean_mj, rival.mean_mj], DECIMALS)
+    return {"reason": reasons, **dict(zip(CHARGE_COLUMNS, charges, strict=True))}
 
 
 def _gaps(duels: Duels) -> tuple[Array, Array]:

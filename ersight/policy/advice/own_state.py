@@ -93,6 +93,7 @@ def _told(own: Charge, charge_mj: Array, mode: Array, store: Array) -> Charge:
     return own._replace(
         mean_mj=np.select([exact, rough], [charge_mj, by_mode_mj], own.mean_mj),
         gauge=np.select([exact[:, None], rough[:, None]], gauges, own.gauge),
+        measured=own.measured | exact | rough,
     )
 
 

@@ -45,7 +45,8 @@ def charge_reason(
         return _line(lead, None, behind, trap, "clear air", in_store)
     gap, more_mj = f", {ahead:.1f} s ahead" if ahead == ahead else "", round(own_mj, 1) - round(rival_mj, 1)
     if more_mj != more_mj:
-        return _line(lead, ahead, behind, trap, f"{rival}{gap}, charge unknown", in_store)
+        theirs = f"with about {rival_mj:.1f} MJ" if rival_mj == rival_mj else "charge unknown"
+        return _line(lead, ahead, behind, trap, f"{rival}{gap}, {theirs}", in_store)
     versus = f"{abs(more_mj):.1f} MJ {'more' if more_mj > 0 else 'less'} than"
     versus = "level with" if abs(more_mj) < LEVEL_MJ else versus
     charges = f"own {own_mj:.1f} MJ, {rival} {rival_mj:.1f} MJ"

@@ -49,7 +49,7 @@ class ChargeRules:
     `REAL_PASS_RATE`. The other logits add to it."""
     distance_logit: float = -2.63
     """For attacking from 0.5 to 1 s."""
-    logit_per_mj: float = 1.49
+    logit_per_mj: float = 1.55
     """For each MJ by which the attacker outspends the defender."""
     overtake_logit: float = 0.23
     """For burning with Overtake."""

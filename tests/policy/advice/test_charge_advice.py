@@ -69,6 +69,15 @@ def test_the_reason_is_an_engineers():
     )
 
 
+def test_a_charge_without_telemetry_is_not_quoted():
+    table = pack()
+    table["net_mj"] = np.where(table.driver == "BBB", 0.0, np.nan)
+    chasing, chased = (advise(table, name).reason for name in ("BBB", "AAA"))
+    assert "AAA, 0.3 s ahead, charge unknown; about" in chasing[5]
+    assert "BBB, 0.3 s ahead, with about" in chased[15]
+    assert chased[15].endswith("own charge unknown")
+
+
 def test_a_close_call_changes_the_advice_only_in_a_fight_or_at_an_end_of_the_store():
     weights = np.zeros((2, CHARGE_INPUTS), np.float32)
     weights[0, -3:] = -0.004, 0.004, -0.004
