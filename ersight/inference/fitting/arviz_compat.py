@@ -31,16 +31,18 @@ def to_arviz(groups: Mapping[str, Mapping[str, Array]], axes: Mapping[str, Axes]
         return az.from_dict(dict(groups), coords=coords, dims=dims)
 
 
+def r_hat(draws: Array) -> Array:
+    """Return R-hat for draws `[chain, draw, quantities]`."""
+    with _arviz() as az:
+        return np.asarray(az.rhat(to_arviz({"posterior": {"x": draws}}, {}))["x"])
+
+
 def diagnose(draws: Array) -> dict[str, Array]:
     """Return `r_hat`, `ess_bulk` and `ess_tail` for draws `[chain, draw, quantities]`."""
     data = to_arviz({"posterior": {"x": draws}}, {})
     with _arviz() as az:
-        found = {
-            "r_hat": az.rhat(data),
-            "ess_bulk": az.ess(data, method="bulk"),
-            "ess_tail": az.ess(data, method="tail"),
-        }
-    return {name: np.asarray(values["x"]) for name, values in found.items()}
+        sizes = {f"ess_{part}": np.asarray(az.ess(data, method=part)["x"]) for part in ("bulk", "tail")}
+    return {"r_hat": r_hat(draws), **sizes}
 
 
 def psis_loo(log_likelihood: Array) -> tuple[Array, Array]:

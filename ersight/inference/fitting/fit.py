@@ -1,7 +1,7 @@
 """Fitting a model to races, by any of the three methods."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,12 +14,15 @@ from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.em import run_em
 from ersight.inference.fitting.nuts import Sampler, Sampling
 from ersight.inference.fitting.objective import LIKELIHOODS, Objective, batch_of
-from ersight.inference.fitting.optimise import INSIDE, find_peak, laplace
+from ersight.inference.fitting.optimise import INSIDE, Peak, find_peak, laplace, under_stronger_priors
+from ersight.inference.fitting.warm import keep_compiled_programs, remembered
 from ersight.model.hmm import Model, Spec
 from ersight.model.presets import build
+from ersight.model.priors import Params
 
 METHODS = ("em", "map", "nuts")
 LAPLACE_DRAWS = 1000
+_NUDGE = 1e-3
 KEPT_DRAWS = 100
 """How many draws a model keeps, for averaging beliefs over."""
 
@@ -39,6 +42,16 @@ class Fit:
     """`[chains, draws, ...]`: from NUTS, from the Laplace approximation after MAP, or none after EM."""
     stats: dict[str, Array] = field(default_factory=dict)
     """The sampler's statistics `[chains, draws]`."""
+    log_likelihood: Array | None = None
+    """After NUTS: `[chains, draws, cars]`."""
+    under_stronger_priors: dict[str, Array] = field(default_factory=dict)
+    """How far each parameter would move if the priors held twice the information. None after EM."""
+
+
+def with_teams(spec: Spec, tables: Sequence[pd.DataFrame]) -> Spec:
+    """Return a spec in which the tables' teams have their own habits, if it has a battery and they are several."""
+    teams = sorted({team for table in tables for team in table.get("team", ())} - {""})
+    return dataclasses.replace(spec, teams=tuple(teams) if build(spec).store and len(teams) > 1 else ())
 
 
 def restart(start: Model, spec: Spec) -> Model:
@@ -61,8 +74,13 @@ def fit_model(
     likelihood: str = "fast",
     seed: int = 0,
     progress: Progress = quietly,
+    reported: Callable[[Params], Array] | None = None,
 ) -> Fit:
-    """Return the fit that starts from the model's parameters. The priors stay those of its preset."""
+    """Return the fit that starts from the model's parameters. The priors stay those of its preset.
+
+    `reported` turns draws of the parameters into the quantities `[draws, quantities]` that NUTS has to mix.
+    """
+    keep_compiled_programs()
     check_choice("method", method, METHODS)
     check_choice("likelihood", likelihood, LIKELIHOODS)
     # EM takes one race at a time, and the other methods take all of them as one batch.
@@ -81,12 +99,22 @@ def fit_model(
 
     objective, batch = Objective(model, likelihood), batch_of(evidence[0])
     coordinates, rng = objective.coordinates, np.random.default_rng(seed)
-    peak = find_peak(objective, batch, coordinates.flatten(model.params, INSIDE), progress=progress)
-    around = laplace(objective, batch, peak)
+    start = coordinates.flatten(model.params, INSIDE)
+
+    def search() -> tuple[Peak, Peak]:
+        found = find_peak(objective, batch, start, progress=progress)
+        return found, laplace(objective, batch, found)
+
+    def quantities(x: Array) -> Array:
+        return x if reported is None else reported(coordinates.params(x)).reshape(*x.shape[:2], -1)
+
+    peak, around = remembered(objective, batch, start, search)
     if method == "map":
-        x, stats = around.draws(LAPLACE_DRAWS, rng)[None], dict[str, Array]()
+        x, stats, by_car = around.draws(LAPLACE_DRAWS, rng)[None], dict[str, Array](), None
     else:
-        x, stats = Sampler(objective, sampling or Sampling()).run(batch, around, seed, progress)
+        x, stats = Sampler(objective, sampling or Sampling()).run(batch, around, seed, progress, quantities)
+        progress("Scoring each car", 0, None)
+        by_car = objective.by_car(x, batch)
     draws = coordinates.params(x)
     pooled = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
     fitted = (
@@ -97,4 +125,8 @@ def fit_model(
     chosen = rng.permutation(x.shape[0] * x.shape[1])[:KEPT_DRAWS]
     kept = {name: values[chosen] for name, values in pooled.items()}
     fitted_model = dataclasses.replace(bare, fitted=fitted, draws=kept)
-    return Fit(fitted_model, method, [peak.log_density], peak.converged, draws, stats)
+    # A small share of the way is taken and scaled up, since the parameters are not linear in `x`.
+    nudged = around.x + _NUDGE * (under_stronger_priors(objective, around) - around.x)
+    centre, moved = coordinates.params(around.x), coordinates.params(nudged)
+    shifts = {name: (moved[name] - centre[name]) / _NUDGE for name in centre}
+    return Fit(fitted_model, method, [peak.log_density], peak.converged, draws, stats, by_car, shifts)

@@ -1,22 +1,21 @@
 """How well a model predicts cars that it was not fitted to."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from ersight.data.arrays import Array
 from ersight.data.progress import Progress, quietly
 from ersight.inference.evidence import Evidence
-from ersight.inference.fitting import marginal
 from ersight.inference.fitting.arviz_compat import diagnose, psis_loo
 from ersight.inference.fitting.fit import LAPLACE_DRAWS
 from ersight.inference.fitting.nuts import MIXED_R_HAT, Sampler, Sampling
-from ersight.inference.fitting.objective import Objective, batch_of, compiled
-from ersight.inference.fitting.optimise import INSIDE, find_peak, laplace
+from ersight.inference.fitting.objective import Objective, batch_of, on_all_cores
+from ersight.inference.fitting.optimise import INSIDE, Peak, find_peak, laplace
+from ersight.inference.fitting.warm import keep_compiled_programs
 from ersight.model.hmm import Model
 
 RELIABLE_K = 0.7
@@ -55,6 +54,7 @@ def held_out(
     With `sampling`, PSIS leave-one-car-out on NUTS draws comes first, and only the cars for which it
     is unreliable take a refit's density.
     """
+    keep_compiled_programs()
     evidence, objective = Evidence.of(model, tables), Objective(model)
     batch, coordinates = batch_of(evidence), objective.coordinates
     peak = find_peak(objective, batch, coordinates.flatten(model.params, INSIDE))
@@ -65,22 +65,20 @@ def held_out(
     else:
         chains, stats = Sampler(objective, sampling).run(batch, around, seed, progress)
         x = chains.reshape(-1, coordinates.size)
-        by_car = compiled(
-            lambda x, batch: jax.lax.map(
-                lambda one: marginal.log_likelihood(model, coordinates.params(one, jnp), batch), x
-            )
-        )
-        log_density = _left_out(
-            by_car(x, batch).reshape(*chains.shape[:2], -1), bool(stats["diverging"].any())
-        )
+        log_density = _left_out(objective.by_car(chains, batch), bool(stats["diverging"].any()))
     refitted = np.isnan(log_density)
-    for done, split in enumerate(splits):
-        progress("Refitting", done, len(splits))
-        if (wanted := split.scored & refitted).any():
-            refit = find_peak(objective, batch._replace(weight=1.0 * split.fitted), peak.x, root=peak.root)
-            log_density[wanted] = evidence.filter(coordinates.params(refit.x)).log_score.sum(axis=0)[wanted]
-            converged &= refit.converged
-    progress("Refitting", len(splits), len(splits))
+    needed, done = [split for split in splits if (split.scored & refitted).any()], itertools.count(1)
+
+    def refit(split: Split) -> Peak:
+        found = find_peak(objective, batch._replace(weight=1.0 * split.fitted), around.x, root=around.root)
+        progress("Refitting", next(done), len(needed))
+        return found
+
+    progress("Refitting", 0, len(needed))
+    for split, found in zip(needed, on_all_cores(refit, needed), strict=True):
+        wanted = split.scored & refitted
+        log_density[wanted] = evidence.filter(coordinates.params(found.x)).log_score.sum(axis=0)[wanted]
+        converged &= found.converged
     return HeldOut(log_density, refitted, coordinates.params(peak.x), coordinates.params(x), converged)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,10 +15,10 @@ from numpyro.infer.util import ParamInfo
 from ersight.data.arrays import Array
 from ersight.data.errors import check_range
 from ersight.data.progress import Progress, quietly
+from ersight.inference.fitting.arviz_compat import diagnose, r_hat
 from ersight.inference.fitting.objective import Objective, in_float64
 from ersight.inference.fitting.optimise import Peak
 from ersight.model.hmm import Model
-from ersight.model.priors import Normal
 from ersight.model.stages import Batch
 
 TARGET_ACCEPTANCE = 0.8
@@ -27,7 +28,10 @@ GAUSSIAN_TREE_DEPTH = 3
 the last. Fifteen move it by half a turn, to its mirror image, at twice the cost."""
 MIXED_R_HAT = 1.05
 """For short chains, in which one of hundreds of quantities exceeds a fit's own limit by chance."""
-_ROUND_CONCENTRATION = 3.0
+_STATS = ("diverging", "energy", "n_steps", "acceptance_rate", "lp", "step_size")
+MAX_R_HAT, LEAST_ESS = 1.01, 400
+FIRST_DRAWS, MORE_DRAWS, MOST_DRAWS = 700, 150, 4000
+"""With fewer than the first, the largest of some hundred R-hats passes its limit by chance."""
 
 
 @dataclass(frozen=True)
@@ -37,13 +41,13 @@ class Sampling:
     chains: int = 2
     warmup: int = 100
     """Only the step size adapts, so a short warm-up is enough."""
-    draws: int = 1500
-    """For each chain. With fewer, the largest of some hundred R-hats passes 1.01 by chance."""
+    draws: int | None = None
+    """For each chain. By default they go on until they have mixed, from `FIRST_DRAWS` to `MOST_DRAWS`."""
 
     def __post_init__(self) -> None:
         check_range("chains", self.chains, 1, 64)
         check_range("warmup", self.warmup, 1, 100_000)
-        check_range("draws", self.draws, 4, 100_000)
+        check_range("draws", FIRST_DRAWS if self.draws is None else self.draws, 4, 100_000)
 
 
 class Chains(NamedTuple):
@@ -79,8 +83,18 @@ class Sampler:
         self._start, self._advance = jax.jit(first_state), jax.jit(advance)
 
     @in_float64
-    def run(self, batch: Batch, around: Peak, seed: int, progress: Progress = quietly) -> Chains:
-        """Return the chains. Each starts at its own draw from the approximation around the mode."""
+    def run(
+        self,
+        batch: Batch,
+        around: Peak,
+        seed: int,
+        progress: Progress = quietly,
+        quantities: Callable[[Array], Array] = np.asarray,
+    ) -> Chains:
+        """Return the chains. Each starts at its own draw from the approximation around the mode.
+
+        `quantities` turns draws of `x` into those `[chains, draws, quantities]` that have to mix.
+        """
         plan = self.sampling
         given = (batch, *jax.device_put((around.x, around.root)))
         starts = np.random.default_rng(seed).standard_normal((plan.chains, len(around.x)))
@@ -96,34 +110,41 @@ class Sampler:
         # NumPyro's handlers are global, so all tracing happens here, before the threads start.
         states = [first_step(z, key) for z, key in zip(starts, keys, strict=True)]
         self._advance(states[0], given)
-        stop = threading.Event()
+        kept: list[list[Any]] = [[] for _ in states]
+        draws, stop = plan.draws or FIRST_DRAWS, threading.Event()
 
         @in_float64
-        def chain(number: int) -> list[Any]:
-            state, kept = states[number], []
-            for step in range(1, plan.warmup + plan.draws):
-                if stop.is_set():
-                    break
-                state = self._advance(state, given)
+        def go_on(chain: int) -> list[Array]:
+            while (step := 1 + len(kept[chain])) < plan.warmup + draws and not stop.is_set():
+                state = states[chain] = self._advance(states[chain], given)
                 found = (state.z, state.diverging, state.energy, state.num_steps, state.accept_prob)
-                kept.append(jax.device_get((*found, state.potential_energy, state.adapt_state.step_size)))
-                progress(f"Chain {number + 1}", step + 1, plan.warmup + plan.draws)
-            return [np.array(values) for values in zip(*kept[-plan.draws :], strict=True)]
+                kept[chain].append(
+                    jax.device_get((*found, -state.potential_energy, state.adapt_state.step_size))
+                )
+                progress(f"Chain {chain + 1}", step + 1, plan.warmup + draws)
+            return [np.array(values) for values in zip(*kept[chain][-draws:], strict=True)]
 
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             try:
-                results = list(pool.map(chain, range(plan.chains)))
+                while True:
+                    results = list(pool.map(go_on, range(plan.chains)))
+                    z, *stats = (np.stack(values) for values in zip(*results, strict=True))
+                    x = around.x + z @ around.root.T
+                    if plan.draws or draws >= MOST_DRAWS or has_mixed(quantities(x)):
+                        return Chains(x, dict(zip(_STATS, stats, strict=True)))
+                    draws = min(draws + max(MORE_DRAWS, draws // 6), MOST_DRAWS)
             finally:
                 stop.set()
-        z, *stats = (np.stack(values) for values in zip(*results, strict=True))
-        names = ("diverging", "energy", "n_steps", "acceptance_rate", "lp", "step_size")
-        by_name = dict(zip(names, stats, strict=True))
-        return Chains(around.x + z @ around.root.T, by_name | {"lp": -by_name["lp"]})
+
+
+def has_mixed(draws: Array) -> bool:
+    """Return whether draws `[chains, draws, quantities]` meet the limits. One chain has no R-hat to meet."""
+    if (r_hat(draws) > MAX_R_HAT).any():
+        return False
+    found = diagnose(draws)
+    return bool(min(found["ess_bulk"].min(), found["ess_tail"].min()) >= LEAST_ESS)
 
 
 def _nearly_gaussian(model: Model) -> bool:
-    """Return whether no probability can be skewed against 0, and no hierarchy can make a funnel."""
-    counts = [
-        np.ravel(prior.concentration) for prior in model.priors.values() if not isinstance(prior, Normal)
-    ]
-    return not model.spec.circuits and all((one[one > 0] >= _ROUND_CONCENTRATION).all() for one in counts)
+    """Return whether the Laplace approximation is close: no funnel of circuits, and no row full of zeros."""
+    return not model.spec.circuits and model.spec.preset != "paper" and model.spec.prior_strength >= 1

@@ -1,13 +1,16 @@
 """The log posterior as a function of one unconstrained vector, compiled once for any races of one size."""
 
 import functools
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ersight.data.arrays import Array
 from ersight.data.errors import check_choice
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting import marginal
@@ -31,6 +34,15 @@ def in_float64(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
             return function(*arguments, **options)
 
     return wrapped
+
+
+def on_all_cores(work: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
+    """Return `work` of each item, in threads. Compiled code lets go of the interpreter's lock."""
+    pool, double = ThreadPoolExecutor(os.cpu_count()), in_float64(work)
+    try:
+        return list(pool.map(double, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -57,6 +69,15 @@ class Objective:
         self.enumerates = check_choice("likelihood", likelihood, LIKELIHOODS) == "enumerate"
         self.energy = compiled(jax.value_and_grad(self.potential))
         """From `x`, a batch and the Jacobian's weight to `potential` and its gradient."""
+
+    def by_car(self, x: Array, batch: Batch) -> Array:
+        """Return each car's log likelihood `[..., cars]` at `x [..., size]`."""
+        one = compiled(
+            lambda x, batch: marginal.log_likelihood(self.model, self.coordinates.params(x, jnp), batch)
+        )
+        points = x.reshape(-1, x.shape[-1])
+        found = [one(points[0], batch), *on_all_cores(lambda point: one(point, batch), points[1:])]
+        return np.reshape(found, (*x.shape[:-1], -1))
 
     def potential(self, x: Any, batch: Batch, jacobian: Any) -> Any:
         """Return minus the log posterior density: of `x` if `jacobian` is 1, of the parameters if 0."""

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import approx_fprime, minimize
 
 from ersight.data.arrays import Array
 from ersight.data.progress import Progress, quietly
-from ersight.inference.fitting.objective import Objective
+from ersight.inference.fitting.objective import Objective, on_all_cores
 from ersight.model.stages import Batch
 
 Energy: TypeAlias = Callable[[Array], tuple[float, Array]]
@@ -38,7 +38,9 @@ class Peak(NamedTuple):
 def inverse_root(energy: Energy, x: Array) -> Array:
     """Return a square root of the inverse Hessian, by differences of the gradient, made positive."""
     gradient = energy(x)[1]
-    hessian = np.array([energy(x + _STEP * unit)[1] - gradient for unit in np.eye(len(x))]) / _STEP
+    hessian = (
+        np.array(on_all_cores(lambda step: energy(x + step)[1] - gradient, _STEP * np.eye(len(x)))) / _STEP
+    )
     curvature, directions = np.linalg.eigh((hessian + hessian.T) / 2)
     return directions / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE))
 
@@ -84,3 +86,13 @@ def laplace(objective: Objective, batch: Batch, peak: Peak) -> Peak:
     """Return the Gaussian approximation to the posterior of `x`, given the parameters' mode."""
     centre = find_peak(objective, batch, peak.x, root=peak.root, unconstrained=True)
     return centre._replace(root=inverse_root(lambda x: objective.energy(x, batch, 1.0), centre.x))
+
+
+def under_stronger_priors(objective: Objective, around: Peak) -> Array:
+    """Return where the mode would move if the priors were squared, which doubles their information.
+
+    This is power scaling, by its first derivative under the Laplace approximation. Importance weights on
+    draws would bury it in noise, with hundreds of parameters.
+    """
+    slope = approx_fprime(around.x, objective.coordinates.log_prior, _STEP)
+    return around.x + around.root @ (around.root.T @ slope)

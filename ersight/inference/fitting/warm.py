@@ -1,0 +1,65 @@
+"""What one fit leaves in the user's cache for the next: compiled programs, and the modes that it found.
+
+Both only save time. A cache that is missing, damaged or cannot be written changes no result.
+"""
+
+import contextlib
+import hashlib
+import os
+import zipfile
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from ersight.data.arrays import Array
+from ersight.data.errors import InputError
+from ersight.data.files.output import new_file
+from ersight.data.sources.openf1.cache import default_folder
+from ersight.inference.fitting.objective import Objective
+from ersight.inference.fitting.optimise import Peak
+from ersight.model.stages import Batch
+from ersight.version import VERSION
+
+MOST_CACHED_BYTES = 500_000_000
+KEPT_MODES = 40
+_SAME_DENSITY = 1e-6
+
+
+def keep_compiled_programs() -> None:
+    """Have JAX keep what it compiles, unless the user has given it a cache of their own."""
+    config: Any = jax.config
+    if config.jax_compilation_cache_dir is None:
+        folder = default_folder() / "compiled"
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                config.update("jax_compilation_cache_max_size", MOST_CACHED_BYTES)
+                config.update("jax_compilation_cache_dir", str(folder))
+
+
+def remembered(
+    objective: Objective, batch: Batch, start: Array, search: Callable[[], tuple[Peak, Peak]]
+) -> tuple[Peak, Peak]:
+    """Return the mode and the Laplace approximation: those of an earlier, equal search, or else `search`'s."""
+    digest = hashlib.sha256(f"{VERSION} {objective.model.spec} {objective.enumerates}".encode())
+    for values in (start, *jax.tree.leaves(batch)):
+        digest.update(np.asarray(values).tobytes())
+    path = default_folder() / "modes" / f"{digest.hexdigest()[:32]}.npz"
+    with (
+        contextlib.suppress(OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile),
+        np.load(path) as kept,
+    ):
+        peak, around = (Peak(kept["x"][k], float(kept["density"][k]), kept["root"][k], True) for k in (0, 1))
+        if abs(objective.energy(peak.x, batch, 0.0)[0] + peak.log_density) < _SAME_DENSITY:
+            return peak, around
+    peak, around = search()
+    if peak.converged:
+        with contextlib.suppress(InputError, OSError):
+            with new_file(path) as scratch:
+                x, density, root, _ = zip(peak, around, strict=True)
+                np.savez(scratch, x=x, density=density, root=root)
+            for old in sorted(path.parent.glob("*.npz"), key=os.path.getmtime)[:-KEPT_MODES]:
+                old.unlink()
+    return peak, around
