@@ -1,6 +1,6 @@
 """The `battery` model: the paper's 40 states, by the charge in the store.
 
-    charge at the start --> mode --> starved, idle, coasting, deployed, punch --> the paper's six
+    charge at the start --> mode --> starved, idle, unused, coasting, deployed, punch --> the paper's six
           |                  `-----> starved_at_mj, which in a derate is the charge at the start
           `-- the sector's flows --> charge at the next start
 
@@ -55,6 +55,9 @@ IDLE = {
         (0.030, 0.070, 0.240, 0.460, 0.200),
     ),
 }
+UNUSED_EDGES = (0.25, 0.5)
+UNUSED = ((0.55, 0.10, 0.35), (0.60, 0.10, 0.30), (0.40, 0.15, 0.45), (0.90, 0.085, 0.015))
+"""A car that runs empty has nothing in hand, but for the ledger's error, whatever it started with."""
 HARVEST_COASTING = {
     "fine": (0.010, 0.440, 0.090, 0.110, 0.160, 0.190),
     "coarse": (0.040, 0.420, 0.070, 0.110, 0.150, 0.210),
@@ -83,8 +86,7 @@ def _store(teams: tuple[str, ...]) -> Store:
         {
             # Nothing says where in its room a team likes its lap to lie: these are the log odds.
             "plan": Normal(np.array(0.0), sd=0.7),
-            "derate_margin": Normal(np.array(0.3), sd=0.1),
-            "derate_width": _about(0.35),
+            # A megajoule over the plan makes spending about a fifth likelier, and saving less likely.
             "steering": _about(0.2, sd=0.5),
         },
         Normal(np.array([0.8, 0.3, 0.2, 0.2, 0.2, 0.3]), 0.3, {"trait": TRAITS}, positive=True),
@@ -97,6 +99,7 @@ def _counted() -> tuple[Factor, ...]:
     return (
         Binned.by_mode("starved_seconds", field.STARVED_EDGES, STARVED, DEFINING_SECTORS),
         Binned.by_mode("idle_seconds", IDLE_EDGES, IDLE, DEFINING_SECTORS, given="starved_seconds"),
+        Binned.by_mode("unused_mj", UNUSED_EDGES, UNUSED, DEFINING_SECTORS),
         Binned.by_mode("coasting_seconds", field.COASTING_EDGES, coasting, DEFINING_SECTORS, given="coarse"),
     )
 
@@ -141,7 +144,7 @@ def _defining(
 def _starved_at() -> Continuous:
     """Return the factor that ties a derate to the charge: a store runs empty when all of it is drawn."""
     derates = np.arange(len(MODES)) == DERATE
-    spread = Normal(np.array([0.06, 0.22]), 0.1, {"cause": ("empty", "other")}, positive=True)
+    spread = Normal(np.array([0.06, 0.16]), 0.1, {"cause": ("empty", "other")}, positive=True)
     return Continuous(
         name="starved_at",
         column=CHARGE_OBSERVABLE,
@@ -149,7 +152,7 @@ def _starved_at() -> Continuous:
             Effect(
                 "starved_at_charge", _about(1.0, sd=0.05), np.outer(LEVELS, derates)[:, :, None, None, None]
             ),
-            Effect.by_mode("starved_at_level", Normal(np.array(0.15), sd=0.1), 1.0 * ~derates[:, None]),
+            Effect.by_mode("starved_at_level", Normal(np.array(0.03), sd=0.05), 1.0 * ~derates[:, None]),
         ),
         spread=Effect.by_mode("starved_at_spread", spread, 1.0 * np.column_stack([derates, ~derates])),
         unit="store_mj",

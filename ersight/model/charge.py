@@ -28,8 +28,11 @@ CHARGE_OBSERVABLE = "starved_at_mj"
 """The one observable whose density depends on the charge."""
 UNKNOWN_NEED_MJ = 1.0
 """What a sector is taken to draw before any car has been traced through it."""
-SURPRISE_DERATE = 0.02
-"""However much is in hand, a driver may spend it all. This share of the odds of a derate always remains."""
+SURE_DERATE, SURPRISE_DERATE = 20.0, 0.03
+"""What multiplies the odds of a derate in a store that cannot give what the sector usually draws, and in a
+full one. That is never 0, since a driver may spend all that is in hand."""
+SHORT_MJ, SHORT_WIDTH_MJ = 0.3, 0.25
+"""The odds are halfway up when the store is short by the first, and rise over about the second."""
 TRAITS = ("plan", "steering", "spending", "attacking", "defending", "emptying")
 """In which a team may differ: the log odds of its plan, the logarithm of its steering, its log odds of high
 at all times, and further when it attacks and when it defends, and its log odds of a derate."""
@@ -47,7 +50,7 @@ UNSEEN_PULL = 0.5
 """Where the flows were not seen, it goes this much further to the middle of the room that a plan has."""
 FILL = 0.45
 """The share of the room in the store that a sector behind a safety car fills."""
-LOST_TRACK = 0.004
+LOST_TRACK = 0.002
 """The chance in a sector that the ledger is simply wrong, so that evidence can bring the belief back."""
 
 
@@ -103,9 +106,9 @@ class Store:
         steer = params["steering"] * xp.exp(shift["steering"]) * (charge - self.plan_mj(params, data, xp))
         _, attacking, defending = data["situation"]
         eager = shift["spending"] + attacking * shift["attacking"] + defending * shift["defending"]
-        short = _sigmoid((data["need"] + params["derate_margin"] - charge) / params["derate_width"], xp)
+        short = _sigmoid((data["need"] - SHORT_MJ - charge) / SHORT_WIDTH_MJ, xp)
         spends = xp.exp(steer)
-        derates = xp.exp(shift["emptying"]) * (2 * short + SURPRISE_DERATE)
+        derates = xp.exp(shift["emptying"]) * (SURE_DERATE * short + SURPRISE_DERATE)
         return xp.stack([spends * xp.exp(eager), xp.ones_like(spends), 1 / spends, derates], axis=1)
 
     def mode_moves(self, params: Params, data: Prepared, usual: Any, xp: ModuleType) -> Any:

@@ -51,8 +51,8 @@ def log_mode_odds(teams: Sequence[str], params: Params, grid: Grid) -> Any:
         * pt.exp(_shift("steering", teams, params, grid))
         * (charge - _plan_mj(teams, params, grid))
     )
-    spare = charge - _column(grid, "need_mj", rules.UNKNOWN_NEED_MJ) - params["derate_margin"]
-    derates = pt.log(rules.SURPRISE_DERATE + 2 * pt.sigmoid(-spare / params["derate_width"]))
+    spare = charge - _column(grid, "need_mj", rules.UNKNOWN_NEED_MJ) + rules.SHORT_MJ
+    derates = pt.log(rules.SURPRISE_DERATE + rules.SURE_DERATE * pt.sigmoid(-spare / rules.SHORT_WIDTH_MJ))
     derates += _shift("emptying", teams, params, grid)
     attacks = (grid.sector_before("gap_ahead") < CLOSE_SECONDS)[:, None]
     when = {

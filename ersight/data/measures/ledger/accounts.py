@@ -60,7 +60,7 @@ def ledger_of(rows: Columns, work: Work, baseline: Baseline, memories: Memories,
     offered = running_total(flows.super_clipped + flows.assumed)
     allowance = physics.harvest_mj_per_lap + physics.overtake_mj * _has_overtake(rows, memories, physics)
     used = first_known(earlier_in_lap(memories.car, "offered", offered[:, -1], rows["sector"]), 0.0)
-    left = (efficiency * allowance - used)[:, None] - offered[:, :-1]
+    left = (np.minimum(efficiency, 1.0) * allowance - used)[:, None] - offered[:, :-1]
     allowed = np.clip(left / np.maximum(flows.assumed, 1e-9), 0.0, 1.0)
     seen = np.stack([flows.spent, flows.super_clipped + allowed * flows.assumed], axis=1)
 

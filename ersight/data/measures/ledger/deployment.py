@@ -11,7 +11,7 @@ from ersight.data.measures.ledger.work import Work
 from ersight.data.measures.traces import STRAIGHT_KMH
 from ersight.data.physics import KMH
 
-DEPLOYMENT_OBSERVABLES = ("punch_kw", "idle_seconds", "starved_at_mj")
+DEPLOYMENT_OBSERVABLES = ("punch_kw", "idle_seconds", "starved_at_mj", "unused_mj")
 STRONG_SHARE, STRONG_KW = 0.75, 150.0
 """The motor is at its strongest where it usually gives this much, and this share of the sector's most."""
 OWN_PRIOR_LAPS = 10.0
@@ -33,8 +33,11 @@ def deployment_observables(
     punch -= first_known(median(habit), 0.0) * count(habit) / (count(habit) + OWN_PRIOR_LAPS)
     idle = np.where((np.abs(power) < IDLE_KW) & (usual > WANTED_KW), work.seconds, 0.0)
     missing = np.where(starved, work.seconds, idle)
+    drawn = ledger.drawn_mj
+    starved_at = ratio(np.vecdot(missing, drawn[:, 1:]), missing.sum(axis=1))
     return {
         "punch_kw": punch,
         "idle_seconds": idle.sum(axis=1),
-        "starved_at_mj": ratio(np.vecdot(missing, ledger.drawn_mj[:, 1:]), missing.sum(axis=1)),
+        "starved_at_mj": starved_at,
+        "unused_mj": drawn.max(axis=1) - starved_at,
     }

@@ -12,8 +12,8 @@ from ersight.data.race import POSITION, Race
 from ersight.data.sectors import LONGEST_SECTOR_SECONDS
 
 CLOSED_THROTTLE = 10.0
-SMEAR_SECONDS = 0.6
-"""The feed's smoothing shows a lift in the speed this long before the last sample at full throttle."""
+SMEAR_SECONDS = 0.7
+"""The feed's smoothing shows a lift in the speed this long before the pedals do."""
 DECIMETRES = 10.0
 CRAWL_MS = 0.5
 """A standing car is given this speed, so that its time still falls in some cell."""
@@ -86,9 +86,9 @@ def work_in(samples: Columns, start: Array, end: Array) -> Work:
     sampled, flat_out = step * known, (throttle >= FLAT_OUT_THROTTLE) & ~brake
     pedals = (brake, (throttle < CLOSED_THROTTLE) & ~brake, flat_out)
 
-    last_open = np.where(flat_out[:, :-1] & ~flat_out[:, 1:], time[:, :-1], np.inf)
-    next_lift = np.minimum.accumulate(last_open[:, ::-1], axis=1)[:, ::-1]
-    settled = np.clip(next_lift - SMEAR_SECONDS - time[:, :-1], 0.0, sampled) * flat_out[:, :-1]
+    lifts = np.where(flat_out[:, :-1] & ~flat_out[:, 1:], time[:, :-1] + step / 2, np.inf)
+    next_lift = np.minimum.accumulate(lifts[:, ::-1], axis=1)[:, ::-1]
+    settled = np.clip(next_lift - SMEAR_SECONDS - time[:, :-1], 0.0, sampled) * (flat_out[:, :-1] & flat_out[:, 1:])
     amounts = [step, sampled, *(sampled * (0.5 * on[:, 1:] + 0.5 * on[:, :-1]) for on in pedals), settled]
     levels = [distance, speed**2 / 2, *(samples[axis][sample] / DECIMETRES for axis in POSITION)]
     return Work(*np.diff(at_edges(distance, np.concatenate([running_total(np.array(amounts)), levels]))))
