@@ -11,13 +11,13 @@ import numpy as np
 
 from ersight.data.measures.conditions import TOW_SHARE
 from ersight.model import field
-from ersight.model.charge import CHARGE_OBSERVABLE, LEVELS, TRAITS, Store
+from ersight.model.charge import CHARGE_OBSERVABLE, LEVELS, TRAITS, UNKNOWN_NEED_MJ, Store
 from ersight.model.factors.base import Factor
 from ersight.model.factors.binned import Binned
 from ersight.model.factors.continuous import Continuous
 from ersight.model.factors.terms import Covariate, Effect
 from ersight.model.hmm import Model, Spec, certain_start
-from ersight.model.pace import TAILS, level, pace_factors
+from ersight.model.pace import TAILS, Pace, level, wings
 from ersight.model.paper import MOVE_AXES
 from ersight.model.priors import Beta, Dirichlet, Normal
 from ersight.model.states import DERATE, MODES
@@ -25,7 +25,9 @@ from ersight.model.transitions import SITUATIONS, ModeChain, OverrideAtLine, Tra
 
 DEFINING_SECTORS = 300.0
 DEFINING_SD = 0.03
-MOVE_SECTORS = 100.0
+MOVE_SECTORS = 60.0
+HABIT_SD = 0.5
+_NEED = Covariate("need_mj", less=UNKNOWN_NEED_MJ)
 
 BURN = np.array(
     [[0.50, 0.28, 0.06, 0.16], [0.24, 0.58, 0.07, 0.11], [0.22, 0.26, 0.49, 0.03], [0.16, 0.40, 0.10, 0.34]]
@@ -76,8 +78,16 @@ def battery_model(spec: Spec) -> Model:
         OverrideAtLine(Beta(np.array(0.25), 50.0), at_detection=True),
         field.tyre_chain(DEFINING_SECTORS),
     )
-    pace = pace_factors(spec.emission, sd=DEFINING_SD, sectors=DEFINING_SECTORS)
-    factors = (*_counted(), _deployed(), _punch(), _starved_at(), *pace)
+    # A mode changes speed and time only through the energy, which has been counted by then.
+    pace = Pace(DEFINING_SD, DEFINING_SECTORS, mode_offsets=False, given=(_NEED,))
+    factors = (
+        *_counted(),
+        _deployed(),
+        _punch(),
+        _starved_at(),
+        *pace.factors(spec.emission),
+        wings().with_habit(HABIT_SD),
+    )
     return Model(spec, transitions, factors, certain_start(), store=_store(spec.teams))
 
 
@@ -98,9 +108,13 @@ def _counted() -> tuple[Factor, ...]:
     coasting = {rate: (*rows[:2], HARVEST_COASTING[rate], rows[3]) for rate, rows in field.COASTING.items()}
     return (
         Binned.by_mode("starved_seconds", field.STARVED_EDGES, STARVED, DEFINING_SECTORS),
-        Binned.by_mode("idle_seconds", IDLE_EDGES, IDLE, DEFINING_SECTORS, given="starved_seconds"),
-        Binned.by_mode("unused_mj", UNUSED_EDGES, UNUSED, DEFINING_SECTORS),
-        Binned.by_mode("coasting_seconds", field.COASTING_EDGES, coasting, DEFINING_SECTORS, given="coarse"),
+        Binned.by_mode(
+            "idle_seconds", IDLE_EDGES, IDLE, DEFINING_SECTORS, given="starved_seconds"
+        ).with_habit(HABIT_SD),
+        Binned.by_mode("unused_mj", UNUSED_EDGES, UNUSED, DEFINING_SECTORS).with_habit(HABIT_SD),
+        Binned.by_mode(
+            "coasting_seconds", field.COASTING_EDGES, coasting, DEFINING_SECTORS, given="coarse"
+        ).with_habit(HABIT_SD),
     )
 
 
@@ -111,13 +125,13 @@ def _deployed() -> Continuous:
         Covariate("tow_mj", "deployed_scale", slope=TOW_SHARE, sd=0.05, limit=15.0),
     )
     return _defining(
-        "deployed", "deployed_mj", covariates, gaps=(1.2, 0.95, 0.4), spreads=(0.58, 0.46, 0.6, 0.7)
+        "deployed", "deployed_mj", covariates, gaps=(1.1, 0.95, 0.4), spreads=(0.58, 0.46, 0.6, 0.7)
     )
 
 
 def _punch() -> Continuous:
     covariates = (Covariate("deployed_mj", "deployed_scale", slope=0.3, sd=0.1), Covariate("wake", sd=0.5))
-    return _defining("punch", "punch_kw", covariates, gaps=(0.6, 0.8, 0.05), spreads=(0.55, 0.42, 0.6, 0.65))
+    return _defining("punch", "punch_kw", covariates, gaps=(0.7, 0.85, 0.05), spreads=(0.55, 0.42, 0.6, 0.65))
 
 
 def _defining(
@@ -155,6 +169,8 @@ def _starved_at() -> Continuous:
             Effect.by_mode("starved_at_level", Normal(np.array(0.03), sd=0.05), 1.0 * ~derates[:, None]),
         ),
         spread=Effect.by_mode("starved_at_spread", spread, 1.0 * np.column_stack([derates, ~derates])),
+        covariates=(Covariate(f"{CHARGE_OBSERVABLE}_lag", "store_mj"), Covariate("need_mj", "store_mj")),
+        leans=tuple(1.0 * ~derates),
         unit="store_mj",
         tails=TAILS,
     )

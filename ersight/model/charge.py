@@ -28,10 +28,10 @@ CHARGE_OBSERVABLE = "starved_at_mj"
 """The one observable whose density depends on the charge."""
 UNKNOWN_NEED_MJ = 1.0
 """What a sector is taken to draw before any car has been traced through it."""
-SURE_DERATE, SURPRISE_DERATE = 20.0, 0.03
+SURE_DERATE, SURPRISE_DERATE = 10.0, 0.03
 """What multiplies the odds of a derate in a store that cannot give what the sector usually draws, and in a
 full one. That is never 0, since a driver may spend all that is in hand."""
-SHORT_MJ, SHORT_WIDTH_MJ = 0.3, 0.25
+SHORT_MJ, SHORT_WIDTH_MJ = 0.2, 0.25
 """The odds are halfway up when the store is short by the first, and rise over about the second."""
 TRAITS = ("plan", "steering", "spending", "attacking", "defending", "emptying")
 """In which a team may differ: the log odds of its plan, the logarithm of its steering, its log odds of high
@@ -77,7 +77,7 @@ class Store:
         """Return all that the store needs of a table, with rows last. One without the ledger is blind."""
         store = store_mj(columns)
         plans = column(columns, "plan_low_mj", 0.0), np.fmin(column(columns, "plan_high_mj"), store)
-        lowest, highest = (_moves(columns, plan, sum(plans) / 2) for plan in plans)
+        lowest, highest = (_moves(columns, plan, np.mean(plans, axis=0)) for plan in plans)
         team = columns.get("team", np.full(len(store), ""))
         return {
             "store": store,

@@ -12,7 +12,7 @@ from ersight.model.factors.binned import Binned
 from ersight.model.factors.continuous import Continuous
 from ersight.model.factors.terms import Covariate, Effect
 from ersight.model.hmm import Model, Spec, certain_start
-from ersight.model.pace import TAILS, level, pace_factors
+from ersight.model.pace import TAILS, Pace, level, wings
 from ersight.model.paper import MOVE_AXES
 from ersight.model.priors import Beta, Dirichlet, Normal
 from ersight.model.states import MODES, TYRES
@@ -80,7 +80,7 @@ def field_model(spec: Spec) -> Model:
         OverrideAtLine(Beta(np.array(0.25), 50.0)),
         tyre_chain(DEFINING_SECTORS),
     )
-    factors = (*_physical(), *pace_factors(spec.emission, sd=DEFINING_SD, sectors=CORRELATION_SECTORS))
+    factors = (*_physical(), *Pace(DEFINING_SD, CORRELATION_SECTORS).factors(spec.emission), wings())
     return Model(spec, transitions, factors, certain_start())
 
 

@@ -10,12 +10,16 @@ from ersight.data.arrays import Array, column, columns_of
 from ersight.data.measures.table import OBSERVABLES
 from ersight.data.sectors import SECTORS, previous
 
+FLOWS = ("net_mj", "end_low_mj", "end_high_mj", "unseen")
+"""The ledger's columns that move the charge through their own sector."""
+
 
 @dataclass(frozen=True, eq=False)
 class Sequences:
     """Columns of length `steps * cars`, step by step. Shorter sequences end in empty rows.
 
-    Beside the tables' own columns are `gap_at_start`, and `<observable>_lag` from a lap earlier.
+    Beside the tables' own columns are `gap_at_start`, `<flow>_before` from the sector before, and
+    `<observable>_lag` from a lap earlier.
     """
 
     columns: dict[str, Array]
@@ -33,6 +37,7 @@ class Sequences:
         car = np.cumsum(first) - 1
         step = np.arange(len(car)) - np.flatnonzero(first)[car]
         rows["gap_at_start"] = previous(column(rows, "gap_ahead"), car)
+        rows |= {f"{name}_before": previous(column(rows, name), car) for name in FLOWS}
         steps, cars = int(step.max()) + 1, int(car[-1]) + 1
         columns = {}
         for name, values in rows.items():

@@ -64,10 +64,10 @@ def hidden_of(model: Model, params: Params, batch: Batch) -> Hidden:
         return values.reshape(math.prod(shape), -1).T.reshape(steps, cars, *shape)
 
     stacks = [part.matrices(params, jnp) for part in model.transitions]
-    matrices, kind = jnp.ones((1, 1, 1)), 0
+    matrices, kind = jnp.ones((1, 1, 1)), jnp.zeros((steps, cars), dtype=int)
     for axis in seen:
         matrices, kind = jnp.kron(matrices, stacks[axis]), kind * len(stacks[axis]) + batch.kinds[axis]
-    kind = jnp.broadcast_to(jnp.where(first, len(matrices), kind), (steps, cars))
+    kind = jnp.where(first, len(matrices), kind)
     matrices = jnp.concatenate([matrices, jnp.broadcast_to(start, (1, len(start), len(start)))])
     hidden = Hidden(matrices, kind, by_step(log_emission, len(start)))
     if model.store is None:

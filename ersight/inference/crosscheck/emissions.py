@@ -42,7 +42,16 @@ def _binned(factor: Binned, params: Params, grid: Grid, values: Array) -> Any:
     context = grid.numbers(factor.given) > GIVEN_ABOVE if factor.given else np.zeros(grid.shape)
     cell = factor.row[..., context.astype(int)] * (len(factor.edges) + 1) + edges_reached
     chosen = pt.log(params[factor.column]).ravel()[cell.ravel()]
-    return chosen.reshape(cell.shape) * _present(values)
+    chosen = chosen.reshape(cell.shape)
+    if factor.habit:
+        before = grid.numbers(f"{factor.column}_lag")
+        bin_before = (before[..., None] >= np.array(factor.edges)).sum(axis=-1)
+        boost = params[f"{factor.column}_habit"][bin_before.ravel()].reshape(grid.shape) * _present(before)
+        boosted = (
+            params[factor.column].ravel()[(cell - edges_reached + bin_before).ravel()].reshape(cell.shape)
+        )
+        chosen += boost * (bin_before == edges_reached) - pt.log(1 - boosted + boosted * pt.exp(boost))
+    return chosen * _present(values)
 
 
 def _aero(factor: Aero, params: Params, grid: Grid) -> Any:
@@ -88,7 +97,8 @@ def _regression(factor: Continuous, params: Params, grid: Grid) -> _Regression:
             np.clip((grid.numbers(one.column) - one.less) / _unit(one.per, grid), -one.limit, one.limit)
             for one in factor.covariates
         ]
-        mean = mean + (np.nan_to_num(np.stack(design, axis=-1)) * params[f"{factor.name}_slope"]).sum(axis=-1)
+        leaning = (np.nan_to_num(np.stack(design, axis=-1)) * params[f"{factor.name}_slope"]).sum(axis=-1)
+        mean = mean + np.reshape(factor.leans, (-1, 1, 1, 1, 1)) * leaning
     unit = _unit(factor.unit, grid)
     sd = unit * _effect(factor.spread, params)
     return _Regression(np.nan_to_num(value), _present(value), unit * mean, sd, factor.tails)

@@ -123,7 +123,7 @@ def _nuts(energy: Energy, around: Peak, sampling: Sampling, seed: int, progress:
     with pm.Model():
         pm.Potential("posterior", -_Compiled(energy)(pm.Flat("x", shape=len(around.x)))[0])
         metric = QuadPotentialFull(around.root @ around.root.T)
-        length = sampling.warmup + sampling.draws
+        length = sampling.warmup + (sampling.draws or 0)
         return pm.sample(
             sampling.draws,
             tune=sampling.warmup,

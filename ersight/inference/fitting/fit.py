@@ -49,7 +49,7 @@ class Fit:
 
 
 def with_teams(spec: Spec, tables: Sequence[pd.DataFrame]) -> Spec:
-    """Return a spec in which the tables' teams have their own habits, if it has a battery and they are several."""
+    """Return the spec with the tables' teams, if it has a battery and there are several."""
     teams = sorted({team for table in tables for team in table.get("team", ())} - {""})
     return dataclasses.replace(spec, teams=tuple(teams) if build(spec).store and len(teams) > 1 else ())
 

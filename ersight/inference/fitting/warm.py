@@ -42,7 +42,7 @@ def keep_compiled_programs() -> None:
 def remembered(
     objective: Objective, batch: Batch, start: Array, search: Callable[[], tuple[Peak, Peak]]
 ) -> tuple[Peak, Peak]:
-    """Return the mode and the Laplace approximation: those of an earlier, equal search, or else `search`'s."""
+    """Return the mode and the Laplace approximation: those of an equal search before, or `search`'s."""
     digest = hashlib.sha256(f"{VERSION} {objective.model.spec} {objective.enumerates}".encode())
     for values in (start, *jax.tree.leaves(batch)):
         digest.update(np.asarray(values).tobytes())
@@ -58,8 +58,8 @@ def remembered(
     if peak.converged:
         with contextlib.suppress(InputError, OSError):
             with new_file(path) as scratch:
-                x, density, root, _ = zip(peak, around, strict=True)
-                np.savez(scratch, x=x, density=density, root=root)
+                density = [peak.log_density, around.log_density]
+                np.savez(scratch, x=[peak.x, around.x], density=density, root=[peak.root, around.root])
             for old in sorted(path.parent.glob("*.npz"), key=os.path.getmtime)[:-KEPT_MODES]:
                 old.unlink()
     return peak, around

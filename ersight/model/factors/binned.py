@@ -19,7 +19,7 @@ from ersight.model.factors.base import (
     at_states,
     draw_next,
 )
-from ersight.model.priors import Dirichlet, Params, Prior
+from ersight.model.priors import Dirichlet, Normal, Params, Prior
 from ersight.model.states import MODES, SHAPE
 
 Rows: TypeAlias = Sequence[Sequence[float]]
@@ -42,6 +42,8 @@ class Binned:
     """A column that gives the context: 1 above `GIVEN_ABOVE`, and otherwise or if it is empty, 0."""
     lagged: bool = False
     """Whether the context also holds the observable's bin a lap earlier."""
+    habit: Normal | None = None
+    """For each bin, what it adds to its own log odds in every state to have been the bin a lap earlier."""
 
     @classmethod
     def tied(
@@ -94,33 +96,62 @@ class Binned:
     @property
     def priors(self) -> Mapping[str, Prior]:
         """See `Factor`."""
-        return {self.column: self.prior}
+        return {self.column: self.prior} | ({f"{self.column}_habit": self.habit} if self.habit else {})
+
+    def with_habit(self, sd: float) -> "Binned":
+        """Return the factor that leans on the same sector a lap earlier: much is a matter of the place."""
+        _, (axis, bins) = self.prior.axes.items()
+        return replace(self, habit=Normal(np.zeros(len(bins)), sd, {axis: bins}))
 
     def prepare(self, columns: Columns) -> Prepared:
         """Return each row's context and bin, one-hot as `[cells, rows]`; no cell for a missing value."""
         bins = len(self.edges) + 1
         found = self._bin(columns, self.column)
         cell = only_if(found < bins, self._context(columns) * bins + found)
-        return {"seen": found < bins, "cells": 1.0 * (np.arange(self.row.shape[-1] * bins)[:, None] == cell)}
+        data = {"seen": found < bins, "cells": _one_hot(cell, self.row.shape[-1] * bins)}
+        if self.habit:
+            before = self._bin(columns, f"{self.column}_lag")
+            data["before"] = _one_hot(
+                only_if(before < bins, cell - found + before), self.row.shape[-1] * bins
+            )
+            data["repeats"] = _one_hot(only_if(before == found, found), bins)
+        return data
 
     def log_density(self, params: Params, xp: ModuleType) -> LogDensity:
         """See `Factor`."""
-        states = self.row.shape[:-1]
-        table = xp.log(xp.maximum(params[self.column], IMPOSSIBLE))[self.row].reshape(math.prod(states), -1)
-        return lambda data: (table @ data["cells"]).reshape(*states, -1)
+        states, chances = self.row.shape[:-1], params[self.column]
+
+        def picked(values: Any, cells: Any) -> Any:
+            return (values[self.row].reshape(math.prod(states), -1) @ cells).reshape(*states, -1)
+
+        table = xp.log(xp.maximum(chances, IMPOSSIBLE))
+        if self.habit is None:
+            return lambda data: picked(table, data["cells"])
+        habit = params[f"{self.column}_habit"]
+        log_whole = xp.log1p(chances * xp.expm1(habit))
+        return lambda data: (
+            picked(table, data["cells"]) - picked(log_whole, data["before"]) + habit @ data["repeats"]
+        )
 
     def sample(
         self, params: Params, states: States, columns: Columns, rng: np.random.Generator
     ) -> dict[str, Array]:
         """Return the middle of a drawn bin. An outer bin is no wider than an inner one, nor crosses 0."""
         row = at_states(self.row, (*states, np.asarray(self._context(columns))))
-        drawn = draw_next(params[self.column][row], rng)
+        chances = params[self.column][row]
+        if self.habit:
+            before = _one_hot(self._bin(columns, f"{self.column}_lag"), chances.shape[1]).T
+            chances = chances * np.exp(before * params[f"{self.column}_habit"])
+            chances /= chances.sum(axis=1, keepdims=True)
+        drawn = draw_next(chances, rng)
         width = min([*np.diff(self.edges), 2 * abs(self.edges[0]) or np.inf])
         bounds = np.array([self.edges[0] - width, *self.edges, self.edges[-1] + width])
         return {self.column: (bounds[drawn] + bounds[drawn + 1]) / 2}
 
     def update(self, races: Weighted, priors: Mapping[str, Any]) -> dict[str, Array]:
         """See `Factor`."""
+        if self.habit:
+            return {}
         ignored = tuple(axis for axis, size in enumerate(self.row.shape[:-1]) if size == 1)
         by_state = sum(weights.sum(axis=ignored, keepdims=True) @ data["cells"].T for data, weights in races)
         counts = np.zeros_like(self.prior.centre)
@@ -134,7 +165,9 @@ class Binned:
         rows, bin_axis = self.prior.axes
         axes = {rows: [f"context {k}" for k in range(contexts)], bin_axis: self.prior.axes[bin_axis]}
         prior = Dirichlet(np.full((contexts, bins), 1 / bins), 2.0, axes)
-        return replace(self, prior=prior, row=np.arange(contexts).reshape(1, 1, 1, -1), lagged=lagged)
+        return replace(
+            self, prior=prior, row=np.arange(contexts).reshape(1, 1, 1, -1), lagged=lagged, habit=None
+        )
 
     def _bin(self, columns: Columns, name: str) -> Array:
         """Return each row's bin, and one past the last for a missing value."""
@@ -170,6 +203,11 @@ class Aero(Binned):
         """See `Factor`."""
         drawn = super().sample(params, states, columns, rng)[self.column]
         return {self.column: drawn * (column(columns, "zone") != 0)}
+
+
+def _one_hot(places: Array, size: int) -> Array:
+    """Return `[size, rows]`, with no 1 in a row whose place is NaN or past the end."""
+    return 1.0 * (np.arange(size)[:, None] == places)
 
 
 def normal_bins(

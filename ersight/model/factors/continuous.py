@@ -19,6 +19,7 @@ class Regression(NamedTuple):
 
     level: Any
     slope: Any
+    leans: Array
     per_spread: Any
     log_peak: Any
     """The log density of a surprise of 0."""
@@ -27,7 +28,7 @@ class Regression(NamedTuple):
 
     def surprise(self, data: Prepared) -> Any:
         """Return by how many spreads the observable misses each state's prediction."""
-        return (data["value"] - self.slope @ data["covariates"] - self.level) * self.per_spread
+        return (data["value"] - self.leans * (self.slope @ data["covariates"]) - self.level) * self.per_spread
 
     def log_noise(self, surprise: Any, data: Prepared) -> Any:
         """Return the log density, in the observable's own units, of a miss by `surprise` spreads."""
@@ -50,6 +51,8 @@ class Continuous:
     """The degrees of freedom; inf is a Gaussian."""
     where: tuple[str, bool] | None = None
     """The factor applies only to rows in which this column is present, or only where it is absent."""
+    leans: tuple[float, ...] = (1.0,)
+    """How far the covariates count: in all modes, or in each."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -95,6 +98,7 @@ class Continuous:
         return Regression(
             level=sum(effect.values(params, xp) for effect in self.effects),
             slope=params[f"{self.name}_slope"] if self.covariates else np.zeros(0),
+            leans=np.reshape(self.leans, (-1, 1, 1, 1)),
             per_spread=1 / spread,
             log_peak=constant - xp.log(spread),
             tails=nu,
@@ -114,8 +118,11 @@ class Continuous:
     def from_noise(self, params: Params, states: States, columns: Columns, noise: Array) -> Array:
         """Return the observable that goes with some noise; NaN where the factor does not apply."""
         data, fitted = self.prepare(columns), self.at(params, np)
-        level, spread = (at_states(t[..., 0], states) for t in (fitted.level, self.spread.values(params, np)))
-        values = (level + fitted.slope @ data["covariates"] + spread * noise) * np.exp(data["log_unit"])
+        tables = (fitted.level, fitted.leans, self.spread.values(params, np))
+        level, leans, spread = (at_states(table[..., 0], states) for table in tables)
+        values = (level + leans * (fitted.slope @ data["covariates"]) + spread * noise) * np.exp(
+            data["log_unit"]
+        )
         return np.where(data["applies"], values, np.nan)
 
     def update(self, races: Weighted, priors: Mapping[str, Any]) -> dict[str, Array]:
@@ -132,4 +139,4 @@ class Continuous:
             covariates.append(Covariate(lag, self.unit, sd=1.0, limit=np.inf))
         level = Effect.shared(f"{self.name}_level", Normal(np.array(0.0), 10.0))
         spread = Effect.shared(self.spread.name, Normal(np.array(1.0), 2.0, positive=True))
-        return replace(self, effects=(level,), spread=spread, covariates=tuple(covariates))
+        return replace(self, effects=(level,), spread=spread, covariates=tuple(covariates), leans=(1.0,))

@@ -88,7 +88,9 @@ def work_in(samples: Columns, start: Array, end: Array) -> Work:
 
     lifts = np.where(flat_out[:, :-1] & ~flat_out[:, 1:], time[:, :-1] + step / 2, np.inf)
     next_lift = np.minimum.accumulate(lifts[:, ::-1], axis=1)[:, ::-1]
-    settled = np.clip(next_lift - SMEAR_SECONDS - time[:, :-1], 0.0, sampled) * (flat_out[:, :-1] & flat_out[:, 1:])
+    settled = np.clip(next_lift - SMEAR_SECONDS - time[:, :-1], 0.0, sampled) * (
+        flat_out[:, :-1] & flat_out[:, 1:]
+    )
     amounts = [step, sampled, *(sampled * (0.5 * on[:, 1:] + 0.5 * on[:, :-1]) for on in pedals), settled]
     levels = [distance, speed**2 / 2, *(samples[axis][sample] / DECIMETRES for axis in POSITION)]
     return Work(*np.diff(at_edges(distance, np.concatenate([running_total(np.array(amounts)), levels]))))
