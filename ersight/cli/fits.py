@@ -13,7 +13,7 @@ def calibrate(
     sources: options.Sources,
     out: options.OutFolder,
     model: options.Start = "battery",
-    method: Annotated[str, typer.Option(help="em (seconds), map (with intervals) or nuts (minutes).")] = "em",
+    method: Annotated[str, typer.Option(help="em, map (with intervals) or nuts (minutes).")] = "em",
     emission: options.Emission = None,
     prior_strength: Annotated[
         float | None, typer.Option(help="Multiplies the information in every prior.")
@@ -21,11 +21,14 @@ def calibrate(
     by_circuit: Annotated[
         bool, typer.Option("--by-circuit", help="Partly pooled transitions by circuit.")
     ] = False,
+    by_team: Annotated[bool, typer.Option(help="Partly pooled habits by team, under a battery.")] = True,
     temper: Annotated[bool, typer.Option("--temper", help="Also fit a temperature.")] = False,
     likelihood: Annotated[str, typer.Option(help="fast, or enumerate (funsor; far slower).")] = "fast",
     chains: Annotated[int, typer.Option(help="NUTS chains.")] = 2,
     warmup: Annotated[int, typer.Option(help="NUTS warm-up steps in each chain.")] = 100,
-    draws: Annotated[int, typer.Option(help="NUTS draws in each chain.")] = 1500,
+    draws: Annotated[
+        int | None, typer.Option(help="NUTS draws in each chain. Default: until R-hat and ESS are met.")
+    ] = None,
     override_transient: options.Transient = False,
     seed: options.Seed = 0,
 ) -> None:
@@ -38,6 +41,7 @@ def calibrate(
             emission=emission,
             prior_strength=prior_strength,
             by_circuit=by_circuit,
+            by_team=by_team,
             temper=temper,
             likelihood=likelihood,
             chains=chains,
@@ -89,11 +93,12 @@ def uncertainty(
     seed: options.Seed = 0,
 ) -> None:
     """Show how the posterior narrows and drifts, race by race, in the order given."""
-    from ersight.analysis.calibration.uncertainty import headline
+    from ersight.analysis.calibration.uncertainty import headline, latest_findings
 
     with progress_bars() as progress:
         history = ersight.uncertainty(sources, model, method=method, seed=seed, out=out, progress=progress)
-    say(headline(history))
+    for line in (headline(history), *latest_findings(history)):
+        say(line)
     for problem in history.attrs["problems"]:
         say(problem, "yellow", err)
     point_to_report(out)

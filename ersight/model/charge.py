@@ -28,10 +28,10 @@ CHARGE_OBSERVABLE = "starved_at_mj"
 """The one observable whose density depends on the charge."""
 UNKNOWN_NEED_MJ = 1.0
 """What a sector is taken to draw before any car has been traced through it."""
-SURE_DERATE, SURPRISE_DERATE = 10.0, 0.03
+SURE_DERATE, SURPRISE_DERATE = 16.0, 0.03
 """What multiplies the odds of a derate in a store that cannot give what the sector usually draws, and in a
 full one. That is never 0, since a driver may spend all that is in hand."""
-SHORT_MJ, SHORT_WIDTH_MJ = 0.2, 0.25
+SHORT_MJ, SHORT_WIDTH_MJ = 0.25, 0.25
 """The odds are halfway up when the store is short by the first, and rise over about the second."""
 TRAITS = ("plan", "steering", "spending", "attacking", "defending", "emptying")
 """In which a team may differ: the log odds of its plan, the logarithm of its steering, its log odds of high

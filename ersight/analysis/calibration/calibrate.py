@@ -6,24 +6,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ersight.analysis.calibration.diagnostics import verdict, write_diagnostics
+from ersight.analysis.calibration.posterior import posterior_of
+from ersight.analysis.calibration.predictive_checks import Checks, drawn_races, predictive_checks
 from ersight.analysis.calibration.summary import (
-    axes_of,
+    Quantities,
     find_problems,
     lost_meanings,
     summarise,
-    with_mixture,
 )
 from ersight.analysis.outputs import optional_folder
 from ersight.data.circuits import circuit_name, same_circuit
 from ersight.data.errors import InputError, check_choice
 from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, quietly
-from ersight.data.several_races import Sources, describe, observe_all
-from ersight.inference.fitting.arviz_compat import to_arviz
-from ersight.inference.fitting.fit import Fit, fit_model, restart
+from ersight.data.several_races import Sources, describe, observe_all, observed_cells
+from ersight.inference.fitting.fit import Fit, fit_model, restart, with_teams
 from ersight.inference.fitting.nuts import Sampling
 from ersight.inference.fitting.temperature import fit_temperature
 from ersight.model.hmm import Model
@@ -57,11 +58,12 @@ def calibrate(
     emission: str | None = None,
     prior_strength: float | None = None,
     by_circuit: bool = False,
+    by_team: bool = True,
     temper: bool = False,
     likelihood: str = "fast",
     chains: int = Sampling.chains,
     warmup: int = Sampling.warmup,
-    draws: int = Sampling.draws,
+    draws: int | None = None,
     seed: int = 0,
     out: PathLike | None = None,
     progress: Progress = quietly,
@@ -75,9 +77,11 @@ def calibrate(
         emission: "independent" or "bivariate". By default the starting model's.
         prior_strength: Multiplies the information in every prior. By default the starting model's.
         by_circuit: Give each circuit its own mode transitions, partly pooled.
+        by_team: Give each team its own habits, partly pooled, where the model has a battery.
         temper: Also fit a temperature.
         likelihood: "fast", or "enumerate" for the NumPyro program under funsor. EM uses neither.
-        chains, warmup, draws: For NUTS; the last two are for each chain.
+        chains, warmup, draws: For NUTS; the last two are for each chain. By default the chains go on
+            until R-hat and ESS are met.
         out: A folder for the model, `summary.csv`, `report.html` and, after NUTS, `posterior.nc`.
     """
     start, sampling, tables = load_model(model), Sampling(chains, warmup, draws), observe_all(sources)
@@ -87,18 +91,21 @@ def calibrate(
         prior_strength=start.spec.prior_strength if prior_strength is None else prior_strength,
         circuits=_circuits(tables, start.spec.circuits) if by_circuit or start.spec.circuits else (),
     )
+    fresh = restart(start, with_teams(spec, tables if by_team else ()))
+    quantities = Quantities.of(fresh, tables)
 
     if out is not None and (Path(out) / POLICY_FILE).exists():
         raise InputError(f"{out} holds a policy, whose model would be lost. Choose another folder.")
     with optional_folder(out, MODEL_FILE, [SUMMARY_FILE], [POSTERIOR_FILE]) as folder:
         fit = fit_model(
-            restart(start, spec),
+            fresh,
             tables,
             method,
             sampling=sampling,
             likelihood=likelihood,
             seed=seed,
             progress=progress,
+            reported=quantities.columns,
         )
         made = {"data": [describe(table) for table in tables], "method": method, "seed": seed}
         made |= {"ersight": VERSION, "log_posterior": fit.log_posterior[-1]}
@@ -107,24 +114,29 @@ def calibrate(
             progress("Fitting the temperature", 0, None)
             temperature, made["temperature_from"] = fit_temperature(fit.model, tables)
         progress("Diagnosing the fit", 0, None)
-        summary = summarise(fit)
+        summary = summarise(fit, quantities)
         problems = (*find_problems(fit, summary), *lost_meanings(fit.model))
         made["problems"], posterior = list(problems), None
+        rng, fullest = np.random.default_rng(seed), max(tables, key=observed_cells)
+        drawn = drawn_races(fit.model, fullest, rng)
+        checks = predictive_checks(fit.model, fullest, drawn)
         if fit.stats:
-            made["sampling"] = dataclasses.asdict(sampling)
-            groups = {"posterior": with_mixture(fit.draws), "sample_stats": fit.stats}
-            posterior = to_arviz(groups, axes_of(fit.model))
+            made["sampling"] = dataclasses.asdict(sampling) | {"draws": fit.stats["energy"].shape[1]}
+            every = [drawn if table is fullest else drawn_races(fit.model, table, rng) for table in tables]
+            posterior = posterior_of(fit, quantities, tables, every)
         fitted = dataclasses.replace(fit.model, temperature=temperature, made=made)
-        found = Calibration(fitted, summary, posterior, problems, tuple(verdict(fit, summary, problems)))
+        found = Calibration(
+            fitted, summary, posterior, problems, tuple(verdict(fit, summary, problems, checks))
+        )
         if folder is not None:
-            _write(folder, found, dataclasses.replace(fit, model=fitted), tables, seed)
+            _write(folder, found, dataclasses.replace(fit, model=fitted), checks)
     return found
 
 
-def _write(folder: Path, found: Calibration, fit: Fit, tables: Sequence[pd.DataFrame], seed: int) -> None:
+def _write(folder: Path, found: Calibration, fit: Fit, checks: Checks) -> None:
     write_model(found.model, folder)
     write_csv(found.summary.reset_index(), folder / SUMMARY_FILE)
-    write_diagnostics(folder / REPORT_FILE, fit, found.summary, found.problems, tables, seed)
+    write_diagnostics(folder / REPORT_FILE, fit, found.summary, found.problems, checks)
     if found.posterior is not None:
         found.posterior.to_netcdf(str(folder / POSTERIOR_FILE), engine="h5netcdf")
 

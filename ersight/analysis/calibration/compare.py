@@ -106,7 +106,7 @@ def _ranked(
 def candidates(start: Model) -> dict[str, Model]:
     """Return the four models to compare."""
     independent = "continuous" if start.spec.preset == "paper" else "independent"
-    plain = dataclasses.replace(start.spec, circuits=(), override_transient=False)
+    plain = dataclasses.replace(start.spec, circuits=(), teams=(), override_transient=False)
     models = {
         name: restart(start, dataclasses.replace(plain, emission=emission))
         for name, emission in {"independent": independent, "bivariate": "bivariate"}.items()

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from ersight.analysis.calibration.summary import LEAST_ESS, as_columns
+from ersight.analysis.calibration.summary import as_columns
 from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, MUTED, WARNING, as_text, styled
@@ -23,7 +23,7 @@ from ersight.data.several_races import Sources, observe_all
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.arviz_compat import diagnose
 from ersight.inference.fitting.fit import restart
-from ersight.inference.fitting.nuts import MIXED_R_HAT, Sampling
+from ersight.inference.fitting.nuts import LEAST_ESS, MIXED_R_HAT, Sampling
 from ersight.inference.fitting.objective import Objective, batch_of, compiled
 from ersight.model.hmm import Model
 from ersight.model.presets import EMISSIONS

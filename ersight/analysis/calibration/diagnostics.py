@@ -9,8 +9,9 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from ersight.analysis.calibration.predictive_checks import predictive_checks
-from ersight.analysis.calibration.summary import LEAST_ESS, MAX_R_HAT, MIXTURE, as_columns
+from ersight.analysis.calibration.findings_report import findings_lines, findings_sections
+from ersight.analysis.calibration.predictive_checks import Checks
+from ersight.analysis.calibration.summary import MIXTURE, as_columns, find_problems
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import (
     ACCENT,
@@ -22,90 +23,114 @@ from ersight.analysis.pages.theme import (
     panel,
     styled,
 )
-from ersight.data.several_races import observed_cells
 from ersight.inference.fitting.fit import Fit
+from ersight.inference.fitting.nuts import LEAST_ESS, MAX_R_HAT
 from ersight.model.states import MODES
 
-_SHOWN = 30
+_SHOWN, _NAMED = 30, 5
+_SENSITIVE = 1.0
 _METHODS = {
     "em": "EM finds the posterior's mode and no intervals: use map or nuts for those.",
     "map": "Intervals come from the Laplace approximation at the mode: use nuts to check them.",
-    "nuts": "Intervals come from NUTS.",
 }
 
 
-def verdict(fit: Fit, summary: pd.DataFrame, problems: Sequence[str]) -> list[str]:
-    """Return the fit's verdict in plain words, headline first."""
-    own = summary[~summary.index.str.startswith(MIXTURE)]
-    lines = ["Do not trust this fit yet." if problems else "The fit converged.", *problems]
-    if fit.stats:
-        lines.append(
-            f"R-hat is at most {summary['r_hat'].max():.3f}, "
-            f"bulk ESS at least {summary['ess_bulk'].min():,.0f} "
-            f"and tail ESS at least {summary['ess_tail'].min():,.0f}, with {fit.stats['diverging'].sum()} "
-            f"divergences in {fit.stats['diverging'].size:,} draws."
-        )
-    moved = (own["rests_on"] == "data").sum()
-    lines.append(
-        f"The data moved {moved} of {len(own)} parameters; the rest are still the prior. "
-        f"{_METHODS[fit.method]}"
+def verdict(fit: Fit, summary: pd.DataFrame, problems: Sequence[str], checks: Checks) -> list[str]:
+    """Return the fit's verdict in plain words: a headline, the computation, the model, and the findings."""
+    headline = "The fit converged." if checks.fits else "The fit converged, but the model fits only in part."
+    moved = (summary["rests_on"] == "data").sum()
+    return [
+        "Do not trust this fit yet." if problems else headline,
+        *problems,
+        _computation(fit, summary),
+        checks.finding,
+        f"The data moved {moved} of {len(summary)} parameters, counting derived ones as summary.csv does; "
+        f"the rest are still the prior. {_conflicts(summary)}",
+        *findings_lines(summary),
+    ]
+
+
+def _computation(fit: Fit, summary: pd.DataFrame) -> str:
+    if not fit.stats:
+        return f"The search {'found' if fit.converged else 'did not find'} a mode. {_METHODS[fit.method]}"
+    return (
+        f"The sampler {'cannot' if find_problems(fit, summary) else 'can'} be trusted: R-hat is at most "
+        f"{summary['r_hat'].max():.3f}, bulk ESS at least {summary['ess_bulk'].min():,.0f} and tail ESS at "
+        f"least {summary['ess_tail'].min():,.0f}, with {fit.stats['diverging'].sum()} divergences in "
+        f"{fit.stats['diverging'].size:,} draws."
     )
-    return lines
+
+
+def _conflicts(summary: pd.DataFrame) -> str:
+    shift = ((summary["estimate"] - summary["prior"]) / summary["prior_sd"]).abs()[summary["conflict"]]
+    if shift.empty:
+        return "No prior conflicts with the data."
+    more = f", and {len(shift) - _NAMED} more" if len(shift) > _NAMED else ""
+    return f"Prior and data conflict on {', '.join(shift.nlargest(_NAMED).index)}{more}."
 
 
 def write_diagnostics(
-    path: Path,
-    fit: Fit,
-    summary: pd.DataFrame,
-    problems: Sequence[str],
-    tables: Sequence[pd.DataFrame],
-    seed: int,
+    path: Path, fit: Fit, summary: pd.DataFrame, problems: Sequence[str], checks: Checks
 ) -> None:
-    """Write the report."""
-    sections = _sampler_sections(fit, summary) if fit.stats else []
+    """Write the report: whether the computation can be trusted, whether the model fits, then the findings."""
+    sections = [Section("Can the computation be trusted?", _computation(fit, summary))]
+    sections += _sampler_sections(fit, summary) if fit.stats else []
     if len(fit.log_posterior) > 1:
         climb = styled(xaxis_title="Iteration", yaxis_title="Log posterior").add_scatter(y=fit.log_posterior)
         sections.append(Section("The climb", "No iteration of EM may lower the log posterior.", [climb]))
-    group = summary.index.str.replace(r"\[.*", "", regex=True)
-    counts = pd.crosstab(group, summary["rests_on"].to_numpy()).reindex(
-        columns=["data", "prior"], fill_value=0
-    )
-    counts = counts.set_axis(["moved by the data", "still the prior"], axis=1).rename_axis("parameter")
-    shift = ((summary["estimate"] - summary["prior"]) / summary["prior_sd"]).abs()
-    checks, finding = predictive_checks(
-        fit.model, max(tables, key=observed_cells), np.random.default_rng(seed)
-    )
+    sections += [checks.section, *findings_sections(summary), *_prior_sections(summary)]
     sections += [
         Section(
-            "How modes follow one another",
-            f"Nobody sees a rival's action, so data informs only {MIXTURE}, the mixture of the burn "
-            "and harvest matrices. How the mixture splits into the two, and so p_burn, rests on their "
-            "priors.",
-            [_prior_against_posterior(summary[group == MIXTURE].head(len(MODES) ** 2))],
-        ),
-        Section(
-            "Prior against posterior",
-            f"The {_SHOWN} parameters that moved furthest, in prior standard deviations, with 90% intervals. "
-            "A parameter counts as moved if it shifted by one, or if its spread shrank by 30%.",
-            [
-                _prior_against_posterior(
-                    summary.loc[shift[group != MIXTURE].nlargest(_SHOWN).index], scaled=True
-                )
-            ],
-            counts.reset_index(),
-            folded=True,
-        ),
-        checks,
-        Section(
             "Every parameter",
-            f"The {(group == MIXTURE).sum()} rows of {MIXTURE} are derived from the others.",
+            f"This is summary.csv. The rows of {MIXTURE}, and any findings, are derived from the others.",
             table=summary.reset_index(),
             folded=True,
         ),
         Section("What was fitted", table=pd.DataFrame(fit.model.made["data"])),
     ]
     title = f"Calibration of the {fit.model.spec.preset} model by {fit.method.upper()}"
-    write_document(path, title, [*verdict(fit, summary, problems), finding], sections, failed=bool(problems))
+    write_document(path, title, verdict(fit, summary, problems, checks), sections, failed=bool(problems))
+
+
+def _prior_sections(summary: pd.DataFrame) -> list[Section]:
+    group = summary.index.str.replace(r"\[.*", "", regex=True)
+    counts = pd.crosstab(group, summary["rests_on"].to_numpy()).reindex(
+        columns=["data", "prior"], fill_value=0
+    )
+    counts = counts.set_axis(["moved by the data", "still the prior"], axis=1).rename_axis("parameter")
+    shift = ((summary["estimate"] - summary["prior"]) / summary["prior_sd"]).abs()
+    furthest = summary.loc[shift[group != MIXTURE].nlargest(_SHOWN).index]
+    sections = [
+        Section(
+            "How modes follow one another",
+            f"Nobody sees a rival's action, so data informs only {MIXTURE}, the mixture of the burn "
+            "and harvest matrices. How the mixture splits into the two, and so p_burn, rests on their "
+            "priors. In the names of parameters, high is the mode of spending.",
+            [_prior_against_posterior(summary[group == MIXTURE].head(len(MODES) ** 2))],
+        ),
+        Section(
+            "Prior against posterior",
+            f"The {_SHOWN} parameters that moved furthest, in prior standard deviations, with 90% intervals. "
+            "A parameter counts as moved if it shifted by one, or if its spread shrank by 30%.",
+            [_prior_against_posterior(furthest, scaled=True)],
+            counts.reset_index(),
+            folded=True,
+        ),
+    ]
+    if "prior_pull" in summary:
+        pull = summary["prior_pull"].abs()
+        shown = summary[(pull > _SENSITIVE) | summary["conflict"]].sort_values(
+            "prior_pull", key=abs, ascending=False
+        )
+        text = (
+            "By power scaling: prior_pull is how many posterior standard deviations an estimate would move "
+            f"if every prior held twice the information. {(pull > _SENSITIVE).sum()} of {len(summary)} would "
+            f"move by more than {_SENSITIVE:g}. {_conflicts(summary)} A conflict is an estimate that its "
+            "prior all but ruled out: these races differ there from what the model expects."
+        )
+        table = shown[["estimate", "prior", "prior_pull", "conflict"]].astype({"conflict": str}).reset_index()
+        sections.append(Section("How much the priors matter", text, table=table, folded=len(table) > _SHOWN))
+    return sections
 
 
 def _sampler_sections(fit: Fit, summary: pd.DataFrame) -> list[Section]:
@@ -117,8 +142,8 @@ def _sampler_sections(fit: Fit, summary: pd.DataFrame) -> list[Section]:
         health.add_vline(limit, line={"color": WARNING, "dash": "dash"}, row=1, col=place + 1)
 
     energy, chains = fit.stats["energy"], len(fit.stats["energy"])
-    worst = summary["r_hat"].fillna(np.inf).nlargest(6).index
     draws = as_columns(fit.model, fit.draws)
+    worst = summary["r_hat"][draws.columns].fillna(np.inf).nlargest(6).index
     ranks = make_subplots(3, 2, subplot_titles=[as_text(name) for name in worst], vertical_spacing=0.12)
     for place, name in enumerate(worst):
         for chain, ranked in enumerate(draws[name].rank(pct=True).to_numpy().reshape(chains, -1)):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,15 +25,31 @@ from ersight.model.hmm import Model
 from ersight.model.sampling import draw_race
 
 PREDICTIVE_RACES = 20
+FITTING_SHARE = 0.75
+"""Of the checks. A true model passes nine in ten."""
 _CHECKS_ABREAST = 3
 
 
-def predictive_checks(model: Model, race: pd.DataFrame, rng: np.random.Generator) -> tuple[Section, str]:
-    """Return a section on each observable's distribution and memory in race and model, and its finding."""
-    drawn = [draw_race(model, model.draw(k), race, rng) for k in range(PREDICTIVE_RACES)]
+class Checks(NamedTuple):
+    """Whether a model reproduces a race."""
+
+    section: Section
+    fits: bool
+    finding: str
+
+
+def drawn_races(model: Model, race: pd.DataFrame, rng: np.random.Generator) -> list[pd.DataFrame]:
+    """Return races like one, each from its own draw of the posterior."""
+    return [draw_race(model, model.draw(k), race, rng) for k in range(PREDICTIVE_RACES)]
+
+
+def predictive_checks(model: Model, race: pd.DataFrame, drawn: Sequence[pd.DataFrame]) -> Checks:
+    """Return each observable's distribution and memory, in a race and in those drawn like it."""
     names = [name for name in model.observables if name in race and race[name].nunique() > 1]
     figure_rows = max(math.ceil(len(names) / _CHECKS_ABREAST), 1)
-    figure = make_subplots(figure_rows, _CHECKS_ABREAST, subplot_titles=names, vertical_spacing=0.16)
+    figure = make_subplots(
+        figure_rows, _CHECKS_ABREAST, subplot_titles=names, vertical_spacing=0.45 / figure_rows
+    )
     rows = []
     for place, name in enumerate(names):
         edges = _edges(model, race[name])
@@ -61,11 +77,14 @@ def predictive_checks(model: Model, race: pd.DataFrame, rng: np.random.Generator
     )
     figures = [styled(figure, 80 + 200 * figure_rows, showlegend=False)]
     table = table.assign(reproduced=np.where(inside, "yes", "no"))
+    fits, missed = bool(inside.mean() >= FITTING_SHARE) or inside.empty, table[~inside]
     finding = (
-        f"As a check on the fit, races drawn from it reproduce {inside.sum()} of "
-        f"{len(inside)} autocorrelations of the observables."
+        f"{'The model fits' if fits else 'The model fits only in part'}: races drawn from it reproduce "
+        f"{inside.sum()} of {len(inside)} autocorrelations of the observables."
     )
-    return Section("Posterior predictive checks", text, figures, table), finding
+    if not fits:
+        finding += f" It misses those of {', '.join(missed['observable'].unique())}."
+    return Checks(Section("Does the model fit?", f"{finding} {text}", figures, table), fits, finding)
 
 
 def _edges(model: Model, values: "pd.Series[float]") -> Array:

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 from plotly.subplots import make_subplots
 
-from ersight.analysis.calibration.summary import MIXTURE, find_problems, summarise
+from ersight.analysis.calibration.findings_report import findings_by_race, findings_lines
+from ersight.analysis.calibration.summary import MIXTURE, Quantities, find_problems, summarise
 from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, as_text, band, panel, styled
@@ -14,7 +15,7 @@ from ersight.data.errors import check_choice
 from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.data.several_races import Sources, observe_all
-from ersight.inference.fitting.fit import fit_model
+from ersight.inference.fitting.fit import fit_model, restart, with_teams
 from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
@@ -45,7 +46,10 @@ def uncertainty(
         if folder is not None:
             write_csv(history, folder / TABLE_FILE)
             problems = history.attrs["problems"]
-            verdict, sections = [headline(history), *problems], uncertainty_sections(history)
+            verdict, sections = (
+                [headline(history), *problems, *latest_findings(history)],
+                [*findings_by_race(history), *uncertainty_sections(history)],
+            )
             write_document(
                 folder / REPORT_FILE, "Uncertainty race by race", verdict, sections, failed=bool(problems)
             )
@@ -56,11 +60,14 @@ def _race_by_race(
     current: Model, tables: Sequence[pd.DataFrame], method: str, seed: int, progress: Progress
 ) -> pd.DataFrame:
     summaries, problems = [], []
+    current = restart(current, with_teams(current.spec, tables))
+    quantities = Quantities.of(current, tables)
     for races, latest in enumerate(tables, start=1):
+        report = labelled(progress, f"Race {races}")
         fit = fit_model(
-            current, tables[:races], method, seed=seed, progress=labelled(progress, f"Race {races}")
+            current, tables[:races], method, seed=seed, progress=report, reported=quantities.columns
         )
-        current, summary = fit.model, summarise(fit)
+        current, summary = fit.model, summarise(fit, quantities)
         problems += [f"After race {races}: {problem}" for problem in find_problems(fit, summary)]
         summaries.append(summary.reset_index().assign(races=races, latest=latest.attrs["name"]))
     history = pd.concat(summaries, ignore_index=True)
@@ -76,6 +83,11 @@ def headline(history: pd.DataFrame) -> str:
     if moved.empty:
         return line
     return f"{line} Their median interval is {_widths(moved).median():.0%} as wide as the prior's."
+
+
+def latest_findings(history: pd.DataFrame) -> list[str]:
+    """Return the findings after the last race, in sentences."""
+    return findings_lines(history[history["races"] == history["races"].max()].set_index("parameter"))
 
 
 def uncertainty_sections(history: pd.DataFrame) -> list[Section]:

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ersight.analysis.calibration.calibrate import SUMMARY_FILE
-from ersight.analysis.calibration.uncertainty import headline, uncertainty_sections
+from ersight.analysis.calibration.findings_report import findings_by_race
+from ersight.analysis.calibration.uncertainty import headline, latest_findings, uncertainty_sections
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import as_text, styled
 from ersight.data.files.output import REPORT_FILE
@@ -43,6 +44,7 @@ def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]]) -> None:
         ["round", "name", "policy_gain", "policy_gain_low", "policy_gain_high", "replaced", "folder"]
     ]
     sections = [
+        *findings_by_race(history),
         Section(
             "Predictive score",
             "Races differ in what can be observed, so each is shown against the season's first model. Only "
@@ -59,7 +61,7 @@ def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]]) -> None:
             ).astype({"replaced": str}),
         ),
     ]
-    verdict = [headline(history), *describe_round(rounds[-1])]
+    verdict = [headline(history), *latest_findings(history), *describe_round(rounds[-1])]
     write_document(
         root / REPORT_FILE, "The season so far", verdict, sections, failed=bool(rounds[-1]["problems"])
     )

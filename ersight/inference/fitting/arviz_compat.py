@@ -1,12 +1,13 @@
 """All use of ArviZ. Python 3.11 gets ArviZ 0.23 and later versions get 1.x, whose interface differs."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ersight.data.arrays import Array
 from ersight.model.priors import Axes
@@ -21,14 +22,27 @@ def _arviz() -> Iterator[Any]:
         yield arviz
 
 
-def to_arviz(groups: Mapping[str, Mapping[str, Array]], axes: Mapping[str, Axes]) -> Any:
-    """Return an InferenceData or a DataTree of arrays `[chain, draw, ...]`, with named dimensions."""
-    coords = {axis: list(labels) for named in axes.values() for axis, labels in named.items()}
-    dims = {name: list(named) for name, named in axes.items()}
+def sampled(draws: Mapping[str, Array], axes: Mapping[str, Mapping[str, Sequence[Any]]]) -> xr.Dataset:
+    """Return arrays `[chain, draw, ...]` as one of ArviZ's groups. `axes` names their further dimensions."""
+    arrays = {}
+    for name, values in draws.items():
+        unnamed = {f"{name}_{place}": range(size) for place, size in enumerate(values.shape[2:])}
+        labels = {"chain": range(len(values)), "draw": range(values.shape[1]), **axes.get(name, unnamed)}
+        arrays[name] = xr.DataArray(values, {axis: list(own) for axis, own in labels.items()}, list(labels))
+    return xr.Dataset(arrays)
+
+
+def from_groups(groups: Mapping[str, xr.Dataset]) -> Any:
+    """Return an InferenceData or a DataTree."""
     with _arviz() as az:
-        if az.__version__.startswith("0."):
-            return az.from_dict(**groups, coords=coords, dims=dims)
-        return az.from_dict(dict(groups), coords=coords, dims=dims)
+        return (
+            az.InferenceData(**groups) if az.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
+        )
+
+
+def to_arviz(groups: Mapping[str, Mapping[str, Array]], axes: Mapping[str, Axes]) -> Any:
+    """Return `from_groups` of arrays `[chain, draw, ...]`."""
+    return from_groups({name: sampled(draws, axes) for name, draws in groups.items()})
 
 
 def r_hat(draws: Array) -> Array:
@@ -74,6 +88,6 @@ def rank_models(pointwise: Mapping[str, Array]) -> pd.DataFrame:
 
 
 def _loo(log_likelihood: Array) -> Any:
-    groups = {"posterior": {"total": log_likelihood.sum(axis=-1)}, "log_likelihood": {"car": log_likelihood}}
+    groups = {"posterior": {"total": log_likelihood.sum(axis=-1)}, "log_likelihood": {"race": log_likelihood}}
     with _arviz() as az:
         return az.loo(to_arviz(groups, {}), pointwise=True)

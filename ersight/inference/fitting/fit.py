@@ -22,7 +22,8 @@ from ersight.model.priors import Params
 
 METHODS = ("em", "map", "nuts")
 LAPLACE_DRAWS = 1000
-_NUDGE = 1e-3
+NUDGE = 1e-3
+"""The share of a shift that is taken, and then scaled up, where a quantity is not linear in it."""
 KEPT_DRAWS = 100
 """How many draws a model keeps, for averaging beliefs over."""
 
@@ -45,7 +46,7 @@ class Fit:
     log_likelihood: Array | None = None
     """After NUTS: `[chains, draws, cars]`."""
     under_stronger_priors: dict[str, Array] = field(default_factory=dict)
-    """How far each parameter would move if the priors held twice the information. None after EM."""
+    """How far each parameter would move if the priors held twice the information. Empty after EM."""
 
 
 def with_teams(spec: Spec, tables: Sequence[pd.DataFrame]) -> Spec:
@@ -74,11 +75,11 @@ def fit_model(
     likelihood: str = "fast",
     seed: int = 0,
     progress: Progress = quietly,
-    reported: Callable[[Params], Array] | None = None,
+    reported: Callable[[Params], pd.DataFrame] | None = None,
 ) -> Fit:
     """Return the fit that starts from the model's parameters. The priors stay those of its preset.
 
-    `reported` turns draws of the parameters into the quantities `[draws, quantities]` that NUTS has to mix.
+    `reported` turns draws of the parameters into a column for each quantity that NUTS has to mix.
     """
     keep_compiled_programs()
     check_choice("method", method, METHODS)
@@ -106,7 +107,7 @@ def fit_model(
         return found, laplace(objective, batch, found)
 
     def quantities(x: Array) -> Array:
-        return x if reported is None else reported(coordinates.params(x)).reshape(*x.shape[:2], -1)
+        return x if reported is None else reported(coordinates.params(x)).to_numpy().reshape(*x.shape[:2], -1)
 
     peak, around = remembered(objective, batch, start, search)
     if method == "map":
@@ -125,8 +126,7 @@ def fit_model(
     chosen = rng.permutation(x.shape[0] * x.shape[1])[:KEPT_DRAWS]
     kept = {name: values[chosen] for name, values in pooled.items()}
     fitted_model = dataclasses.replace(bare, fitted=fitted, draws=kept)
-    # A small share of the way is taken and scaled up, since the parameters are not linear in `x`.
-    nudged = around.x + _NUDGE * (under_stronger_priors(objective, around) - around.x)
+    nudged = around.x + NUDGE * (under_stronger_priors(objective, around) - around.x)
     centre, moved = coordinates.params(around.x), coordinates.params(nudged)
-    shifts = {name: (moved[name] - centre[name]) / _NUDGE for name in centre}
+    shifts = {name: (moved[name] - centre[name]) / NUDGE for name in centre}
     return Fit(fitted_model, method, [peak.log_density], peak.converged, draws, stats, by_car, shifts)

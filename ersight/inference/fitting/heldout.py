@@ -19,6 +19,8 @@ from ersight.inference.fitting.warm import keep_compiled_programs
 from ersight.model.hmm import Model
 
 RELIABLE_K = 0.7
+_REFIT_TOLERANCE = 0.03
+"""A held-out score needs no more: it moves by far less than its standard error."""
 
 
 class Split(NamedTuple):
@@ -70,7 +72,7 @@ def held_out(
     needed, done = [split for split in splits if (split.scored & refitted).any()], itertools.count(1)
 
     def refit(split: Split) -> Peak:
-        found = find_peak(objective, batch._replace(weight=1.0 * split.fitted), around.x, root=around.root)
+        found = find_peak(objective, batch._replace(weight=1.0 * split.fitted), peak.x, root=around.root, tolerance=_REFIT_TOLERANCE)
         progress("Refitting", next(done), len(needed))
         return found
 

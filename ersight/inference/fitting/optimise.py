@@ -52,12 +52,14 @@ def find_peak(
     *,
     root: Array | None = None,
     unconstrained: bool = False,
+    tolerance: float = 1e-3,
     progress: Progress = quietly,
 ) -> Peak:
     """Return the mode of the parameters' density or, if `unconstrained`, of the density of `x`.
 
     Curvatures span six orders of magnitude, so L-BFGS runs in coordinates whitened by the Hessian,
     which is taken again whenever it stalls. A `root` from a nearby peak saves taking the first.
+    `tolerance` is in posterior standard deviations.
     """
 
     def energy(point: Array) -> tuple[float, Array]:
@@ -73,10 +75,10 @@ def find_peak(
     for attempt in range(_ROUNDS):
         progress("Finding the mode", attempt, None)
         root = inverse_root(energy, x) if attempt or root is None else root
-        options = {"maxiter": 150, "maxcor": 30, "ftol": 0.0, "gtol": 1e-4}
+        options = {"maxiter": 150, "maxcor": 30, "ftol": 0.0, "gtol": tolerance / 10}
         found = minimize(whitened, np.zeros_like(x), (x, root), "L-BFGS-B", jac=True, options=options)
         x = x + root @ found.x
-        if converged := bool(np.abs(found.jac).max() < 1e-3 and found.fun < 1e300):
+        if converged := bool(np.abs(found.jac).max() < tolerance and found.fun < 1e300):
             break
     assert root is not None
     return Peak(x, -float(found.fun), root, converged)

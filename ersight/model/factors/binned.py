@@ -144,9 +144,16 @@ class Binned:
             chances = chances * np.exp(before * params[f"{self.column}_habit"])
             chances /= chances.sum(axis=1, keepdims=True)
         drawn = draw_next(chances, rng)
+        return {self.column: self._middle_of(drawn)}
+
+    def middles(self, values: Array) -> Array:
+        """Return the middle of each value's bin, as `sample` gives it."""
+        return self._middle_of(np.digitize(values, self.edges))
+
+    def _middle_of(self, drawn: Array) -> Array:
         width = min([*np.diff(self.edges), 2 * abs(self.edges[0]) or np.inf])
         bounds = np.array([self.edges[0] - width, *self.edges, self.edges[-1] + width])
-        return {self.column: (bounds[drawn] + bounds[drawn + 1]) / 2}
+        return (bounds[drawn] + bounds[drawn + 1]) / 2
 
     def update(self, races: Weighted, priors: Mapping[str, Any]) -> dict[str, Array]:
         """See `Factor`."""
