@@ -1,12 +1,12 @@
 # PYTHON names the Python to install with. By default, the first suitable one on the PATH.
 VENV ?= .venv
-# A folder with the real race folders, for `make validation` and `make model`.
+# A folder with the real race folders, for `make model` and `make pictures`.
 RACES ?= $(ERSIGHT_TEST_DATA)/races
 PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench validation laps-study coverage four-races policy policy-study pictures model install-check
+.PHONY: demo test lint format bench validation laps-study coverage four-races policy policy-study pictures model install-check posterior-study
 
 demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
@@ -29,7 +29,10 @@ bench: $(VENV)/.bench
 	for name in kernels pipeline streaming season long_race dqn nuts; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 validation: $(VENV)/.base
-	$(BIN)/python -m studies.validation "$(RACES)"
+	$(BIN)/python -m studies.validation "$(ERSIGHT_TEST_DATA)"
+
+posterior-study: $(VENV)/.base
+	$(BIN)/python -m studies.posterior "$(ERSIGHT_TEST_DATA)"
 
 laps-study: $(VENV)/.base
 	$(BIN)/python -m studies.laps "$(ERSIGHT_TEST_DATA)"
@@ -52,9 +55,7 @@ pictures: $(VENV)/.dev
 	$(BIN)/python -m studies.pictures "$(RACES)"/2026-china
 
 model: $(VENV)/.base
-	$(BIN)/ersight calibrate "$(RACES)"/2026-australia "$(RACES)"/2026-china "$(RACES)"/2026-japan \
-		--model field-prior --method map --out out/model
-	cp out/model/model.json ersight/model/shipped/model.json
+	$(BIN)/python -m studies.model "$(RACES)"
 
 install-check:
 	.ci/install-check $(PYTHONS)

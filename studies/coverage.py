@@ -6,14 +6,16 @@ import pandas as pd
 import ersight
 from ersight.analysis.calibration.summary import INTERVAL, as_columns
 from ersight.inference.evidence import Evidence
+from ersight.inference.fitting.fit import with_teams
 from ersight.inference.fitting.nuts import Sampler, Sampling
 from ersight.inference.fitting.objective import Objective, batch_of
 from ersight.inference.fitting.optimise import INSIDE, find_peak, laplace
 from ersight.model.hmm import Model
+from ersight.model.presets import build
 from ersight.model.sampling import draw_race, prior_draw
 from studies.markdown import publish
 
-FITS = 10
+FITS = {"battery-prior": 50, "field-prior": 10, "paper": 10}
 SAMPLING = Sampling(chains=1, warmup=50, draws=200)
 
 
@@ -30,12 +32,13 @@ def coverage(
     truths = [prior_draw(model, rng) for _ in range(fits)]
     true_values = pd.concat([as_columns(model, truth) for truth in truths], ignore_index=True)
     prior_width = 3.29 * true_values.std()
-    rows = []
+    rows, root = [], None
     for fit, truth in enumerate(truths):
         batch = batch_of(Evidence.of(model, [draw_race(model, truth, like, rng)]))
-        around = laplace(
-            objective, batch, find_peak(objective, batch, coordinates.flatten(model.params, INSIDE))
+        peak = find_peak(
+            objective, batch, coordinates.flatten(model.params, INSIDE), root=root, tolerance=0.03
         )
+        around, root = laplace(objective, batch, peak), peak.root
         row = {}
         for method, x in {"map": around.draws(1000, rng), "nuts": sampler.run(batch, around, fit).x}.items():
             low, high = as_columns(model, coordinates.params(x)).quantile(list(INTERVAL)).to_numpy()
@@ -46,18 +49,18 @@ def coverage(
 
 
 def main() -> None:
-    """Run the study for both presets, on 4 cars over 25 laps."""
-    like = ersight.observe(ersight.simulate(cars=4, laps=25, seed=7).race)
+    """Run the study for each preset, on small races."""
+    like = ersight.observe(ersight.simulate(cars=4, laps=15, seed=7).race)
     headings = {"nuts": "NUTS", "informed": "NUTS, where data halved the interval", "map": "MAP (Laplace)"}
     rows = []
-    for name in ("paper", "field-prior"):
-        found = coverage(ersight.load_model(name), like, FITS)
+    for name, fits in FITS.items():
+        found = coverage(build(with_teams(ersight.load_model(name).spec, [like])), like, fits)
         shares = {
-            heading: f"{found[key].mean():.3f} ± {np.std(found[key], ddof=1) / FITS**0.5:.3f}"
+            heading: f"{found[key].mean():.3f} ± {found[key].std() / found[key].count() ** 0.5:.3f}"
             for key, heading in headings.items()
         }
-        rows.append({"Model": f"`{name}`", "Fits": str(FITS)} | shares)
-    publish("calibration.md", "coverage", pd.DataFrame(rows))
+        rows.append({"Model": f"`{name}`", "Fits": str(fits)} | shares)
+    publish("evidence/posterior.md", "coverage", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

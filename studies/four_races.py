@@ -50,7 +50,7 @@ def season(seed: int) -> pd.DataFrame:
 def main() -> None:
     """Average over the seasons."""
     means = pd.concat(season(seed) for seed in range(SEASONS)).groupby("Races").mean()
-    publish("calibration.md", "four-races", means.map("{:.3f}".format).reset_index())
+    publish("evidence/posterior.md", "four-races", means.map("{:.3f}".format).reset_index())
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,13 @@ settings.register_profile(
     "quick", derandomize=True, max_examples=20, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """Keep the tests out of a developer's own cache. The workers inherit one, and share what they compile."""
+    if not hasattr(config, "workerinput"):
+        os.environ["ERSIGHT_CACHE"] = folder = tempfile.mkdtemp(prefix="ersight-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
 @pytest.fixture(autouse=True)

@@ -2,11 +2,9 @@
 
 import dataclasses
 
-import numpy as np
 import pandas as pd
 
 from ersight.analysis.metrics import likeliest_mode
-from ersight.data.measures.table import KEYS
 from ersight.data.race import Race
 from ersight.data.sectors import CLEAN, NEUTRALISED, SECTORS
 from ersight.inference.belief_table import MODE_COLUMNS
@@ -47,31 +45,6 @@ def rate_agreement(race: Race, model: ModelLike, every: int = 4) -> list[float]:
     return [
         float((likeliest_mode(infer(one, model)) == likeliest_mode(full))[counted].mean()) for one in thinned
     ]
-
-
-def close_pairs(observations: pd.DataFrame, beliefs: pd.DataFrame) -> pd.DataFrame:
-    """Return the pairs that start a clean lap under 1 s apart on the same lap.
-
-    Each has its `gap`, the car ahead's `p_derate` at that moment, and whether the follower `passed`.
-    """
-    table = observations.merge(beliefs[[*KEYS, "p_derate"]], on=list(KEYS))
-    table["clean"] = (
-        (table["status"] == CLEAN).groupby([table["driver_number"], table["lap"]]).transform("all")
-    )
-    line = table[table["sector"] == SECTORS].set_index(["driver_number", "lap"])
-    pairs = line[line["gap_ahead"] < CLOSE_SECONDS].reset_index()
-
-    def at(cars: str, laps_later: int) -> pd.DataFrame:
-        return line.reindex(pd.MultiIndex.from_arrays([pairs[cars], pairs["lap"] + laps_later])).reset_index(
-            drop=True
-        )
-
-    ahead, ahead_next, own_next = at("car_ahead", 0), at("car_ahead", 1), at("driver_number", 1)
-    racing = np.isclose(pairs["time"] - ahead["time"], pairs["gap_ahead"], atol=0.01)
-    found = pairs[["driver_number", "lap"]].assign(
-        gap=pairs["gap_ahead"], p_derate=ahead["p_derate"], passed=own_next["time"] < ahead_next["time"]
-    )
-    return pd.DataFrame(found[racing & ahead_next["clean"].eq(True) & own_next["clean"].eq(True)])
 
 
 def after_restart(observations: pd.DataFrame) -> "pd.Series[bool]":

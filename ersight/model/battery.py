@@ -25,7 +25,7 @@ from ersight.model.transitions import SITUATIONS, ModeChain, OverrideAtLine, Tra
 
 DEFINING_SECTORS = 300.0
 DEFINING_SD = 0.03
-MOVE_SECTORS = 100.0
+MOVE_SECTORS = 130.0
 HABIT_SD = 0.5
 _NEED = Covariate("need_mj", less=UNKNOWN_NEED_MJ)
 
@@ -78,7 +78,9 @@ def battery_model(spec: Spec) -> Model:
         OverrideAtLine(Beta(np.array(0.25), 50.0), at_detection=True),
         field.tyre_chain(DEFINING_SECTORS),
     )
-    pace = Pace(DEFINING_SD, DEFINING_SECTORS, given=(_NEED,))
+    # A mode changes speed and time only through the energy. Offsets would count that twice, and on known
+    # batteries they make the beliefs over-confident.
+    pace = Pace(DEFINING_SD, DEFINING_SECTORS, mode_offsets=False, given=(_NEED,))
     factors = (
         *_counted(),
         _deployed(),

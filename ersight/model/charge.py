@@ -28,7 +28,7 @@ CHARGE_OBSERVABLE = "starved_at_mj"
 """The one observable whose density depends on the charge."""
 UNKNOWN_NEED_MJ = 1.0
 """What a sector is taken to draw before any car has been traced through it."""
-SURE_DERATE, SURPRISE_DERATE = 16.0, 0.03
+SURE_DERATE, SURPRISE_DERATE = 14.0, 0.03
 """What multiplies the odds of a derate in a store that cannot give what the sector usually draws, and in a
 full one. That is never 0, since a driver may spend all that is in hand."""
 SHORT_MJ, SHORT_WIDTH_MJ = 0.25, 0.25

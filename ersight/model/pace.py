@@ -40,6 +40,8 @@ class Pace:
     """Of the priors that say what a mode means."""
     correlation_sectors: float
     """What the prior of a correlation is worth."""
+    mode_offsets: bool = True
+    """Whether a mode may also shift them itself, a little, beside what the physical observables say."""
     given: tuple[Covariate, ...] = ()
     """Further covariates of every factor."""
 
@@ -50,7 +52,7 @@ class Pace:
     def regression(
         self, name: str, column: str, unit: str | float, *covariates: Covariate, usual: float = 0.0
     ) -> Continuous:
-        """Return a factor that also leans on the same sector a lap earlier, and only a little on the mode."""
+        """Return a factor that also leans on the same sector a lap earlier."""
         others = [mode for mode in MODES if mode != "medium"]
         offsets = Normal(np.zeros(len(others)), 2 * self.sd, {"other_mode": others})
         by_mode = Effect.by_mode(f"{name}_offset", offsets, np.delete(np.eye(len(MODES)), 1, axis=1))
@@ -58,7 +60,7 @@ class Pace:
         return Continuous(
             name=name,
             column=column,
-            effects=(intercept, by_mode),
+            effects=(intercept, by_mode) if self.mode_offsets else (intercept,),
             spread=Effect.shared(f"{name}_spread", Normal(np.array(0.55), sd=0.5, positive=True)),
             covariates=(*covariates, *self.given, Covariate(f"{column}_lag", unit, slope=0.15, less=usual)),
             unit=unit,

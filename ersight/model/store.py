@@ -18,11 +18,11 @@ MODEL_FILE = "model.json"
 FORMAT = "ersight-model"
 VERSION = 1
 DEFAULT_MODEL = "battery"
-_SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED = Path(__file__).parent / "shipped"
 NAMED: dict[str, Spec | Path] = {
-    "battery": Spec("battery", "bivariate"),
+    "battery": SHIPPED / "battery",
     "battery-prior": Spec("battery", "bivariate"),
-    "field": _SHIPPED / "field",
+    "field": SHIPPED / "field",
     "field-prior": Spec("field", "bivariate"),
     "paper": Spec("paper"),
 }

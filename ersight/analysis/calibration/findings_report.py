@@ -87,5 +87,5 @@ def findings_by_race(history: pd.DataFrame) -> list[Section]:
 
 def _figure(rows: pd.DataFrame) -> str:
     """Return the mean estimate of some rows, with its interval where they have one."""
-    interval = f" ({rows['low'].mean():.2f} to {rows['high'].mean():.2f})" if "low" in rows else ""
-    return f"{rows['estimate'].mean():.2f}{interval}"
+    interval = f" ({rows['low'].mean():z.3f} to {rows['high'].mean():z.3f})" if "low" in rows else ""
+    return f"{rows['estimate'].mean():z.3f}{interval}"

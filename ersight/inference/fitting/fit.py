@@ -14,8 +14,8 @@ from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.em import run_em
 from ersight.inference.fitting.nuts import Sampler, Sampling
 from ersight.inference.fitting.objective import LIKELIHOODS, Objective, batch_of
-from ersight.inference.fitting.optimise import INSIDE, Peak, find_peak, laplace, under_stronger_priors
-from ersight.inference.fitting.warm import keep_compiled_programs, remembered
+from ersight.inference.fitting.optimise import INSIDE, under_stronger_priors
+from ersight.inference.fitting.warm import keep_compiled_programs, mode_and_laplace
 from ersight.model.hmm import Model, Spec
 from ersight.model.presets import build
 from ersight.model.priors import Params
@@ -102,14 +102,10 @@ def fit_model(
     coordinates, rng = objective.coordinates, np.random.default_rng(seed)
     start = coordinates.flatten(model.params, INSIDE)
 
-    def search() -> tuple[Peak, Peak]:
-        found = find_peak(objective, batch, start, progress=progress)
-        return found, laplace(objective, batch, found)
-
     def quantities(x: Array) -> Array:
         return x if reported is None else reported(coordinates.params(x)).to_numpy().reshape(*x.shape[:2], -1)
 
-    peak, around = remembered(objective, batch, start, search)
+    peak, around = mode_and_laplace(objective, batch, start, progress)
     if method == "map":
         x, stats, by_car = around.draws(LAPLACE_DRAWS, rng)[None], dict[str, Array](), None
     else:

@@ -14,8 +14,8 @@ from ersight.inference.fitting.arviz_compat import diagnose, psis_loo
 from ersight.inference.fitting.fit import LAPLACE_DRAWS
 from ersight.inference.fitting.nuts import MIXED_R_HAT, Sampler, Sampling
 from ersight.inference.fitting.objective import Objective, batch_of, on_all_cores
-from ersight.inference.fitting.optimise import INSIDE, Peak, find_peak, laplace
-from ersight.inference.fitting.warm import keep_compiled_programs
+from ersight.inference.fitting.optimise import INSIDE, Peak, find_peak
+from ersight.inference.fitting.warm import keep_compiled_programs, mode_and_laplace
 from ersight.model.hmm import Model
 
 RELIABLE_K = 0.7
@@ -59,8 +59,8 @@ def held_out(
     keep_compiled_programs()
     evidence, objective = Evidence.of(model, tables), Objective(model)
     batch, coordinates = batch_of(evidence), objective.coordinates
-    peak = find_peak(objective, batch, coordinates.flatten(model.params, INSIDE))
-    around, converged = laplace(objective, batch, peak), peak.converged
+    peak, around = mode_and_laplace(objective, batch, coordinates.flatten(model.params, INSIDE))
+    converged = peak.converged
     log_density = np.full(evidence.sequences.cars, np.nan)
     if sampling is None:
         x = around.draws(LAPLACE_DRAWS, np.random.default_rng(seed))
@@ -72,7 +72,13 @@ def held_out(
     needed, done = [split for split in splits if (split.scored & refitted).any()], itertools.count(1)
 
     def refit(split: Split) -> Peak:
-        found = find_peak(objective, batch._replace(weight=1.0 * split.fitted), peak.x, root=around.root, tolerance=_REFIT_TOLERANCE)
+        found = find_peak(
+            objective,
+            batch._replace(weight=1.0 * split.fitted),
+            peak.x,
+            root=around.root,
+            tolerance=_REFIT_TOLERANCE,
+        )
         progress("Refitting", next(done), len(needed))
         return found
 

@@ -7,7 +7,6 @@ import contextlib
 import hashlib
 import os
 import zipfile
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -16,9 +15,10 @@ import numpy as np
 from ersight.data.arrays import Array
 from ersight.data.errors import InputError
 from ersight.data.files.output import new_file
+from ersight.data.progress import Progress, quietly
 from ersight.data.sources.openf1.cache import default_folder
 from ersight.inference.fitting.objective import Objective
-from ersight.inference.fitting.optimise import Peak
+from ersight.inference.fitting.optimise import Peak, find_peak, laplace
 from ersight.model.stages import Batch
 from ersight.version import VERSION
 
@@ -39,11 +39,13 @@ def keep_compiled_programs() -> None:
                 config.update("jax_compilation_cache_dir", str(folder))
 
 
-def remembered(
-    objective: Objective, batch: Batch, start: Array, search: Callable[[], tuple[Peak, Peak]]
+def mode_and_laplace(
+    objective: Objective, batch: Batch, start: Array, progress: Progress = quietly
 ) -> tuple[Peak, Peak]:
-    """Return the mode and the Laplace approximation: those of an equal search before, or `search`'s."""
-    digest = hashlib.sha256(f"{VERSION} {objective.model.spec} {objective.enumerates}".encode())
+    """Return the mode and the Laplace approximation, from the cache if the same search was made before."""
+    digest = hashlib.sha256(
+        f"{VERSION} {objective.model.spec} {list(objective.model.priors)} {objective.enumerates}".encode()
+    )
     for values in (start, *jax.tree.leaves(batch)):
         digest.update(np.asarray(values).tobytes())
     path = default_folder() / "modes" / f"{digest.hexdigest()[:32]}.npz"
@@ -54,7 +56,8 @@ def remembered(
         peak, around = (Peak(kept["x"][k], float(kept["density"][k]), kept["root"][k], True) for k in (0, 1))
         if abs(objective.energy(peak.x, batch, 0.0)[0] + peak.log_density) < _SAME_DENSITY:
             return peak, around
-    peak, around = search()
+    peak = find_peak(objective, batch, start, progress=progress)
+    around = laplace(objective, batch, peak)
     if peak.converged:
         with contextlib.suppress(InputError, OSError):
             with new_file(path) as scratch:

@@ -62,7 +62,7 @@ class Correlated:
         self, params: Params, states: States, columns: Columns, rng: np.random.Generator
     ) -> dict[str, Array]:
         """See `Factor`."""
-        rho = params[self.name][states[-3]]
+        rho = np.broadcast_to(params[self.name], len(MODES))[states[-3]]
         lead = self.first.noise(len(rho), rng)
         follow = rho * lead + np.sqrt(1 - rho**2) * self.second.noise(len(rho), rng)
         return {

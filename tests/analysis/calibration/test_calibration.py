@@ -24,7 +24,7 @@ def test_a_short_nuts_fit_writes_everything_and_owns_up(run, table, tmp_path):
     assert "Do not trust this fit yet" in output
     assert "bulk ESS" in output
     page = (out / "report.html").read_text()
-    assert page.index("Do not trust") < page.index("Rank plots") < page.index("Posterior predictive checks")
+    assert page.index("Do not trust") < page.index("Rank plots") < page.index("Does the model fit?")
     with xr.open_dataset(out / "posterior.nc", group="posterior") as posterior:
         assert posterior.burn.dims == ("chain", "draw", "from_mode", "to_mode")
         assert not posterior.burn.sel(from_mode="derate", to_mode="high").any()

@@ -40,14 +40,25 @@ def awkward_race(seed, circuit):
         "starved_seconds": [0.0, 0.3, 1.0, 9.0],
         "coasting_seconds": [-1.0, 0.0, 0.4, 2.0],
         "clip_fraction": [0.0, 0.05, 0.2, 0.75, 1.0],
+        "idle_seconds": [0.0, 0.25, 1.0, 4.0],
+        "unused_mj": [0.0, 0.25, 2.0],
+        "gap_detection": [0.5, 1.0, np.inf],
+        "unseen": [0.0, 0.0, 0.3, 1.0],
+        "store_mj": [4.0, 3.0],
+        "end_high_mj": [2.0, 3.0],
+        "plan_high_mj": [1.0, 5.0],
     }
     table = table.assign(
         **{name: rng.choice(values, len(table)) for name, values in choices.items()},
         **{name: rng.normal(size=len(table)) for name in ("deployed_mj", "tow_mj", "wake", "stint_drift")},
+        **{name: rng.normal(size=len(table)) for name in ("net_mj", "starved_at_mj", "punch_kw")},
+        **{name: rng.uniform(0, 2, len(table)) for name in ("end_low_mj", "need_mj", "plan_low_mj")},
         **{name: rng.uniform(0.2, 2, len(table)) for name in ("deployed_scale", "dv_scale", "dt_scale")},
     )
     for name in table.columns.drop(["driver_number", "lap", "sector"]):
         table[name] = table[name].where(rng.random(len(table)) > 0.2)
+    table["status"] = rng.choice(["clean", "clean", "neutralised"], len(table))
+    table["team"] = table["driver_number"].map({1: "Red", 2: "Blue", 3: ""})
     return table.assign(circuit=circuit).reset_index(drop=True)
 
 
@@ -66,6 +77,7 @@ def few_points(monkeypatch):
         Spec("paper", "bivariate", circuits=("Suzuka", "Spa"), prior_strength=0.5),
         Spec("field"),
         Spec("field", "bivariate", circuits=("Spa",)),
+        Spec("battery", "bivariate", circuits=("Spa",), teams=("Blue", "Green", "Red")),
     ],
     ids=str,
 )

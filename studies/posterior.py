@@ -1,0 +1,156 @@
+"""The tables of docs/evidence/posterior.md: `python -m studies.posterior DATA [TABLE...]`.
+
+DATA holds `races/` and `outside/`. Without names, every table is measured.
+"""
+
+import logging
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import ersight
+from ersight.analysis.calibration.calibrate import Calibration
+from ersight.analysis.calibration.compare import candidates
+from ersight.analysis.calibration.findings import BY_TEAM, WORTH, by_team, tells_teams_apart
+from ersight.analysis.calibration.summary import MIXTURE
+from ersight.inference.fitting.heldout import held_out, split_cars
+from studies.markdown import publish
+from studies.validation import known
+from studies.validation.real import NEW_RULES, OLD_RULES
+
+TIMED = ("2026-canada-timing", "2026-barcelona-timing")
+THREE = NEW_RULES[:3]
+SEASON = ("parkland", "speedway", "parkland")
+
+
+@cache
+def _table(data: Path, name: str) -> pd.DataFrame:
+    table = ersight.observe(data / "races" / name)
+    table.attrs["name"] = name
+    return table
+
+
+@cache
+def _fit(data: Path, *names: str) -> Calibration:
+    return ersight.calibrate([_table(data, name) for name in names], "battery-prior", method="map")
+
+
+def held(data: Path) -> pd.DataFrame:
+    """Return nats over the autoregression in each 2026 race, held out by car and held out whole."""
+    names = (*NEW_RULES, *TIMED)
+    tables, models = [_table(data, name) for name in names], candidates(ersight.load_model())
+    by_race = split_cars(tables, "other races")
+    splits = {"By car": split_cars(tables, "cars", folds=4), "By race": by_race}
+    columns = {"Race": [*names, "**All**"]}
+    for heading, some in splits.items():
+        ours, theirs = (
+            held_out(models[name], tables, some).log_density for name in ("bivariate", "autoregressive")
+        )
+        columns[heading] = [
+            *(_gain((ours - theirs)[split.scored]) for split in by_race),
+            _gain(ours - theirs),
+        ]
+    return pd.DataFrame(columns)
+
+
+def emissions(data: Path) -> pd.DataFrame:
+    """Return `compare` on each 2026 race with car data, alone."""
+    rows = []
+    for name in NEW_RULES:
+        table = ersight.compare(_table(data, name)).set_index("model")
+        behind = {f"`{model}`": f"{row.elpd_diff:,.0f} ± {row.dse:,.0f}" for model, row in table.iterrows()}
+        rows.append({"Race": name, **dict(sorted(behind.items())), "Verdict": table.attrs["verdict"][0]})
+    return pd.DataFrame(rows)
+
+
+def narrowing(data: Path) -> pd.DataFrame:
+    """Return how far the mode transitions rest on one race, and on three."""
+    rows, first = [], None
+    for names in (THREE[1:2], THREE):
+        summary = _fit(data, *names).summary
+        moves = summary[summary.index.str.startswith(MIXTURE)]
+        width = moves["high"] - moves["low"]
+        first = width if first is None else first
+        of_prior = width / (moves["prior_high"] - moves["prior_low"])
+        rows.append(
+            {
+                "Races": ", ".join(names),
+                "Transitions that rest on the data": f"{(moves['rests_on'] == 'data').sum()} of {len(moves)}",
+                "Median width against the prior's": f"{of_prior.median():.2f}",
+                "Against one race's": f"{(width / first).median():.2f}",
+                "All that rest on the data": f"{(summary['rests_on'] == 'data').sum()} of {len(summary)}",
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def control(data: Path) -> pd.DataFrame:
+    """Return the findings of three 2026 races, beside those of two from before the battery."""
+    columns = {"Finding": [*BY_TEAM.values(), "Seconds for a megajoule"]}
+    for heading, names in {"2026": THREE, "2024 and 2025": OLD_RULES[:2]}.items():
+        summary, cells = _fit(data, *names).summary, []
+        for rows in (by_team(summary, finding) for finding in BY_TEAM):
+            order = "teams told apart" if tells_teams_apart(rows) else "order not identified"
+            cells.append(f"{rows['estimate'].min():z.3f} to {rows['estimate'].max():z.3f}; {order}")
+        worth, low, high = summary.loc[[WORTH], ["estimate", "low", "high"]].to_numpy()[0]
+        columns[heading] = [*cells, f"{worth:.3f} ({low:.3f} to {high:.3f})"]
+    return pd.DataFrame(columns)
+
+
+def refitted(data: Path) -> pd.DataFrame:
+    """Return the known batteries' mean scores under the shipped model, and after a fit to real races."""
+    rows = []
+    for words, model in {
+        "Shipped": ersight.load_model(),
+        "Three real races alone": _fit(data, *THREE).model,
+    }.items():
+        outside, (charge, modes) = known.outside(data / "outside", model), known.simulated(model)
+        means = {"Outside": outside.iloc[-1, 1:7], "Held out": charge.iloc[-1, 1:]}
+        cells = {source: " / ".join(mean) for source, mean in means.items()}
+        rows.append({"Model": words, **cells, "Modes": " / ".join(modes.iloc[-1, [1, 4, 5]])})
+    return pd.DataFrame(rows)
+
+
+def seasons(_: Path) -> pd.DataFrame:
+    """Return how well the teams' order is recovered from a simulated season of three races.
+
+    The simulator deals the traits out anew in every race. So the teams are renamed by their rank in one
+    trait, which then holds through the season while the others change.
+    """
+    races = [ersight.simulate(circuit=circuit, cars=16, seed=200 + k) for k, circuit in enumerate(SEASON)]
+    tables, rows = [ersight.observe(race.race) for race in races], []
+    for trait, finding in {"planned_mj": "planned_charge_mj", "attack": "attack_mj"}.items():
+        ranks = [race.truth.groupby("team")[trait].mean().rank().map("{:.0f}".format) for race in races]
+        renamed = [
+            table.assign(team=table["team"].map(rank)) for table, rank in zip(tables, ranks, strict=True)
+        ]
+        found = by_team(ersight.calibrate(renamed, method="map").summary, finding)
+        order = found["estimate"].corr(found.index.to_series().astype(int), method="spearman")
+        told = "yes" if tells_teams_apart(found) else "no"
+        rows.append(
+            {
+                "Finding": BY_TEAM[finding],
+                "Rank correlation with the truth": f"{order:.2f}",
+                "Teams told apart": told,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _gain(by_car: np.ndarray) -> str:
+    return f"{by_car.sum():+,.0f} ± {np.sqrt(len(by_car) * by_car.var()):,.0f}"
+
+
+TABLES: list[Callable[[Path], pd.DataFrame]] = [narrowing, control, refitted, seasons, held, emissions]
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    logging.disable(logging.WARNING)
+    for study in TABLES:
+        if study.__name__ in sys.argv[2:] or len(sys.argv) == 2:
+            publish("evidence/posterior.md", study.__name__, study(Path(sys.argv[1])))

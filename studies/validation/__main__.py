@@ -1,0 +1,24 @@
+"""`python -m studies.validation DATA`, where DATA holds `races/` and `outside/`."""
+
+import logging
+import sys
+from pathlib import Path
+
+from studies.markdown import publish
+from studies.validation import fights, known, real
+
+PAGE = "evidence/validation.md"
+
+if len(sys.argv) != 2:
+    sys.exit(__doc__)
+logging.disable(logging.WARNING)
+data = Path(sys.argv[1])
+publish(PAGE, "outside", known.outside(data / "outside"))
+for name, table in zip(("charge", "modes"), known.simulated(), strict=True):
+    publish(PAGE, name, table)
+races = {name: real.analysed(data / "races" / name) for name in (*real.NEW_RULES, *real.OLD_RULES)}
+publish(PAGE, "plausible", real.plausible(races))
+publish(PAGE, "rates", real.rates(data / "races"))
+publish(PAGE, "restarts", real.restarts(races))
+publish(PAGE, "fights", fights.consequences(races))
+publish(PAGE, "passes", fights.passes(races))

@@ -1,0 +1,87 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ersight
+from ersight.analysis.calibration.findings import BY_TEAM, EVERYONE, WORTH, Findings
+from ersight.analysis.calibration.findings_report import findings_by_race, findings_lines
+from ersight.inference.fitting.arviz_compat import _arviz
+from ersight.inference.fitting.fit import with_teams
+from ersight.model.charge import TRAITS
+from ersight.model.presets import build
+
+
+@pytest.fixture(scope="module")
+def race():
+    table = ersight.observe(ersight.simulate(cars=4, laps=9, seed=1, safety_car=False).race)
+    return table.assign(team=table.team.replace({"Team 01": "<b>Red</b>"}))
+
+
+def test_a_posterior_of_the_battery_works_in_arviz_and_agrees_with_its_report(race, tmp_path):
+    fit = ersight.calibrate(race, method="nuts", warmup=20, draws=30, out=tmp_path)
+    with _arviz() as az:
+        data = az.from_netcdf(tmp_path / "posterior.nc")
+        assert np.isfinite(np.asarray(az.loo(data, pointwise=True).pareto_k)).sum() == 4
+    assert data.posterior["attack_mj"].dims == data.prior["attack_mj"].dims == ("chain", "draw", "team")
+    assert list(data.posterior["team"].values) == ["<b>Red</b>", "Team 02"]
+    assert data.observed_data["deployed_mj"].values.tolist() == race.deployed_mj.dropna().tolist()
+    assert data.posterior_predictive["deployed_mj"].shape == (1, 20, race.deployed_mj.count())
+
+    draw = {name: data.posterior[name].values[1, 7] for name in fit.model.priors}
+    scores = (
+        ersight.infer(race, dataclasses.replace(fit.model, fitted=draw)).groupby("driver_number").log_score
+    )
+    np.testing.assert_allclose(data.log_likelihood["race"].values[1, 7], scores.sum())
+
+    summary, page = pd.read_csv(tmp_path / "summary.csv"), (tmp_path / "report.html").read_text()
+    assert f"moved {(summary.rests_on == 'data').sum()} of {len(summary)} " in page
+    headings = (
+        "Can the computation be trusted?",
+        "Does the model fit?",
+        "Findings",
+        "How much the priors matter",
+    )
+    assert sorted(headings, key=lambda heading: page.index(f"<h2>{heading}")) == list(headings)
+    assert "<b>Red" not in page
+    assert ersight.load_model(tmp_path).spec.teams == ("<b>Red</b>", "Team 02")
+    spread = ersight.infer(race, tmp_path, draws=5)
+    assert (spread.charge_mj.between(spread.charge_low, spread.charge_high)).all()
+
+
+@pytest.mark.parametrize(
+    ("trait", "finding"),
+    list(zip(("plan", "steering", "attacking", "defending", "emptying"), BY_TEAM, strict=True)),
+)
+def test_each_trait_raises_its_own_finding(race, trait, finding):
+    model = build(with_teams(ersight.load_model().spec, [race]))
+    shift = np.zeros_like(model.params["team_shift"])
+    shift[TRAITS.index(trait), 0] = 2
+    usual, found = (
+        Findings.of(model, [race])(model.params | {"team_shift": s})[finding] for s in (0 * shift, shift)
+    )
+    assert found[0] > usual[0]
+    assert found[1] == pytest.approx(usual[0])
+
+
+def test_a_race_without_teams_pools_everyone(race):
+    bare = race.drop(columns="team")
+    model = build(with_teams(ersight.load_model().spec, [bare]))
+    findings = Findings.of(model, [bare])
+    assert findings.axes["attack_mj"] == {"team": (EVERYONE,)}
+    middle = (bare.groupby("sector")[["plan_low_mj", "plan_high_mj"]].median()).to_numpy().mean()
+    assert findings(model.params)["planned_charge_mj"] == pytest.approx([middle])
+
+
+def test_teams_are_ranked_only_where_their_intervals_part():
+    rows = {f"{name}[{team}]": (0.5, 0.1, 0.9, "prior") for name in BY_TEAM for team in "AB"}
+    rows |= {"attack_mj[A]": (0.3, 0.25, 0.35, "data"), "attack_mj[B]": (0.1, 0.05, 0.15, "data")}
+    rows |= {"defend_mj[A]": (0.3, 0.1, 0.5, "data"), WORTH: (0.2, 0.1, 0.3, "data")}
+    summary = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high", "rests_on"])
+    _, planned, _, attack, defend, _ = findings_lines(summary)
+    assert planned.endswith(": not identified.")
+    assert attack.endswith("from 0.100 (0.050 to 0.150) for B to 0.300 (0.250 to 0.350) for A.")
+    assert defend.endswith("The order of the teams is not identified.")
+    history = pd.concat([summary.assign(races=k) for k in (1, 2)]).reset_index(names="parameter")
+    assert [section.heading for section in findings_by_race(history)] == ["Findings", "Findings race by race"]

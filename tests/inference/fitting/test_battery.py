@@ -1,0 +1,138 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+import ersight
+from ersight.inference.evidence import Evidence
+from ersight.inference.fitting import nuts, warm
+from ersight.inference.fitting.fit import fit_model, with_teams
+from ersight.inference.fitting.objective import Objective, batch_of
+from ersight.inference.fitting.optimise import INSIDE, find_peak, under_stronger_priors
+from ersight.model.hmm import Spec
+from ersight.model.presets import build
+from ersight.model.priors import Beta, Dirichlet
+from ersight.model.sampling import draw_race
+from ersight.model.sequences import FLOWS
+from ersight.model.stateless import without_states
+
+BATTERY = Spec("battery", "bivariate")
+
+
+@pytest.fixture(scope="module")
+def race():
+    return ersight.observe(ersight.simulate(cars=4, laps=20, seed=2).race)
+
+
+def slim(race, *kept):
+    """The battery model with only some factors, which compiles far sooner."""
+    model = build(with_teams(Spec("battery"), [race]))
+    return dataclasses.replace(model, factors=tuple(one for one in model.factors if one.columns[0] in kept))
+
+
+def test_the_fast_likelihood_equals_enumeration_and_the_filter(race):
+    model = slim(race, "starved_seconds", "starved_at_mj", "dt_sector")
+    few = race.query("driver_number in (1, 3) and 3 <= lap <= 3 + driver_number // 2")
+    evidence = Evidence.of(model, [few.assign(starved_at_mj=few.need_mj)])
+    fast, batch = Objective(model), batch_of(evidence)
+    x = fast.coordinates.flatten(model.params, 0.01)
+    x += np.random.default_rng(0).normal(0, 0.1, len(x))
+    value, gradient = fast.energy(x, batch, 0.0)
+    expected, expected_gradient = Objective(model, "enumerate").energy(x, batch, 0.0)
+    assert value == pytest.approx(expected, abs=1e-7)
+    np.testing.assert_allclose(gradient, expected_gradient, rtol=1e-8, atol=1e-7)
+    by_filter = evidence.filter(fast.coordinates.params(x)).log_score.sum()
+    assert -value - fast.coordinates.log_prior(x) == pytest.approx(by_filter)
+
+
+def test_em_and_map_agree_on_which_team_spends(race):
+    model = slim(race, "starved_seconds", "idle_seconds", "deployed_mj", "starved_at_mj")
+    shift = np.zeros_like(model.params["team_shift"])
+    shift[2] = 6, -6
+    table = draw_race(model, model.params | {"team_shift": shift}, race, np.random.default_rng(0))
+    by_em, by_map = (fit_model(model, [table], method) for method in ("em", "map"))
+    assert np.diff(by_em.log_posterior).min() > -1e-7
+    assert by_em.log_posterior[-1] == pytest.approx(by_map.log_posterior[-1], abs=0.05)
+    keen, shy = by_map.model.params["team_shift"][2]
+    assert keen > 1 > -1 > shy
+
+
+def test_no_row_of_the_prior_is_worth_over_300_sectors():
+    rows = [prior for prior in build(BATTERY).priors.values() if isinstance(prior, Dirichlet | Beta)]
+    assert max(prior.strength for prior in rows) == 300
+
+
+@pytest.mark.parametrize("baseline", [False, True])
+def test_nothing_that_is_scored_helps_to_predict_itself(race, baseline):
+    # Drawing goes through the factors in order. If one leant on its own or a later observable, or on
+    # its sector's flows, then changing those in the sector would change its prediction there.
+    model = ersight.load_model()
+    model = without_states(model, lagged=True) if baseline else model
+    table = race.query("driver_number == 1 and lap <= 8").copy()
+    last = table.index[-1]
+    table.loc[last, list(model.observables)] = 0.5
+
+    def predicted(changed):
+        drawn = draw_race(model, model.params, changed, np.random.default_rng(0))
+        return drawn.loc[last, list(model.observables)]
+
+    changed = table.copy()
+    changed.loc[last, [*model.observables, *FLOWS]] = 1.0
+    assert predicted(changed).equals(predicted(table))
+    scored = []
+    for factor in model.factors:
+        for part in (getattr(factor, "first", factor), getattr(factor, "second", factor)):
+            given = {one.column for one in getattr(part, "covariates", ())} | {getattr(part, "given", None)}
+            assert given & {*model.observables, *FLOWS} <= set(scored) - set(part.columns)
+        scored += factor.columns
+
+
+def test_both_sides_of_a_comparison_score_the_same_cells(race):
+    model = ersight.load_model()
+    ours, theirs = (Evidence.of(one, [race]).prepared for one in (model, without_states(model, lagged=True)))
+    assert [data["seen"].tolist() for data in ours] == [data["seen"].tolist() for data in theirs]
+
+
+@pytest.fixture(scope="module")
+def small(race):
+    model = without_states(slim(race, "dv_trap"), lagged=True)
+    objective = Objective(model)
+    return (
+        objective,
+        batch_of(Evidence.of(model, [race])),
+        objective.coordinates.flatten(model.params, INSIDE),
+    )
+
+
+def test_power_scaling_gives_the_shift_of_a_refit_with_stronger_priors(small):
+    objective, batch, start = small
+    _, around = warm.mode_and_laplace(objective, batch, start)
+    stronger = dataclasses.replace(objective.model, spec=Spec("battery", prior_strength=1.2))
+    refit = find_peak(Objective(stronger), batch, around.x, root=around.root, unconstrained=True)
+    expected = 0.2 * (under_stronger_priors(objective, around) - around.x)
+    assert np.abs(refit.x - around.x - expected).max() < 0.15 * np.abs(expected).max()
+
+
+def test_a_mode_is_remembered_and_a_damaged_one_is_found_again(small, tmp_path, monkeypatch):
+    monkeypatch.setenv("ERSIGHT_CACHE", str(tmp_path))
+    searches = []
+
+    def mode():
+        return warm.mode_and_laplace(*small, lambda *_: searches.append(1))[0].x
+
+    first, count = mode(), len(searches)
+    assert (mode() == first).all()
+    assert len(searches) == count
+    (kept,) = (tmp_path / "modes").iterdir()
+    kept.write_bytes(b"PK")
+    assert (mode() == first).all()
+    assert len(searches) == 2 * count
+
+
+def test_sampling_goes_on_until_the_chains_have_mixed(small, monkeypatch):
+    objective, batch, _ = small
+    monkeypatch.setattr(nuts, "FIRST_DRAWS", 50)
+    chains = nuts.Sampler(objective, nuts.Sampling()).run(batch, warm.mode_and_laplace(*small)[1], seed=0)
+    assert 50 < chains.x.shape[1] < nuts.MOST_DRAWS
+    assert nuts.has_mixed(chains.x)
+    assert not nuts.has_mixed(chains.x + np.array([0, 1])[:, None, None])
