@@ -96,5 +96,6 @@ def under_stronger_priors(objective: Objective, around: Peak) -> Array:
     This is power scaling, by its first derivative under the Laplace approximation. Importance weights on
     draws would bury it in noise, with hundreds of parameters.
     """
-    slope = approx_fprime(around.x, objective.coordinates.log_prior, _STEP)
+    coordinates = objective.coordinates
+    slope = approx_fprime(around.x, lambda x: coordinates.log_prior(x) + coordinates.log_jacobian(x), _STEP)
     return around.x + around.root @ (around.root.T @ slope)

@@ -95,7 +95,8 @@ def test_both_sides_of_a_comparison_score_the_same_cells(race):
 
 @pytest.fixture(scope="module")
 def small(race):
-    model = without_states(slim(race, "dv_trap"), lagged=True)
+    model = without_states(build(Spec("field")), lagged=True)
+    model = dataclasses.replace(model, factors=model.factors[3:4])
     objective = Objective(model)
     return (
         objective,
@@ -107,7 +108,7 @@ def small(race):
 def test_power_scaling_gives_the_shift_of_a_refit_with_stronger_priors(small):
     objective, batch, start = small
     _, around = warm.mode_and_laplace(objective, batch, start)
-    stronger = dataclasses.replace(objective.model, spec=Spec("battery", prior_strength=1.2))
+    stronger = dataclasses.replace(objective.model, spec=Spec("field", prior_strength=1.2))
     refit = find_peak(Objective(stronger), batch, around.x, root=around.root, unconstrained=True)
     expected = 0.2 * (under_stronger_priors(objective, around) - around.x)
     assert np.abs(refit.x - around.x - expected).max() < 0.15 * np.abs(expected).max()
