@@ -10,7 +10,7 @@ import ersight
 if __name__ == "__main__":
     cars, laps = map(int, sys.argv[1:] or (3, 6))
     race = ersight.simulate(cars=2 * cars, laps=laps + 6).race
-    found = ersight.crosscheck(race, cars=cars, laps=laps).attrs
+    found = ersight.crosscheck(race, "field", cars=cars, laps=laps).attrs
     print(f"The cross-check's result: {found['result']}")
     for key, label in {"seconds": "with compilation", "seconds_compiled": "once compiled"}.items():
         ours, theirs = (
