@@ -6,7 +6,7 @@ PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench validation laps-study coverage four-races policy policy-study pictures model install-check posterior-study
+.PHONY: demo test lint format bench validation laps-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
 
 demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
@@ -36,6 +36,9 @@ posterior-study: $(VENV)/.base
 
 laps-study: $(VENV)/.base
 	$(BIN)/python -m studies.laps "$(ERSIGHT_TEST_DATA)"
+
+simulator-study: $(VENV)/.base
+	$(BIN)/python -m studies.simulator "$(ERSIGHT_TEST_DATA)"
 
 coverage: $(VENV)/.base
 	$(BIN)/python -m studies.coverage

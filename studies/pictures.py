@@ -1,16 +1,20 @@
-"""The manual's pictures of the race page. It needs playwright, and Chromium on PATH.
+"""The manual's pictures of the race page and the tower. It needs playwright, and Chromium on PATH.
 
 python -m studies.pictures RACE
 """
 
+import io
+import re
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 
 from playwright.sync_api import FloatRect, Page, sync_playwright
+from rich.console import Console
 
 import ersight
+from ersight.cli.tower import latest_sectors, tower
 
 DOCS = Path(__file__).parent.parent / "docs"
 WIDTH_PIXELS, MARGIN_PIXELS = 1100, 12
@@ -20,10 +24,24 @@ PICTURES = {
     "race-duel.png": ("#duel-view .caption", "#duel-view .chart"),
 }
 """Each file runs from the top of one element to the bottom of another."""
+TOWER_LAP, TOWER_COLUMNS = 16, 92
 
 
-def main(race: str) -> None:
-    """Write the pictures."""
+def draw_tower(path: Path) -> None:
+    """Write the screen of `watch` on the guide's simulated race, as the leader ends a lap."""
+    (frame,) = ersight.watch(ersight.simulate(cars=8, laps=20).race, driver="C05")
+    sectors = frame.sectors
+    now = sectors.loc[(sectors["lap"] == TOWER_LAP) & (sectors["sector"] == 3), "time"].min()
+    latest = latest_sectors({}, sectors[sectors["time"] <= now].to_dict("records"))
+    screen = Console(file=io.StringIO(), record=True, width=TOWER_COLUMNS, height=24)
+    screen.print(tower(frame.title, latest, "", screen.height))
+    # Rich would have every reader fetch a font from a third party.
+    picture = re.sub(r"@font-face \{.*?\}", "", screen.export_svg(title="ersight watch"), flags=re.DOTALL)
+    path.write_text(picture, encoding="utf-8")
+
+
+def draw_race_page(race: str) -> None:
+    """Write the `PICTURES` of a race."""
     browsers = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         path = Path(folder) / "race.html"
@@ -46,4 +64,5 @@ def _save(page: Page, first: str, last: str, path: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    draw_tower(DOCS / "watch.svg")
+    draw_race_page(sys.argv[1])

@@ -1,4 +1,4 @@
-"""The simulated races beside real ones, for docs/simulator.md: `python -m studies.simulator DATA`."""
+"""The table of docs/evidence/simulator.md: `python -m studies.simulator DATA`."""
 
 import sys
 from pathlib import Path
@@ -78,7 +78,7 @@ def main(data: Path) -> None:
         simulation = ersight.simulate(circuit=circuit)
         name, clean = f"`{circuit}`{'*' * (circuit in HELD_OUT_CIRCUITS)}", clean_sectors(simulation.race)
         rows.append({"Race": name, **seen(simulation.race, clean), **hidden(simulation, clean)})
-    publish("simulator.md", "spreads", pd.DataFrame(rows).fillna(""))
+    publish("evidence/simulator.md", "spreads", pd.DataFrame(rows).fillna(""))
 
 
 if __name__ == "__main__":

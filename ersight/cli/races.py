@@ -42,7 +42,7 @@ def infer(
     out: Annotated[
         Path | None,
         typer.Option(
-            help="A .csv file for the belief table, or .nc for all 40 states. With several races, a folder."
+            help="A .csv file for the belief table, or .nc for every state. With several races, a folder."
         ),
     ] = None,
     model: options.Model = "battery",
@@ -54,7 +54,7 @@ def infer(
     zones: options.Zones = None,
     physics: options.Physics = None,
 ) -> None:
-    """Infer every car's energy state in every sector."""
+    """Estimate every car's charge and energy mode in every sector."""
     from ersight.cli.summaries import show_beliefs, show_table
     from ersight.model.states import MODE_NAMES
 

@@ -14,7 +14,7 @@ def update(
     season: Annotated[Path, typer.Argument(help="The season folder. It is made if it does not exist.")],
     source: options.Source,
     model: Annotated[
-        str | None, typer.Option(help="Where a new season starts. Default: field-prior.")
+        str | None, typer.Option(help="Where a new season starts. Default: battery-prior.")
     ] = None,
     policy: Annotated[
         Path | None, typer.Option(help="A new season's first policy. Default: the shipped one.")

@@ -61,7 +61,7 @@ def show_beliefs(beliefs: pd.DataFrame) -> None:
     else:
         say("A trap is a sector in which a car is probably harvesting while it looks quick.")
     if beliefs.attrs["model"] == "paper" and beliefs["time"].notna().any():
-        say("The paper's model is confidently wrong on real telemetry: see docs/validation.md.", "yellow")
+        say("The paper's model is confidently wrong on real telemetry. Use --model battery.", "yellow")
 
 
 def _finishing_order(beliefs: pd.DataFrame) -> list[int]:

@@ -43,7 +43,7 @@ def watch(
         float, typer.Option(help="Stop after this many seconds without new data.")
     ] = 3600.0,
 ) -> None:
-    """Show a timing tower with every car's belief. In a pipe, write JSON lines.
+    """Show a timing tower with every car's battery. In a pipe, write JSON lines.
 
     Live data is paid for. Put your OpenF1 login in OPENF1_USERNAME and OPENF1_PASSWORD.
     """

@@ -33,7 +33,7 @@ class _Default(float):
 
 @dataclass(frozen=True)
 class Physics:
-    """Vehicle constants and rules. docs/data.md says where each comes from.
+    """Vehicle constants and rules. docs/reference/data.md says where each comes from.
 
     A rule that is not given, or is None, follows the event. One that is given holds at every event.
     """

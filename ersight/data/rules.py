@@ -1,4 +1,4 @@
-"""The 2026 rules that differ from one event to another. docs/data.md says where they come from."""
+"""The 2026 rules that differ from one event to another. docs/reference/data.md says where they come from."""
 
 import re
 from dataclasses import dataclass, replace

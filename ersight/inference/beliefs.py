@@ -90,7 +90,7 @@ def infer(
 
 
 def infer_states(source: Source, model: ModelLike = DEFAULT_MODEL) -> "xr.Dataset":
-    """Return the full 40-state beliefs, over `driver_number`, `lap` and `sector`.
+    """Return the beliefs about every state, over `driver_number`, `lap` and `sector`.
 
     `belief` (filtered) and `smoothed` also run over `mode`, `override` and `tyre`. `path_mode`,
     `path_override` and `path_tyre` index the most likely path. The belief table's numbers are there

@@ -1,4 +1,4 @@
-"""The full 40-state beliefs, as a labelled xarray Dataset."""
+"""The beliefs about every state, as a labelled xarray Dataset."""
 
 from collections.abc import Sequence
 from typing import Any

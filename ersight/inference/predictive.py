@@ -25,5 +25,5 @@ def predictive(
         params = prior_draw(loaded, rng) if prior else loaded.draw(draw)
         races.append(draw_race(loaded, params, like, rng).assign(draw=draw))
     stacked = pd.concat(races, ignore_index=True)
-    # The field model's clip fraction has tails that leave its range.
+    # A continuous clip fraction has tails that leave its range.
     return stacked.assign(clip_fraction=stacked["clip_fraction"].clip(0, 1))

@@ -1,6 +1,6 @@
 """The published model (Kleisarchaki 2026): its tables, and the `paper` preset that they make.
 
-Rows are in the order of `MODES` or `TYRES`. docs/model.md gives our reading where the paper is silent.
+Rows are in the order of `MODES` or `TYRES`. docs/reference/paper.md gives our reading where it is silent.
 """
 
 import math

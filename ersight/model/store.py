@@ -1,4 +1,4 @@
-"""Model folders: finding, reading and writing them. docs/calibration.md gives the format."""
+"""Model folders: finding, reading and writing them. docs/reference/calibration.md gives the format."""
 
 import dataclasses
 import json

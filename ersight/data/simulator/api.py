@@ -37,7 +37,7 @@ class Simulation:
     car_data: pd.DataFrame
     track_status: pd.DataFrame
     truth: pd.DataFrame
-    """One row for each driver, lap and sector. docs/simulator.md defines its columns."""
+    """One row for each driver, lap and sector. docs/reference/simulator.md defines its columns."""
     event: Event
     _telemetry: Telemetry = field(repr=False)
 

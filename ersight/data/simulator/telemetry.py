@@ -33,7 +33,7 @@ class Freeze(NamedTuple):
     log_sd: float
 
 
-# Both are near what 2026 Australia and Japan show; docs/simulator.md has the figures.
+# Both are near what 2026 Australia and Japan show; docs/evidence/simulator.md has the figures.
 REPEATED = Freeze(per_hour=20.0, median_s=0.9, log_sd=0.35)
 """Speed and pedals repeat, and nothing marks it."""
 UNREAD = Freeze(per_hour=8.0, median_s=2.5, log_sd=0.9)

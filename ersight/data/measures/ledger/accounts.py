@@ -80,7 +80,7 @@ def with_holes_filled(work: Work, seen: Array, usual: Array) -> tuple[Array, Arr
 def ledger_columns(
     rows: Columns, ledger: Ledger, baseline: Baseline, memories: Memories, physics: Physics
 ) -> dict[str, Array]:
-    """Return `LEDGER_COLUMNS` and `store_mj`. docs/battery.md defines them."""
+    """Return `LEDGER_COLUMNS` and `store_mj`. docs/reference/battery.md defines them."""
     drawn, store = ledger.drawn_mj, physics.store_mj
     ends = charge_along(np.array([[0.0], [store]]), drawn, store)[..., -1]
     swing = np.column_stack([drawn[:, -1], drawn.max(axis=1), -drawn.min(axis=1)])
