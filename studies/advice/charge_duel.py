@@ -17,7 +17,7 @@ from ersight.policy.charge_duel.rules import FEIGN, REAL_UNDONE_RATE, ChargeRule
 from ersight.policy.drivers import Driver, greedy, true_advantage
 from ersight.policy.duel.batch import EVALUATION, STEPS
 from ersight.policy.duel.planner import Solution
-from ersight.policy.duel.rules import BURN, REAL_PASS_RATE, SAVE
+from ersight.policy.duel.rules import BURN, CLEAR, REAL_PASS_RATE, SAVE
 from ersight.policy.evaluation import RACES, evaluate
 from ersight.policy.intervals import interval
 from ersight.policy.learning.best_response import AgainstCunning, against_mixture, best_response
@@ -110,7 +110,9 @@ def beliefs() -> None:
     networks = {"full": policy.networks["full"], "own-belief": own, "no-belief": policy.networks["no-belief"]}
     regret = partial(places_by_regret, dynamics, solve(dynamics), races=RACES)
     places = {view: regret(greedy(network, view)) for view, network in networks.items()}
+    places["gaps"] = regret(Driver(lambda duel: (duel.ahead != CLEAR) | (duel.behind != CLEAR)))
     labels = {"full": "Both charges", "own-belief": "Its own charge", "no-belief": "Neither"}
+    labels["gaps"] = "No network: burn when any car is within 1.5 s"
     rows = [
         {"The network believes": labels[view], "Places a race": spread(*interval(own))}
         | {"Lead of `full`": spread(*interval(places["full"] - own))}

@@ -49,9 +49,9 @@ def publish_evaluation(table: pd.DataFrame, name: str, by_profile_name: str) -> 
         by_profile.append({"Policy": rows[-1]["Policy"]})
         for profile in PROFILES:
             label = profile.replace("-", "_")
-            by_profile[-1][profile.capitalize()] = (
-                f"{spread_of(row, label)} ({row[f'{label}_trap_rate']:.0%})"
-            )
+            rate = row[f"{label}_trap_rate"]
+            traps = "" if np.isnan(rate) else f" ({rate:.0%})"
+            by_profile[-1][profile.capitalize()] = spread_of(row, label) + traps
     publish(PAGE, name, pd.DataFrame(rows))
     publish(PAGE, by_profile_name, pd.DataFrame(by_profile))
     print(f"full closes {table.attrs['closed']:.1%} of the way from the baseline to qmdp.")

@@ -28,7 +28,7 @@ REAL_UNDONE_RATE = 0.091
 
 @dataclass(frozen=True)
 class ChargeRules:
-    """What a megajoule buys. What both the simulator and real races show is their mean, unless set."""
+    """What a megajoule buys. What both the simulator and real races show is near their mean, unless set."""
 
     burn_mj: float = 0.46
     save_mj: float = 0.44
