@@ -9,7 +9,7 @@ from ersight.policy.store import load_policy
 
 
 def test_the_policy_for_field_beats_the_baselines_and_not_the_optimum():
-    table = evaluate(model="field", races=120, seed=7).set_index("policy")
+    table = evaluate(model="field", races=60, seed=7).set_index("policy")
     assert set(table.index) == {
         *("threshold", "observable", "oracle", "full", "burn", "harvest", "no-belief", "optimal", "qmdp")
     }

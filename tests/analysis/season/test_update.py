@@ -8,6 +8,7 @@ import pytest
 import ersight
 from ersight.analysis.season import update as seasons
 from ersight.policy.evaluation import Interval
+from ersight.policy.store import SHIPPED
 
 UPDATE = """
 import os, signal, sys
@@ -41,7 +42,7 @@ def test_a_season_survives_kills_repeats_and_a_second_runner(tmp_path, monkeypat
         ersight.load_policy(season / entry["folder"] / name) for name in ("policy", "candidate")
     )
     assert not entry["replaced"]
-    assert kept.made == ersight.load_policy().made != rejected.made
+    assert kept.made == ersight.load_policy(SHIPPED / "field").made != rejected.made
     assert entry["score_before"] == pytest.approx(ersight.infer(first, "paper").log_score.mean())
     before = contents(season)
 

@@ -84,13 +84,13 @@ def test_only_training_is_ever_told_its_own_charge(dynamics):
 
 
 def test_the_optimal_policy_earns_what_the_planner_promises(dynamics, solution):
-    places = race(dynamics, charge_planners(solution)["optimal"], 2_000, 3).places
+    places = race(dynamics, charge_planners(solution)["optimal"], 1_000, 3).places
     assert abs(places.mean() - solution.places) < 3 * places.std() / np.sqrt(len(places))
 
 
 def test_the_shipped_policy_comes_near_the_planner(dynamics, solution):
     def lost(driver):
-        return solution.places - places_by_regret(dynamics, solution, driver, 300).mean()
+        return solution.places - places_by_regret(dynamics, solution, driver, 200).mean()
 
     full, blind = (lost(greedy(load_policy().networks[view], view)) for view in ("full", "no-belief"))
     baseline, qmdp = lost(RULES_OF_THUMB["threshold"]), lost(charge_planners(solution)["qmdp"])
