@@ -1,4 +1,4 @@
-"""The manual's pictures of the race page and the tower. It needs playwright, and Chromium on PATH.
+"""The manual's pictures of the pages and the tower. It needs playwright, and Chromium on PATH.
 
 python -m studies.pictures RACE
 """
@@ -24,6 +24,7 @@ PICTURES = {
     "race-duel.png": ("#duel-view .caption", "#duel-view .chart"),
 }
 """Each file runs from the top of one element to the bottom of another."""
+FINDING = ".figure[aria-label=Findings]"
 TOWER_LAP, TOWER_COLUMNS = 16, 92
 
 
@@ -40,20 +41,22 @@ def draw_tower(path: Path) -> None:
     path.write_text(picture, encoding="utf-8")
 
 
-def draw_race_page(race: str) -> None:
-    """Write the `PICTURES` of a race."""
+def draw_pages(race: str) -> None:
+    """Write the `PICTURES` of a race, and the first findings of a fit to it."""
     browsers = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
-        path = Path(folder) / "race.html"
-        ersight.report(race, out=path)
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
+        folder = Path(scratch)
+        ersight.report(race, out=folder / "race.html")
+        ersight.calibrate(race, "battery-prior", method="map", out=folder / "fit")
         browser = driver.chromium.launch(executable_path=next(filter(None, browsers), None))
         page = browser.new_page(viewport={"width": WIDTH_PIXELS, "height": 900}, offline=True)
-        page.goto(path.as_uri())
+        page.goto((folder / "race.html").as_uri())
         page.wait_for_selector("body[data-ready]")
         page.add_style_tag(content="nav, .tools, details { display: none !important; }")
         for name, (first, last) in PICTURES.items():
             _save(page, first, last, DOCS / name)
-            print(f"docs/{name}: {(DOCS / name).stat().st_size / 1000:.0f} kB")
+        page.goto((folder / "fit" / "report.html").as_uri())
+        _save(page, f"{FINDING} >> nth=2", f"{FINDING} >> nth=2", DOCS / "findings.png")
 
 
 def _save(page: Page, first: str, last: str, path: Path) -> None:
@@ -65,4 +68,4 @@ def _save(page: Page, first: str, last: str, path: Path) -> None:
 
 if __name__ == "__main__":
     draw_tower(DOCS / "watch.svg")
-    draw_race_page(sys.argv[1])
+    draw_pages(sys.argv[1])

@@ -8,8 +8,8 @@ from ersight.analysis.pages.document import Section
 from ersight.analysis.pages.theme import ACCENT, MUTED, SERIES, as_text, band, panel, styled
 
 CAVEAT = (
-    "Drag, a tow and a car's engine can pass for any of these, and races from before 2026 show some such "
-    "differences without a battery. Take one that is found as a lead, not as a measurement."
+    "Drag and a tow can pass for any of these: races from before 2026 give figures of the same size, "
+    "without such a battery. Take a difference as a lead, not as a measurement."
 )
 
 
@@ -54,7 +54,7 @@ def findings_sections(summary: pd.DataFrame) -> list[Section]:
             marker_color=ACCENT if ranked else MUTED,
         )
         figures.append(figure.update_yaxes(type="category", autorange="reversed", dtick=1))
-    return [Section("Findings", " ".join([*findings_lines(summary), "Intervals hold 90%.", CAVEAT]), figures)]
+    return [Section("Findings", f"Intervals hold 90%. {CAVEAT}", figures)]
 
 
 def findings_by_race(history: pd.DataFrame) -> list[Section]:
