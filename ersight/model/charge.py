@@ -33,6 +33,8 @@ SURE_DERATE, SURPRISE_DERATE = 14.0, 0.03
 full one. That is never 0, since a driver may spend all that is in hand."""
 SHORT_MJ, SHORT_WIDTH_MJ = 0.25, 0.25
 """The odds are halfway up when the store is short by the first, and rise over about the second."""
+CERTAIN_LOG_ODDS = 50.0
+"""Steering stops here, so that a wild plan in a table cannot overflow."""
 TRAITS = ("plan", "steering", "spending", "attacking", "defending", "emptying")
 """In which a team may differ: the log odds of its plan, the logarithm of its steering, its log odds of high
 at all times, and further when it attacks and when it defends, and its log odds of a derate."""
@@ -107,7 +109,7 @@ class Store:
         _, attacking, defending = data["situation"]
         eager = shift["spending"] + attacking * shift["attacking"] + defending * shift["defending"]
         short = _sigmoid((data["need"] - SHORT_MJ - charge) / SHORT_WIDTH_MJ, xp)
-        spends = xp.exp(steer)
+        spends = xp.exp(xp.clip(steer, -CERTAIN_LOG_ODDS, CERTAIN_LOG_ODDS))
         derates = xp.exp(shift["emptying"]) * (SURE_DERATE * short + SURPRISE_DERATE)
         return xp.stack([spends * xp.exp(eager), xp.ones_like(spends), 1 / spends, derates], axis=1)
 
