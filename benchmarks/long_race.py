@@ -37,7 +37,7 @@ def write_races(root: str) -> None:
 
 def measure(folder: str) -> None:
     """Print the sectors observed, and the CPU seconds without imports."""
-    infer, model, start = ersight.infer, ersight.load_model("field"), time.process_time()
+    infer, model, start = ersight.infer, ersight.load_model(), time.process_time()
     beliefs = infer(folder, model, out=Path(folder) / "beliefs.csv")
     print(beliefs["observed"].sum(), time.process_time() - start)
 
