@@ -65,7 +65,7 @@ class Store:
     team_spread: Normal
     """Of how far teams differ in each of `TRAITS`."""
     teams: tuple[str, ...] = ()
-    """Each has its own shift in every trait. A car of any other team has none."""
+    """Each has its own shift in every trait, and these sum to 0. A car of any other team has none."""
 
     @property
     def priors(self) -> Mapping[str, Prior]:
@@ -82,7 +82,7 @@ class Store:
         lowest, highest = (_moves(columns, plan, np.mean(plans, axis=0)) for plan in plans)
         team = columns.get("team", np.full(len(store), ""))
         return {
-            "store": store,
+            "charge": LEVELS[:, None] * store,
             "team": 1.0 * (np.array(self.teams, dtype=object)[:, None] == team),
             "situation": 1.0 * (np.arange(len(SITUATIONS))[:, None] == situation_of(columns)),
             "need": column(columns, "need_mj", UNKNOWN_NEED_MJ),
@@ -104,7 +104,7 @@ class Store:
 
         A derate needs a charge that the sector may use up. A car above its plan spends, and one below saves.
         """
-        charge, shift = LEVELS[:, None] * data["store"], self._shifts(params, data)
+        charge, shift = data["charge"], self._shifts(params, data)
         steer = params["steering"] * xp.exp(shift["steering"]) * (charge - self.plan_mj(params, data, xp))
         _, attacking, defending = data["situation"]
         eager = shift["spending"] + attacking * shift["attacking"] + defending * shift["defending"]
@@ -128,7 +128,9 @@ class Store:
     def _shifts(self, params: Params, data: Prepared) -> dict[str, Any]:
         if not self.teams:
             return dict.fromkeys(TRAITS, 0.0)
-        by_row = (params["team_spread"][:, None] * params["team_shift"]) @ data["team"]
+        # What all teams share belongs to the common parameters.
+        apart = params["team_shift"] - params["team_shift"].mean(axis=1, keepdims=True)
+        by_row = (params["team_spread"][:, None] * apart) @ data["team"]
         return dict(zip(TRAITS, by_row, strict=True))
 
 

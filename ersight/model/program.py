@@ -23,37 +23,36 @@ from ersight.model.charge import START
 from ersight.model.factors.base import IMPOSSIBLE
 from ersight.model.hmm import Model
 from ersight.model.priors import Beta, Dirichlet, Params, Prior
-from ersight.model.stages import Batch, Charged, hidden_of, over_rest
+from ersight.model.stages import Batch, Charged, by_step, hidden_of
 
 
 def race_program(model: Model, batch: Batch) -> None:
     """Draw the parameters, then each car's states, and score what the states emit."""
     hidden = hidden_of(model, sample_parameters(model), batch)
-    (steps, cars, rest), log_emission = hidden.log_emission.shape, hidden.log_emission[:, :, None]
-    if hidden.charged:
-        log_emission += over_rest(hidden.log_charge_emission, rest)
-    car, into = jnp.arange(cars), hidden.charged
+    log_emission, into = by_step(hidden.log_emission[None]), hidden.charged
+    steps, cars = len(log_emission), log_emission.shape[-1]
     if into:
-        start = jnp.broadcast_to(START, (1, *into.moves.shape[1:]))
+        log_emission += by_step(hidden.log_charge_emission)
+        start = jnp.broadcast_to(START[:, None], (1, *into.moves.shape[1:]))
         into = into._replace(moves=jnp.concatenate([start, into.moves[:-1]]))
+    car = jnp.arange(cars)
 
-    def sector(before: Any, now: tuple[Any, Charged | None, Any]) -> tuple[Any, None]:
-        kind, charged, log_likelihood = now
-        move = hidden.matrices[kind]
+    def sector(before: Any, now: tuple[Any, Any, Charged | None, Any]) -> tuple[Any, None]:
+        mode, rest, charged, log_likelihood = now
+        move = jnp.einsum("ijk,rsk->kirjs", mode, rest)
         if charged:
-            weights = (over_rest(one, rest) for one in (charged.per_whole, charged.odds))
-            move = jnp.einsum("kgh,khr,khs,krs->kgrhs", charged.moves, *weights, move)
-        move = move.reshape(cars, *[log_likelihood.shape[-1]] * 2)
+            move = jnp.einsum("ghk,hizk,hjzk,kirjs->kgirhjs", *charged, move)
+        move = move.reshape(cars, *[len(log_likelihood)] * 2)
         with numpyro.plate("car", cars):
             chances = dist.Categorical(logits=jnp.log(jnp.maximum(move, IMPOSSIBLE))[car, before])
             state = numpyro.sample("state", chances, infer={"enumerate": "parallel"})
             # This is `numpyro.factor`, which loses track of the time axis inside an enumerated scan.
-            emitted = batch.weight * log_likelihood[car, state]
+            emitted = batch.weight * log_likelihood[state, car]
             numpyro.sample("observables", dist.Delta(jnp.zeros_like(emitted), emitted), obs=jnp.zeros(cars))
         return state, None
 
-    by_step = (hidden.kind, into, log_emission.reshape(steps, cars, -1))
-    scan(sector, jnp.zeros(cars, dtype=int), by_step)
+    in_turn = (hidden.mode, hidden.rest, into, log_emission.reshape(steps, -1, cars))
+    scan(sector, jnp.zeros(cars, dtype=int), in_turn)
 
 
 def sample_parameters(model: Model) -> dict[str, Any]:

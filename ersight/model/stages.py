@@ -1,13 +1,13 @@
 """A model on some races as JAX arrays: what a belief is multiplied by in each step.
 
-A belief is `[cars, charge, rest]`, where the rest is the mode by any other part of the state that an
-observable depends on. A part that none depends on sums to 1, whatever its chain, and is left out.
+A belief is `[charge, mode, rest, cars]`, where the rest is Override by tyre. A part that no observable
+depends on sums to 1, whatever its chain, so it has size 1. Cars come last, since XLA vectorises over them.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from ersight.data.arrays import Array
 from ersight.model.factors.base import Prepared
@@ -28,60 +28,62 @@ class Batch(NamedTuple):
 
 
 class Charged(NamedTuple):
-    """What the charge adds to each step. Arrays `[steps, cars, ...]`."""
+    """What the charge adds to each step. Arrays `[steps, ..., cars]`."""
 
     moves: Any
     """`[from, to]`: to the next step, by this one's flows."""
     per_whole: Any
-    """`[charge, mode]`: what makes the moves out of each mode sum to 1 again, after their `odds`."""
+    """`[charge, mode, 1]`: what makes the moves out of each mode sum to 1 again, after their `odds`."""
     odds: Any
-    """`[charge, mode]`: of entering each mode."""
+    """`[charge, mode, 1]`: of entering each mode."""
 
 
 class Hidden(NamedTuple):
-    """The chain and its emissions. The first step's matrix leads from any state to the start."""
+    """The chain and its emissions. The first step's moves lead to the start."""
 
-    matrices: Any
-    """`[kinds, rest, rest]`."""
-    kind: Any
-    """`[steps, cars]`."""
+    mode: Any
+    rest: Any
+    """Both `[steps, from, to, cars]`."""
     log_emission: Any
-    """`[steps, cars, rest]`."""
+    """`[mode, rest, steps, cars]`."""
     charged: Charged | None = None
     log_charge_emission: Any = None
-    """`[steps, cars, charge, mode]`."""
+    """`[charge, mode, 1, steps, cars]`."""
 
 
 def hidden_of(model: Model, params: Params, batch: Batch) -> Hidden:
     """Return the chain and its emissions at some parameters."""
     _, steps, cars = batch.kinds.shape
     log_emission, *by_charge = model.log_blocks(params, batch.prepared, jnp)
-    seen = [axis for axis in range(3) if log_emission.shape[axis] > 1]
-    start = model.initial.sum(axis=tuple({0, 1, 2} - set(seen))).ravel()
-    first = jnp.arange(steps)[:, None] == 0
+    first, precision = (np.arange(steps) == 0)[:, None, None, None], log_emission.dtype
 
-    def by_step(values: Any, *shape: int) -> Any:
-        return values.reshape(math.prod(shape), -1).T.reshape(steps, cars, *shape)
+    def unrolled(values: Any, *shape: int) -> Any:
+        return values.reshape(*shape, steps, cars)
 
-    stacks = [part.matrices(params, jnp) for part in model.transitions]
-    matrices, kind = jnp.ones((1, 1, 1)), jnp.zeros((steps, cars), dtype=int)
-    for axis in seen:
-        matrices, kind = jnp.kron(matrices, stacks[axis]), kind * len(stacks[axis]) + batch.kinds[axis]
-    kind = jnp.where(first, len(matrices), kind)
-    matrices = jnp.concatenate([matrices, jnp.broadcast_to(start, (1, len(start), len(start)))])
-    hidden = Hidden(matrices, kind, by_step(log_emission, len(start)))
+    def moves_of(axis: int) -> Any:
+        if log_emission.shape[axis] == 1:
+            return jnp.ones((steps, 1, 1, cars), precision)
+        matrices = model.transitions[axis].matrices(params, jnp).astype(precision)
+        chosen = batch.kinds[axis][:, None] == np.arange(len(matrices))[:, None]
+        start = model.initial.sum(axis=tuple({0, 1, 2} - {axis}), dtype=precision)
+        return jnp.where(first, start[:, None], jnp.einsum("kij,tkc->tijc", matrices, chosen))
+
+    mode, override, tyre = map(moves_of, range(3))
+    modes, size = mode.shape[1], override.shape[1] * tyre.shape[1]
+    rest = (override[:, :, None, :, None] * tyre[:, None, :, None]).reshape(steps, size, size, cars)
+    hidden = Hidden(mode, rest, unrolled(log_emission, modes, size))
     if model.store is None:
         return hidden
 
-    levels, modes = model.start.shape[:2]
-    moves = by_step(model.store.moves(params, batch.flows, jnp), levels, levels)
-    odds = by_step(model.store.mode_odds(params, batch.flows, jnp), levels, modes)
-    odds = jnp.where(first[..., None, None], 1.0, odds)
-    whole = odds @ stacks[0][batch.kinds[0]].mT
-    charged = Charged(moves, 1 / whole, odds)
-    return hidden._replace(charged=charged, log_charge_emission=by_step(by_charge[0], levels, modes))
+    levels = len(model.start)
+    moves = by_step(unrolled(model.store.moves(params, batch.flows, jnp), levels, levels))
+    odds = by_step(unrolled(model.store.mode_odds(params, batch.flows, jnp), levels, modes))
+    odds = jnp.where(first, 1.0, odds)
+    whole = (mode[:, None] * odds[:, :, None]).sum(axis=3, keepdims=True)
+    charged = Charged(moves, 1 / whole, odds[:, :, :, None])
+    return hidden._replace(charged=charged, log_charge_emission=unrolled(by_charge[0], levels, modes, 1))
 
 
-def over_rest(by_mode: Any, rest: int) -> Any:
-    """Return values `[..., mode]` as `[..., rest]`."""
-    return jnp.repeat(by_mode, rest // by_mode.shape[-1], axis=-1)
+def by_step(values: Any) -> Any:
+    """Return values `[..., steps, cars]` as `[steps, ..., cars]`."""
+    return jnp.moveaxis(values, -2, 0)

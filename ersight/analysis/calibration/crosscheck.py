@@ -23,7 +23,8 @@ from ersight.data.several_races import Sources, observe_all
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.arviz_compat import diagnose
 from ersight.inference.fitting.fit import restart
-from ersight.inference.fitting.nuts import LEAST_ESS, MIXED_R_HAT, Sampling
+from ersight.inference.fitting.mixing import LEAST_ESS, MIXED_R_HAT
+from ersight.inference.fitting.nuts import Sampling
 from ersight.inference.fitting.objective import Objective, batch_of, compiled
 from ersight.model.hmm import Model
 from ersight.model.presets import EMISSIONS

@@ -24,7 +24,7 @@ from ersight.analysis.pages.theme import (
     styled,
 )
 from ersight.inference.fitting.fit import Fit
-from ersight.inference.fitting.nuts import LEAST_ESS, MAX_R_HAT
+from ersight.inference.fitting.mixing import LEAST_ESS, MAX_R_HAT
 from ersight.model.states import MODES
 
 _SHOWN, _NAMED = 30, 5

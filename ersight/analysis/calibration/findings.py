@@ -8,7 +8,6 @@ import pandas as pd
 
 from ersight.data.arrays import Array, column, columns_of
 from ersight.data.sectors import SECTORS
-from ersight.model.charge import LEVELS
 from ersight.model.factors.base import Prepared
 from ersight.model.factors.terms import USUAL_UNIT
 from ersight.model.hmm import Model
@@ -79,7 +78,7 @@ class Findings:
 
         # The long-run share of each mode `[charge, team, situation, mode]`: on the plan, below it and above.
         centres = plan + AROUND_PLAN_MJ * np.array([0, -1, 1])[:, None, None]
-        near = np.exp(-(((LEVELS[:, None] * flows["store"] - centres) / AROUND_PLAN_MJ) ** 2) / 2) + 1e-12
+        near = np.exp(-(((flows["charge"] - centres) / AROUND_PLAN_MJ) ** 2) / 2) + 1e-12
         mixed = np.einsum("cgr,gijr->crij", near / near.sum(axis=1, keepdims=True), moves)
         by_lap = mixed.reshape(len(centres), -1, len(SITUATIONS), SECTORS, *mixed.shape[-2:]).mean(axis=3)
         shares = np.linalg.matrix_power(by_lap, _SETTLING_SECTORS)[..., 0, :]

@@ -12,7 +12,7 @@ from ersight.analysis.calibration.findings import Findings
 from ersight.data.arrays import Array
 from ersight.inference.fitting.arviz_compat import diagnose
 from ersight.inference.fitting.fit import NUDGE, Fit
-from ersight.inference.fitting.nuts import LEAST_ESS, MAX_R_HAT
+from ersight.inference.fitting.mixing import LEAST_ESS, MAX_R_HAT
 from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
 from ersight.model.paper import MOVE_AXES

@@ -83,7 +83,8 @@ def _shift(trait: str, teams: Sequence[str], params: Params, grid: Grid) -> Any:
         return np.zeros((grid.shape[0], 1, grid.shape[1]))
     place = rules.TRAITS.index(trait)
     own = sum((k + 1) * grid.says("team", team) for k, team in enumerate(teams))
-    shifts = pt.concatenate([pt.zeros(1), params["team_spread"][place] * params["team_shift"][place]])
+    apart = (np.eye(len(teams)) - 1 / len(teams)) @ params["team_shift"][place]
+    shifts = pt.concatenate([pt.zeros(1), params["team_spread"][place] * apart])
     return shifts[np.ravel(own)].reshape(grid.shape)[:, None]
 
 

@@ -22,7 +22,7 @@ from ersight.data.arrays import Array
 from ersight.data.progress import Progress
 from ersight.inference.crosscheck.program import evaluator, interpreted, pymc_model, unpack
 from ersight.inference.evidence import Evidence
-from ersight.inference.fitting.nuts import MAX_TREE_DEPTH, TARGET_ACCEPTANCE, Sampler, Sampling
+from ersight.inference.fitting.nuts import MAX_TREE_DEPTH, Sampler, Sampling
 from ersight.inference.fitting.objective import Objective, batch_of
 from ersight.inference.fitting.optimise import INSIDE, Energy, Peak, find_peak, inverse_root, laplace
 from ersight.model.hmm import Model
@@ -131,7 +131,6 @@ def _nuts(energy: Energy, around: Peak, sampling: Sampling, seed: int, progress:
             cores=1,  # JAX does not survive a fork
             step=pm.NUTS(
                 potential=metric,
-                target_accept=TARGET_ACCEPTANCE,
                 max_treedepth=MAX_TREE_DEPTH,
                 compile_kwargs={"mode": get_mode("FAST_COMPILE").excluding("fusion")},
             ),

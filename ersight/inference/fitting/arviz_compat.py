@@ -45,18 +45,18 @@ def to_arviz(groups: Mapping[str, Mapping[str, Array]], axes: Mapping[str, Axes]
     return from_groups({name: sampled(draws, axes) for name, draws in groups.items()})
 
 
-def r_hat(draws: Array) -> Array:
-    """Return R-hat for draws `[chain, draw, quantities]`."""
+def sample_sizes(draws: Array) -> dict[str, Array]:
+    """Return `ess_bulk` and `ess_tail` for draws `[chain, draw, quantities]`."""
+    data = to_arviz({"posterior": {"x": draws}}, {})
     with _arviz() as az:
-        return np.asarray(az.rhat(to_arviz({"posterior": {"x": draws}}, {}))["x"])
+        return {f"ess_{part}": np.asarray(az.ess(data, method=part)["x"]) for part in ("bulk", "tail")}
 
 
 def diagnose(draws: Array) -> dict[str, Array]:
-    """Return `r_hat`, `ess_bulk` and `ess_tail` for draws `[chain, draw, quantities]`."""
-    data = to_arviz({"posterior": {"x": draws}}, {})
+    """Return `r_hat` and `sample_sizes`."""
     with _arviz() as az:
-        sizes = {f"ess_{part}": np.asarray(az.ess(data, method=part)["x"]) for part in ("bulk", "tail")}
-    return {"r_hat": r_hat(draws), **sizes}
+        r_hat = np.asarray(az.rhat(to_arviz({"posterior": {"x": draws}}, {}))["x"])
+    return {"r_hat": r_hat, **sample_sizes(draws)}
 
 
 def psis_loo(log_likelihood: Array) -> tuple[Array, Array]:

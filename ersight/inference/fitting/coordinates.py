@@ -95,6 +95,10 @@ class Coordinates:
         reals = [np.full(prior.centre.size, name in names) for name, prior in self._reals.items()]
         return np.flatnonzero(np.concatenate([rows[self._free], *reals]))
 
+    def rarity(self, x: Array) -> Array:
+        """Return how far each entry lies under its row's reference, from 0 to 1; 0 outside the rows."""
+        return -np.tanh(x / 2) * (np.arange(self.size) < self._split)
+
     def _log_rows(self, x: Any, xp: ModuleType) -> Any:
         logits = x[..., self._place] * self._free
         logits = logits - logits.max(axis=-1, keepdims=True)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -105,11 +106,15 @@ def fit_model(
     def quantities(x: Array) -> Array:
         return x if reported is None else reported(coordinates.params(x)).to_numpy().reshape(*x.shape[:2], -1)
 
-    peak, around = mode_and_laplace(objective, batch, start, progress)
     if method == "map":
+        peak, around = mode_and_laplace(objective, batch, start, progress)
         x, stats, by_car = around.draws(LAPLACE_DRAWS, rng)[None], dict[str, Array](), None
     else:
-        x, stats = Sampler(objective, sampling or Sampling()).run(batch, around, seed, progress, quantities)
+        sampler = Sampler(objective, sampling or Sampling())
+        with ThreadPoolExecutor() as meanwhile:
+            meanwhile.submit(sampler.compile, batch)
+            peak, around = mode_and_laplace(objective, batch, start, progress)
+        x, stats = sampler.run(batch, around, seed, progress, quantities)
         progress("Scoring each car", 0, None)
         by_car = objective.by_car(x, batch)
     draws = coordinates.params(x)

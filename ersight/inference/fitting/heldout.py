@@ -12,7 +12,8 @@ from ersight.data.progress import Progress, quietly
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.arviz_compat import diagnose, psis_loo
 from ersight.inference.fitting.fit import LAPLACE_DRAWS
-from ersight.inference.fitting.nuts import MIXED_R_HAT, Sampler, Sampling
+from ersight.inference.fitting.mixing import MIXED_R_HAT
+from ersight.inference.fitting.nuts import Sampler, Sampling
 from ersight.inference.fitting.objective import Objective, batch_of, on_all_cores
 from ersight.inference.fitting.optimise import INSIDE, Peak, find_peak
 from ersight.inference.fitting.warm import keep_compiled_programs, mode_and_laplace

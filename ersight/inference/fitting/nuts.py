@@ -2,36 +2,43 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
+from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
 from ersight.data.arrays import Array
 from ersight.data.errors import check_range
 from ersight.data.progress import Progress, quietly
-from ersight.inference.fitting.arviz_compat import diagnose, r_hat
-from ersight.inference.fitting.objective import Objective, in_float64
+from ersight.inference.fitting.chart import Chart
+from ersight.inference.fitting.mixing import has_mixed
+from ersight.inference.fitting.objective import Objective, in_float64, in_single, jit
 from ersight.inference.fitting.optimise import Peak
 from ersight.model.hmm import Model
 from ersight.model.stages import Batch
 
-TARGET_ACCEPTANCE = 0.8
+GAUSSIAN_ACCEPTANCE, SKEWED_ACCEPTANCE = 0.85, 0.93
+"""Over the usual 0.8: a rejected step slows the tails, and it is their R-hat that ends a run."""
+FIRST_STEP_SIZE = 0.25
+CAUTION = 0.2
+"""Dual averaging's gamma. The usual 0.05 is for a step size of unknown scale, and swings widely."""
 MAX_TREE_DEPTH = 8
 GAUSSIAN_TREE_DEPTH = 3
 """In a standard Gaussian, seven steps move a draw by about a quarter turn, which makes it independent of
 the last. Fifteen move it by half a turn, to its mirror image, at twice the cost."""
-MIXED_R_HAT = 1.05
-"""For short chains, in which one of hundreds of quantities exceeds a fit's own limit by chance."""
-_STATS = ("diverging", "energy", "n_steps", "acceptance_rate", "lp", "step_size")
-MAX_R_HAT, LEAST_ESS = 1.01, 400
-FIRST_DRAWS, MORE_DRAWS, MOST_DRAWS = 700, 150, 4000
-"""With fewer than the first, the largest of some hundred R-hats passes its limit by chance."""
+_STATS = ("diverging", "energy", "n_steps", "acceptance_rate", "step_size")
+FIRST_DRAWS, MOST_DRAWS = 500, 4000
+"""With fewer than the first, the largest of some hundred R-hats is all but sure to be over its limit."""
+GROWTH = 1.08
+"""Of the chains, from one look at whether they have mixed to the next."""
 
 
 @dataclass(frozen=True)
@@ -59,28 +66,42 @@ class Chains(NamedTuple):
 
 
 class Sampler:
-    """A compiled sampler. It works in coordinates in which the Laplace approximation is standard."""
+    """A compiled sampler."""
 
     def __init__(self, objective: Objective, sampling: Sampling) -> None:
-        def potential(batch: Batch, centre: Any, root: Any) -> Any:
-            return lambda z: objective.potential(centre + root @ z, batch, 1.0)
+        def potential(batch: Batch, chart: Chart) -> Callable[[Any], Any]:
+            def at(z: Any) -> Any:
+                x, log_jacobian = chart.at(z, jnp)
+                return objective.potential(x, batch, 1.0) - log_jacobian
+
+            return at
 
         start, advance = hmc(potential_fn_gen=potential, algo="NUTS")
 
-        def first_state(point: Any, key: Any, *given: Any) -> Any:
+        def first_state(z: Any, energy: tuple[Any, Any], key: Any, batch: Batch, chart: Chart) -> Any:
+            # Given the energy at `x`, NumPyro does not compile the gradient once more just to start.
+            (_, log_jacobian), pull_back = jax.vjp(lambda z: chart.at(z, jnp), z)
             return start(
-                point,
-                sampling.warmup,
-                step_size=0.25,
+                ParamInfo(z, energy[0] - log_jacobian, *pull_back((energy[1], -1.0))),
+                num_warmup=0,
+                step_size=FIRST_STEP_SIZE,
+                adapt_step_size=False,
                 adapt_mass_matrix=False,
-                target_accept_prob=TARGET_ACCEPTANCE,
                 max_tree_depth=GAUSSIAN_TREE_DEPTH if _nearly_gaussian(objective.model) else MAX_TREE_DEPTH,
-                model_args=given,
+                model_args=(batch, chart),
                 rng_key=key,
             )
 
         self.objective, self.sampling = objective, sampling
-        self._start, self._advance = jax.jit(first_state), jax.jit(advance)
+        self._start, self._advance = jit(first_state), jit(advance)
+
+    @in_float64
+    def compile(self, batch: Batch) -> None:
+        """Compile what `run` is likely to need, by one step from nowhere. Another thread may do this."""
+        if _nearly_gaussian(self.objective.model) and not self.objective.enumerates:
+            z = np.zeros(self.objective.coordinates.size)
+            given = (in_single(batch), jax.device_put(Chart(z, np.eye(len(z)), z)))
+            self._advance(self._start(z, (np.zeros(()), z), jax.random.key(0), *given), given)
 
     @in_float64
     def run(
@@ -96,53 +117,69 @@ class Sampler:
         `quantities` turns draws of `x` into those `[chains, draws, quantities]` that have to mix.
         """
         plan = self.sampling
-        given = (batch, *jax.device_put((around.x, around.root)))
+        chart = Chart.around(around, self.objective.coordinates)
+        given = (self.objective.quickest(batch, around.x), jax.device_put(chart))
         starts = np.random.default_rng(seed).standard_normal((plan.chains, len(around.x)))
         keys = jax.random.split(jax.random.key(seed), plan.chains)
 
         def first_step(z: Array, key: Any) -> Any:
-            # Given the energy, NumPyro does not compile the gradient once more just to start.
-            value, gradient = self.objective.energy(around.x + around.root @ z, batch, 1.0)
-            return self._advance(
-                self._start(ParamInfo(z, value, around.root.T @ gradient), key, *given), given
-            )
+            energy = self.objective.energy(chart.at(z)[0], batch, 1.0)
+            return self._advance(self._start(z, energy, key, *given), given)
 
         # NumPyro's handlers are global, so all tracing happens here, before the threads start.
         states = [first_step(z, key) for z, key in zip(starts, keys, strict=True)]
         self._advance(states[0], given)
-        kept: list[list[Any]] = [[] for _ in states]
-        draws, stop = plan.draws or FIRST_DRAWS, threading.Event()
+        chains, stop = [self._chain(state, given) for state in states], threading.Event()
+        blocks: list[Chains] = []
+        watched: list[Array] = []
+        steps, longest = range(plan.warmup + (plan.draws or FIRST_DRAWS)), plan.warmup + MOST_DRAWS
 
         @in_float64
-        def go_on(chain: int) -> list[Array]:
-            while (step := 1 + len(kept[chain])) < plan.warmup + draws and not stop.is_set():
-                state = states[chain] = self._advance(states[chain], given)
-                found = (state.z, state.diverging, state.energy, state.num_steps, state.accept_prob)
-                kept[chain].append(
-                    jax.device_get((*found, -state.potential_energy, state.adapt_state.step_size))
-                )
-                progress(f"Chain {chain + 1}", step + 1, plan.warmup + draws)
-            return [np.array(values) for values in zip(*kept[chain][-draws:], strict=True)]
+        def take(chain: int) -> list[Array]:
+            kept = []
+            for step in takewhile(lambda _: not stop.is_set(), steps):
+                state = next(chains[chain])
+                found = (state.z, state.potential_energy, state.diverging, state.energy, state.num_steps)
+                if step >= plan.warmup:
+                    kept.append(jax.device_get((*found, state.accept_prob, state.adapt_state.step_size)))
+                progress(f"Chain {chain + 1}", step + 1, steps.stop)
+            return [np.array(values) for values in zip(*kept, strict=True)]
 
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             try:
                 while True:
-                    results = list(pool.map(go_on, range(plan.chains)))
-                    z, *stats = (np.stack(values) for values in zip(*results, strict=True))
-                    x = around.x + z @ around.root.T
-                    if plan.draws or draws >= MOST_DRAWS or has_mixed(quantities(x)):
-                        return Chains(x, dict(zip(_STATS, stats, strict=True)))
-                    draws = min(draws + max(MORE_DRAWS, draws // 6), MOST_DRAWS)
+                    z, potential, *stats = map(
+                        np.stack, zip(*pool.map(take, range(plan.chains)), strict=True)
+                    )
+                    x, log_jacobian = chart.at(z)
+                    blocks.append(
+                        Chains(x, dict(zip(_STATS, stats, strict=True), lp=-potential - log_jacobian))
+                    )
+                    if plan.draws or steps.stop >= longest:
+                        break
+                    watched.append(quantities(x))
+                    if has_mixed(np.concatenate(watched, axis=1)):
+                        break
+                    steps = range(steps.stop, min(round(steps.stop * GROWTH), longest))
             finally:
                 stop.set()
+        return Chains(*jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *blocks))
 
+    def _chain(self, state: Any, given: tuple[Any, ...]) -> Iterator[Any]:
+        """Yield a chain's states without end, from its warm-up on.
 
-def has_mixed(draws: Array) -> bool:
-    """Return whether draws `[chains, draws, quantities]` meet the limits. One chain has no R-hat to meet."""
-    if (r_hat(draws) > MAX_R_HAT).any():
-        return False
-    found = diagnose(draws)
-    return bool(min(found["ess_bulk"].min(), found["ess_tail"].min()) >= LEAST_ESS)
+        NumPyro's own warm-up restarts for its last tenth, so a short one leaves too small a step size.
+        """
+        start, update = dual_averaging(gamma=CAUTION)
+        target = GAUSSIAN_ACCEPTANCE if _nearly_gaussian(self.objective.model) else SKEWED_ACCEPTANCE
+        averaging = start(np.log(FIRST_STEP_SIZE))
+        for left in reversed(range(self.sampling.warmup)):
+            yield (state := self._advance(state, given))
+            latest, mean, *_ = averaging = update(target - state.accept_prob, averaging)
+            size = jnp.exp(latest if left else mean)
+            state = state._replace(adapt_state=state.adapt_state._replace(step_size=size))
+        while True:
+            yield (state := self._advance(state, given))
 
 
 def _nearly_gaussian(model: Model) -> bool:

@@ -16,10 +16,18 @@ from ersight.inference.evidence import Evidence
 from ersight.inference.fitting import marginal
 from ersight.inference.fitting.coordinates import Coordinates
 from ersight.model.hmm import Model
+from ersight.model.priors import Params
 from ersight.model.program import enumerated_log_joint
 from ersight.model.stages import Batch
 
 LIKELIHOODS = ("fast", "enumerate")
+HARMLESS_NATS = 0.02
+"""Single precision is out by about 0.001 in a race, unless a value overflows or a bin is impossible."""
+_XLA_OPTIONS: dict[str, str | bool] = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_use_fusion_emitters": False,
+}
+"""XLA's plain loops take under half the time of these two newer kinds of kernel, on arrays this small."""
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -45,9 +53,23 @@ def on_all_cores(work: Callable[[Any], Result], items: Iterable[Any]) -> list[Re
         pool.shutdown(cancel_futures=True)
 
 
+def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return `jax.jit` of a function, with those of `_XLA_OPTIONS` that this JAX knows."""
+    return jax.jit(function, compiler_options={k: v for k, v in _XLA_OPTIONS.items() if _accepted(k, v)})
+
+
+@functools.cache
+def _accepted(option: str, value: str | bool) -> bool:
+    try:
+        jax.jit(lambda: 0, compiler_options={option: value}).lower().compile()
+    except RuntimeError:
+        return False
+    return True
+
+
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Return a function compiled in double precision, with NumPy results."""
-    jitted = jax.jit(function)
+    jitted = jit(function)
     return in_float64(lambda *arguments: jax.device_get(jitted(*arguments)))
 
 
@@ -61,6 +83,14 @@ def batch_of(evidence: Evidence) -> Batch:
     return batch
 
 
+@in_float64
+def in_single(batch: Batch) -> Batch:
+    """Return a batch in single precision."""
+    with np.errstate(over="ignore"):
+        single = jax.tree.map(lambda one: np.asarray(one, np.float32 if one.dtype == float else None), batch)
+    return Batch(*jax.device_put(single))
+
+
 class Objective:
     """A model's compiled densities, over the vector `x` of `coordinates`."""
 
@@ -69,22 +99,37 @@ class Objective:
         self.enumerates = check_choice("likelihood", likelihood, LIKELIHOODS) == "enumerate"
         self.energy = compiled(jax.value_and_grad(self.potential))
         """From `x`, a batch and the Jacobian's weight to `potential` and its gradient."""
+        self._by_car = compiled(lambda x, batch: self._likelihoods(self.coordinates.params(x, jnp), batch))
+
+    def quickest(self, batch: Batch, x: Array) -> Batch:
+        """Return the batch in single precision, which is a third quicker, if that is as good at `x`."""
+        if self.enumerates:
+            return batch
+        single = in_single(batch)
+        exact = -self.energy(x, batch, 0.0)[0] - self.coordinates.log_prior(x)
+        return single if abs(np.dot(batch.weight, self._by_car(x, single)) - exact) < HARMLESS_NATS else batch
 
     def by_car(self, x: Array, batch: Batch) -> Array:
         """Return each car's log likelihood `[..., cars]` at `x [..., size]`."""
-        one = compiled(
-            lambda x, batch: marginal.log_likelihood(self.model, self.coordinates.params(x, jnp), batch)
-        )
         points = x.reshape(-1, x.shape[-1])
-        found = [one(points[0], batch), *on_all_cores(lambda point: one(point, batch), points[1:])]
+        batch = self.quickest(batch, points[0])
+        found = [self._by_car(points[0], batch)]
+        found += on_all_cores(lambda point: self._by_car(point, batch), points[1:])
         return np.reshape(found, (*x.shape[:-1], -1))
 
     def potential(self, x: Any, batch: Batch, jacobian: Any) -> Any:
-        """Return minus the log posterior density: of `x` if `jacobian` is 1, of the parameters if 0."""
+        """Return minus the log posterior density: of `x` if `jacobian` is 1, of the parameters if 0.
+
+        Each car's likelihood has the batch's precision. Their sum and the prior are always double.
+        """
         params = self.coordinates.params(x, jnp)
         if self.enumerates:
             log_joint = enumerated_log_joint(self.model, params, batch)
         else:
-            by_car = marginal.log_likelihood(self.model, params, batch)
+            by_car = self._likelihoods(params, batch)
             log_joint = self.coordinates.log_prior(x, jnp) + batch.weight @ by_car
         return -(log_joint + jacobian * self.coordinates.log_jacobian(x, jnp))
+
+    def _likelihoods(self, params: Params, batch: Batch) -> Any:
+        params = {name: values.astype(batch.weight.dtype) for name, values in params.items()}
+        return marginal.log_likelihood(self.model, params, batch).astype(float)

@@ -97,8 +97,8 @@ class Continuous:
             constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi) / 2
         return Regression(
             level=sum(effect.values(params, xp) for effect in self.effects),
-            slope=params[f"{self.name}_slope"] if self.covariates else np.zeros(0),
-            leans=np.reshape(self.leans, (-1, 1, 1, 1)),
+            slope=params[f"{self.name}_slope"] if self.covariates else np.zeros(0, spread.dtype),
+            leans=np.array(self.leans, spread.dtype).reshape(-1, 1, 1, 1),
             per_spread=1 / spread,
             log_peak=constant - xp.log(spread),
             tails=nu,

@@ -50,7 +50,8 @@ class Effect:
 
     def values(self, params: Params, xp: ModuleType) -> Any:
         """Return `[mode, override, tyre, 1]`."""
-        return self.design @ xp.reshape(params[self.name], (-1, 1))
+        values = xp.reshape(params[self.name], (-1, 1))
+        return self.design.astype(xp.result_type(values, np.float32)) @ values
 
 
 @dataclass(frozen=True)

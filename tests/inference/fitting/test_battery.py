@@ -1,5 +1,7 @@
 import dataclasses
+from functools import partial
 
+import jax
 import numpy as np
 import pytest
 
@@ -7,7 +9,9 @@ import ersight
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting import nuts, warm
 from ersight.inference.fitting.fit import fit_model, with_teams
-from ersight.inference.fitting.objective import Objective, batch_of
+from ersight.inference.fitting.marginal import log_likelihood
+from ersight.inference.fitting.mixing import has_mixed
+from ersight.inference.fitting.objective import Objective, batch_of, in_single
 from ersight.inference.fitting.optimise import INSIDE, find_peak, under_stronger_priors
 from ersight.model.hmm import Spec
 from ersight.model.presets import build
@@ -45,6 +49,41 @@ def test_the_fast_likelihood_equals_enumeration_and_the_filter(race):
     assert -value - fast.coordinates.log_prior(x) == pytest.approx(by_filter)
 
 
+def test_single_precision_stays_single_and_agrees_with_double(race):
+    model = build(with_teams(BATTERY, [race]))
+    objective, evidence = Objective(model), Evidence.of(model, [race])
+    x = objective.coordinates.flatten(model.params, 0.01)
+    params, batch = objective.coordinates.params(x), in_single(batch_of(evidence))
+    with jax.enable_x64(True):
+        narrow = {name: np.float32(values) for name, values in params.items()}
+        assert jax.eval_shape(partial(log_likelihood, model), narrow, batch).dtype == np.float32
+    value, gradient = objective.energy(x, batch, 0.0)
+    exact = evidence.filter(params).log_score.sum()
+    assert -value - objective.coordinates.log_prior(x) == pytest.approx(exact, abs=2e-3)
+    way = 1e-5 * np.random.default_rng(0).standard_normal(len(x))
+    ahead, behind = (
+        evidence.filter(objective.coordinates.params(one)).log_score.sum()
+        + objective.coordinates.log_prior(one)
+        for one in (x + way, x - way)
+    )
+    assert -gradient @ way == pytest.approx((ahead - behind) / 2, rel=1e-3)
+
+
+def test_a_value_that_overflows_single_precision_keeps_double(small, race):
+    objective, batch, x = small
+    (column,) = objective.model.observables[:1]
+    wild = batch_of(Evidence.of(objective.model, [race.assign(**{column: race[column] * 1e25})]))
+    assert objective.quickest(batch, x).weight.dtype == np.float32
+    assert objective.quickest(wild, x) is wild
+
+
+def test_what_all_teams_share_is_not_a_shift(race):
+    model = build(with_teams(BATTERY, [race]))
+    evidence, shift = Evidence.of(model, [race]), np.ones_like(model.params["team_shift"])
+    shifted, plain = evidence.filter(model.params | {"team_shift": shift}), evidence.filter()
+    np.testing.assert_allclose(shifted.belief, plain.belief)
+
+
 def test_em_and_map_agree_on_which_team_spends(race):
     model = slim(race, "starved_seconds", "idle_seconds", "deployed_mj", "starved_at_mj")
     shift = np.zeros_like(model.params["team_shift"])
@@ -59,7 +98,7 @@ def test_em_and_map_agree_on_which_team_spends(race):
 
 def test_no_row_of_the_prior_is_worth_over_300_sectors():
     rows = [prior for prior in build(BATTERY).priors.values() if isinstance(prior, Dirichlet | Beta)]
-    assert max(prior.strength for prior in rows) == 300
+    assert max(np.max(prior.strength) for prior in rows) == 300
 
 
 @pytest.mark.parametrize("baseline", [False, True])
@@ -135,5 +174,13 @@ def test_sampling_goes_on_until_the_chains_have_mixed(small, monkeypatch):
     monkeypatch.setattr(nuts, "FIRST_DRAWS", 50)
     chains = nuts.Sampler(objective, nuts.Sampling()).run(batch, warm.mode_and_laplace(*small)[1], seed=0)
     assert 50 < chains.x.shape[1] < nuts.MOST_DRAWS
-    assert nuts.has_mixed(chains.x)
-    assert not nuts.has_mixed(chains.x + np.array([0, 1])[:, None, None])
+    assert has_mixed(chains.x)
+    assert not has_mixed(chains.x + np.array([0, 1])[:, None, None])
+
+
+def test_a_short_warm_up_finds_the_step_size_that_it_aims_for(small):
+    objective, batch, _ = small
+    sampler = nuts.Sampler(objective, nuts.Sampling(chains=4, draws=300))
+    stats = sampler.run(batch, warm.mode_and_laplace(*small)[1], seed=0).stats
+    assert stats["acceptance_rate"].mean(axis=1) == pytest.approx(nuts.GAUSSIAN_ACCEPTANCE, abs=0.05)
+    assert np.ptp(stats["step_size"], axis=1).max() == 0
