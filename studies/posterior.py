@@ -5,7 +5,7 @@ DATA holds `races/` and `outside/`. Without names, every table is measured.
 
 import logging
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -39,6 +39,13 @@ def _fit(data: Path, *names: str) -> Calibration:
     return ersight.calibrate([_table(data, name) for name in names], "battery-prior", method="map")
 
 
+@cache
+def _season() -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+    """Return three simulated races' observations, each with its truth."""
+    races = [ersight.simulate(circuit=circuit, cars=16, seed=200 + k) for k, circuit in enumerate(SEASON)]
+    return [(ersight.observe(race.race), race.truth) for race in races]
+
+
 def held(data: Path) -> pd.DataFrame:
     """Return nats over the autoregression in each 2026 race, held out by car and held out whole."""
     names = (*NEW_RULES, *TIMED)
@@ -68,24 +75,33 @@ def emissions(data: Path) -> pd.DataFrame:
 
 
 def narrowing(data: Path) -> pd.DataFrame:
-    """Return how far the mode transitions rest on one race, and on three."""
-    rows, first = [], None
-    for names in (THREE[1:2], THREE):
-        summary = _fit(data, *names).summary
-        moves = summary[summary.index.str.startswith(MIXTURE)]
-        width = moves["high"] - moves["low"]
-        first = width if first is None else first
-        of_prior = width / (moves["prior_high"] - moves["prior_low"])
-        rows.append(
-            {
-                "Races": ", ".join(names),
-                "Transitions that rest on the data": f"{(moves['rests_on'] == 'data').sum()} of {len(moves)}",
-                "Median width against the prior's": f"{of_prior.median():.2f}",
-                "Against one race's": f"{(width / first).median():.2f}",
-                "All that rest on the data": f"{(summary['rests_on'] == 'data').sum()} of {len(summary)}",
-            }
-        )
-    return pd.DataFrame(rows)
+    """Return how far the mode transitions rest on one race in which every car has a trace, and on three."""
+    real = {", ".join(names): _fit(data, *names).summary for names in (THREE[:1], THREE[1:2], THREE)}
+    tables = [table for table, _ in _season()]
+    simulated = {
+        words: ersight.calibrate(some, "battery-prior", method="map").summary
+        for words, some in {"One simulated race": tables[:1], "Three simulated races": tables}.items()
+    }
+    return pd.DataFrame([*_narrowing(real), *_narrowing(simulated)])
+
+
+def _narrowing(summaries: dict[str, pd.DataFrame]) -> Iterator[dict[str, str]]:
+    """Yield a row for each fit. The last is the one to three races."""
+    moves = {words: summary[summary.index.str.startswith(MIXTURE)] for words, summary in summaries.items()}
+    widths = [some["high"] - some["low"] for some in moves.values()]
+
+    def resting(rows: pd.DataFrame) -> str:
+        return f"{(rows['rests_on'] == 'data').sum()} of {len(rows)}"
+
+    for (words, some), width in zip(moves.items(), widths, strict=True):
+        of_prior = width / (some["prior_high"] - some["prior_low"])
+        yield {
+            "Races": words,
+            "Transitions that rest on the data": resting(some),
+            "Median width against the prior's": f"{of_prior.median():.2f}",
+            "Three races' width against it": f"{(widths[-1] / width).median():.2f}",
+            "All that rest on the data": resting(summaries[words]),
+        }
 
 
 def control(data: Path) -> pd.DataFrame:
@@ -121,13 +137,12 @@ def seasons(_: Path) -> pd.DataFrame:
     The simulator deals the traits out anew in every race. So the teams are renamed by their rank in one
     trait, which then holds through the season while the others change.
     """
-    races = [ersight.simulate(circuit=circuit, cars=16, seed=200 + k) for k, circuit in enumerate(SEASON)]
-    tables, rows = [ersight.observe(race.race) for race in races], []
+    rows = []
     for trait, finding in {"planned_mj": "planned_charge_mj", "attack": "attack_mj"}.items():
-        ranks = [race.truth.groupby("team")[trait].mean().rank().map("{:.0f}".format) for race in races]
-        renamed = [
-            table.assign(team=table["team"].map(rank)) for table, rank in zip(tables, ranks, strict=True)
-        ]
+        renamed = []
+        for table, truth in _season():
+            rank = truth.groupby("team")[trait].mean().rank().map("{:.0f}".format)
+            renamed.append(table.assign(team=table["team"].map(rank)))
         found = by_team(ersight.calibrate(renamed, method="map").summary, finding)
         order = found["estimate"].corr(found.index.to_series().astype(int), method="spearman")
         told = "yes" if tells_teams_apart(found) else "no"

@@ -25,7 +25,8 @@ from ersight.model.transitions import SITUATIONS, ModeChain, OverrideAtLine, Tra
 
 DEFINING_SECTORS = 300.0
 DEFINING_SD = 0.03
-MOVE_SECTORS = 130.0
+MOVE_SECTORS = np.array([[6.0], [130.0], [6.0], [6.0]])
+"""By the mode that is left. Most of a race is medium, so any more in the other rows would outweigh it."""
 HABIT_SD = 0.5
 _NEED = Covariate("need_mj", less=UNKNOWN_NEED_MJ)
 

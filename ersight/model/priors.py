@@ -25,7 +25,8 @@ class Dirichlet:
     """Rows of probabilities, worth `strength` observations each. A zero in `centre` stays zero."""
 
     centre: Array
-    strength: float
+    strength: Array | float
+    """Of every row, or of each as `[rows, 1]`."""
     axes: Axes
 
     @property

@@ -107,9 +107,8 @@ def _parameters(model: Model, options: dict[str, None]) -> Any:
 def _members(prior: Prior, places: Array) -> Iterator[tuple[tuple[str, float], tuple[Array, ...]]]:
     """Yield a PyMC distribution's name and its width or lower bound, with places and arguments for it."""
     if isinstance(prior, Dirichlet):
-        for row, at in zip(prior.centre, places, strict=True):
-            possible = row > 0
-            yield ("Dirichlet", possible.sum()), (at[None, possible], _counts(prior, row[None, possible]))
+        for possible, counts, at in zip(prior.centre > 0, _counts(prior, prior.centre), places, strict=True):
+            yield ("Dirichlet", possible.sum()), (at[None, possible], counts[None, possible])
     elif isinstance(prior, Beta):
         share = (prior.centre.ravel() - prior.low) / (1 - prior.low)
         yield ("Beta", prior.low), (places.ravel(), _counts(prior, share), _counts(prior, 1 - share))
