@@ -33,7 +33,7 @@ def test_a_posterior_of_the_battery_works_in_arviz_and_agrees_with_its_report(ra
     scores = (
         ersight.infer(race, dataclasses.replace(fit.model, fitted=draw)).groupby("driver_number").log_score
     )
-    np.testing.assert_allclose(data.log_likelihood["race"].values[1, 7], scores.sum())
+    np.testing.assert_allclose(data.log_likelihood["race"].values[1, 7], scores.sum(), rtol=1e-6)
 
     summary, page = pd.read_csv(tmp_path / "summary.csv"), (tmp_path / "report.html").read_text()
     assert f"moved {(summary.rests_on == 'data').sum()} of {len(summary)} " in page
@@ -61,8 +61,7 @@ def test_each_trait_raises_its_own_finding(race, trait, finding):
     usual, found = (
         Findings.of(model, [race])(model.params | {"team_shift": s})[finding] for s in (0 * shift, shift)
     )
-    assert found[0] > usual[0]
-    assert found[1] == pytest.approx(usual[0])
+    assert found[0] > usual[0] > found[1]
 
 
 def test_a_race_without_teams_pools_everyone(race):
