@@ -23,11 +23,13 @@ from ersight.model.stages import Batch
 LIKELIHOODS = ("fast", "enumerate")
 HARMLESS_NATS = 0.02
 """Single precision is out by about 0.001 in a race, unless a value overflows or a bin is impossible."""
-_XLA_OPTIONS: dict[str, str | bool] = {
+_XLA_OPTIONS: dict[str, str | int] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_use_fusion_emitters": False,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    "xla_cpu_prefer_vector_width": 512,
 }
-"""XLA's plain loops take under half the time of these two newer kinds of kernel, on arrays this small."""
+"""Plain, wide loops. XLA's defaults suit large arrays, and take over twice as long on a race."""
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -59,7 +61,7 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @functools.cache
-def _accepted(option: str, value: str | bool) -> bool:
+def _accepted(option: str, value: str | int) -> bool:
     try:
         jax.jit(lambda: 0, compiler_options={option: value}).lower().compile()
     except RuntimeError:
