@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ersight.analysis.energy.power import power as power
     from ersight.analysis.live.tracker import Tracker as Tracker
     from ersight.analysis.live.watch import watch as watch
+    from ersight.analysis.plan.api import plan as plan
+    from ersight.analysis.plan.api import plan_traces as plan_traces
     from ersight.analysis.race_page.api import report as report
     from ersight.analysis.reproduction.reproduce import reproduce as reproduce
     from ersight.analysis.season.update import update as update
@@ -62,6 +64,8 @@ _HOMES = {
     "load_model": "model.store",
     "load_policy": "policy.store",
     "observe": "measures.observe",
+    "plan": "analysis.plan.api",
+    "plan_traces": "analysis.plan.api",
     "power": "analysis.energy.power",
     "predictive": "inference.predictive",
     "read_race": "data.sources.reading",

@@ -88,7 +88,7 @@ def tow(races: Mapping[str, Race]) -> pd.DataFrame:
         chosen &= work.settled_seconds > 0.99 * work.seconds
         row, cell = np.nonzero(chosen)
         place = [view.rows["driver_number"][row], view.rows["sector"][row], cell]
-        wake = wheels.wake[chosen]
+        wake = np.asarray(wheels.place.wake)[chosen]
         drag_kw = wheels.drag_kw[chosen] / (1 - TOW_SHARE * wake)
         power_kw = wheels.power_kw[chosen] + TOW_SHARE * wake * drag_kw
         for fading in FADINGS_SECONDS:

@@ -1,5 +1,6 @@
 """The 2026 rules that differ by event and by session. docs/reference/vehicle.md gives their sources."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
@@ -147,12 +148,20 @@ def as_physics(physics: Physics | PathLike | None) -> Physics:
     """Return the constants themselves, the defaults, or the defaults overridden by a JSON file."""
     if physics is None or isinstance(physics, Physics):
         return physics or Physics()
-    given = read_json(Path(physics))
-    try:
-        if not isinstance(given, dict):
-            raise InputError('It should hold one object, such as {"mass_kg": 780}.')
-        for name in given:
-            check_choice("constant", name, [field.name for field in fields(Physics)])
-        return Physics(**given)
-    except InputError as error:
-        raise InputError(f"{physics}: {error}") from None
+    return Physics(**read_constants(physics))
+
+
+def read_constants(source: Mapping[str, Any] | PathLike) -> dict[str, Any]:
+    """Return the constants of `Physics` that a mapping or a JSON file sets, once they are checked."""
+    if not isinstance(source, Mapping):
+        given = read_json(Path(source))
+        try:
+            if not isinstance(given, dict):
+                raise InputError('It should hold one object, such as {"mass_kg": 780}.')
+            return read_constants(given)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+    for name in source:
+        check_choice("constant", name, [field.name for field in fields(Physics)])
+    checked = Physics(**source)
+    return {name: getattr(checked, name) for name, value in source.items() if value is not None}

@@ -51,7 +51,7 @@ def test_the_wake_follows_the_gap_along_a_sector():
     toy = toy_race(laps=4, gap=0.5, changes={(2, 3, 1): {"brake": -150}})
     view = race_view(toy.race(), Physics())
     row = np.flatnonzero((view.rows["driver_number"] == 2) & (view.rows["lap"] == 3))[0]
-    wake = ledger_of(view, Physics()).wheels.wake
+    wake = ledger_of(view, Physics()).wheels.place.wake
     gaps = -WAKE_SECONDS * np.log(wake[row])
     assert view.rows["gap_ahead"][row] > 1.5
     assert gaps[:15] == pytest.approx(0.5, abs=0.1)
@@ -63,7 +63,9 @@ def test_the_wake_follows_the_gap_along_a_sector():
 def test_a_car_without_a_trace_gives_a_tow_too(traced):
     toy = toy_race(laps=3, gap=0.7)
     toy.car_data = toy.car_data[traced | (toy.car_data.DriverNumber == 2)]
-    assert ledger_in(toy.race()).wheels.wake[-6:] == pytest.approx(np.exp(-0.7 / WAKE_SECONDS), abs=0.02)
+    assert ledger_in(toy.race()).wheels.place.wake[-6:] == pytest.approx(
+        np.exp(-0.7 / WAKE_SECONDS), abs=0.02
+    )
 
 
 def test_an_open_drs_is_less_drag_and_a_column_of_zeros_changes_nothing():

@@ -66,9 +66,13 @@ def _centred_charge(ledger: Ledger, store_mj: float) -> Array:
     drawn = running_total(
         first_known(ledger.spent_mj - ledger.recovered_mj, 0.0).reshape(-1, SECTORS * CELLS)
     )
-    start = np.clip((store_mj + drawn.max(axis=1) + drawn.min(axis=1)) / 2, 0.0, store_mj)
     edges = CELLS * np.arange(SECTORS)[:, None] + np.arange(CELLS + 1)
-    return charge_along(start, drawn, store_mj)[:, edges].reshape(-1, CELLS + 1)
+    return charge_along(centred_start_mj(drawn, store_mj), drawn, store_mj)[:, edges].reshape(-1, CELLS + 1)
+
+
+def centred_start_mj(drawn_mj: Array, store_mj: float) -> Array:
+    """Return the starting charge that centres a lap's swing, given what it has drawn by each place."""
+    return np.clip((store_mj + drawn_mj.max(axis=-1) + drawn_mj.min(axis=-1)) / 2, 0.0, store_mj)
 
 
 def at_samples(along: Along, car: int, samples: Columns, physics: Physics) -> dict[str, Array]:

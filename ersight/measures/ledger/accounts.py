@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.arrays import Array, first_known, median, only_if, present
+from ersight.arrays import Array, Columns, first_known, median, only_if, present
 from ersight.data.sectors import SECTORS, START
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.measures.grid import CELLS, running_total
@@ -65,7 +65,7 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
     work, air_kg_m3, lines_m = in_step(view.work, lag_seconds), _air_kg_m3(view, physics), _lines_m(view)
     road = _road(view)
     wheels = _wheels(view, work, road, air_kg_m3, physics)
-    capped = is_capped(physics, lines_m[:, :1] + np.diff(lines_m) * (np.arange(CELLS) + 0.5) / CELLS)
+    capped = capped_cells(lines_m, physics)
     worth_seconds = PLATEAUS.worth_seconds if view.in_race else PLATEAUS.lone_worth_seconds
     car = car_on_plateaus(work, wheels, capped, memories, racing, worth_seconds, physics)
     if view.in_race:
@@ -93,6 +93,17 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
         recovered,
         unseen,
     )
+
+
+def capped_cells(lines_m: Array, physics: Physics) -> Array:
+    """Return which cells lie in a window where the motor is held to less."""
+    return is_capped(physics, lines_m[:, :1] + np.diff(lines_m) * (np.arange(CELLS) + 0.5) / CELLS)
+
+
+def earns_overtake(rows: Columns, physics: Physics) -> Array:
+    """Return which sectors begin a lap for which the car has earned Overtake."""
+    close = (rows["sector"] == 1) & (rows["gap_at_start"] < physics.overtake_gap_s)
+    return close & ~rows["no_overtake"] & (not physics.free_overtake)
 
 
 def _air_kg_m3(view: View, physics: Physics) -> Array:
@@ -126,8 +137,7 @@ def _wheels(view: View, work: Work, road: Road, air_kg_m3: Array, physics: Physi
 def _share_within_limit(flows: Flows, view: View, physics: Physics) -> Array:
     """Return how much of each cell's assumed recovery fits in the lap's limit. What was measured stands."""
     rows, car = view.rows, view.memories.car
-    earned = (rows["sector"] == 1) & (rows["gap_at_start"] < physics.overtake_gap_s) & ~rows["no_overtake"]
-    earned = 1.0 * (earned & (not physics.free_overtake))
+    earned = 1.0 * earns_overtake(rows, physics)
     earned += first_known(earlier_in_lap(car, "overtake", earned, rows["sector"]), 0.0)
     offered = running_total(flows.super_clipped + flows.assumed)
     used = first_known(earlier_in_lap(car, "offered", offered[:, -1], rows["sector"]), 0.0)

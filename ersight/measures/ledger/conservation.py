@@ -61,14 +61,20 @@ def conserved(
         part_throttle_share=PART_THROTTLE_SHARE + _per(part_mj, usual.spare_mj),
         braking_share=BRAKING_SHARE + _per(braking_mj, usual.slowing_mj),
     )
-    spared_kw = more_tow[:, None] * wheels.wake * wheels.drag_kw
-    return balanced, wheels._replace(power_kw=wheels.power_kw - spared_kw)
+    spared_kw = more_tow[:, None] * wheels.place.wake * wheels.drag_kw
+    place = wheels.place._replace(wake=(1 + more_tow[:, None] / TOW_SHARE) * wheels.place.wake)
+    return balanced, wheels._replace(power_kw=wheels.power_kw - spared_kw, place=place)
 
 
 def _last_lap(work: Work, wheels: Wheels, flows: Flows, car: Memory, whole: Array, physics: Physics) -> Lap:
     per_kw = work.open_seconds / KJ_PER_MJ / EFFICIENCY
     spare_per_kw = work.part_seconds / KJ_PER_MJ * np.where(flows.part_throttle > 0, PART_THROTTLE_SHARE, 1.0)
-    by_cell = (*flows, wheels.drag_kw * per_kw, wheels.wake * wheels.drag_kw * per_kw, per_kw + spare_per_kw)
+    by_cell = (
+        *flows,
+        wheels.drag_kw * per_kw,
+        wheels.place.wake * wheels.drag_kw * per_kw,
+        per_kw + spare_per_kw,
+    )
     totals = only_if(whole[:, None], np.column_stack([cells.sum(axis=1) for cells in by_cell]))
     before = car.recall("totals", totals, np.full(len(totals), True), SECTORS - 1)
     spent, clipped, slowing, part_throttle, drag, in_wake, per_kw = (totals + before.sum(axis=-1)).T

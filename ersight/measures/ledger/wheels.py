@@ -29,8 +29,8 @@ class Wheels(NamedTuple):
     power_kw: Array
     drag_kw: Array
     """The part that went against the air."""
-    wake: Array
-    """The strength of the wake that the car ran in."""
+    place: Place
+    """What the car met."""
 
 
 def road_of(work: Work, field: Memory, regular: Array) -> Road:
@@ -63,11 +63,18 @@ def place_of(work: Work, road: Road, wake: Array, everyone: Memory, physics: Phy
     since_lift_m = (cell - np.maximum.accumulate(np.where(lifted, cell, -CELLS), axis=1)) * work.metres
     leaving = EXIT_MS2 * np.maximum(1 - since_lift_m / EXIT_M, 0.0)
     lateral = np.minimum(first_known(work.speed_ms**2 * road.curvature_per_m, leaving), MOST_LATERAL_MS2)
-    closed = np.where(lifted | bool(physics.closed_wings), 1.0, np.minimum(lateral / CLOSED_AT_MS2, 1.0) ** 2)
+    closed = wings_closed(lifted, lateral, physics)
     opened = work.drs_seconds.sum(axis=1)
     has_drs = everyone.total("drs", opened, present(opened))[:, None] > FEED.least_drs_seconds
     closed = np.where(has_drs, 1 - ratio(work.drs_seconds, work.known_seconds), closed)
     return Place(first_known(road.gradient, 0.0), lateral, first_known(closed, 1.0), wake)
+
+
+def wings_closed(lifted: Array, lateral_ms2: Array, physics: Physics) -> Array:
+    """Return how surely a 2026 car's wings are closed, from 0 to 1."""
+    return np.where(
+        lifted | bool(physics.closed_wings), 1.0, np.minimum(lateral_ms2 / CLOSED_AT_MS2, 1.0) ** 2
+    )
 
 
 def wheels_of(work: Work, body: Body, place: Place) -> Wheels:
@@ -75,4 +82,4 @@ def wheels_of(work: Work, body: Body, place: Place) -> Wheels:
     speed_ms = work.speed_ms
     drag_kn = air_kn(body, speed_ms, place)
     wheel_kj = work_kj(body, work.gained_j_per_kg, drag_kn + road_kn(body, place), work.metres)
-    return Wheels(wheel_kj / work.seconds, drag_kn * speed_ms, np.asarray(place.wake))
+    return Wheels(wheel_kj / work.seconds, drag_kn * speed_ms, place)

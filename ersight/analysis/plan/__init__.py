@@ -1,0 +1,1 @@
+"""Real laps beside the quickest way to spend their energy."""

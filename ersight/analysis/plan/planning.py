@@ -1,0 +1,118 @@
+"""Planning an estimate's laps, each with its own corners, car and net energy."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ersight.analysis.energy.along import centred_start_mj
+from ersight.analysis.energy.estimate import Estimate
+from ersight.analysis.plan.course import RealLap, course_of
+from ersight.arrays import Array, take
+from ersight.errors import InputError
+from ersight.measures.grid import running_total
+from ersight.measures.ledger.accounts import capped_cells, earns_overtake
+from ersight.measures.ledger.motor import at_the_store, motor_of
+from ersight.measures.ledger.wheels import wings_closed
+from ersight.physics.constants import EFFICIENCY, Physics, usual_body
+from ersight.physics.forces import Body
+from ersight.physics.planner import Course, LapPlan, Vehicle, quickest_lap, step_seconds
+from ersight.physics.units import KJ_PER_MJ
+
+
+class Planned(NamedTuple):
+    """A real lap and its plan. Each array is `[steps]`."""
+
+    course: Course
+    plan: LapPlan
+    real_ms: Array
+    planned_ms: Array
+    real_kw: Array
+    planned_kw: Array
+    """These two are out of the store, and held to the motor's power, as `power` gives it."""
+    gap_seconds: float
+    """The plan's time less the real lap's, both taken over the same steps."""
+    net_mj: float
+    """What the plan was given to spend: the real lap's net, held to the store."""
+
+    @property
+    def seconds_per_mj(self) -> float:
+        """Return what one more MJ in the store would buy, in the mean over the lap's length."""
+        return float(np.average(self.plan.store_s_per_mj, weights=self.course.step_m))
+
+
+class Planner:
+    """Plans any of an estimate's laps that has a budget, with some constants changed."""
+
+    def __init__(self, estimate: Estimate, changes: Mapping[str, Any]) -> None:
+        self.estimate, self.changes = estimate, changes
+        self.physics = replace(estimate.physics, **changes)
+        self._recovered_kj = (
+            KJ_PER_MJ
+            / EFFICIENCY
+            * np.maximum(
+                estimate.along.ledger.recovered_mj
+                + self._seen_recovery_mj(self.physics)
+                - self._seen_recovery_mj(estimate.physics),
+                0.0,
+            )
+        )
+
+    def plan(self, number: int) -> Planned:
+        """Return the plan of the lap in this place."""
+        lap, ledger, physics = RealLap(self.estimate, number), self.estimate.along.ledger, self.physics
+        course = course_of(lap, self._body(lap, changed=False), self._recovered_kj)
+        if physics.closed_wings != self.estimate.physics.closed_wings:
+            closed = wings_closed(~course.flat_out, np.asarray(course.place.lateral_ms2), physics)
+            course = course._replace(place=course.place._replace(wings_closed=closed))
+        drawn_mj = lap.steps(ledger.spent_mj) - lap.steps(ledger.recovered_mj)
+        net_mj = float(np.clip(drawn_mj.sum(), -physics.store_mj, physics.store_mj))
+        start_mj = float(centred_start_mj(running_total(drawn_mj), physics.store_mj))
+        start_mj = min(max(start_mj, net_mj), physics.store_mj + net_mj)
+        plan = quickest_lap(course, self._vehicle(lap), physics, start_mj, start_mj - net_mj)
+        real_ms, most_kw = lap.speed_ms(), self.estimate.physics.motor_kw
+        return Planned(
+            course=course,
+            plan=plan,
+            real_ms=(real_ms[1:] + real_ms[:-1]) / 2,
+            planned_ms=course.step_m / plan.seconds,
+            real_kw=np.clip(KJ_PER_MJ * drawn_mj / lap.steps(ledger.work.seconds), -most_kw, most_kw),
+            planned_kw=np.clip(at_the_store(plan.motor_kw), -physics.motor_kw, physics.motor_kw),
+            gap_seconds=float((plan.seconds - step_seconds(course.step_m, real_ms[:-1], real_ms[1:])).sum()),
+            net_mj=net_mj,
+        )
+
+    def _seen_recovery_mj(self, physics: Physics) -> Array:
+        ledger = self.estimate.along.ledger
+        motor = motor_of(
+            ledger.work, ledger.wheels, ledger.car, capped_cells(ledger.lines_m, physics), physics
+        )
+        flows = motor.flows_mj(ledger.work)
+        return flows.super_clipped + flows.assumed
+
+    def _vehicle(self, lap: RealLap) -> Vehicle:
+        along = self.estimate.along
+        engine_kw = self._learnt("engine_kw", float(along.ledger.car.engine_kw[lap.sectors].mean()))
+        overtake = earns_overtake(take(along.view.rows, lap.sectors), self.physics).any()
+        return Vehicle(self._body(lap, changed=True), engine_kw, overtake=bool(overtake))
+
+    def _body(self, lap: RealLap, *, changed: bool) -> Body:
+        ledger, physics = self.estimate.along.ledger, self.physics if changed else self.estimate.physics
+        drag_kg_per_m = float(self.estimate.physics.drag_kg_per_m * ledger.car.drag[lap.sectors].mean())
+        air_kg_m3 = float(ledger.air_kg_m3[lap.sectors].mean())
+        if changed:
+            drag_kg_per_m = self._learnt("drag_kg_per_m", drag_kg_per_m)
+            air_kg_m3 = self.changes.get("air_kg_m3", air_kg_m3)
+        mass_kg = physics.mass_on(self.estimate.along.view.rows["lap"][lap.sectors][0])
+        return usual_body(replace(physics, drag_kg_per_m=drag_kg_per_m), mass_kg, air_kg_m3)
+
+    def _learnt(self, name: str, own: float) -> float:
+        """Return a car's own value of a constant, moved by as much as the usual one was changed."""
+        moved = own + getattr(self.physics, name) - getattr(self.estimate.physics, name)
+        if moved <= 0:
+            raise InputError(
+                f"With {name} at {getattr(self.physics, name):g}, a car that has {own:.3g} would have none. "
+                "Give a value nearer to the usual one."
+            )
+        return moved

@@ -1,0 +1,205 @@
+"""The quickest way to spend a lap's energy.
+
+The lap is cut into steps. The unknowns are the speed at the end of each, and what has left and entered the
+store by then. The planner finds the least time within the limits that `Limits` lists.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.arrays import Array
+from ersight.physics.constants import EFFICIENCY, Physics
+from ersight.physics.forces import Body, Place, resistance_kn, work_kj
+from ersight.physics.interior_point import minimise
+from ersight.physics.units import KJ_PER_MJ, KMH
+
+SLOWEST_MS = 1.0
+"""A step of distance cannot end at rest."""
+RULE_FINE, CHARGE_FINE, SPEED_FINE = 1000.0, 10.0, 2.0
+"""In seconds for each MJ. No rule is worth breaking. The charge and the speed that a lap should end with are
+worth more than energy is on any real lap, so they are given up only when they are out of reach."""
+WEAR_S_PER_MJ = 1e-3
+"""A token cost on all that passes through the store, so that energy which is worth nothing stays there."""
+_J_PER_KJ = 1000.0
+
+
+class Course(NamedTuple):
+    """A lap, and what its corners allow. Each array is `[steps]`, unless it says otherwise."""
+
+    step_m: Array
+    ceiling_ms: Array
+    """`[steps + 1]`: the most speed, at the start and at each step's end. The car starts at the first."""
+    flat_out: Array
+    """Where the throttle is fully open, so that the ramp and super-clipping's limit apply."""
+    recovery_kw: Array
+    """The most that the motor can take in the other steps. Where the ceiling needs the brakes, the engine
+    gives nothing."""
+    traction_ms2: Array | float
+    """The most that the rear tyres can push."""
+    curvature_per_m: Array | float = 0.0
+    place: Place = Place()
+    """Its cornering is not read, since that depends on the speed."""
+    end_ms: float = SLOWEST_MS
+    """The least speed to end with."""
+
+
+class Vehicle(NamedTuple):
+    """The car that is planned for."""
+
+    body: Body
+    engine_kw: float
+    efficiency: float = EFFICIENCY
+    overtake: bool = False
+    """Whether it has earned Overtake's curve, and its further recovery."""
+
+
+class LapPlan(NamedTuple):
+    """The quickest lap. Each array is `[steps]`, unless it says otherwise."""
+
+    speed_ms: Array
+    charge_mj: Array
+    """These two are `[steps + 1]`."""
+    seconds: Array
+    motor_kw: Array
+    """At the wheels, and negative while it charges."""
+    store_s_per_mj: Array
+    """What one more MJ in the store would buy. It changes only where the store is full or empty."""
+    wheel_s_per_mj: Array
+    """What one more MJ at the wheels would buy here. The motor works where it beats the store's price."""
+
+
+class Limits(NamedTuple):
+    """By how much each step passes each limit, in MJ or in units of a like size. None may be above zero."""
+
+    power: Array
+    traction: Array
+    ceiling: Array
+    moving: Array
+    end_speed: Array
+    spends_forwards: Array
+    recovers_forwards: Array
+    curve: Array
+    taking: Array
+    empty: Array
+    full: Array
+    end_charge: Array
+    recovery: Array
+    demand_covers_motor: Array
+    demand_within_motor: Array
+    ramp: Array
+
+
+def quickest_lap(
+    course: Course, vehicle: Vehicle, physics: Physics, start_mj: float, end_mj: float
+) -> LapPlan:
+    """Return the quickest lap that starts with one charge and ends with at least another, if any can."""
+    problem = _Problem(course, vehicle, physics, start_mj, end_mj)
+    wishes = {"end_charge": CHARGE_FINE, "end_speed": SPEED_FINE}
+    fines = np.array([np.full(len(course.step_m), wishes.get(name, RULE_FINE)) for name in Limits._fields])
+    nodes, prices = minimise(problem.links, problem.guess(), fines)
+    kinetic, spent_mj, recovered_mj, _ = nodes
+    speed_ms, price = _speed_ms(kinetic), Limits(*prices)
+    seconds = step_seconds(course.step_m, speed_ms[:-1], speed_ms[1:])
+    return LapPlan(
+        speed_ms=speed_ms,
+        charge_mj=start_mj - spent_mj + recovered_mj,
+        seconds=seconds,
+        motor_kw=KJ_PER_MJ
+        * (np.diff(spent_mj) * vehicle.efficiency - np.diff(recovered_mj) / vehicle.efficiency)
+        / seconds,
+        store_s_per_mj=np.cumsum((price.empty + price.end_charge - price.full)[::-1])[::-1].clip(min=0.0),
+        wheel_s_per_mj=price.power,
+    )
+
+
+def step_seconds(step_m: Array, from_ms: Array, to_ms: Array) -> Array:
+    """Return the time for each step, at a steady acceleration."""
+    return 2 * step_m / (from_ms + to_ms)
+
+
+def wheel_kj(course: Course, body: Body, from_ms: Array, to_ms: Array) -> Array:
+    """Return the work at the wheels that takes a car through each step, from one speed to another."""
+    squared = (from_ms**2 + to_ms**2) / 2
+    place = course.place._replace(lateral_ms2=course.curvature_per_m * squared)
+    return work_kj(
+        body, (to_ms**2 - from_ms**2) / 2, resistance_kn(body, np.sqrt(squared), place), course.step_m
+    )
+
+
+def _kinetic(speed_ms: Array | float) -> Array:
+    """Return the energy in kJ for each kg. Of a car, that is about as many MJ."""
+    return np.square(speed_ms) / 2 / _J_PER_KJ
+
+
+def _speed_ms(kinetic: Array) -> Array:
+    return np.sqrt(2 * _J_PER_KJ * np.maximum(kinetic, _kinetic(SLOWEST_MS / 2)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """A lap as a chain. A node has the kinetic energy, the MJ spent and recovered, and a demand in MW.
+
+    The demand is at least the motor's power in the step before, and the next step ramps down from it.
+    """
+
+    course: Course
+    vehicle: Vehicle
+    physics: Physics
+    start_mj: float
+    end_mj: float
+
+    def guess(self) -> Array:
+        """Return a lap without the motor, at speeds that any car can reach."""
+        speed_ms = np.minimum(self.course.ceiling_ms, 70.0)
+        speed_ms[0] = self.course.ceiling_ms[0]
+        return np.vstack([_kinetic(np.maximum(speed_ms, 2 * SLOWEST_MS)), np.zeros((3, len(speed_ms)))])
+
+    @cached_property
+    def engine_mw(self) -> Array:
+        """Return what the engine can give in each step."""
+        course, ceiling_ms = self.course, self.course.ceiling_ms
+        lifted = ~course.flat_out & (wheel_kj(course, self.vehicle.body, ceiling_ms[:-1], ceiling_ms[1:]) < 0)
+        return np.where(lifted, 0.0, self.vehicle.engine_kw / KJ_PER_MJ)
+
+    def links(self, before: Array, after: Array) -> Array:
+        """Return each step's time, and then its `Limits`."""
+        course, vehicle, physics = self.course, self.vehicle, self.physics
+        (kinetic_before, *_, demand_before_mw), (kinetic, spent_mj, recovered_mj, demand_mw) = before, after
+        from_ms, to_ms = _speed_ms(kinetic_before), _speed_ms(kinetic)
+        seconds = step_seconds(course.step_m, from_ms, to_ms)
+        wheel_mj = wheel_kj(course, vehicle.body, from_ms, to_ms) / KJ_PER_MJ
+        out_mj, in_mj = (after - before)[1:3]
+        given_mj, taken_mj = out_mj * vehicle.efficiency, in_mj / vehicle.efficiency
+        motor_mw, charge_mj = (given_mj - taken_mj) / seconds, self.start_mj - spent_mj + recovered_mj
+
+        at_m = course.step_m.cumsum() - course.step_m / 2
+        curve_kw = physics.motor_limit_kw(KMH * course.step_m / seconds, np.array(vehicle.overtake), at_m)
+        taking_kw = np.where(
+            course.flat_out, min(physics.super_clip_kw, vehicle.engine_kw), course.recovery_kw
+        )
+        allowance_mj = physics.harvest_mj_per_lap + physics.overtake_mj * vehicle.overtake
+        ramped, last = course.flat_out & np.append(False, course.flat_out[:-1]), at_m == at_m[-1]
+        limits = Limits(
+            power=wheel_mj - (self.engine_mw + motor_mw) * seconds,
+            traction=wheel_mj - course.traction_ms2 * vehicle.body.inertia_t * course.step_m / KJ_PER_MJ,
+            ceiling=kinetic - _kinetic(course.ceiling_ms[1:]),
+            moving=_kinetic(SLOWEST_MS) - kinetic,
+            end_speed=np.where(last, _kinetic(course.end_ms) - kinetic, -1.0),
+            spends_forwards=-out_mj,
+            recovers_forwards=-in_mj,
+            curve=given_mj - curve_kw / KJ_PER_MJ * seconds,
+            taking=taken_mj - np.minimum(taking_kw, physics.motor_kw) / KJ_PER_MJ * seconds,
+            empty=-charge_mj,
+            full=charge_mj - physics.store_mj,
+            end_charge=np.where(last, self.end_mj - charge_mj, -1.0),
+            recovery=np.where(last, recovered_mj / vehicle.efficiency - allowance_mj, -1.0),
+            demand_covers_motor=motor_mw - demand_mw,
+            demand_within_motor=demand_mw - physics.motor_kw / KJ_PER_MJ - 1,
+            ramp=np.where(
+                ramped, demand_before_mw - motor_mw - physics.ramp_kw_s / KJ_PER_MJ * seconds, -1.0
+            ),
+        )
+        return np.array([seconds + WEAR_S_PER_MJ * (out_mj + in_mj), *limits])
