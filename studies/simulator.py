@@ -1,52 +1,92 @@
-"""The table of docs/evidence/simulator.md: `python -m studies.simulator DATA`."""
+"""The tables of docs/evidence/simulator.md: `python -m studies.simulator DATA`."""
 
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import ersight
-from ersight.data.race import GREEN, Race
+from ersight.data.sectors import CLEAN, SECTORS
+from ersight.measures.table import KEYS
+from ersight.model.states import MODES
+from ersight.physics.constants import Physics
 from ersight.simulator.api import CIRCUITS, HELD_OUT_CIRCUITS, Simulation
+from ersight.simulator.running import PitWall, run_race
+from ersight.simulator.strategy import Plan
 from studies.markdown import publish
 
 REAL = {
     "2026-australia": "Australia 2026",
     "2026-china": "China 2026",
-    "2026-japan": "Japan 2026 (two cars traced)",
+    "2026-japan": "Japan 2026",
+    "2026-china-sprint": "China sprint 2026",
+    "2026-canada-sprint": "Canada sprint 2026",
 }
-KEYS = ["driver_number", "lap", "sector"]
-MODES = ["high", "medium", "harvest", "derate"]
+CONTROLS = {"2024-australia": "Australia 2024", "2024-britain-wet": "Britain 2024"}
+SEEDS_AND_RATES = ((0, 4.0), (1, 1.0))
+FIRST_LAP = 6
+"""By then the ledger has settled."""
+FIGHT_S, CLEAR_S = 1.0, 2.5
+LONG_LAPS = 8
+LONE_CARS = 10
+ORDERS = {Plan.PUSH: "Pushing", Plan.BANK: "Saving", Plan.SAVE: "Lifting"}
+Row = dict[str, float]
 
 
-def swaps(laps: pd.DataFrame) -> float:
-    """Return the share of close pairs of racing cars that end a lap the other way round."""
-    laps = laps.assign(
-        racing=(laps["TrackStatus"] == GREEN) & laps["PitInTime"].isna() & laps["PitOutTime"].isna()
-    )
-    behind = laps[laps["LapNumber"] > 1].sort_values("LapStartTime")
-    ahead = behind.groupby("LapNumber").shift()
-    close = behind["racing"] & ahead["racing"].eq(True) & (behind["LapStartTime"] - ahead["LapStartTime"] < 1)
-    return float((behind["Time"] < ahead["Time"])[close].mean())
+def by_line(table: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
+    """Return values with a row for each timing line of the race, in order, and a column for each car."""
+    line = SECTORS * table["lap"] + table["sector"]
+    return values.groupby([line, table["driver_number"]]).first().unstack()
 
 
-def seen(race: Race, clean: pd.DataFrame) -> dict[str, str]:
-    """Return the cells that any race has."""
+def racing(table: pd.DataFrame) -> Row:
+    """Return how the cars vary and fight, in the clean sectors."""
+    clean = table["status"] == CLEAN
+    time, green = by_line(table, table["time"]).to_numpy(), by_line(table, clean).eq(True).to_numpy()
+    behind_s, both = time[:, :, None] - time[:, None], green[:, :, None] & green[:, None]
+    passed = (behind_s[:-1] > 0) & (behind_s[1:] < 0) & both[1:] & both[:-1]
+    close = (behind_s[:-1] > 0) & (behind_s[:-1] < FIGHT_S) & both[1:] & both[:-1]
+    back = np.stack([np.roll(passed.swapaxes(1, 2), -later, axis=0) for later in range(1, SECTORS + 1)])
     return {
-        "Top speed, km/h": f"{clean['dv_trap'].std():.1f}",
-        "Sector time, s": f"{clean['dt_sector'].std():.2f}",
-        "Energy, MJ": f"{clean['deployed_mj'].std():.2f}",
-        "Within 1 s": f"{(clean['gap_ahead'] < 1).mean():.0%}",
-        "Swaps": f"{swaps(race.laps):.0%}",
+        "Top speed, km/h": table["dv_trap"][clean].std(),
+        "Sector time, s": table["dt_sector"][clean].std(),
+        "Within 1 s, %": 100 * (table["gap_ahead"][clean] < FIGHT_S).mean(),
+        "Passes in 100 laps": 100 * SECTORS * passed.sum() / green.sum(),
+        "Fights that end in one, %": 100 * passed[close].mean(),
+        "Undone in a lap, %": 100 * back[:, passed].any(axis=0).mean(),
     }
 
 
-def hidden(simulation: Simulation, clean: pd.DataFrame) -> dict[str, str]:
-    """Return the cells that need the truth."""
-    truth = simulation.truth.merge(clean[KEYS], on=KEYS)
-    usual_mj = truth.groupby(["driver_number", "sector"])["deployed_mj"].transform(
-        lambda passes: passes.shift().rolling(5, min_periods=1).median()
-    )
+def deviations(table: pd.DataFrame, net_mj: pd.Series) -> pd.Series:
+    """Return each sound sector's net less the car's median there."""
+    sound = (table["status"] == CLEAN) & (table["unseen"] < 0.05) & (table["lap"] >= FIRST_LAP)
+    net_mj = net_mj.where(sound)
+    return net_mj - net_mj.groupby([table["driver_number"], table["sector"]]).transform("median")
+
+
+def spreads(table: pd.DataFrame, net_mj: pd.Series) -> Row:
+    """Return how a sector's net deviates, how that adds up, and how it repeats a lap later."""
+    off = deviations(table, net_mj)
+    gap_s, lines = table["gap_ahead"].fillna(np.inf), by_line(table, off)
+    gap_s = gap_s.clip(upper=gap_s.groupby(table["driver_number"]).shift())
+
+    def summed(laps: int) -> float:
+        sectors = SECTORS * laps
+        return sectors * pd.Series(np.ravel(lines.rolling(sectors, round(0.85 * sectors)).mean())).std()
+
+    return {
+        "Sector": off.std(),
+        "Clear air": off[gap_s > CLEAR_S].std(),
+        "Fights": off[gap_s < FIGHT_S].std(),
+        "A lap": summed(1),
+        "Eight laps": summed(LONG_LAPS),
+        "Repeats": pd.Series(np.ravel(lines)).corr(pd.Series(np.ravel(lines.shift(SECTORS)))),
+    }
+
+
+def hidden(simulation: Simulation, table: pd.DataFrame) -> Row:
+    """Return what only the truth shows."""
     samples = pd.merge_asof(
         simulation.sample_truth.sort_values("SessionTime"),
         simulation.race.laps.astype({"DriverNumber": int}).sort_values("LapStartTime"),
@@ -55,30 +95,84 @@ def hidden(simulation: Simulation, clean: pd.DataFrame) -> dict[str, str]:
         by="DriverNumber",
     )
     charge_mj = samples.groupby(["DriverNumber", "LapNumber"])["soc_mj"]
-    shares = truth["mode"].value_counts(normalize=True)
+    clean, true_mj = table[table["status"] == CLEAN], _true_net_mj(table)
+    seen, error = (deviations(table, mj).var() for mj in (table["net_mj"], table["net_mj"] - true_mj))
+    shares = clean["mode"].value_counts(normalize=True)
     return {
-        "True energy, MJ": f"{(truth['deployed_mj'] - usual_mj).std():.2f}",
-        "Swing, MJ": f"{(charge_mj.max() - charge_mj.min()).median():.1f}",
-        "High / medium / harvest / derate, %": " / ".join(f"{100 * shares[mode]:.0f}" for mode in MODES),
+        "True spread, MJ": deviations(table, true_mj).std(),
+        "Error's share, %": 100 * error / seen,
+        "Recovered, MJ": SECTORS * clean["recovered_mj"].mean(),
+        "Swing, MJ": (charge_mj.max() - charge_mj.min()).median(),
+        **{f"{mode.title()}, %": 100 * shares.get(mode, 0.0) for mode in MODES},
     }
 
 
-def clean_sectors(race: Race) -> pd.DataFrame:
-    """Return the observations of a race's clean sectors."""
-    return ersight.observe(race).query("status == 'clean'")
+def _true_net_mj(table: pd.DataFrame) -> pd.Series:
+    return table["true_deployed_mj"] - table["recovered_mj"]
+
+
+def simulated_rows(circuit: str, seed: int, hz: float) -> dict[str, Row]:
+    """Return a simulated race's row of each table."""
+    simulation = ersight.simulate(circuit=circuit, seed=seed, hz=hz)
+    truth = simulation.truth.rename(columns={"deployed_mj": "true_deployed_mj"})
+    table = ersight.observe(simulation.race).merge(
+        truth[[*KEYS, "mode", "true_deployed_mj", "recovered_mj"]], on=list(KEYS)
+    )
+    return {
+        "racing": racing(table),
+        "energy": spreads(table, table["net_mj"]),
+        "error": spreads(table, table["net_mj"] - _true_net_mj(table)),
+        "truth": hidden(simulation, table),
+    }
+
+
+def lone_car(circuit: str) -> Row:
+    """Return what a lone car loses in ten laps by one order throughout, against following its plan."""
+
+    def flag_s(plan: Plan, seed: int) -> float:
+        wall, rng = PitWall(np.arange(1), call=lambda *_: np.array([plan])), np.random.default_rng(seed)
+        return run_race(CIRCUITS[circuit], 10, 1, False, Physics(), rng, wall).steps["clock_s"][-1, -1, 0]
+
+    times = pd.DataFrame(
+        {plan: [flag_s(plan, seed) for seed in range(LONE_CARS)] for plan in (Plan.CRUISE, *ORDERS)}
+    )
+    return {
+        f"{words}: {name}, s": (times[plan] - times[Plan.CRUISE]).agg(name)
+        for plan, words in ORDERS.items()
+        for name in ("mean", "min")
+    }
+
+
+def real_rows(data: Path) -> dict[str, dict[str, Row]]:
+    """Return the real races' rows of each table."""
+    tables = {name: ersight.observe(data / "races" / folder) for folder, name in (REAL | CONTROLS).items()}
+    return {
+        "racing": {name: racing(tables[name]) for name in REAL.values()},
+        "energy": {name: spreads(tables[name], tables[name]["net_mj"]) for name in REAL.values()},
+        "error": {name: spreads(tables[name], tables[name]["net_mj"]) for name in CONTROLS.values()},
+        "truth": {},
+    }
+
+
+def formatted(rows: dict[str, Row]) -> pd.DataFrame:
+    """Return a table to publish."""
+    table = pd.DataFrame(rows).T
+    forms = {name: "{:.0f}" if "%" in name else "{:.2f}" for name in table.columns}
+    cells = {name: table[name].map(form.format) for name, form in forms.items()}
+    return pd.DataFrame(cells).replace("nan", "").rename_axis("Race").reset_index()
 
 
 def main(data: Path) -> None:
-    """Measure the table and publish it."""
-    rows = []
-    for folder, name in REAL.items():
-        race = ersight.read_race(data / "races" / folder)
-        rows.append({"Race": name, **seen(race, clean_sectors(race))})
+    """Measure the tables and publish them."""
+    tables = real_rows(data)
     for circuit in CIRCUITS:
-        simulation = ersight.simulate(circuit=circuit)
-        name, clean = f"`{circuit}`{'*' * (circuit in HELD_OUT_CIRCUITS)}", clean_sectors(simulation.race)
-        rows.append({"Race": name, **seen(simulation.race, clean), **hidden(simulation, clean)})
-    publish("evidence/simulator.md", "spreads", pd.DataFrame(rows).fillna(""))
+        races = [simulated_rows(circuit, *how) for how in SEEDS_AND_RATES]
+        for name, rows in tables.items():
+            mean = pd.DataFrame([race[name] for race in races]).mean()
+            rows[f"`{circuit}`{'*' * (circuit in HELD_OUT_CIRCUITS)}"] = dict(mean)
+    tables["lone"] = {f"`{circuit}`": lone_car(circuit) for circuit in CIRCUITS}
+    for name, rows in tables.items():
+        publish("evidence/simulator.md", name, formatted(rows))
 
 
 if __name__ == "__main__":

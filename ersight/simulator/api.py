@@ -15,6 +15,7 @@ from ersight.data.sources.layout import FEED_TABLES, TRUTH_TABLE
 from ersight.errors import InputError, check_choice, check_range
 from ersight.physics.constants import Physics
 from ersight.simulator import feed
+from ersight.simulator.cars import Season
 from ersight.simulator.circuits import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_CIRCUITS
 from ersight.simulator.running import run_race
 from ersight.simulator.telemetry import Telemetry
@@ -68,6 +69,8 @@ def simulate(
     seed: int = 0,
     safety_car: bool = True,
     physics: Physics | PathLike | None = None,
+    field_seed: int | None = None,
+    equal_engines: bool = False,
 ) -> Simulation:
     """Return a simulated race whose batteries are known.
 
@@ -80,12 +83,15 @@ def simulate(
         seed: The same seed gives the same race.
         safety_car: Whether a safety car comes out, once, in a race of 10 laps or more.
         physics: Vehicle constants and rules, or a JSON file of those to override.
+        field_seed: Races with the same one, and as many cars, have the same teams and engines: a season.
+        equal_engines: Whether all engines are equally strong.
     """
     laps = DEFAULT_LAPS if laps is None else laps
     check_choice("circuit", circuit, CIRCUITS)
     _check_whole("The number of laps", laps, 1, MAX_LAPS)
     _check_whole("The number of cars", cars, 1, MAX_CARS)
     _check_whole("The seed", seed, 0, MAX_SEED)
+    _check_whole("The field's seed", 0 if field_seed is None else field_seed, 0, MAX_SEED)
     check_range("The sample rate in Hz", hz, 1, MAX_HZ)
     constants = as_physics(physics)
     if out is not None:
@@ -93,7 +99,8 @@ def simulate(
 
     # The circuit enters the seed, so that a held-out race shares no draw with a race that was tuned on.
     race_rng, feed_rng = np.random.default_rng([seed, *circuit.encode()]).spawn(2)
-    record = run_race(CIRCUITS[circuit], laps, cars, safety_car, constants, race_rng)
+    season = Season(field_seed, equal_engines)
+    record = run_race(CIRCUITS[circuit], laps, cars, safety_car, constants, race_rng, season=season)
     telemetry = Telemetry.sample(record, hz, feed_rng)
     simulation = Simulation(
         laps=feed.laps_table(record),

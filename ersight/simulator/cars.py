@@ -1,6 +1,7 @@
 """How cars and drivers differ, and how fast their grip lets them go."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,29 @@ BRAKING_PER_M = 0.003
 EXIT_MS2 = 5.0
 """The acceleration that is left while the car is still turning."""
 
-TEAM_SPREAD = {"grip": 0.016, "drag": 0.03, "engine": 0.015}
-"""Standard deviations, as shares. With the driver's they spread the field over about 2.5 s a lap."""
+TEAM_SPREAD = {"grip": 0.028, "drag": 0.03, "engine": 0.01}
+"""Standard deviations, as shares. With the makers' engines they spread the field over about 4 s a lap."""
+MAKER_OF_TEAM = (0, 0, 0, 0, 1, 1, 1, 2, 2, 3, 4)
+"""Five makers supply four, three, two, one and one of the teams, as in 2026."""
+MAKER_SD = 0.022
+WEAK_MAKER, WEAK_ENGINE = 4, -0.12
+"""One maker is this share behind the others: 45 kW, as one real maker's qualifying laps show."""
+SETUP_DRAG_SD = 0.015
+"""A team's drag from one race to the next."""
+CORNER_RECOVERY_KW = (20.0, 90.0)
+"""What a team's motor takes from the engine's spare power at part throttle. The ledger assumes a share."""
+EMPTY_START_CHANCE = 0.12
+EMPTY_START, USUAL_START = (0.0, 0.08), (0.8, 1.0)
+"""Shares of the store. Several real cars have left the grid with an empty one."""
 DRIVER_GRIP_SD = 0.003
-TEAM_LEVELS = (0.0, 0.9)
+TEAM_LEVELS = (0.05, 0.65)
 """The share of the store's spare room, beyond a lap's swing, that a team plans to keep filled."""
 TEAM_ATTACKS = (0.2, 1.8)
 """A multiple of how often a team's drivers push. The keener teams also push harder."""
+ENGINE_AS_GRIP = 0.3
+"""On the grid, 1% more engine is worth about this many percent more grip."""
 QUALIFYING_LUCK_SD = 0.005
-CORNER_SD = 0.009
+CORNER_SD = 0.011
 """A driver's apex speed from one lap to the next, as a share."""
 CORNER_TAIL_DEGREES = 4
 """Of Student's t: mistakes make real sector times heavy-tailed."""
@@ -30,19 +45,31 @@ CORNER_LIMITS = (0.8, 1.025)
 BRAKING_SD = 0.07
 
 
+class Season(NamedTuple):
+    """What several races may have in common."""
+
+    seed: int | None = None
+    """Races with the same one have the same teams. Without it, each race draws its own."""
+    equal_engines: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Cars:
     """The field in grid order. Each array is `[cars]`; grip, drag and engine are multiples of the usual."""
 
     number: Array
     team: Array
+    maker: Array
     grip: Array
     drag: Array
     engine: Array
+    corner_recovery_kw: Array
     level: Array
     """The team's, within `TEAM_LEVELS`."""
     attack: Array
     """The team's, within `TEAM_ATTACKS`."""
+    start: Array
+    """The share of the store that is full on the grid."""
 
     @property
     def team_names(self) -> Array:
@@ -50,16 +77,32 @@ class Cars:
         return np.char.mod("Team %02d", self.team)
 
 
-def draw_cars(count: int, rng: np.random.Generator) -> Cars:
+def draw_cars(count: int, season: Season, rng: np.random.Generator) -> Cars:
     """Return a field of two-car teams, lined up roughly by pace."""
-    team = np.arange(count) // 2
-    built = {name: rng.normal(1, sd, team[-1] + 1)[team] for name, sd in TEAM_SPREAD.items()}
+    team, (own_rng,) = np.arange(count) // 2, rng.spawn(1)
+    teams = _draw_teams(team[-1] + 1, own_rng if season.seed is None else np.random.default_rng(season.seed))
+    teams["drag"] *= rng.normal(1, SETUP_DRAG_SD, team[-1] + 1)
+    built = {name: values[team] for name, values in teams.items()}
+    if season.equal_engines:
+        built["engine"] = np.ones(count)
     built["grip"] += rng.normal(0, DRIVER_GRIP_SD, count)
-    for name, span in {"level": TEAM_LEVELS, "attack": TEAM_ATTACKS}.items():
-        # Evenly spaced, so that every race has an order of teams to find.
-        built[name] = np.interp(rng.permutation(team[-1] + 1) + 0.5, (0, team[-1] + 1), span)[team]
-    grid = np.argsort(-rng.normal(built["grip"], QUALIFYING_LUCK_SD))
+    empty = rng.random(count) < EMPTY_START_CHANCE
+    built["start"] = np.where(empty, rng.uniform(*EMPTY_START, count), rng.uniform(*USUAL_START, count))
+    grid = np.argsort(-rng.normal(built["grip"] + ENGINE_AS_GRIP * built["engine"], QUALIFYING_LUCK_SD))
     return Cars(grid + 1, team[grid] + 1, **{name: values[grid] for name, values in built.items()})
+
+
+def _draw_teams(count: int, rng: np.random.Generator) -> dict[str, Array]:
+    built = {name: rng.normal(1, sd, count) for name, sd in TEAM_SPREAD.items()}
+    maker = np.resize(rng.permutation(MAKER_OF_TEAM), count)
+    built["engine"] += rng.normal(0, MAKER_SD, max(MAKER_OF_TEAM) + 1)[maker] + WEAK_ENGINE * (
+        maker == WEAK_MAKER
+    )
+    spans = {"level": TEAM_LEVELS, "attack": TEAM_ATTACKS, "corner_recovery_kw": CORNER_RECOVERY_KW}
+    for name, span in spans.items():
+        # Evenly spaced, so that every race has an order of teams to find.
+        built[name] = np.interp(rng.permutation(count) + 0.5, (0, count), span)
+    return built | {"maker": maker + 1}
 
 
 def braking_from_ms(target_ms: Array | float, distance_m: Array) -> Array:

@@ -21,6 +21,8 @@ BOX_MS = 2.0
 STOP_S = (1.5, 3.5)
 
 SAFETY_CAR_LAPS = 3
+BUNCHED_S = 1.5
+"""It stays out for longer, until the field is this close together for each car in it."""
 SAFETY_CAR_WINDOW = (0.2, 0.65)
 """The part of the race in which it may come out."""
 SHORTEST_RACE_LAPS = 10
@@ -61,10 +63,11 @@ class SafetyCar:
 
     def start_lap(self, lap: int, clock_s: Array) -> None:
         """Come out or go in, given when each car starts a lap."""
+        bunched = np.ptp(clock_s) <= BUNCHED_S * len(clock_s)
         if lap == self.lap:
             # The moment when the last car starts the lap is the first that is in every car's future.
             self.out_s = float(clock_s.max())
-        elif self.lap is not None and lap == self.lap + SAFETY_CAR_LAPS:
+        elif self.lap is not None and self.is_out and lap >= self.lap + SAFETY_CAR_LAPS and bunched:
             self.in_s = max(float(clock_s.min()), self.out_s)
 
     @property

@@ -1,7 +1,6 @@
 """One step of distance for every car: the balance of work, and the battery under the rules."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from ersight.physics.constants import Physics, overrides, usual_body
 from ersight.physics.forces import Body, Place, gain_j_per_kg, resistance_kn, work_kj
 from ersight.physics.units import KJ_PER_MJ, KMH
 from ersight.simulator.air import TOW
-from ersight.simulator.circuits import STEP_M, Track
+from ersight.simulator.circuits import STEP_M, Circuit, Track
 
 TRACTION_MS2 = 13.5
 """The most that the rear tyres can push."""
@@ -19,8 +18,6 @@ CLOSED_WING_DRAG, SLIP_PER_MS2 = 0.35, 0.0015
 """These, the tow and the lack of rotating mass differ from the ledger's car, which is not told."""
 COAST_RECOVERY_KW = 120.0
 """What the motor takes with neither pedal pressed. Slowing harder than this shows as braking."""
-CORNER_RECOVERY_KW = 40.0
-"""What the motor takes from the engine's spare power at part throttle."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +27,26 @@ class Machines:
     physics: Physics
     track: Track
     body: Body
-    engine_kw: Array
+    engine_kw: Array | float
+    corner_recovery_kw: Array | float
+    """What the motor takes from the engine's spare power at part throttle."""
 
-    @cached_property
-    def ramp_kw_s(self) -> float:
-        """Return how fast the motor's power may fall: as the user set it, or else by the circuit's rules."""
-        return overrides(self.physics).get("ramp_kw_s", self.track.circuit.ramp_kw_per_s)
+    def place(self, at: int | Array, lifting: Array | bool = False, wake: Array | float = 0.0) -> Place:
+        """Return what a car meets at some steps. Lifting closes the wings, and super-clipping does not."""
+        closed = lifting | (~self.track.straight[at] | bool(self.physics.closed_wings))
+        return Place(self.track.slope[at], wings_closed=closed, wake=wake)
 
 
-def simulated_body(physics: Physics, mass_kg: Array) -> Body:
+def under_rules_of(circuit: Circuit, physics: Physics) -> Physics:
+    """Return the constants with the circuit's limit on recovery, and its ramp unless the user set one."""
+    return replace(
+        physics,
+        harvest_mj_per_lap=circuit.harvest_share * physics.harvest_mj_per_lap,
+        ramp_kw_s=overrides(physics).get("ramp_kw_s", circuit.ramp_kw_per_s),
+    )
+
+
+def simulated_body(physics: Physics, mass_kg: Array | float) -> Body:
     """Return the simulator's usual car."""
     return usual_body(physics, mass_kg, physics.air_kg_m3)._replace(
         rotating_mass=1.0, closed_wing_drag=CLOSED_WING_DRAG, tow_share=TOW, slip_per_ms2=SLIP_PER_MS2
@@ -58,8 +66,8 @@ class Step(NamedTuple):
     recovered_mj: Array
     demand_kw: Array
     """What the motor was set to give, whether or not the store had it. The next step ramps from here."""
-    denied: Array
-    """Whether the driver asked for energy at full throttle that the store did not have."""
+    denied_kw: Array
+    """What the driver asked for at full throttle, and the store did not have."""
 
 
 def drive(
@@ -85,11 +93,9 @@ def drive(
     """
     physics, track, circuit = machines.physics, machines.track, machines.track.circuit
     body = machines.body._replace(drag_kg_per_m=machines.body.drag_kg_per_m * drag)
-    ask_kw = np.maximum(ask_kw, demand_kw - machines.ramp_kw_s * STEP_M / speed_ms)
+    ask_kw = np.maximum(ask_kw, demand_kw - physics.ramp_kw_s * STEP_M / speed_ms)
     ask_kw = np.minimum(ask_kw, physics.motor_limit_kw(speed_ms * KMH, overtake, track.distance_m[at]))
-    # Lifting closes the wings, and super-clipping does not.
-    closed = lifting | (bool(physics.closed_wings) or not track.straight[at])
-    place = Place(track.slope[at], wings_closed=closed, wake=wake)
+    place = machines.place(at, lifting, wake)
     traction_kn, squared = TRACTION_MS2 * body.inertia_t, speed_ms**2
 
     # Power and drag are taken at the middle of the step: at its start they would be 5% out.
@@ -114,7 +120,9 @@ def drive(
     offered_kj = np.where(lifting, -np.minimum(coast_kj, room_kj), engine_kj + deployed_kj - clipped_kj)
     wheel_kj = np.minimum(offered_kj, usable_kj)
 
-    spare_kj = np.minimum(offered_kj - wheel_kj, min(CORNER_RECOVERY_KW, physics.motor_kw) * seconds)
+    spare_kj = np.minimum(
+        offered_kj - wheel_kj, np.minimum(machines.corner_recovery_kw, physics.motor_kw) * seconds
+    )
     slowing_kj = np.minimum(-wheel_kj, circuit.recovery * physics.motor_kw * seconds)
     recovered_kj = np.minimum(np.where(wheel_kj < 0, slowing_kj, np.maximum(clipped_kj, spare_kj)), room_kj)
     next_ms = np.sqrt(np.maximum(squared + 2 * gain_j_per_kg(body, wheel_kj, against_kn, STEP_M), 1.0))
@@ -126,5 +134,5 @@ def drive(
         deployed_mj=deployed_kj / KJ_PER_MJ,
         recovered_mj=recovered_kj / KJ_PER_MJ,
         demand_kw=np.where(ask_kw < 0, ask_kw, wanted_kj / seconds),
-        denied=deployed_kj < wanted_kj,
+        denied_kw=(wanted_kj - deployed_kj) / seconds,
     )

@@ -8,14 +8,14 @@ from ersight.arrays import Array
 from ersight.simulator.cars import Cars
 from ersight.simulator.circuits import Track
 from ersight.simulator.control import SafetyCar
-from ersight.simulator.deployment import Sustainable
+from ersight.simulator.deployment import OwnPlans, Sustainable
 
 STEP_FIELDS = np.dtype(
     [(name, float) for name in ("clock_s", "speed_ms", "throttle", "charge_mj")]
     + [(name, float) for name in ("deployed_mj", "recovered_mj", "starved_s", "motor_kw")]
     + [("brake", bool)]
 )
-SECTOR_FIELDS = np.dtype([("plan", int), ("tyre_wear", float), ("override", bool)])
+SECTOR_FIELDS = np.dtype([("plan", int), ("tyre_wear", float), ("override", bool), ("answer", bool)])
 LAP_FIELDS = np.dtype([("compound", int), ("tyre_laps", int), ("stint", int), ("pit_in", bool)])
 
 
@@ -25,8 +25,10 @@ class Record:
 
     track: Track
     cars: Cars
+    engine_kw: Array
     strategy: Array
     sustainable: Sustainable
+    own_plans: OwnPlans
     planned_mj: Array
     """`[3, cars]`: the charge that each car's team plans to have at the start of each sector."""
     safety_car: SafetyCar

@@ -14,12 +14,12 @@ from ersight.arrays import Array
 from ersight.data.sectors import SECTORS
 from ersight.physics.air import wake
 from ersight.physics.constants import Physics
-from ersight.physics.units import KJ_PER_MJ, KMH
+from ersight.physics.units import KJ_PER_MJ
 from ersight.simulator import air, control
-from ersight.simulator.cars import draw_cars, driven_ceiling_ms
+from ersight.simulator.cars import Season, draw_cars, driven_ceiling_ms
 from ersight.simulator.circuits import STEP_M, Circuit, Track, lay_out
-from ersight.simulator.deployment import USUAL_CLIP, USUAL_POWER, motor_map_kw, sustainable_plan
-from ersight.simulator.engine import Machines, drive, simulated_body
+from ersight.simulator.deployment import own_plans, sustainable_plan
+from ersight.simulator.engine import Machines, drive, simulated_body, under_rules_of
 from ersight.simulator.record import LAP_FIELDS, SECTOR_FIELDS, STEP_FIELDS, Record
 from ersight.simulator.strategy import Drivers, Plan
 from ersight.simulator.traffic import Queue, set_apart_s
@@ -28,8 +28,10 @@ from ersight.simulator.tyres import Tyres
 GRID_SLOT_S = 0.25
 LAUNCH_S = (0.2, 0.5)
 LAUNCH_MS = 1.0
-STARVED_BELOW_KMH = 280.0
-"""Faster than this the rules soon taper the motor, so an empty store costs little."""
+LAUNCH_M = 300.0
+"""Every driver uses all of the motor for this far from the grid."""
+STARVED_KW = 50.0
+"""A car is starved while its store withholds more than this."""
 HELD_SPEED = 0.92
 """A held car keeps at least this share of its speed in a step: brakes can take no more."""
 NEUTRAL_WEAR = 0.3
@@ -55,18 +57,21 @@ def run_race(
     physics: Physics,
     rng: np.random.Generator,
     pit_wall: PitWall | None = None,
+    season: Season | None = None,
 ) -> Record:
     """Return the whole record of a race. A pit wall changes none of its random numbers."""
-    track = lay_out(circuit)
-    field, sustainable = draw_cars(cars, rng), sustainable_plan(track, physics)
+    track, physics = lay_out(circuit), under_rules_of(circuit, physics)
+    field, sustainable = draw_cars(cars, season or Season(), rng), sustainable_plan(circuit, physics)
     drivers = Drivers.new(field.attack, rng)
     if pit_wall and pit_wall.strategy:
         drivers.strategy[pit_wall.cars] = pit_wall.strategy
     record = Record(
         track=track,
         cars=field,
+        engine_kw=physics.engine_kw * field.engine,
         strategy=drivers.strategy,
         sustainable=sustainable,
+        own_plans=own_plans(sustainable, track, physics, field),
         planned_mj=sustainable.above_low_mj[:, None]
         + field.level * (physics.store_mj - sustainable.swing_mj),
         safety_car=control.SafetyCar.draw(laps, safety_car, rng),
@@ -89,7 +94,8 @@ class _Lap:
     ceiling_ms: Array
     pit_limit_ms: Array
     drag: Array
-    """A multiple of the usual."""
+    tow: Array
+    """These two are multiples of the usual."""
     apart_s: Array
     standing_s: Array
 
@@ -110,10 +116,10 @@ class _Race:
         self.track, self.safety_car = record.track, record.safety_car
         self.total_laps, cars = record.laps.shape
         self.tyres = Tyres.new(cars, self.track.circuit.abrasion, rng)
-        self.wind_drag = air.wind_drag(self.track, self.total_laps, rng)
+        self.hidden_drag = air.hidden_drag(self.track, self.total_laps, cars, rng)
         self.clock_s = GRID_SLOT_S * np.arange(cars) + rng.uniform(*LAUNCH_S, cars)
         self.speed_ms = np.full(cars, LAUNCH_MS)
-        self.charge_mj = np.full(cars, float(physics.store_mj))
+        self.charge_mj = physics.store_mj * record.cars.start
         self.allowance_mj = np.zeros(cars)
         self.demand_kw = np.zeros(cars)
         self.earned, self.overtake = np.zeros((2, cars), dtype=bool)
@@ -130,10 +136,10 @@ class _Race:
             wear = np.where(self.safety_car.holds(self.clock_s), NEUTRAL_WEAR, 1.0)
             self.tyres.run(wear * len(steps) / self.track.steps)
             rows["plan"][sector], rows["tyre_wear"][sector] = self.drivers.plan, self.tyres.wear
-            rows["override"][sector] = self.overtake
+            rows["override"][sector], rows["answer"][sector] = self.overtake, self.drivers.answering
 
     def _start_lap(self, number: int) -> _Lap:
-        physics, cars, tyres, circuit = self.physics, self.record.cars, self.tyres, self.track.circuit
+        physics, cars, tyres = self.physics, self.record.cars, self.tyres
         self.safety_car.start_lap(number, self.clock_s)
         leaving, laps_left = self.pitting, self.total_laps - number
         tyres.change(leaving, laps_left + 1, self.rng)
@@ -143,48 +149,58 @@ class _Race:
         row["compound"], row["tyre_laps"] = tyres.compound, tyres.age_laps
         row["stint"], row["pit_in"] = tyres.stint, self.pitting
 
-        cap_mj = circuit.harvest_share * physics.harvest_mj_per_lap
-        self.allowance_mj = cap_mj + physics.overtake_mj * self.overtake
+        self.allowance_mj = physics.harvest_mj_per_lap + physics.overtake_mj * self.overtake
         pit_limit_ms, off_track = control.pit_lane(self.track, self.pitting, leaving)
         standing_s = np.zeros(off_track.shape)
         standing_s[control.PIT_BOX_STEP] = leaving * self.rng.uniform(*control.STOP_S, len(leaving))
         body = simulated_body(physics, physics.mass_on(np.full(len(leaving), number)))
         return _Lap(
             number=number,
-            machines=Machines(physics, self.track, body, physics.engine_kw * cars.engine),
+            machines=Machines(physics, self.track, body, self.record.engine_kw, cars.corner_recovery_kw),
             ceiling_ms=driven_ceiling_ms(self.track, cars.grip * tyres.grip(), self.rng),
             pit_limit_ms=pit_limit_ms,
-            drag=np.outer(self.wind_drag[number - 1], cars.drag),
+            drag=cars.drag * self.hidden_drag[number - 1, self.track.corner],
+            tow=air.tow_strength(self.track, len(leaving), self.rng),
             apart_s=set_apart_s(off_track),
             standing_s=standing_s,
         )
 
     def _run_sector(self, lap: _Lap, sector: int) -> None:
         steps, sustainable = self.track.sectors[sector], self.record.sustainable
-        queue = Queue.at(self.clock_s + lap.apart_s[steps.start])
+        reserve_mj = self.charge_mj - sustainable.above_low_mj[sector]
         settings = self.drivers.decide(
             surplus_mj=self.charge_mj - self.record.planned_mj[sector],
-            ahead_s=queue.ahead_s(),
-            behind_s=queue.behind_s(),
+            reserve_mj=reserve_mj,
+            queue=Queue.at(self.clock_s + lap.apart_s[steps.start]),
             racing=~self.safety_car.holds(self.clock_s),
             rng=self.rng,
             orders=self._orders(SECTORS * (lap.number - 1) + sector),
         )
-        reach = sustainable.reach + settings.extra_reach
-        ask_kw = motor_map_kw(self.track, self.physics, reach, settings.power, settings.clip)
-        if self.physics.boost_kw is not None:
-            usual_kw = motor_map_kw(self.track, self.physics, sustainable.reach, USUAL_POWER, USUAL_CLIP)
-            ask_kw = np.minimum(ask_kw, usual_kw + self.physics.boost_kw)
+        extra_mj = settings.extra_mj
+        if lap.number == self.total_laps:
+            # What is left at the flag is wasted, so a cruising car spreads its reserve over the last lap.
+            last_mj = reserve_mj * SECTORS / (SECTORS - sector)
+            extra_mj = np.where(self.drivers.plan == Plan.CRUISE, last_mj, extra_mj)
+        ask_kw = self._ask_kw(lap, extra_mj)
         lift_above_ms = _lift_above_ms(self.track, lap.ceiling_ms, settings.lift_m)
         for at in steps:
-            tapered_kw = self.physics.motor_limit_kw(self.speed_ms * KMH, np.zeros_like(self.overtake))
-            unused_kw = (1 - settings.overtake_share) * np.maximum(ask_kw[at] - tapered_kw, 0)
-            self._step(lap, at, ask_kw[at] - unused_kw, self.speed_ms > lift_above_ms[at])
+            self._step(lap, at, ask_kw[at], self.speed_ms > lift_above_ms[at])
             if at == self.detection:
                 close = Queue.at(self.clock_s + lap.apart_s[at]).ahead_s() <= self.physics.overtake_gap_s
                 self.earned = close & ~self.safety_car.holds(self.clock_s)
             if at == self.activation:
                 self.overtake = self.earned
+                ask_kw = self._ask_kw(lap, extra_mj)
+
+    def _ask_kw(self, lap: _Lap, extra_mj: Array) -> Array:
+        """Return what each driver asks of the motor at each step: the plan, or all of it from the grid."""
+        physics, sustainable, own_mj = self.physics, self.record.sustainable, self.record.own_plans.extra_mj
+        ask_kw = sustainable.ask_kw(own_mj + extra_mj, self.overtake)
+        if physics.boost_kw is not None:
+            ask_kw = np.minimum(ask_kw, sustainable.ask_kw(own_mj, self.overtake) + physics.boost_kw)
+        if lap.number == 1:
+            ask_kw[self.track.distance_m <= LAUNCH_M] = physics.motor_kw
+        return ask_kw
 
     def _orders(self, sectors_done: int) -> dict[int, Plan]:
         wall = self.pit_wall
@@ -211,7 +227,7 @@ class _Race:
             demand_kw=self.demand_kw,
             ceiling_ms=np.minimum(ceiling_ms, lap.pit_limit_ms[at]),
             drag=lap.drag[at],
-            wake=in_wake,
+            wake=in_wake * lap.tow[at],
             overtake=self.overtake,
             ask_kw=ask_kw,
             lifting=lifting,
@@ -221,7 +237,7 @@ class _Race:
         seconds = step.seconds
         if in_line is not False:
             seconds = seconds + in_line * queue.delay_s(place_s + seconds)
-        starved = step.denied & (self.speed_ms < STARVED_BELOW_KMH / KMH)
+        starved = step.denied_kw > STARVED_KW
         self.speed_ms = step.speed_ms * np.maximum(step.seconds / seconds, HELD_SPEED)
         self.clock_s = self.clock_s + seconds + lap.standing_s[at]
         self.charge_mj = np.maximum(self.charge_mj + step.recovered_mj - step.deployed_mj, 0.0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.arrays import Array
-from ersight.simulator.deployment import USUAL_CLIP, USUAL_POWER
+from ersight.simulator.traffic import Queue
 
 
 class Plan(IntEnum):
@@ -19,7 +19,7 @@ class Plan(IntEnum):
     SAVE = 2
     """Saving by lifting and coasting."""
     BAIT = 3
-    """The first half of the trap: saving where it shows least, with a rival close behind."""
+    """The first half of the trap: saving with no lift, and a rival close behind."""
     BANK = 4
     """Saving with no lift: less motor out of corners, and more super-clipping."""
 
@@ -37,16 +37,16 @@ class Style(NamedTuple):
 
 
 STRATEGIES = {
-    "aggressive": Style(0.12, 0.24, 0.01, 0.12, 0.0),
-    "conservative": Style(0.07, 0.15, 0.04, 0.3, 0.0),
-    "balanced": Style(0.09, 0.19, 0.02, 0.2, 0.0),
-    "trap-setter": Style(0.08, 0.16, 0.01, 0.2, 0.25),
+    "aggressive": Style(0.03, 0.16, 0.01, 0.15, 0.0),
+    "conservative": Style(0.015, 0.09, 0.025, 0.3, 0.0),
+    "balanced": Style(0.02, 0.12, 0.02, 0.2, 0.0),
+    "trap-setter": Style(0.02, 0.1, 0.01, 0.2, 0.1),
 }
 FIGHT_GAP_S = 1.0
 BAIT_GAP_S = 1.5
-PLAN_SECTORS = (2, 6)
+PLAN_SECTORS = (1, 4)
 """The shortest and the longest plan."""
-TRAP_SECTORS = (2, 4)
+TRAP_SECTORS = (2, 3)
 """The same for each half of a trap."""
 LOW_MJ = -0.4
 AMPLE_MJ = 0.9
@@ -55,38 +55,35 @@ COMMITMENT = (0.6, 1.0)
 """How far a plan goes from cruising towards its full settings."""
 ATTACK_COMMITMENT = 0.2
 """What a push's commitment gains for each unit of the team's attack above 1."""
-OVERTAKE_SHARE = 0.25
-"""Times the team's attack, it is how much of Overtake's power a driver uses when not pushing."""
+ANSWER_MJ = 0.2
+"""A driver answers an attack with this much beyond what the rest of a usual lap needs."""
 LIFT_SHARE = 0.5
 """Of the plans to save, the share that lift."""
-TRIM_PER_MJ = 0.025
-"""A cruising car steers its charge back to the plan, by this much reach for each MJ."""
-TRIM_LIMIT_MJ = 1.0
+TRIM_PER_MJ = 0.4
+"""A cruising car steers back to the plan, as if to spend this share of its surplus in a lap."""
 DRIFT_GAIN = 0.04
 DRIFT_LIMIT_MJ = 0.8
 """A team corrects a lasting miss of its plan, by that share of it at each line and by at most this much."""
-REACH_SD = 0.01
+EXTRA_SD_MJ = 0.1
+"""No driver follows a plan exactly."""
 
 
 class Settings(NamedTuple):
-    """How a sector is driven. Each array is `[cars]`; `motor_map_kw` gives the first three their meaning."""
+    """How a sector is driven. Each array is `[cars]`."""
 
-    extra_reach: Array
-    power: Array
-    clip: Array
+    extra_mj: Array
+    """What a whole lap that was driven so would spend, beyond what it recovered."""
     lift_m: Array
     """How far before the braking point the driver lifts."""
-    overtake_share: Array
-    """How much the driver uses of the power that Overtake adds at speed."""
 
 
 _FULL_SETTINGS = np.array(
     [
-        (0.0, USUAL_POWER, USUAL_CLIP, 0.0),  # cruise
-        (0.07, 1.0, 0.4, 0.0),  # push
-        (-0.02, 0.72, USUAL_CLIP, 90.0),  # save
-        (-0.05, 0.78, 1.0, 0.0),  # bait
-        (-0.035, 0.68, 0.9, 0.0),  # bank
+        (0.0, 0.0),  # cruise
+        (1.8, 0.0),  # push
+        (-0.4, 90.0),  # save
+        (-1.3, 0.0),  # bait
+        (-1.3, 0.0),  # bank
     ]
 )
 
@@ -113,6 +110,10 @@ class Drivers:
     sectors_left: Array
     commitment: Array
     drift_mj: Array
+    answering: Array
+    """Whether each is pushing only in answer to an attack."""
+    place: Array
+    """In the order at the last line."""
 
     @classmethod
     def new(cls, attack: Array, rng: np.random.Generator) -> "Drivers":
@@ -126,21 +127,24 @@ class Drivers:
             np.zeros(cars, dtype=int),
             np.ones(cars),
             np.zeros(cars),
+            np.full(cars, False),
+            np.arange(cars),
         )
 
     def decide(
         self,
         surplus_mj: Array,
-        ahead_s: Array,
-        behind_s: Array,
+        reserve_mj: Array,
+        queue: Queue,
         racing: Array,
         rng: np.random.Generator,
         orders: Mapping[int, Plan] | None = None,
     ) -> Settings:
-        """Move every plan on by a sector, given the charge above the team's plan and the gaps.
+        """Move every plan on by a sector, given the charge above the team's plan and above the lap's need.
 
         A car with an order follows it instead of its strategy, with the middle commitment.
         """
+        ahead_s, behind_s, orders = queue.ahead_s(), queue.behind_s(), orders or {}
         styles = [STRATEGIES[name] for name in self.strategy]
         self.drift_mj = np.clip(
             self.drift_mj + DRIFT_GAIN * surplus_mj * racing, -DRIFT_LIMIT_MJ, DRIFT_LIMIT_MJ
@@ -152,19 +156,31 @@ class Drivers:
             plan, luck = Plan(self.plan[car]), _Luck(*draws[car])
             if not racing[car]:
                 self.plan[car], self.sectors_left[car] = Plan.CRUISE, 0
-            elif orders and car in orders:
+            elif car in orders:
                 self.plan[car], self.commitment[car] = orders[car], np.mean(COMMITMENT)
             elif self.sectors_left[car] <= 0 or _abandons(plan, style, spare_mj[car], behind_s[car], luck):
                 self.plan[car], self.sectors_left[car], self.commitment[car] = _next_plan(
                     plan, style, self.attack[car], spare_mj[car], ahead_s[car], behind_s[car], luck
                 )
-        usual = _FULL_SETTINGS[Plan.CRUISE]
-        reach, power, clip, lift_m = (
-            usual + self.commitment[:, None] * (_FULL_SETTINGS[self.plan] - usual)
-        ).T
-        trim = TRIM_PER_MJ * np.clip(spare_mj, -TRIM_LIMIT_MJ, TRIM_LIMIT_MJ) * (self.plan == Plan.CRUISE)
-        overtake_share = np.where(self.plan == Plan.PUSH, 1.0, OVERTAKE_SHARE * self.attack)
-        return Settings(rng.normal(reach + trim, REACH_SD), power, clip, lift_m, overtake_share)
+        free = racing & ~np.isin(np.arange(len(styles)), list(orders))
+        self._answer(queue, free & (reserve_mj > ANSWER_MJ))
+        extra_mj, lift_m = self.commitment * _FULL_SETTINGS[self.plan].T
+        trim_mj = TRIM_PER_MJ * spare_mj * (self.plan == Plan.CRUISE)
+        return Settings(rng.normal(extra_mj + trim_mj, EXTRA_SD_MJ), lift_m)
+
+    def _answer(self, queue: Queue, able: Array) -> None:
+        """Make each able car push for a sector if the car close behind it does, or has just gone past.
+
+        A bait is not given up.
+        """
+        leader, follower, close = queue.order[:-1], queue.order[1:], queue.gaps_s <= FIGHT_GAP_S
+        attacked = np.full(len(able), False)
+        attacked[leader] = close & (self.plan[follower] == Plan.PUSH)
+        attacked[follower] |= close & (self.place[follower] < self.place[leader])
+        self.place = queue.order.argsort()
+        self.answering = answers = attacked & able & ~np.isin(self.plan, (Plan.PUSH, Plan.BAIT))
+        self.plan[answers], self.sectors_left[answers] = Plan.PUSH, 1
+        self.commitment[answers] = min(COMMITMENT)
 
 
 def _abandons(plan: Plan, style: Style, spare_mj: float, behind_s: float, luck: _Luck) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ersight.arrays import Array
 
-FOLLOWING_GAP_S = 0.25
+FOLLOWING_GAP_S = 0.2
 """The closest that a car follows through a corner, and so what a pass must gain on a straight."""
 YIELD_S = 0.02
 """How much a car that is closer than that drops back in each step."""

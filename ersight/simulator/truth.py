@@ -8,7 +8,7 @@ from ersight.simulator.strategy import Plan
 
 DERATE_S = 1.0
 HIGH_MJ = 0.2
-"""Beyond the sustainable plan's deployment in a sector: more than tow, wind and trimming account for."""
+"""Beyond the car's planned deployment in a sector: more than tow, wind and trimming account for."""
 DECIMALS = 4
 
 
@@ -19,7 +19,7 @@ def truth_table(record: Record) -> pd.DataFrame:
     modes = {
         "harvest": np.isin(plan, (Plan.SAVE, Plan.BAIT, Plan.BANK)),
         "derate": starved_s >= DERATE_S,
-        "high": deployed_mj > record.sustainable.deployed_mj[:, None] + HIGH_MJ,
+        "high": deployed_mj > record.own_plans.deployed_mj + HIGH_MJ,
     }
     lap, sector, car = np.indices(plan.shape)
     columns = {
@@ -39,6 +39,10 @@ def truth_table(record: Record) -> pd.DataFrame:
         "team": record.cars.team_names[car],
         "planned_mj": np.roll(record.planned_mj, -1, axis=0)[sector, car].round(DECIMALS),
         "attack": record.cars.attack[car].round(DECIMALS),
+        "answer": record.sectors["answer"].astype(int),
+        "maker": np.char.mod("Maker %d", record.cars.maker)[car],
+        "engine_kw": record.engine_kw[car].round(DECIMALS),
+        "drag": record.cars.drag[car].round(DECIMALS),
     }
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
     return table.sort_values(["driver_number", "lap", "sector"], ignore_index=True)

@@ -15,8 +15,8 @@ from ersight.simulator.api import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_CIRCUITS, 
 from ersight.simulator.circuits import STEP_M, lay_out
 from ersight.simulator.engine import Machines, drive, simulated_body
 from ersight.simulator.feed import laps_table
-from ersight.simulator.running import run_race
-from ersight.simulator.strategy import BAIT_GAP_S, Plan
+from ersight.simulator.running import PitWall, run_race
+from ersight.simulator.strategy import ANSWER_MJ, BAIT_GAP_S, Plan
 from ersight.simulator.truth import truth_table
 
 PHYSICS = Physics()
@@ -50,7 +50,9 @@ def racing_laps(record):
 
 def test_the_store_holds_what_went_in_less_what_came_out(record):
     steps = record.steps.reshape(-1, 22)
-    expected = PHYSICS.store_mj + np.cumsum(steps["recovered_mj"] - steps["deployed_mj"], axis=0)
+    expected = PHYSICS.store_mj * record.cars.start + np.cumsum(
+        steps["recovered_mj"] - steps["deployed_mj"], axis=0
+    )
     np.testing.assert_allclose(steps["charge_mj"], expected, atol=1e-9)
     assert steps["charge_mj"].min() == 0
     assert steps["charge_mj"].max() == pytest.approx(PHYSICS.store_mj)
@@ -65,11 +67,12 @@ def test_the_speed_trace_gives_back_the_motors_energy(record):
     true = 1000 * (steps["deployed_mj"] - steps["recovered_mj"])
     height = record.track.position_m[:, 2]
     climb = mass * GRAVITY * (height - np.roll(height, 1))[:, None] / 1000
-    # Tow, wind and the cars' differences are unknown to the balance, and are all that is left.
+    true = true + (record.engine_kw - PHYSICS.engine_kw) * seconds
+    # Tow, wind and the cars' drag are unknown to the balance, and are all that is left.
     error_kw = ((implied + climb - true) / np.where(flat_out, seconds, 1))[flat_out]
     assert error_kw.std() < ((implied - true) / np.where(flat_out, seconds, 1))[flat_out].std()
     assert abs(error_kw.mean()) < 20
-    assert error_kw.std() < 25
+    assert error_kw.std() < 30
 
 
 def test_the_motor_keeps_to_the_taper_and_only_overtake_lifts_it(record):
@@ -105,7 +108,7 @@ def test_a_corner_costs_the_drag_of_its_slip_angle():
 
     def engine_kw_to_hold_50_ms(radius_m):
         bend = replace(track, curvature_per_m=one / radius_m, slope=0 * one)
-        machines = Machines(PHYSICS, bend, simulated_body(PHYSICS, 800 * one), 380 * one)
+        machines = Machines(PHYSICS, bend, simulated_body(PHYSICS, 800 * one), 380 * one, 0 * one)
         motor = {"demand_kw": 0 * one, "ask_kw": 0 * one, "charge_mj": 2.0, "allowance_mj": one}
         step = drive(
             machines, 0, 50 * one, ceiling_ms=50 * one, drag=1, wake=0, overtake=no, lifting=no, **motor
@@ -117,14 +120,16 @@ def test_a_corner_costs_the_drag_of_its_slip_angle():
 
 
 def test_a_lap_swings_the_store_as_a_real_one_does(record):
-    assert 2.4 < np.median(np.ptp(record.steps["charge_mj"], axis=1)[racing_laps(record)]) < 3.3
+    assert 1.7 < np.median(np.ptp(record.steps["charge_mj"], axis=1)[racing_laps(record)]) < 2.5
 
 
 def test_teams_keep_to_their_own_level_and_attack_as_their_trait_says(default_race):
     truth = default_race.truth
     assert set(truth["team"]) == set(default_race.laps["Team"])
     assert (truth.groupby(["team", "sector"])[["planned_mj", "attack"]].nunique() == 1).all(axis=None)
-    teams = truth.groupby("team")[["soc_mj", "planned_mj", "attack", "push"]].mean()
+    teams = (
+        truth.eval("push = push - answer").groupby("team")[["soc_mj", "planned_mj", "attack", "push"]].mean()
+    )
     assert np.ptp(teams["planned_mj"]) > 0.8
     assert teams["soc_mj"].corr(teams["planned_mj"]) > 0.6
     assert teams["push"].corr(teams["attack"]) > 0.6
@@ -204,7 +209,7 @@ def test_a_default_race_has_every_mode_and_real_spreads(default_race):
     clean = table[table["status"] == "clean"]
     shares = clean["mode"].value_counts(normalize=True)
     assert (len(shares), shares.idxmax()) == (4, "medium")
-    assert shares.min() >= 0.06
+    assert shares.min() >= 0.03
     assert 6 <= clean["dv_trap"].std() <= 8
     assert 0.25 <= clean["dt_sector"].std() <= 0.4
     laps = default_race.laps
@@ -362,3 +367,92 @@ def test_overtake_is_earned_at_the_detection_line_and_usable_from_the_activation
     assert (earned[1:] != earned[:-1]).any()
     np.testing.assert_array_equal(usable[:, 1], earned)
     np.testing.assert_array_equal(usable[1:, 0], earned[:-1])
+
+
+def under_orders(name, laps, plans, seed=0):
+    wall = PitWall(np.array(list(plans)), call=lambda *_: np.array(list(plans.values())))
+    return run_race(CIRCUITS[name], laps, max(plans) + 1, False, PHYSICS, np.random.default_rng(seed), wall)
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_a_lone_car_is_quickest_on_its_plan(name):
+    flag_s = {plan: under_orders(name, 10, {0: plan}).steps["clock_s"][-1, -1, 0] for plan in Plan}
+    assert flag_s.pop(Plan.CRUISE) < min(flag_s.values()) - 0.2
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_a_push_spends_more_in_every_sector_and_a_save_less(name):
+    nets = []
+    for plan in (Plan.BANK, Plan.CRUISE, Plan.PUSH):
+        wall = PitWall(np.arange(1), call=lambda _, done, plan=plan: [plan if done >= 27 else Plan.CRUISE])
+        roomy = Physics(store_mj=8)
+        record = run_race(CIRCUITS[name], 12, 1, False, roomy, np.random.default_rng(2), wall)
+        nets.append((record.by_sector("deployed_mj") - record.by_sector("recovered_mj"))[9, :, 0])
+    assert (np.diff(nets, axis=0) > 0.1).all()
+
+
+def test_a_car_steers_back_to_its_plan_and_ends_the_race_with_little():
+    record = under_orders(DEFAULT_CIRCUIT, 14, dict.fromkeys(range(8), Plan.CRUISE))
+    surplus_mj = record.at_lines("charge_mj")[:, -1] - record.planned_mj[0]
+    assert np.abs(surplus_mj[0]).mean() > 0.5
+    assert np.abs(surplus_mj[10:13]).mean() < 0.25
+    assert record.steps["charge_mj"][-1, -1].mean() < record.sustainable.above_low_mj[0] + 0.3
+
+
+def test_a_driver_answers_an_attack_only_with_charge_to_spare(record):
+    plan, answer, clock, charge = (
+        values.reshape(-1, 22)
+        for values in (
+            record.sectors["plan"],
+            record.sectors["answer"],
+            record.at_lines("clock_s"),
+            record.at_lines("charge_mj") - np.roll(record.sustainable.above_low_mj, -1)[:, None],
+        )
+    )
+    racing = np.repeat(racing_laps(record).all(axis=1), 3)[1:, None]
+    order = clock[:-1].argsort(axis=1)
+    plan, answer, clock, spare = (
+        np.take_along_axis(values, order, axis=1)
+        for values in (plan[1:], answer[1:], clock[:-1], charge[:-1])
+    )
+    attacked = racing & (np.diff(clock) < 1) & ((plan == Plan.PUSH) & ~answer)[:, 1:]
+    able = spare[:, :-1] > ANSWER_MJ
+    assert (attacked & able).sum() > 20
+    assert (attacked & ~able).sum() > 5
+    assert np.isin(plan[:, :-1][attacked & able], (Plan.PUSH, Plan.BAIT)).all()
+    assert not answer[:, :-1][~able].any()
+
+
+def test_engines_go_by_maker_and_one_is_far_behind(default_race):
+    teams = default_race.truth.groupby("team")[["maker", "engine_kw"]].first()
+    makers = teams.groupby("maker")["engine_kw"]
+    assert sorted(makers.size()) == [1, 1, 2, 3, 4]
+    assert makers.std().max() < 10
+    assert 20 < teams["engine_kw"].median() - makers.mean().min() < 70
+
+
+def test_the_races_of_a_season_have_the_same_engines():
+    def engines(**options):
+        return simulate(laps=1, cars=8, **options).truth.groupby("team")["engine_kw"].first().tolist()
+
+    assert engines(field_seed=5) == engines(field_seed=5, seed=1, circuit="dunes") != engines(field_seed=6)
+    assert engines(field_seed=5, equal_engines=True) == [PHYSICS.engine_kw] * 4
+
+
+def test_a_car_that_starts_empty_leaves_the_grid_on_its_engine(record):
+    empty = record.cars.start < 0.1
+    launch_kw = record.steps["motor_kw"][0, 8:10].mean(axis=0)
+    assert 0 < empty.sum() < 7
+    assert launch_kw[empty].max() < 50 < 250 < launch_kw[~empty].min()
+
+
+def test_about_half_of_what_the_ledger_sees_vary_is_error(default_race):
+    truth = default_race.truth.eval("true_mj = deployed_mj - recovered_mj")[[*KEYS, "true_mj"]]
+    table = observe(default_race.race).merge(truth).query("status == 'clean' and lap > 5")
+    table = table.eval("error_mj = net_mj - true_mj").set_index(["driver_number", "sector"])
+    off = table[["net_mj", "error_mj"]].groupby(level=[0, 1]).transform(lambda mj: mj - mj.median())
+    assert 0.25 < off["net_mj"].std() < 0.36
+    assert 0.3 < off["error_mj"].var() / off["net_mj"].var() < 0.65
+    error = off["error_mj"].to_numpy()
+    lap_before = off["error_mj"].groupby(level=[0, 1]).shift().fillna(0).to_numpy()
+    assert 0.15 < pd.Series(error).corr(pd.Series(lap_before)) < 0.45
