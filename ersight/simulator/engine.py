@@ -16,6 +16,8 @@ TRACTION_MS2 = 13.5
 """The most that the rear tyres can push."""
 CLOSED_WING_DRAG, SLIP_PER_MS2 = 0.35, 0.0015
 """These, the tow and the lack of rotating mass differ from the ledger's car, which is not told."""
+LARGEST_CUT_KW = 150.0
+"""The rules allow no larger step down at full throttle, so a store that runs low is ramped down to this."""
 COAST_RECOVERY_KW = 120.0
 """What the motor takes with neither pedal pressed. Slowing harder than this shows as braking."""
 
@@ -98,8 +100,13 @@ def drive(
     place = machines.place(at, lifting, wake)
     traction_kn, squared = TRACTION_MS2 * body.inertia_t, speed_ms**2
 
+    charge_kj = charge_mj * KJ_PER_MJ
+    lasting_kw = np.sqrt(LARGEST_CUT_KW**2 + 2 * physics.ramp_kw_s * charge_kj) * (charge_kj > 0)
+
     # Power and drag are taken at the middle of the step: at its start they would be 5% out.
-    push_kn = np.minimum(traction_kn, (machines.engine_kw + ask_kw * (charge_mj > 0)) / speed_ms) * ~lifting
+    push_kn = (
+        np.minimum(traction_kn, (machines.engine_kw + np.minimum(ask_kw, lasting_kw)) / speed_ms) * ~lifting
+    )
     gain = gain_j_per_kg(body, push_kn * STEP_M, resistance_kn(body, speed_ms, place), STEP_M)
     middle = np.minimum(np.maximum(squared + gain, squared / 2), (squared + ceiling_ms**2) / 2)
     middle_ms = np.sqrt(middle)
@@ -114,7 +121,7 @@ def drive(
     room_kj = np.maximum(np.minimum(physics.store_mj - charge_mj, allowance_mj), 0) * KJ_PER_MJ
     engine_kj, ask_kj = machines.engine_kw * seconds, ask_kw * seconds
     wanted_kj = np.maximum(np.minimum(ask_kj, usable_kj - engine_kj), 0) * ~lifting
-    deployed_kj = np.minimum(wanted_kj, charge_mj * KJ_PER_MJ)
+    deployed_kj = np.minimum(np.minimum(wanted_kj, lasting_kw * seconds), charge_kj)
     clipped_kj = np.minimum(np.maximum(-ask_kj, 0), room_kj)
     coast_kj = min(COAST_RECOVERY_KW, physics.motor_kw) * seconds
     offered_kj = np.where(lifting, -np.minimum(coast_kj, room_kj), engine_kj + deployed_kj - clipped_kj)

@@ -95,11 +95,11 @@ def test_power_falls_at_the_circuits_rate_unless_the_store_or_the_taper_cuts_it(
     assert falling.max() == pytest.approx(CIRCUITS[name].ramp_kw_per_s, rel=0.1)
 
 
-def test_an_empty_store_cuts_the_power_at_once(record):
+def test_a_store_that_runs_low_ramps_the_power_down_and_then_cuts_it(record):
     steps = record.steps[1:]
     empty = (before(record.steps["charge_mj"])[1:] == 0) & (steps["starved_s"] > 0)
     assert (steps["motor_kw"][empty] <= 0).all()
-    assert before(before(steps["motor_kw"]))[empty].max() > 300
+    assert 140 < before(before(steps["motor_kw"]))[empty].max() < 220
 
 
 def test_a_corner_costs_the_drag_of_its_slip_angle():
