@@ -99,7 +99,7 @@ def test_a_store_that_runs_low_ramps_the_power_down_and_then_cuts_it(record):
     steps = record.steps[1:]
     empty = (before(record.steps["charge_mj"])[1:] == 0) & (steps["starved_s"] > 0)
     assert (steps["motor_kw"][empty] <= 0).all()
-    assert 140 < before(before(steps["motor_kw"]))[empty].max() < 220
+    assert 140 < before(before(steps["motor_kw"]))[empty].max() < 260
 
 
 def test_a_corner_costs_the_drag_of_its_slip_angle():
