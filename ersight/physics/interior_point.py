@@ -1,16 +1,18 @@
 """A primal-dual interior-point method for chains, in which each link joins only two neighbouring nodes.
 
 Newton's equations for a chain are banded, so an iteration takes time in proportion to its length. SciPy's
-general solvers do not use that, and take a hundred times as long on a lap.
+general solvers do not use that, and SLSQP takes hundreds of times as long on a lap of 180 steps.
+docs/evidence/performance.md has the figures.
 
-Any limit may be broken for a fine. So there is always an answer, and a limit with a low fine is only a wish.
+Any limit may be broken for a fine. So the limits never contradict each other, and one with a low fine is
+only a wish.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg import LinAlgError, solveh_banded
 
 from ersight.arrays import Array
 
@@ -37,6 +39,8 @@ class Optimum(NamedTuple):
     """`[variables, 1 + links]`."""
     prices: Array
     """`[limits, links]`: what the cost would fall by if a limit were eased by one unit."""
+    converged: bool
+    """If not, the rest is only the last try."""
 
 
 def minimise(links: Links, guess: Array, fines: Array) -> Optimum:
@@ -44,16 +48,20 @@ def minimise(links: Links, guess: Array, fines: Array) -> Optimum:
     nodes = guess.copy()
     excess = links(nodes[:, :-1], nodes[:, 1:])[1:]
     # Each limit has two sides: its slack with its price, and its breach with what is left of its fine.
-    price = np.minimum(_FIRST_PRICE, fines / 2)
+    # A limit that is far off starts cheap, or its slack times its price would swamp all the others.
+    price = np.minimum(_FIRST_PRICE / np.maximum(-excess, 1.0), fines / 2)
     duals = np.array([price, fines - price])
     slacks = np.array([np.maximum(-excess, _FIRST_SLACK), _FIRST_SLACK * price / duals[1]])
     for _ in range(_MOST_ITERATIONS):
         newton = _Newton(links, nodes, slacks, duals)
         gap = (slacks * duals).mean()
         if gap < _GAP and np.abs(newton.excess + slacks[0] - slacks[1]).max() < _MISS:
-            break
+            return Optimum(nodes, duals[0], converged=True)
         # Mehrotra's rule: see how far a step straight for the optimum would get, and aim accordingly.
-        _, d_slacks, d_duals = newton.step(np.zeros_like(slacks))
+        try:
+            _, d_slacks, d_duals = newton.step(np.zeros_like(slacks))
+        except LinAlgError:
+            break
         left = (
             (slacks + _room(slacks, d_slacks) * d_slacks) * (duals + _room(duals, d_duals) * d_duals)
         ).mean()
@@ -62,7 +70,7 @@ def minimise(links: Links, guess: Array, fines: Array) -> Optimum:
         primal = _room(slacks, d_slacks)
         nodes[:, 1:] += primal * d_nodes
         slacks, duals = slacks + primal * d_slacks, duals + _room(duals, d_duals) * d_duals
-    return Optimum(nodes, duals[0])
+    return Optimum(nodes, duals[0], converged=False)
 
 
 def _room(values: Array, change: Array) -> float:
@@ -97,7 +105,8 @@ class _Newton:
         wanted = aims / self.duals
         miss = self.excess + wanted[0] - wanted[1]
         pull = self.gradient + np.einsum("lk,klv->kv", self.duals[0] + self.stiffness * miss, self.jacobian)
-        d_nodes = solveh_banded(self.bands, -_at_free_nodes(pull), lower=True).reshape(len(pull), -1)
+        d_nodes = solveh_banded(self.bands, -_at_free_nodes(pull), lower=True, check_finite=False)
+        d_nodes = d_nodes.reshape(len(pull), -1)
         d_ends = np.hstack([np.vstack([np.zeros_like(d_nodes[:1]), d_nodes[:-1]]), d_nodes])
         d_price = self.stiffness * (np.einsum("klv,kv->lk", self.jacobian, d_ends) + miss)
         d_duals = np.array([d_price, -d_price])

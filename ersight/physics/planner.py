@@ -23,6 +23,8 @@ RULE_FINE, CHARGE_FINE, SPEED_FINE = 1000.0, 10.0, 2.0
 worth more than energy is on any real lap, so they are given up only when they are out of reach."""
 WEAR_S_PER_MJ = 1e-3
 """A token cost on all that passes through the store, so that energy which is worth nothing stays there."""
+TOLERANCE_MJ = 1e-4
+"""A limit that is passed by less has been kept."""
 _J_PER_KJ = 1000.0
 
 
@@ -68,7 +70,11 @@ class LapPlan(NamedTuple):
     store_s_per_mj: Array
     """What one more MJ in the store would buy. It changes only where the store is full or empty."""
     wheel_s_per_mj: Array
-    """What one more MJ at the wheels would buy here. The motor works where it beats the store's price."""
+    """What one more MJ at the wheels would buy here. The motor works where it beats the store's price.
+
+    If the end charge is out of reach, both prices show `CHARGE_FINE` and say nothing of the lap."""
+    solved: bool
+    """Whether the solver converged on a lap that keeps every rule. If not, the rest is only its last try."""
 
 
 class Limits(NamedTuple):
@@ -99,7 +105,8 @@ def quickest_lap(
     problem = _Problem(course, vehicle, physics, start_mj, end_mj)
     wishes = {"end_charge": CHARGE_FINE, "end_speed": SPEED_FINE}
     fines = np.array([np.full(len(course.step_m), wishes.get(name, RULE_FINE)) for name in Limits._fields])
-    nodes, prices = minimise(problem.links, problem.guess(), fines)
+    nodes, prices, converged = minimise(problem.links, problem.guess(), fines)
+    passed = problem.links(nodes[:, :-1], nodes[:, 1:])[1:][fines == RULE_FINE]
     kinetic, spent_mj, recovered_mj, _ = nodes
     speed_ms, price = _speed_ms(kinetic), Limits(*prices)
     seconds = step_seconds(course.step_m, speed_ms[:-1], speed_ms[1:])
@@ -112,6 +119,7 @@ def quickest_lap(
         / seconds,
         store_s_per_mj=np.cumsum((price.empty + price.end_charge - price.full)[::-1])[::-1].clip(min=0.0),
         wheel_s_per_mj=price.power,
+        solved=converged and bool(passed.max() < TOLERANCE_MJ),
     )
 
 
@@ -127,6 +135,12 @@ def wheel_kj(course: Course, body: Body, from_ms: Array, to_ms: Array) -> Array:
     return work_kj(
         body, (to_ms**2 - from_ms**2) / 2, resistance_kn(body, np.sqrt(squared), place), course.step_m
     )
+
+
+def engine_along_kw(course: Course, vehicle: Vehicle) -> Array:
+    """Return what the engine can give in each step, which is nothing where the driver is on the brakes."""
+    needed_kj = wheel_kj(course, vehicle.body, course.ceiling_ms[:-1], course.ceiling_ms[1:])
+    return np.where(~course.flat_out & (needed_kj < 0), 0.0, vehicle.engine_kw)
 
 
 def _kinetic(speed_ms: Array | float) -> Array:
@@ -160,9 +174,7 @@ class _Problem:
     @cached_property
     def engine_mw(self) -> Array:
         """Return what the engine can give in each step."""
-        course, ceiling_ms = self.course, self.course.ceiling_ms
-        lifted = ~course.flat_out & (wheel_kj(course, self.vehicle.body, ceiling_ms[:-1], ceiling_ms[1:]) < 0)
-        return np.where(lifted, 0.0, self.vehicle.engine_kw / KJ_PER_MJ)
+        return engine_along_kw(self.course, self.vehicle) / KJ_PER_MJ
 
     def links(self, before: Array, after: Array) -> Array:
         """Return each step's time, and then its `Limits`."""
