@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import ersight
-from ersight.cli import crosscheck, energy, fits, page, policy, races, season, sources, watch
+from ersight.cli import crosscheck, energy, fits, page, plan, policy, races, season, sources, watch
 from ersight.cli.help import Command, Commands
 from ersight.cli.terminal import Notes, err, say, spell_within_encoding
 from ersight.errors import InputError
@@ -26,6 +26,7 @@ PANELS: dict[str, list[Callable[..., None]]] = {
         races.observe,
         energy.energy,
         energy.power,
+        plan.plan,
         races.simulate,
         sources.fetch,
     ],

@@ -10,23 +10,6 @@ from ersight.cli import options
 from ersight.cli.terminal import say
 from ersight.errors import counted
 
-Laps = Annotated[
-    list[Path],
-    typer.Argument(
-        help="A session's folder or recording; or files of one lap's telemetry each, or a folder of them.",
-        show_default=False,
-    ),
-]
-Event = Annotated[
-    str | None,
-    typer.Option(help="The country, circuit or Grand Prix, whose rules apply. Default: from the date."),
-]
-Session = Annotated[
-    str | None,
-    typer.Option(
-        help="Race, Sprint, Qualifying, Sprint Qualifying or Practice. Default: from a name or the date."
-    ),
-]
 _HEADINGS = {
     "driver": "Driver",
     "spent_mj": "Spent MJ",
@@ -38,24 +21,22 @@ _HEADINGS = {
 
 
 def energy(
-    sources: Laps,
+    sources: options.Laps,
     out: Annotated[
         Path | None, typer.Option(help="A .csv file for every lap, or .html for the page that compares laps.")
     ] = None,
-    event: Event = None,
-    session: Session = None,
+    event: options.Event = None,
+    session: options.Session = None,
     model: options.Model = "battery",
     physics: options.Physics = None,
 ) -> None:
     """Estimate each lap's energy budget, in any session or from lone laps."""
     from ersight.analysis.energy.budget import typical
-    from ersight.cli.summaries import show_table
+    from ersight.cli.summaries import show_lap_count, show_table
 
     budgets = ersight.energy(sources, event=event, session=session, model=model, physics=physics, out=out)
     drivers, known = typical(budgets).sort_values("lap_seconds"), int(budgets["net_mj"].count())
-    size = f"{counted(known, 'lap')} by {counted(len(drivers), 'driver')}" if known else "no budgets"
-    held = f" ({budgets.attrs['session']})" if budgets.attrs["session"] else ""
-    say(f"{budgets.attrs['title'] or 'Energy'}: {size}{held}", "bold")
+    show_lap_count(budgets, known, len(drivers), "Energy", "no budgets")
     if known < len(budgets):
         say(f"No budget for {counted(len(budgets) - known, 'lap')} with a fault, or too few samples.")
     if known > len(drivers):
@@ -71,10 +52,10 @@ def energy(
 
 
 def power(
-    sources: Laps,
+    sources: options.Laps,
     out: options.OutCsv,
-    event: Event = None,
-    session: Session = None,
+    event: options.Event = None,
+    session: options.Session = None,
     model: options.Model = "battery",
     physics: options.Physics = None,
 ) -> None:

@@ -47,6 +47,23 @@ Zones = Annotated[
     ),
 ]
 Physics = Annotated[Path | None, typer.Option(help="A JSON file of vehicle constants and rules to override.")]
+Laps = Annotated[
+    list[Path],
+    typer.Argument(
+        help="A session's folder or recording; or files of one lap's telemetry each, or a folder of them.",
+        show_default=False,
+    ),
+]
+Event = Annotated[
+    str | None,
+    typer.Option(help="The country, circuit or Grand Prix, whose rules apply. Default: from the date."),
+]
+Session = Annotated[
+    str | None,
+    typer.Option(
+        help="Race, Sprint, Qualifying, Sprint Qualifying or Practice. Default: from a name or the date."
+    ),
+]
 
 
 def parse_zones(text: str | None) -> list[int] | None:

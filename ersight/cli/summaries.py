@@ -6,6 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ersight.cli.terminal import gauge, out, printable, say
+from ersight.errors import counted
 from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.states import MODE_NAMES, MODES
 from ersight.physics.constants import Physics
@@ -88,6 +89,13 @@ def _mean_charge(beliefs: pd.DataFrame, store_mj: float) -> Text:
         return Text("-")
     mean, low, high = beliefs[["charge_mj", "charge_low", "charge_high"]].mean()
     return gauge(low, high, store_mj, _GAUGE_CELLS).append(f" {mean:.1f} ±{(high - low) / 2:.1f}")
+
+
+def show_lap_count(table: pd.DataFrame, laps: int, drivers: int, untitled: str, none: str) -> None:
+    """Print the heading of a table of laps: its event and session, and how many laps have a result."""
+    size = f"{counted(laps, 'lap')} by {counted(drivers, 'driver')}" if laps else none
+    held = f" ({table.attrs['session']})" if table.attrs["session"] else ""
+    say(f"{table.attrs['title'] or untitled}: {size}{held}", "bold")
 
 
 def show_table(table: pd.DataFrame, style: str) -> None:
