@@ -46,7 +46,7 @@ def energy(
     if out is not None and page:
         from ersight.analysis.energy.page import write_lap_page
 
-        write_lap_page(comparison_of(estimate, budgets), out)
+        write_lap_page(estimate, comparison_of(estimate, budgets), out)
     elif out is not None:
         write_csv(budgets, out)
     return budgets
@@ -61,12 +61,16 @@ def lap_figures(
     model: ModelLike = DEFAULT_MODEL,
     physics: Physics | PathLike | None = None,
 ) -> dict[str, Any]:
-    """Return the lap page's Plotly figures: "traces", "budgets" and, with positions, "map RUS" for each lap.
+    """Return the lap page's Plotly figures: "traces", "budgets", and for each lap a "plan RUS".
 
+    With positions each lap also has a "map RUS" of the motor's work, and a "price RUS" of what energy buys.
     Each of `laps` is a driver, for their fastest lap, or a lap as the page names it, such as "RUS lap 12".
     By default they are the two fastest drivers. The other arguments are those of `energy`.
     """
+    import plotly.graph_objects as go
+
     from ersight.analysis.energy.figures import budgets_figure, map_figure, traces_figure
+    from ersight.analysis.plan.shown import shown_plans
 
     loaded = load_model(model)
     estimate = estimate_of(read_laps(source, event, session), loaded, physics)
@@ -76,4 +80,8 @@ def lap_figures(
     for lap in chosen:
         if (track := map_figure(comparison, comparison.channels["Phase"][lap])) is not None:
             figures[f"map {comparison.budgets['label'][lap]}"] = track
+    for plan in shown_plans(estimate, comparison, chosen):
+        figures[f"plan {plan.label}"] = go.Figure(plan.chart)
+        if plan.prices is not None:
+            figures[f"price {plan.label}"] = go.Figure(plan.prices)
     return figures

@@ -26,7 +26,7 @@ class Comparison:
 
     budgets: pd.DataFrame
     """Their rows of `budgets_of`, numbered from 0, each with a `label` of its own and its `rank`
-    by lap time, in which laps at racing speed come first."""
+    by lap time, in which laps at racing speed come first. `place` is where it stands in the estimate."""
     metres: Array
     channels: Columns
     """`[laps, points]`: `seconds` since the lap began, `Speed`, `MotorKW`, `ChargeMJ` and `Phase`."""
@@ -54,7 +54,7 @@ def comparison_of(estimate: Estimate, budgets: pd.DataFrame) -> Comparison:
     rows, laps = estimate.along.view.rows, np.flatnonzero(budgets["net_mj"].notna()).tolist()
     if not laps:
         raise InputError("No lap has a budget to draw. See the notes on what was set aside.")
-    shown = budgets.iloc[laps].reset_index(drop=True)
+    shown = budgets.iloc[laps].reset_index(names="place")
     clean = (shown["status"] == CLEAN).to_numpy()
     usual = clean if clean.any() else ~clean
     lengths = estimate.along.view.work.metres.sum(axis=1).reshape(-1, SECTORS)[laps]

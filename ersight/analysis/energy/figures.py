@@ -15,13 +15,19 @@ from ersight.arrays import Array
 
 MOST_BARS = 48
 """With more laps than this, the budgets show each driver's median."""
-_PANELS = {
+PANELS = {
     "Speed": ((0.72, 1.0), "%{y:.0f} km/h"),
     "behind": ((0.52, 0.66), "%{y:+.2f} s"),
     "MotorKW": ((0.24, 0.46), "%{y:.0f} kW"),
     "ChargeMJ": ((0.0, 0.18), "%{y:.1f} MJ"),
 }
 """Each channel's share of the height, and how its value is written."""
+HEADINGS = {
+    "Speed": "<b>Speed</b>, km/h",
+    "behind": "<b>Time lost</b> to the first lap chosen, s",
+    "MotorKW": "<b>Motor</b>, kW; below zero it charges",
+    "ChargeMJ": "<b>Charge</b>, MJ",
+}
 _ROW_PX, _TEAM_GAP = 20, 0.5
 
 
@@ -29,14 +35,8 @@ def traces_figure(comparison: Comparison, laps: Sequence[int]) -> Any:
     """Return speed, time lost to the first lap, motor power and charge against distance."""
     channels = dict(comparison.channels)
     channels["behind"] = channels["seconds"] - channels["seconds"][laps[0]]
-    headings = {
-        "Speed": "<b>Speed</b>, km/h",
-        "behind": "<b>Time lost</b> to the first lap chosen, s",
-        "MotorKW": "<b>Motor</b>, kW; below zero it charges",
-        "ChargeMJ": "<b>Charge</b>, MJ" + ("" if comparison.balanced else "; its level is a guess"),
-    }
     figure = go.Figure()
-    for place, (name, (domain, reading)) in enumerate(_PANELS.items()):
+    for place, (name, (domain, reading)) in enumerate(PANELS.items()):
         axis = str(place + 1) if place else ""
         for slot, lap in enumerate(laps):
             figure.add_scatter(
@@ -54,18 +54,26 @@ def traces_figure(comparison: Comparison, laps: Sequence[int]) -> Any:
         zero = {"zerolinecolor": MUTED} if name in ("behind", "MotorKW") else {}
         span = {"range": [0, 1.05 * comparison.store_mj]} if name == "ChargeMJ" else {}
         figure.layout[f"yaxis{axis}"] = {"domain": domain, "fixedrange": True, "nticks": 6, **zero, **span}
-        figure.add_annotation(_note(headings[name], x=0, y=domain[1], xref="paper", xanchor="left"))
-    distance = {"title": {"text": "Metres from the timing line"}, "anchor": f"y{len(_PANELS)}"}
-    return styled(
-        figure,
-        760,
-        xaxis=distance
-        | {"tickformat": ",d", "unifiedhovertitle": {"text": "%{x:,d} m"}, "spikemode": "across"},
-        hovermode="x unified",
-        hoversubplots="axis",
-        legend={"y": 1.04, "itemclick": False, "itemdoubleclick": False, "tracegroupgap": 0},
-        margin={"l": 40, "r": 8, "t": 56, "b": 44},
-    )
+        guess = "; its level is a guess" if name == "ChargeMJ" and not comparison.balanced else ""
+        figure.add_annotation(heading(HEADINGS[name] + guess, domain[1]))
+    return styled(figure, 760, **lap_layout(len(PANELS), legend_y=1.04))
+
+
+def lap_layout(panels: int, legend_y: float) -> dict[str, Any]:
+    """Return the layout of panels that lie above each other and share the distance round a lap."""
+    distance = {"title": {"text": "Metres from the timing line"}, "anchor": f"y{panels}", "tickformat": ",d"}
+    return {
+        "xaxis": distance | {"unifiedhovertitle": {"text": "%{x:,d} m"}, "spikemode": "across"},
+        "hovermode": "x unified",
+        "hoversubplots": "axis",
+        "legend": {"y": legend_y, "itemclick": False, "itemdoubleclick": False, "tracegroupgap": 0},
+        "margin": {"l": 40, "r": 8, "t": 56, "b": 44},
+    }
+
+
+def heading(text: str, top: float) -> dict[str, Any]:
+    """Return the annotation over a panel that reaches so far up the figure."""
+    return _note(text, x=0, y=top, xref="paper", xanchor="left")
 
 
 def map_figure(comparison: Comparison, phase: Array | str, *, legend: bool = True) -> Any:

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 
 from ersight.analysis.energy.comparison import Comparison
+from ersight.analysis.energy.estimate import Estimate
 from ersight.analysis.energy.figures import MOST_BARS, budgets_figure, by_team, map_figure, traces_figure
 from ersight.analysis.energy.track_map import PHASE_COLOURS, PHASE_MEANINGS
 from ersight.analysis.pages.document import write_page
 from ersight.analysis.pages.packing import packed
 from ersight.analysis.pages.theme import SERIES, as_text
+from ersight.analysis.plan.api import CAUTION
+from ersight.analysis.plan.shown import laps_to_plan, shown_plans
 from ersight.arrays import Array
 from ersight.data.files.output import PathLike
 from ersight.errors import counted
@@ -20,7 +23,7 @@ _SHOWN = ["label", "driver", "team", "lap", "lap_seconds", "status", "unseen", "
 _BUDGET = ["spent_mj", "recovered_mj", "net_mj", "net_sd_mj", "clip_seconds", "super_clip_seconds"]
 
 
-def write_lap_page(comparison: Comparison, path: PathLike) -> None:
+def write_lap_page(estimate: Estimate, comparison: Comparison, path: PathLike) -> None:
     """Write the page."""
     budgets, phases = comparison.budgets, list(PHASE_COLOURS)
     laps: list[Any] = budgets[[*_SHOWN, *_BUDGET]].to_dict("records")
@@ -31,6 +34,7 @@ def write_lap_page(comparison: Comparison, path: PathLike) -> None:
             str(phases.index(name)) if name else " " for name in comparison.channels["Phase"][place]
         )
     teams = by_team(comparison)
+    plans = [plan._asdict() for plan in shown_plans(estimate, comparison, laps_to_plan(comparison))]
     title, session = budgets.attrs["title"], budgets.attrs["session"]
     write_page(
         path,
@@ -40,6 +44,7 @@ def write_lap_page(comparison: Comparison, path: PathLike) -> None:
         size=f"{counted(len(laps), 'lap')} by {counted(budgets['driver'].nunique(), 'driver')}",
         pack=packed(
             {"laps": laps, "steps": _STEPS, "first": comparison.pick(), "colours": SERIES, "phases": phases}
+            | {"plans": plans}
         ),
         metres=comparison.metres.round().tolist(),
         traces=traces_figure(comparison, [0] * len(SERIES)).update_traces(x=None, y=None, name=""),
@@ -49,6 +54,8 @@ def write_lap_page(comparison: Comparison, path: PathLike) -> None:
         teams=teams.to_dict("records"),
         medians=len(budgets) > MOST_BARS,
         phases=[(name, colour, PHASE_MEANINGS[name]) for name, colour in PHASE_COLOURS.items()],
+        planned=bool(plans),
+        plan_caution=CAUTION,
         store_mj=comparison.store_mj,
         balanced=comparison.balanced,
         uncertainty=budgets.attrs["uncertainty"],

@@ -41,19 +41,33 @@ def track_map(samples: pd.DataFrame, height: int = 340, *, legend: bool = True) 
 def plain_track_map(points: Array, phase: Array) -> dict[str, Any] | None:
     """Return that figure as a plain dict, which is quick enough to draw for every lap of a race."""
     placed = np.isfinite(points).all(axis=1)
-    if len(np.unique(points[placed] @ [1, 1j])) < LEAST_POSITIONS:
+    shown = on_screen(points)
+    if shown is None:
         return None
-    x, y = _lying_flat(points[placed]).round().astype(int).T
     data: list[dict[str, Any]] = []
     for name, colour in PHASE_COLOURS.items():
         # A phase lasts until the next sample, and a point without a position lifts the pen after it.
         during = phase[placed] == name
         drawn = during | np.append(False, during[:-1])
         lifted = ~drawn & np.append(False, drawn[:-1])
-        xs, ys = (np.where(drawn, axis, np.array(None))[drawn | lifted].tolist() for axis in (x, y))
+        xs, ys = (np.where(drawn, axis, np.array(None))[drawn | lifted].tolist() for axis in shown)
         style = {"mode": "lines", "line": {"color": colour, "width": 7}}
         hover = f"{name}: {PHASE_MEANINGS[name]}<extra></extra>"
         data.append({"type": "scatter", "x": xs, "y": ys, "name": name, "hovertemplate": hover, **style})
+    return map_of(data, shown)
+
+
+def on_screen(points: Array) -> Array | None:
+    """Return `[2, points]`: where to draw those that are known. None if they are too few."""
+    known = points[np.isfinite(points).all(axis=1)]
+    if len(np.unique(known @ [1, 1j])) < LEAST_POSITIONS:
+        return None
+    return _lying_flat(known).round().astype(int).T
+
+
+def map_of(data: list[dict[str, Any]], shown: Array, **layout: Any) -> dict[str, Any]:
+    """Return a figure without axes of traces along what `on_screen` returned, with an arrow at its start."""
+    x, y = shown
     start = {
         **{"type": "scatter", "x": [int(x[0])], "y": [int(y[0])], "name": "start", "mode": "markers"},
         "marker": {"size": 13, "color": INK, "symbol": "arrow", "angle": _heading(x, y)},
@@ -63,7 +77,7 @@ def plain_track_map(points: Array, phase: Array) -> dict[str, Any] | None:
     axes = {"xaxis": hidden, "yaxis": hidden | {"scaleanchor": "x"}}
     return {
         "data": [*data, start],
-        "layout": {"template": TEMPLATE, "margin": dict.fromkeys("lrtb", 4), **axes},
+        "layout": {"template": TEMPLATE, "margin": dict.fromkeys("lrtb", 4), **axes, **layout},
     }
 
 

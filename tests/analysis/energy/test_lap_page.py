@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ersight
+from ersight.analysis.plan.api import CAUTION
 from tests.browser import MARKUP, PHONE, expect, needs_browser, opened
 from tests.lone_laps import drive
 
@@ -67,6 +68,33 @@ def test_an_address_opens_its_view(page):
     assert page.evaluate("document.getElementById('traces').layout.xaxis.range") == [500, 900]
     page.locator("#traces .nsewdrag").first.dblclick(force=True)
     page.wait_for_function("location.hash === '#lap=ANT+lap+1&lap=RUS+lap+2'")
+
+
+def test_the_plan_is_the_one_that_python_draws_and_follows_the_first_lap(page):
+    visit(page, "lap=ANT+lap+1&lap=RUS+lap+1")
+    figures = ersight.lap_figures(LAPS, "ANT")
+    drawn = page.evaluate("document.getElementById('plan-chart').data.map(line => line.y)")
+    assert drawn == [list(line.y) for line in figures["plan ANT lap 1"].data]
+    trace = ersight.plan_traces(LAPS).query("driver == 'ANT'")
+    assert (
+        pytest.approx(trace[["speed_kmh", "planned_kmh", "motor_kw", "planned_kw"]].to_numpy(), abs=0.6)
+        == np.array(drawn).T
+    )
+    prices = page.evaluate("document.getElementById('price-map').data[0].marker.color")
+    assert prices == list(figures["price ANT lap 1"].data[0].marker.color)
+    assert max(prices) == pytest.approx(trace["seconds_per_mj"].max(), rel=0.2)
+    expect(page.locator("#plan-caution")).to_have_text(CAUTION)
+
+
+def test_a_picked_plan_is_kept_in_the_address(page):
+    first = page.locator("#plan-story").text_content()
+    page.select_option("#planned", label=f"{MARKUP} lap 1")
+    expect(page.locator("#plan-story")).not_to_have_text(first)
+    address = page.url.split("#")[1]
+    visit(page, "lap=RUS+lap+1")
+    expect(page.locator("#plan-story")).to_have_text(first)
+    visit(page, address)
+    expect(page.locator("#planned option:checked")).to_have_text(f"{MARKUP} lap 1")
 
 
 def test_names_stay_text(page):

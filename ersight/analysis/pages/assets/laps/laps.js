@@ -6,6 +6,7 @@ const TOUCH = matchMedia("(pointer: coarse), (max-width: 600px)").matches;
 const CONFIG = { ...PLOT_CONFIG, displayModeBar: TOUCH ? false : "hover", doubleClick: "autosize", showTips: false };
 CONFIG.modeBarButtons = [["toImage", "autoScale2d"]];
 const MAP_HEIGHT_SHARE = 0.65;
+const PRICE_KEY_PX = 70;
 const ALIKE_MJ = 0.3;
 const STATUSES = { pit: "pit lap", neutralised: "safety car", start: "race start", invalid: "not a full lap at speed" };
 
@@ -15,7 +16,7 @@ const fastest = (laps) => laps.toSorted((a, b) => a.rank - b.rank)[0];
 const fixed = (number) => number.toFixed(1).replace(/^-(?=0\.0$)/, "").replace("-", "−");
 
 let pack;
-const view = { laps: [], zoom: null, section: null };
+const view = { laps: [], plan: null, zoom: null, section: null };
 
 function channel(lap, name) {
   let steps = 0;
@@ -37,12 +38,14 @@ function readAddress() {
   const zoom = [asked.get("from"), asked.get("to")].map(parseFloat);
   view.laps = named.length ? named.slice(0, pack.colours.length) : pack.first.map((place) => pack.laps[place]);
   view.zoom = zoom[0] < zoom[1] ? zoom : null;
+  view.plan = pack.plans.find((plan) => plan.label === asked.get("plan"));
   view.section = asked.get("at");
 }
 
 function writeAddress() {
   const address = new URLSearchParams(view.laps.map((lap) => ["lap", lap.label]));
   view.zoom?.forEach((metres, end) => address.set(end ? "to" : "from", Math.round(metres)));
+  if (view.plan) address.set("plan", view.plan.label);
   if (view.section) address.set("at", view.section);
   history.replaceState(null, "", `#${address}`);
   byId("shared").textContent = "";
@@ -50,6 +53,7 @@ function writeAddress() {
 
 async function choose(laps, focus) {
   view.laps = laps;
+  view.plan = null;
   view.section = null;
   writeAddress();
   const shown = show();
@@ -127,13 +131,33 @@ function showMap(lap, slot) {
   return draw(chart, data, { ...layout, height: Math.round(MAP_HEIGHT_SHARE * chart.clientWidth) });
 }
 
+// Unless the reader has picked a plan, it follows the first lap chosen, or else that driver's fastest.
+async function showPlan() {
+  const like = (key) => pack.plans.find((plan) => plan[key] === view.laps[0][key]);
+  const plan = view.plan ?? like("label") ?? like("driver") ?? pack.plans[0];
+  const [{ chart, prices }, map] = [structuredClone(plan), byId("price-map")];
+  byId("planned").replaceChildren(...pack.plans.map((other) => new Option(other.label, "", false, other === plan)));
+  byId("plan-story").textContent = plan.story;
+  byId("prices").hidden = !prices;
+  const height = Math.round(MAP_HEIGHT_SHARE * map.clientWidth) + PRICE_KEY_PX;
+  await draw(byId("plan-chart"), chart.data, chart.layout);
+  await (prices ? draw(map, prices.data, { ...prices.layout, height }) : Plotly.purge(map));
+}
+
+function choosePlan() {
+  view.plan = pack.plans[byId("planned").selectedIndex];
+  view.section = "plan";
+  writeAddress();
+  showPlan();
+}
+
 async function show() {
   byId("cards").replaceChildren(...view.laps.map(card));
   byId("story").textContent = story(view.laps);
   byId("add").hidden = view.laps.length >= Math.min(pack.colours.length, pack.laps.length);
   for (const chart of document.querySelectorAll("#maps .chart")) Plotly.purge(chart);
   byId("maps")?.replaceChildren();
-  await Promise.all([showTraces(), ...(TRACK ? view.laps.map(showMap) : [])]);
+  await Promise.all([showTraces(), ...(TRACK ? view.laps.map(showMap) : []), pack.plans.length && showPlan()]);
 }
 
 function addLap() {
@@ -162,6 +186,7 @@ async function start() {
   pack = await unpacked(byId("pack"));
   byId("add").onclick = addLap;
   byId("share").onclick = share;
+  byId("planned")?.addEventListener("change", choosePlan);
   for (const button of document.querySelectorAll("[data-section]")) {
     button.onclick = () => {
       view.section = button.dataset.section;
