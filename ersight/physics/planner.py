@@ -204,7 +204,8 @@ class _Problem:
             recovers_forwards=-in_mj,
             curve=given_mj - curve_kw / KJ_PER_MJ * seconds,
             taking=taken_mj - np.minimum(taking_kw, physics.motor_kw) / KJ_PER_MJ * seconds,
-            empty=-charge_mj,
+            # Without a hair to spare, a store that starts empty could have any price until it first recovers.
+            empty=min(self.start_mj - TOLERANCE_MJ, 0.0) - charge_mj,
             full=charge_mj - physics.store_mj,
             end_charge=np.where(last, self.end_mj - charge_mj, -1.0),
             recovery=np.where(last, recovered_mj / vehicle.efficiency - allowance_mj, -1.0),

@@ -54,6 +54,13 @@ def test_the_store_s_price_is_what_more_charge_buys_at_either_end(case):
     assert prices[0] > (2 * prices[-1] if case == "empty" else 0.1)
 
 
+def test_a_store_that_starts_empty_and_cannot_yet_recover_has_its_true_price():
+    lap = SmallLap(super_clip_kw=0, start_mj=0, end_mj=0)
+    plan = planned(lap)
+    bought = plan.seconds.sum() - planned(replace(lap, start_mj=0.005)).seconds.sum()
+    assert plan.store_s_per_mj[0] == pytest.approx(bought / 0.005, rel=0.05)
+
+
 @pytest.mark.parametrize("step", [0, 3, 6, 8, 12])
 def test_the_wheels_price_is_what_a_push_buys_at_that_place(step):
     lap, nudge_mj = SmallLap(ramp_kw_s=100), 0.002
