@@ -92,7 +92,8 @@ def test_the_figures_lay_laps_over_each_other(tmp_path):
     slower = ATTACK.assign(Speed=ATTACK.Speed / 1.01, SessionTime=ATTACK.SessionTime * 1.01)
     folder = write_laps(tmp_path, RUS=ATTACK, ANT=slower)
     figures = ersight.lap_figures(folder)
-    assert list(figures) == ["traces", "budgets", "map RUS", "map ANT"]
+    assert list(figures)[:4] == ["traces", "budgets", "map RUS", "map ANT"]
+    assert list(figures)[4:] == ["plan RUS", "price RUS", "plan ANT", "price ANT"]
     lost = next(line for line in figures["traces"].data if line.meta == {"channel": "behind", "slot": 1})
     assert lost.y[-1] == pytest.approx(0.01 * ATTACK.Time.max().total_seconds(), abs=0.002)
     assert (np.diff(lost.y) >= 0).all()

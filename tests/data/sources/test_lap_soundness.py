@@ -104,7 +104,7 @@ def test_a_broken_lap_is_never_ranked(run, monkeypatch, tmp_path):
     assert "NOR" not in output
     assert "No budget for 1 lap" in output
     assert "NOR" in errors
-    assert list(ersight.lap_figures(folder))[2:] == ["map VER", "map RUS"]
+    assert list(ersight.lap_figures(folder))[2:4] == ["map VER", "map RUS"]
     packs = []
     monkeypatch.setattr("ersight.analysis.energy.page.packed", lambda data: packs.append(data) or "")
     ersight.energy(folder, out=tmp_path / "laps.html")
@@ -130,7 +130,7 @@ def test_a_deleted_lap_is_not_a_driver_s_fastest(deleted, status, fastest):
     budgets = ersight.energy(table)
     assert budgets.status.tolist() == ["clean", status]
     assert budgets.net_mj.notna().all()
-    assert list(ersight.lap_figures(table, "RUS"))[2:] == [f"map RUS lap {fastest}"]
+    assert list(ersight.lap_figures(table, "RUS"))[2] == f"map RUS lap {fastest}"
 
 
 @pytest.mark.parametrize(

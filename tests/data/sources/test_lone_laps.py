@@ -68,7 +68,7 @@ def test_columns_tell_several_laps_in_one_table_apart():
 def test_subfolders_are_read_and_name_their_laps(tmp_path):
     for session in ("qualifying", "race"):
         write_laps(tmp_path / session, RUS=LAP)
-    assert list(ersight.lap_figures(tmp_path))[2:] == ["map RUS qualifying", "map RUS race"]
+    assert list(ersight.lap_figures(tmp_path))[2:4] == ["map RUS qualifying", "map RUS race"]
 
 
 def test_the_event_comes_from_the_date_unless_it_is_named():
