@@ -6,7 +6,7 @@ PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench validation vehicle-study laps-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
+.PHONY: demo test lint format bench validation vehicle-study laps-study plan-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
 
 demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
@@ -26,7 +26,7 @@ format: $(VENV)/.dev
 	$(BIN)/ruff format .
 
 bench: $(VENV)/.bench
-	for name in kernels pipeline streaming season long_race dqn nuts; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in kernels pipeline streaming season long_race planner dqn nuts; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 validation: $(VENV)/.base
 	$(BIN)/python -m studies.validation "$(ERSIGHT_TEST_DATA)"
@@ -39,6 +39,9 @@ vehicle-study: $(VENV)/.base
 
 laps-study: $(VENV)/.base
 	$(BIN)/python -m studies.laps "$(ERSIGHT_TEST_DATA)"
+
+plan-study: $(VENV)/.base
+	$(BIN)/python -m studies.plan "$(ERSIGHT_TEST_DATA)"
 
 simulator-study: $(VENV)/.base
 	$(BIN)/python -m studies.simulator "$(ERSIGHT_TEST_DATA)"
@@ -58,7 +61,7 @@ policy: $(VENV)/.dev
 	cp out/policy/policy.json out/policy/*.npz out/policy/curve.csv ersight/policy/shipped/battery/
 
 pictures: $(VENV)/.dev
-	$(BIN)/python -m studies.pictures "$(RACES)"/2026-china
+	$(BIN)/python -m studies.pictures "$(RACES)"/2026-china "$(ERSIGHT_TEST_DATA)"/laps/belgium/qualifying
 
 model: $(VENV)/.base
 	$(BIN)/python -m studies.model "$(RACES)"

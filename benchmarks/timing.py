@@ -11,15 +11,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 
-def race(rivals: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+def race(
+    rivals: Mapping[str, Callable[[], object]],
+    rounds: int = 7,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     """Return each one's best time in seconds. They take turns, after one run each to warm up."""
     best = dict.fromkeys(rivals, float("inf"))
     for turn in range(rounds + 1):
         for name, work in rivals.items():
-            start = time.perf_counter()
+            start = clock()
             work()
             if turn:
-                best[name] = min(best[name], time.perf_counter() - start)
+                best[name] = min(best[name], clock() - start)
     return best
 
 

@@ -1,6 +1,6 @@
 """The manual's pictures of the pages and the tower. It needs playwright, and Chromium on PATH.
 
-python -m studies.pictures RACE
+python -m studies.pictures RACE LAPS
 """
 
 import io
@@ -8,6 +8,8 @@ import re
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from playwright.sync_api import FloatRect, Page, sync_playwright
@@ -41,18 +43,35 @@ def draw_tower(path: Path) -> None:
     path.write_text(picture, encoding="utf-8")
 
 
-def draw_pages(race: str) -> None:
-    """Write the `PICTURES` of a race, and the first findings of a fit to it."""
+@contextmanager
+def _browsing() -> Iterator[tuple[Path, Page]]:
+    """Yield a scratch folder, and a browser's page."""
     browsers = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
-        folder = Path(scratch)
+        browser = driver.chromium.launch(executable_path=next(filter(None, browsers), None))
+        yield Path(scratch), browser.new_page(viewport={"width": WIDTH_PIXELS, "height": 900}, offline=True)
+
+
+def _open(page: Page, path: Path) -> None:
+    page.goto(path.as_uri())
+    page.wait_for_selector("body[data-ready]")
+    page.add_style_tag(content="nav, .tools, details { display: none !important; }")
+
+
+def draw_plan(laps: str) -> None:
+    """Write the plan of the fastest of some laps."""
+    with _browsing() as (folder, page):
+        ersight.energy(laps, out=folder / "laps.html")
+        _open(page, folder / "laps.html")
+        _save(page, "#plan-chart", "#price-map", DOCS / "plan.png")
+
+
+def draw_pages(race: str) -> None:
+    """Write the `PICTURES` of a race, and the first findings of a fit to it."""
+    with _browsing() as (folder, page):
         ersight.report(race, out=folder / "race.html")
         ersight.calibrate(race, "battery-prior", method="map", out=folder / "fit")
-        browser = driver.chromium.launch(executable_path=next(filter(None, browsers), None))
-        page = browser.new_page(viewport={"width": WIDTH_PIXELS, "height": 900}, offline=True)
-        page.goto((folder / "race.html").as_uri())
-        page.wait_for_selector("body[data-ready]")
-        page.add_style_tag(content="nav, .tools, details { display: none !important; }")
+        _open(page, folder / "race.html")
         for name, (first, last) in PICTURES.items():
             _save(page, first, last, DOCS / name)
         page.goto((folder / "fit" / "report.html").as_uri())
@@ -69,3 +88,4 @@ def _save(page: Page, first: str, last: str, path: Path) -> None:
 if __name__ == "__main__":
     draw_tower(DOCS / "watch.svg")
     draw_pages(sys.argv[1])
+    draw_plan(sys.argv[2])
