@@ -42,6 +42,7 @@ def infer(
     source: Source,
     model: ModelLike = DEFAULT_MODEL,
     *,
+    hindsight: bool = False,
     smooth: bool = False,
     draws: int = 0,
     zones: Collection[int] | None = None,
@@ -53,7 +54,9 @@ def infer(
     Args:
         source: Anything that `observe` takes; `zones` and `physics` are passed on to it.
         model: "battery", "field", "paper", a model folder, or what `load_model` or `calibrate` returned.
-        smooth: Use the whole race for every belief. By default a belief uses nothing after its sector.
+        hindsight: Use the whole race for every belief: calibrate the ledger on all of it, and smooth the states.
+            By default a belief uses nothing after its sector.
+        smooth: Smooth the states, but measure each sector from what was known at the time.
         draws: Average over this many of the model's posterior draws. Each probability then gains
             `_low` and `_high`: its 90% interval over them. The charge's interval then includes their spread.
         out: A `.csv` file for the table, or a `.nc` file for what `infer_states` returns.
@@ -65,10 +68,10 @@ def infer(
     if draws and not loaded.draws:
         raise InputError("This model keeps no posterior draws. Calibrate it with --method map or nuts.")
     check_range("draws", draws, 0, len(next(iter(loaded.draws.values()), ())))
-    table = observe(source, zones=zones, physics=physics)
+    table = observe(source, zones=zones, physics=physics, hindsight=hindsight)
     evidence = Evidence.of(loaded, [table])
     chosen = [loaded.draw(k) for k in range(draws)]
-    by_draw = [evidence.beliefs(params, smooth=smooth) for params in chosen or [loaded.params]]
+    by_draw = [evidence.beliefs(params, smooth=smooth or hindsight) for params in chosen or [loaded.params]]
     beliefs = pd.DataFrame(table_columns(table, _averaged(by_draw)))
     if chosen:
         margins = np.array([probabilities(one.states) for one in by_draw])

@@ -59,6 +59,10 @@ class Baseline:
         """Return `[rows, ..., laps]`: the values on the driver's last clean laps with a trace."""
         return self._since_rain(self.own.recall(name, values, self.traced, laps))
 
+    def usual_trace(self, name: str, values: Array, laps: int) -> Array:
+        """Return what `past_trace` does, from both sides if the memory has hindsight."""
+        return self._since_rain(self.own.nearby(name, values, self.traced, laps))
+
     def excess(self, name: str, values: Array) -> Array:
         """Return the values less the median of the driver's last five; NaN in a row that is not clean."""
         return only_if(self.clean, values - median(self.past(name, values)))

@@ -1,7 +1,7 @@
 """Looking back: the only way in which one sector's observables see another sector.
 
-Every baseline, scale and zone is a statistic of what `recall` or `total` returns, and neither reads
-a later row. That is what makes the observables causal.
+Every baseline, scale and zone is a statistic of what a memory returns, and only `Hindsight` reads a later
+row. That is what makes the observables causal.
 """
 
 from dataclasses import dataclass
@@ -23,6 +23,10 @@ class Memory(Protocol):
 
         The newest comes last; NaN stands where there are too few. `name` tells quantities apart.
         """
+        ...
+
+    def nearby(self, name: str, values: Array, usable: Array, window: int) -> Array:
+        """Return as many other rows as `recall` does, to tell what is usual. They come in no set order."""
         ...
 
     def total(self, name: str, values: Array, usable: Array) -> Array:
@@ -82,14 +86,25 @@ class TableMemory:
 
     def recall(self, name: str, values: Array, usable: Array, window: int) -> Array:
         """See `Memory.recall`."""
+        earlier, before_group = self._counts(usable)
+        places = earlier[:, None] + np.arange(-window, 0)
+        return self._taken(values, usable, np.where(places < before_group[:, None], -1, places))
+
+    nearby = recall
+
+    def _counts(self, usable: Array) -> tuple[Array, Array]:
+        """Return how many usable rows come before each row in `order`, and how many before its group."""
         in_order = usable[self.order]
         earlier, before_group = np.empty_like(self.order), np.empty_like(self.order)
         earlier[self.order] = so_far = np.cumsum(in_order) - in_order
         before_group[self.order] = so_far[self.group_start]
-        places = earlier[:, None] + np.arange(-window, 0)
-        places[places < before_group[:, None]] = -1
+        return earlier, before_group
+
+    def _taken(self, values: Array, usable: Array, places: Array) -> Array:
+        """Return the usable rows' values at `places [N, window]` among them; NaN for a place of -1."""
         blank = np.full((1, *values.shape[1:]), np.nan, np.result_type(values, np.float32))
-        return np.moveaxis(np.concatenate([values[self.order[in_order]], blank]).take(places, axis=0), 1, -1)
+        kept = np.concatenate([values[self.order[usable[self.order]]], blank])
+        return np.moveaxis(kept.take(places, axis=0), 1, -1)
 
     def total(self, name: str, values: Array, usable: Array) -> Array:
         """See `Memory.total`."""
@@ -103,7 +118,16 @@ class TableMemory:
 
 
 class Hindsight(TableMemory):
-    """A memory for laps that come in no order, in which each row knows its whole group."""
+    """A memory for a finished session, in which each row knows its whole group."""
+
+    def nearby(self, name: str, values: Array, usable: Array, window: int) -> Array:
+        """Return the usable rows on both sides of each: as many on one as on the other, where there are."""
+        earlier, before_group = self._counts(usable)
+        others_end = before_group + self.total(name, 1.0 * usable, usable).astype(int) - usable
+        first = np.maximum(np.minimum(earlier - (window + 1) // 2, others_end - window), before_group)
+        places = first[:, None] + np.arange(window)
+        past_own = places + (usable[:, None] & (places >= earlier[:, None]))
+        return self._taken(values, usable, np.where(places < others_end[:, None], past_own, -1))
 
     def total(self, name: str, values: Array, usable: Array) -> Array:
         """Return the sum over all the usable rows of each row's group."""

@@ -30,6 +30,7 @@ def observe(
     *,
     zones: Collection[int] | None = None,
     physics: Physics | PathLike | None = None,
+    hindsight: bool = False,
     out: PathLike | None = None,
 ) -> pd.DataFrame:
     """Return the observation table: one row for each driver, lap and sector, sorted so.
@@ -38,6 +39,7 @@ def observe(
         source: Anything that `read_race` takes, a `Race`, or an observation table as a file or a DataFrame.
         zones: The sectors that are activation zones. By default they are found from the speed traces.
         physics: Vehicle constants and rules, or a JSON file of those to override.
+        hindsight: Calibrate the ledger on the whole session. By default a row uses nothing after its sector.
         out: A CSV file to write the table to.
 
     `attrs` holds the race's `title`, and `notes` on what was set aside.
@@ -52,13 +54,17 @@ def observe(
             log.warning(
                 "%s is already measured, so vehicle constants have no effect on it.", source_name(source)
             )
+        if hindsight:
+            log.warning(
+                "%s is already measured, so hindsight cannot calibrate it again.", source_name(source)
+            )
         if zones is not None:
             table["zone"] = 1.0 * table["sector"].isin(list(zones))
             if "aero" in table:
                 table["aero"] *= table["zone"]
     else:
         race = read_race(source)
-        table = observe_race(race, zones, physics_for(race.event, physics))
+        table = observe_race(race, zones, physics_for(race.event, physics), hindsight=hindsight)
         table.attrs.update(title=race.event.title, notes=list(race.notes))
     if out is not None:
         write_csv(table, out)

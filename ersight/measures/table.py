@@ -65,9 +65,11 @@ OBSERVATIONS = Schema(
 )
 
 
-def observe_race(race: Race, zones: Collection[int] | None, physics: Physics) -> pd.DataFrame:
+def observe_race(
+    race: Race, zones: Collection[int] | None, physics: Physics, *, hindsight: bool = False
+) -> pd.DataFrame:
     """Return a race's observation table."""
-    view = race_view(race, physics)
+    view = race_view(race, physics, hindsight=hindsight)
     return pd.DataFrame(measure(view, ledger_of(view, physics), zones, physics))
 
 

@@ -64,6 +64,8 @@ class RollingMemory:
             self.written.append(tape)
         return past[None]
 
+    nearby = recall
+
     def total(self, name: str, values: Array, usable: Array) -> Array:
         """See `Memory.total`. It also remembers the row."""
         if name not in self.tapes:

@@ -11,7 +11,7 @@ from ersight.data.race import Race
 from ersight.data.sectors import SECTORS, race_sectors
 from ersight.measures.baseline import Baseline
 from ersight.measures.ledger.work import Work, race_work
-from ersight.measures.memory import Memories, TableMemory
+from ersight.measures.memory import Hindsight, Memories, TableMemory
 from ersight.measures.traces import Traces, race_traces
 from ersight.measures.traffic import road_gaps
 from ersight.physics.constants import Physics
@@ -36,20 +36,21 @@ class View(NamedTuple):
         )
 
 
-def race_view(race: Race, physics: Physics) -> View:
-    """Return all of a race's sectors."""
+def race_view(race: Race, physics: Physics, *, hindsight: bool = False) -> View:
+    """Return all of a race's sectors. With `hindsight` each knows of the later ones too."""
     rows = race_sectors(race)
     rows |= road_gaps(rows) | {"circuit": np.full(len(rows["lap"]), race.event.circuit, dtype=object)}
     rows |= surroundings(rows, *map(columns_of, (race.weather, race.race_control, race.track_status)))
     car, lap, sector = (rows[name] for name in ("driver_number", "lap", "sector"))
     # A sector without a time stands where its car was last seen, so that it cannot see ahead.
     clock = pd.Series(rows["time"]).groupby(car).ffill().fillna(-np.inf).to_numpy()
+    memory = Hindsight if hindsight else TableMemory
     memories = Memories(
-        own=TableMemory.of(car * SECTORS + sector, lap),
-        field=TableMemory.of(sector, clock, lap, car),
-        car=TableMemory.of(car, lap, sector),
-        team=TableMemory.of(team_of(rows), clock, lap, sector, car),
-        everyone=TableMemory.of(np.zeros_like(car), clock, lap, sector, car),
+        own=memory.of(car * SECTORS + sector, lap),
+        field=memory.of(sector, clock, lap, car),
+        car=memory.of(car, lap, sector),
+        team=memory.of(team_of(rows), clock, lap, sector, car),
+        everyone=memory.of(np.zeros_like(car), clock, lap, sector, car),
     )
     return View.of_race(rows, race_traces(race, rows, physics), race_work(race, rows), memories)
 

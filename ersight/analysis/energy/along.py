@@ -40,14 +40,14 @@ class Along(NamedTuple):
     """`[sectors, CELLS + 1]`: at the cells' edges. NaN under a model without a battery."""
 
 
-def along_race(race: Race, model: Model | None, physics: Physics) -> Along:
+def along_race(race: Race, model: Model | None, physics: Physics, *, hindsight: bool = False) -> Along:
     """Return the ledger, and a charge that follows it from each line's belief to the next line's."""
-    view = race_view(race, physics)
+    view = race_view(race, physics, hindsight=hindsight)
     ledger = ledger_of(view, physics)
     if model is None or model.store is None:
         return Along(view, ledger, np.full(ledger.drawn_mj.shape, np.nan))
     table, store = pd.DataFrame(measure(view, ledger, None, physics)), physics.store_mj
-    end = table_columns(table, Evidence.of(model, [table]).beliefs())["charge_mj"]
+    end = table_columns(table, Evidence.of(model, [table]).beliefs(smooth=hindsight))["charge_mj"]
     start = first_known(previous(end, view.rows["driver_number"]), store * (START @ LEVELS))
     path = charge_along(start, first_known(ledger.drawn_mj, 0.0), store)
     path += np.linspace(0, 1, CELLS + 1) * (end - path[:, -1])[:, None]

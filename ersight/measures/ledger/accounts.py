@@ -152,8 +152,8 @@ def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Ar
     drawn, store = ledger.drawn_mj, physics.store_mj
     ends = charge_along(np.array([[0.0], [store]]), drawn, store)[..., -1]
     swing = np.column_stack([drawn[:, -1], drawn.max(axis=1), -drawn.min(axis=1)])
-    own = median(baseline.past_trace("swing", swing, ENERGY_BASELINE_LAPS))
-    field = median(baseline.field.recall("swing", swing, baseline.traced, ENERGY_BASELINE_LAPS))
+    own = median(baseline.usual_trace("swing", swing, ENERGY_BASELINE_LAPS))
+    field = median(baseline.field.nearby("swing", swing, baseline.traced, ENERGY_BASELINE_LAPS))
     usual = only_if(present(rows["time"])[:, None], first_known(own, field))
     others = memories.car.recall("swing", first_known(usual, swing), np.full(len(swing), True), SECTORS - 1)
 

@@ -107,7 +107,7 @@ def _usual_deficits(deficit_mj: Array, learnt_mj: Array, memories: Memories) -> 
 
 def _usual(memory: Memory, deficit_mj: Array, laps: int) -> tuple[Array, Array]:
     """Return the usual deficit of the laps that ended at any line up to this one, and how many they are."""
-    past = memory.recall("deficit", deficit_mj, present(deficit_mj), SECTORS * laps)
+    past = memory.nearby("deficit", deficit_mj, present(deficit_mj), SECTORS * laps)
     past = np.column_stack([past, deficit_mj])
     middle = median(past)[:, None]
     usual = mean(np.clip(past, middle - CONSERVATION.ordinary_mj, middle + CONSERVATION.ordinary_mj))

@@ -51,11 +51,11 @@ def flat_out(ledger: Ledger, baseline: Baseline) -> FlatOut:
     seen = present(wheel_kw)
     # The driver's own laps are compared at the wheels, so that learning the car is no change of power.
     more_kw = wheel_kw - median_where(
-        seen, baseline.past_trace("wheels", compact_kw(wheel_kw), ENERGY_BASELINE_LAPS)
+        seen, baseline.usual_trace("wheels", compact_kw(wheel_kw), ENERGY_BASELINE_LAPS)
     )
     # The field's last passes met the same wind, which the car's own last laps did not.
     field_kw = median_where(
-        seen, baseline.field.recall("motor", compact_kw(motor_kw), baseline.traced, FIELD_SECTORS)
+        seen, baseline.field.nearby("motor", compact_kw(motor_kw), baseline.traced, FIELD_SECTORS)
     )
     return FlatOut(seconds, motor_kw, more_kw, field_kw)
 
