@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ersight.arrays import Array, Columns, columns_of, first_known
+from ersight.arrays import Array, Columns, columns_of, first_known, only_if
 from ersight.data import limits
 from ersight.data.race import (
     LAP_KEYS,
@@ -40,6 +40,8 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
 
     `start` and `time` are the sector's ends on the race's clock, and `seconds` is its official
     time. `status` is "clean", or why not: "start", "pit", "neutralised" or "invalid".
+
+    The feed does not time the sector from the grid. `until` is `time`, but there it is when the next began.
     """
     driver = laps["DriverNumber"]
     seconds = _by_sector(laps, SECTOR_TIMES)
@@ -47,7 +49,8 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     lap_start = first_known(laps["LapStartTime"], previous(laps["Time"], driver))
     end = _sector_ends(laps, lap_start, seconds)
     start = first_known(end - seconds, np.column_stack([lap_start, end[:, :-1]]))
-    sector = np.arange(1, SECTORS + 1)
+    sector, until = np.arange(1, SECTORS + 1), end.copy()
+    until[:, 0] = first_known(end[:, 0], only_if(laps["LapNumber"] == 1, start[:, 1]))
 
     pitted = np.isfinite(laps["PitInTime"])
     in_pit_lane = pitted[:, None] & ((sector == SECTORS) | (laps["PitInTime"][:, None] <= end))
@@ -80,6 +83,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
         "sector": np.broadcast_to(sector, end.shape),
         "start": start,
         "time": end,
+        "until": until,
         "seconds": seconds,
         "line_speed": _by_sector(laps, LINE_SPEEDS),
         "status": status,

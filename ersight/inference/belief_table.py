@@ -1,5 +1,6 @@
 """From distributions over the hidden state to the columns of the belief table."""
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ TRAP_RESERVE_MJ = 0.25
 TRAP_GAP_SECONDS = 1.5
 """A car with a battery sets a trap if it saves with this much over its usual, this near to a rival."""
 INTERVAL = (0.05, 0.95)
+NO_ROAD_SD_MJ = 0.22
+"""How far a real sector's net moves when the positions are removed. That error is the same on every lap, so
+it does not add up: it bends the usual lap, and widens the interval."""
 MODE_COLUMNS = [f"p_{mode}" for mode in MODES]
 PROBABILITIES = (*MODE_COLUMNS, "p_override", "p_cliff")
 CHARGE_COLUMNS = ("charge_mj", "charge_low", "charge_high", "reserve_mj", "p_empty")
@@ -42,7 +46,7 @@ def belief_columns(observations: Columns, beliefs: Beliefs, own: Memory) -> dict
     if charge is None:
         gauge, trap = {}, is_trap(found["p_harvest"], observations)
     else:
-        gauge = _gauge(charge, store_mj(observations), observed, own)
+        gauge = _gauge(charge, observations, observed, own)
         gap = np.fmin(column(observations, "gap_ahead"), column(observations, "gap_behind"))
         trap = (found["p_harvest"] > TRAP_THRESHOLD) & (gauge["reserve_mj"] > TRAP_RESERVE_MJ)
         trap &= observed & (gap < TRAP_GAP_SECONDS)
@@ -69,16 +73,21 @@ def is_trap(p_harvest: Array, observations: Columns) -> Array:
     return (p_harvest > TRAP_THRESHOLD) & wings_open
 
 
-def _gauge(charge: Array, store: Array, observed: Array, own: Memory) -> dict[str, Array]:
-    mean_mj = store * (charge @ LEVELS)
+def _gauge(charge: Array, observations: Columns, observed: Array, own: Memory) -> dict[str, Array]:
+    store, mean = store_mj(observations), charge @ LEVELS
+    mean_mj, no_road = store * mean, column(observations, "no_road", 0.0)
+    wider = NormalDist().inv_cdf(INTERVAL[1]) * NO_ROAD_SD_MJ * np.sqrt(no_road) / store
+    low, high = (
+        mean + side * np.hypot(_quantile(charge, share) - mean, wider)
+        for side, share in zip((-1, 1), INTERVAL, strict=True)
+    )
     # A store often rests exactly at an end, so an interval that reaches an end's level takes in all of it.
-    low, high = (_quantile(charge, share) for share in INTERVAL)
     low, high = np.where(low < EDGES[0], 0.0, low), np.where(high > EDGES[-1], 1.0, high)
     usual_mj = median(own.recall("charge", mean_mj, observed, ENERGY_BASELINE_LAPS))
     return {
         "charge_mj": mean_mj,
-        "charge_low": np.minimum(store * low, mean_mj),
-        "charge_high": np.maximum(store * high, mean_mj),
+        "charge_low": store * low,
+        "charge_high": store * high,
         "reserve_mj": first_known(mean_mj - usual_mj, 0.0),
         "p_empty": charge[:, 0],
     }

@@ -64,16 +64,27 @@ class Evidence:
         by_step = np.moveaxis(by_state.reshape(*by_state.shape[:-1], steps, cars), -2, 0)
         return np.broadcast_to(by_step, (steps, *self.model.start.shape, cars)).reshape(steps, -1, cars)
 
+    def log_hold(self, params: Params) -> Array | None:
+        """Return `Model.log_hold` as `[steps, levels, cars]`; None for a model without a store."""
+        first = np.arange(self.kind.size) < self.sequences.cars
+        by_row = self.model.log_hold(params, self.sequences.columns, self.flows, first)
+        return None if by_row is None else by_row.reshape(-1, *self.kind.shape).swapaxes(0, 1)
+
     def filter(self, params: Params | None = None) -> Filtered:
         """Return the filtered beliefs, by default under the model's own parameters."""
         params = self.model.params if params is None else params
-        return run_filter(self.chain(params), self.log_likelihood(params), self.model.temperature)
+        return self._filter(self.chain(params), params)
+
+    def _filter(self, chain: Chain | FactoredChain, params: Params) -> Filtered:
+        return run_filter(
+            chain, self.log_likelihood(params), self.model.temperature, log_hold=self.log_hold(params)
+        )
 
     def beliefs(self, params: Params | None = None, *, smooth: bool = False) -> Beliefs:
         """Return what is believed in each row of the tables: at the time or, if `smooth`, with hindsight."""
         params, rows = self.model.params if params is None else params, self.sequences.rows
         chain = self.chain(params)
-        belief, log_score = run_filter(chain, self.log_likelihood(params), self.model.temperature)
+        belief, log_score = self._filter(chain, params)
         if smooth:
             belief = run_smoother(chain, belief).belief
         charge = (

@@ -126,15 +126,36 @@ def _condition_on_surprise(predicted: Array, log_likelihood: Array) -> tuple[Arr
 
 
 def observe_step(
-    predicted: Array, log_likelihood: Array, temperature: float = 1.0, out: Array | None = None
+    predicted: Array,
+    log_likelihood: Array,
+    temperature: float = 1.0,
+    out: Array | None = None,
+    log_hold: Array | None = None,
 ) -> tuple[Array, Array]:
-    """Return `condition`, with the evidence tempered in the belief and whole in the score."""
+    """Return `condition`, with the evidence tempered in the belief and whole in the score.
+
+    `log_hold [levels, cars]` weighs the first part of the state, in the belief alone.
+    """
     belief, score = condition(predicted, log_likelihood, out)
-    return (belief if temperature == 1 else condition(predicted, log_likelihood / temperature, out)[0]), score
+    if temperature == 1 and log_hold is None:
+        return belief, score
+    return condition(predicted, believed(log_likelihood, temperature, log_hold), out)[0], score
+
+
+def believed(log_likelihood: Array, temperature: float, log_hold: Array | None) -> Array:
+    """Return the log weight `[..., states, cars]` that `observe_step` gives each state."""
+    tempered = log_likelihood / temperature
+    if log_hold is None:
+        return tempered
+    return tempered + np.repeat(log_hold, tempered.shape[-2] // log_hold.shape[-2], axis=-2)
 
 
 def run_filter(
-    chain: AnyChain, log_likelihood: Array, temperature: float = 1.0, predictions: Array | None = None
+    chain: AnyChain,
+    log_likelihood: Array,
+    temperature: float = 1.0,
+    predictions: Array | None = None,
+    log_hold: Array | None = None,
 ) -> Filtered:
     """Return the filtered beliefs and the scores. Each step's prior goes into `predictions`, if given."""
     steps, _, cars = log_likelihood.shape
@@ -143,7 +164,8 @@ def run_filter(
     for step in range(steps):
         out = scratch if predictions is None else predictions[step]
         predicted = chain.forward(belief[step - 1], step, out) if step else chain.initial[:, None]
-        log_score[step] = observe_step(predicted, log_likelihood[step], temperature, belief[step])[1]
+        hold = None if log_hold is None else log_hold[step]
+        log_score[step] = observe_step(predicted, log_likelihood[step], temperature, belief[step], hold)[1]
     return Filtered(belief, log_score)
 
 

@@ -14,6 +14,7 @@ from ersight.inference.exact import observe_step
 from ersight.measures.stream import Sector
 from ersight.measures.tapes import RollingMemory, Tape
 from ersight.model.charge import LEVELS
+from ersight.model.factors.base import Prepared
 from ersight.model.hmm import Model
 
 
@@ -52,11 +53,15 @@ class BeliefStream:
         if len(past) >= SECTORS:
             earlier = past[-SECTORS].observations
             columns |= {f"{name}_lag": earlier[model.reads.get(name, name)] for name in model.observables}
-        predicted, charge_move = self._predict(columns, past[-1] if past else None)
+        flows = model.store.prepare(columns) if model.store else {}
+        predicted, charge_move = self._predict(columns, flows, past[-1] if past else None)
+        hold = model.log_hold(model.params, columns, flows, np.array(not past))
         factors = zip(self._log_densities, model.prepare(columns), strict=True)
         terms = [log_density(data) for log_density, data in factors if data["seen"][0]]
         log_likelihood = (sum(terms) + np.zeros((*model.start.shape, 1))).reshape(-1, 1)
-        belief, score = observe_step(predicted.reshape(-1, 1), log_likelihood, model.temperature)
+        belief, score = observe_step(
+            predicted.reshape(-1, 1), log_likelihood, model.temperature, log_hold=hold
+        )
         charge = None if charge_move is None else belief.reshape(len(LEVELS), -1).sum(axis=1) @ charge_move
         beliefs = Beliefs(model.fold(belief.T), charge, np.array([bool(terms)]), score)
         own = RollingMemory(self._tapes[sector.car, int(columns["sector"][0])], [])
@@ -71,13 +76,15 @@ class BeliefStream:
         place = bisect.bisect_right(past, time, key=lambda one: one.clock)
         return next((past[k] for k in range(place - 1, -1, -1) if np.isfinite(past[k].row["time"])), None)
 
-    def _predict(self, columns: Columns, last: Believed | None) -> tuple[Array, Array | None]:
+    def _predict(
+        self, columns: Columns, flows: Prepared, last: Believed | None
+    ) -> tuple[Array, Array | None]:
         """Return the belief before a sector is seen, and what the sector does to the charge."""
         model = self.model
         kinds = np.column_stack([part.kinds(columns) for part in model.transitions])
         if model.store is None:
             return last.belief @ full_matrices(model, model.params, kinds)[0] if last else model.start, None
-        moves = factored_moves(model, model.params, model.store.prepare(columns), kinds)
+        moves = factored_moves(model, model.params, flows, kinds)
         if last is None or last.charge_move is None:
             return model.start, moves.charge
         return moves._replace(charge=last.charge_move).forward(last.belief)[-1], moves.charge

@@ -65,6 +65,7 @@ def _rows(lone: LoneLaps, lines: Array) -> dict[str, Array]:
         "sector": np.tile(np.arange(1, SECTORS + 1), len(lone.laps)),
         "start": lines[:, :-1].ravel(),
         "time": end,
+        "until": end,
         "air_kg_m3": np.repeat([lap.air_kg_m3 for lap in lone.laps], SECTORS),
         "gap_at_start": np.full(len(end), np.nan),
         "no_overtake": np.full(len(end), False),

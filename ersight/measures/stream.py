@@ -163,7 +163,7 @@ class ObservationStream:
 
     def _take_back_from(self, car: _Car, time: float) -> None:
         if car.gaps and time < np.inf:
-            self._take_back(car, first_difference(car.rows["time"] >= time, np.array(False)))
+            self._take_back(car, first_difference(car.rows["until"] >= time, np.array(False)))
 
     def _refresh(self, car: _Car) -> None:
         if car.laps is None:
@@ -212,7 +212,7 @@ class ObservationStream:
         else:
             traces = Traces.blank(1)
         spanned = has_span(row)[0] and len(samples["Speed"])
-        work = work_in(samples, row["start"], row["time"]) if spanned else Work.blank(1)
+        work = work_in(samples, row["start"], row["until"]) if spanned else Work.blank(1)
         groups = ((number, sector), sector, number, row["team"][0] or number, None)
         memories = Memories(*(RollingMemory(self._memories[key], written) for key in enumerate(groups)))
         view = View.of_race(row, traces, work, memories)

@@ -17,6 +17,7 @@ from ersight.measures.detection import detection_gap
 from ersight.measures.energy import PHYSICAL_OBSERVABLES, physical_observables
 from ersight.measures.ledger.accounts import LEDGER_COLUMNS, Ledger, ledger_columns, ledger_of
 from ersight.measures.ledger.deployment import DEPLOYMENT_OBSERVABLES, deployment_observables
+from ersight.measures.ledger.start import START_COLUMNS, start_columns
 from ersight.measures.paper_six import PAPER_OBSERVABLES, paper_observables
 from ersight.measures.view import View, race_view
 from ersight.physics.constants import Physics
@@ -55,9 +56,9 @@ OBSERVATIONS = Schema(
         "wet": FLAG,
         "team": TEXT,
         "gap_detection": GAP,
-        **dict.fromkeys((*DEPLOYMENT_OBSERVABLES, *LEDGER_COLUMNS), NUMBER),
+        **dict.fromkeys((*DEPLOYMENT_OBSERVABLES, *LEDGER_COLUMNS, *START_COLUMNS), NUMBER),
         **dict.fromkeys(("unseen", "no_road"), FRACTION),
-        "store_mj": SCALE,
+        **dict.fromkeys(("net_sd_mj", "net_spread_mj", "store_mj"), SCALE),
         "mode": TEXT,  # the truth, where a table knows it
     },
     required=KEYS,
@@ -82,6 +83,7 @@ def measure(view: View, ledger: Ledger, zones: Collection[int] | None, physics: 
     found |= conditions(rows, traces, baseline, physics)
     found |= scales(found, baseline)
     found |= ledger_columns(view, ledger, physics)
+    found |= start_columns(view, ledger)
     found["gap_detection"] = detection_gap(view, ledger.lines_m, physics)
     why_not = np.where(baseline.wet, WET, "invalid")
     status = np.where(baseline.clean | (rows["status"] != CLEAN), rows["status"], why_not)

@@ -97,8 +97,9 @@ def battery_model(spec: Spec) -> Model:
 def _store(teams: tuple[str, ...]) -> Store:
     return Store(
         {
-            # Nothing says where in its room a team likes its lap to lie: these are the log odds.
-            "plan": Normal(np.array(0.0), sd=0.7),
+            # The log odds of where in its room the field likes its lap to lie. A race cannot tell a high plan
+            # from an empty store that does not show, so this stays near the middle. Teams may differ.
+            "plan": Normal(np.array(0.0), sd=0.1),
             # A megajoule over the plan makes spending about a fifth likelier, and saving less likely.
             "steering": _about(0.2, sd=0.5),
         },

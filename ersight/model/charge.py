@@ -22,8 +22,8 @@ LEVELS = np.linspace(0.0, 1.0, 11)
 """As shares of the store: 0.4 MJ apart. A finer grid is no more accurate on known batteries, and slower."""
 EDGES = (LEVELS[1:] + LEVELS[:-1]) / 2
 """A level stands for the charges nearest to it."""
-START = np.exp(8 * LEVELS) / np.exp(8 * LEVELS).sum()
-"""Cars leave the grid nearly full."""
+START = np.full(len(LEVELS), 1 / len(LEVELS))
+"""Before a car's first row says where it is. `hold.py` then puts it on the grid, or near its plan."""
 CHARGE_OBSERVABLE = "starved_at_mj"
 """The one observable whose density depends on the charge."""
 UNKNOWN_NEED_MJ = 1.0
@@ -39,14 +39,13 @@ TRAITS = ("plan", "steering", "spending", "attacking", "defending", "emptying")
 """In which a team may differ: the log odds of its plan, the logarithm of its steering, its log odds of high
 at all times, and further when it attacks and when it defends, and its log odds of a derate."""
 
-# How good the ledger is. No real race shows its batteries, so a fit could not learn these: they are set
-# on simulated ones.
+# How good the ledger is. No real race shows its batteries, so a fit could not learn these.
 LEDGER_SD_MJ = 0.32
-"""A sector's error is about 0.2, but it repeats from lap to lap."""
+"""For a table without `net_sd_mj`. A sector's error is about 0.2, but it repeats from lap to lap."""
 UNSEEN_SD_MJ, BLIND_SD_MJ, FILLING_SD_MJ = 0.7, 1.0, 0.35
 """Added for a sector with the field's usual flows, with none at all, and behind a safety car."""
-NO_ROAD_SD_MJ = 0.22
-"""Added where no car has positions. Measured: how far a real sector's net moves when they are removed."""
+SINCE_AN_END_MJ = (0.005, 0.5)
+"""At an end the charge is sure. Its error returns as it moves from the first of these to the second."""
 PULL = 0.04
 """The share of the way to its plan that a charge moves in a sector. Measured flows already hold the car's
 own steering, so this only leaks away the ledger's errors."""
@@ -110,7 +109,7 @@ class Store:
         steer = params["steering"] * xp.exp(shift["steering"]) * (charge - self.plan_mj(params, data, xp))
         _, attacking, defending = data["situation"]
         eager = shift["spending"] + attacking * shift["attacking"] + defending * shift["defending"]
-        short = _sigmoid((data["need"] - SHORT_MJ - charge) / SHORT_WIDTH_MJ, xp)
+        short = sigmoid((data["need"] - SHORT_MJ - charge) / SHORT_WIDTH_MJ, xp)
         spends = xp.exp(xp.clip(steer, -CERTAIN_LOG_ODDS, CERTAIN_LOG_ODDS))
         derates = xp.exp(shift["emptying"]) * (SURE_DERATE * short + SURPRISE_DERATE)
         return xp.stack([spends * xp.exp(eager), xp.ones_like(spends), 1 / spends, derates], axis=1)
@@ -125,7 +124,7 @@ class Store:
         return data["plan_low"] + self._plan_share(params, data, xp) * (data["plan_high"] - data["plan_low"])
 
     def _plan_share(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
-        return _sigmoid(params["plan"] + self._shifts(params, data)["plan"], xp)
+        return sigmoid(params["plan"] + self._shifts(params, data)["plan"], xp)
 
     def _shifts(self, params: Params, data: Prepared) -> dict[str, Any]:
         if not self.teams:
@@ -142,21 +141,30 @@ def store_mj(columns: Columns) -> Array:
 
 
 def _moves(columns: Columns, plan_mj: Array, middle_mj: Array) -> Array:
-    """Return `[from, to, rows]` for a car with some plan. The ledger's error is logistic."""
-    store, net = store_mj(columns), column(columns, "net_mj")
+    """Return `[from, to, rows]` for a car with some plan.
+
+    The charge ends where the flows take it, or where an empty or a full store would end if it is beyond
+    those. Each of the three has its own logistic error, so that the ends can hold all of the belief.
+    """
+    store, net = store_mj(columns), column(columns, "net_mj") - column(columns, "net_error_mj", 0.0)
     charge, blind = LEVELS[:, None] * store, ~present(net)
     unseen = np.where(blind, 1.0, column(columns, "unseen", 0.0))
     steered = charge + PULL * (plan_mj - charge) + unseen * UNSEEN_PULL * (middle_mj - charge)
-    ends = column(columns, "end_low_mj", 0.0), first_known(column(columns, "end_high_mj"), store)
-    raced = np.where(blind, steered, np.clip(steered - net, *ends))
     filling = columns.get("status", "") == NEUTRALISED
-    centre = np.where(filling, charge + FILL * (store - charge), raced)
+    centre = np.where(filling, charge + FILL * (store - charge), steered - first_known(net, 0.0))
     guess = np.where(filling, FILLING_SD_MJ**2, np.where(blind, BLIND_SD_MJ**2, unseen * UNSEEN_SD_MJ**2))
-    guess += column(columns, "no_road", 0.0) * NO_ROAD_SD_MJ**2
-    scale = np.sqrt(3 * (LEDGER_SD_MJ**2 + guess)) / np.pi
-    below = _sigmoid((EDGES[:, None] * store - centre[:, None]) / scale, np)
-    return (1 - LOST_TRACK) * np.diff(below, axis=1, prepend=0.0, append=1.0) + LOST_TRACK / len(LEVELS)
+    scale = np.sqrt(3 * (column(columns, "net_sd_mj", LEDGER_SD_MJ) ** 2 + guess)) / np.pi
+    low = np.where(blind | filling, 0.0, column(columns, "end_low_mj", 0.0))
+    room = np.where(blind | filling, 0.0, first_known(store - column(columns, "end_high_mj"), 0.0))
+
+    def below(end_mj: Array, moved_mj: Array | float = np.inf) -> Array:
+        share = np.clip(moved_mj, *SINCE_AN_END_MJ) / SINCE_AN_END_MJ[1]
+        return sigmoid((EDGES[:, None] * store - end_mj) / (scale * np.sqrt(share)), np)
+
+    above = (1 - below(centre[:, None]) * below(low, low)) * (1 - below(store - room, room))
+    return (1 - LOST_TRACK) * np.diff(1 - above, axis=1, prepend=0.0, append=1.0) + LOST_TRACK / len(LEVELS)
 
 
-def _sigmoid(log_odds: Any, xp: ModuleType) -> Any:
+def sigmoid(log_odds: Any, xp: ModuleType) -> Any:
+    """Return the chance with these log odds. It cannot overflow."""
     return (1 + xp.tanh(log_odds / 2)) / 2

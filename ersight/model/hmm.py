@@ -13,6 +13,7 @@ import pandas as pd
 from ersight.arrays import Array, Columns
 from ersight.model.charge import CHARGE_OBSERVABLE, START, Store
 from ersight.model.factors.base import Factor, Prepared
+from ersight.model.hold import log_hold
 from ersight.model.priors import Params, Prior
 from ersight.model.states import MODES, OVERRIDE, TYRES, fold
 from ersight.model.transitions import Transitions
@@ -109,6 +110,10 @@ class Model:
     def prepare(self, columns: Columns) -> list[Prepared]:
         """Return each factor's view of a table."""
         return [factor.prepare(columns) for factor in self.factors]
+
+    def log_hold(self, params: Params, columns: Columns, flows: Prepared, first: Array) -> Array | None:
+        """Return what `hold.log_hold` does, given the store's view of the rows; None without a store."""
+        return None if self.store is None else log_hold(columns, self.store.plan_mj(params, flows, np), first)
 
     def log_emission(self, params: Params, prepared: Sequence[Prepared], xp: ModuleType = np) -> Any:
         """Return the log likelihood `[mode, override, tyre, rows]` of each row's observation.

@@ -19,7 +19,6 @@ from ersight.measures.lone import lone_view
 from ersight.measures.table import measure
 from ersight.measures.traces import FLAT_OUT_THROTTLE
 from ersight.measures.view import View, race_view
-from ersight.model.charge import LEVELS, START
 from ersight.model.hmm import Model
 from ersight.physics.constants import TRACTION_KMH, Physics
 
@@ -48,7 +47,10 @@ def along_race(race: Race, model: Model | None, physics: Physics, *, hindsight: 
         return Along(view, ledger, np.full(ledger.drawn_mj.shape, np.nan))
     table, store = pd.DataFrame(measure(view, ledger, None, physics)), physics.store_mj
     end = table_columns(table, Evidence.of(model, [table]).beliefs(smooth=hindsight))["charge_mj"]
-    start = first_known(previous(end, view.rows["driver_number"]), store * (START @ LEVELS))
+    # A car's first sector has no line before it, so it starts where its flows say that it must have.
+    start = first_known(previous(end, view.rows["driver_number"]), end + ledger.drawn_mj[:, -1], end).clip(
+        0, store
+    )
     path = charge_along(start, first_known(ledger.drawn_mj, 0.0), store)
     path += np.linspace(0, 1, CELLS + 1) * (end - path[:, -1])[:, None]
     return Along(view, ledger, np.clip(path, 0.0, store))
@@ -83,11 +85,11 @@ def at_samples(along: Along, car: int, samples: Columns, physics: Physics) -> di
 def in_sectors(along: Along, own: Array, samples: Columns, physics: Physics) -> dict[str, Array]:
     """Return what `at_samples` does, from the rows `own`, which follow each other in time."""
     rows, time = along.view.rows, samples["AlignedTime"]
-    own = own[present(rows["start"][own] + rows["time"][own])]
+    own = own[present(rows["start"][own] + rows["until"][own])]
     motor_kw = charge_mj = np.full(len(time), np.nan)
     taking = np.full(len(time), False)
     if len(own):
-        start, seconds = rows["start"][own, None], (rows["time"] - rows["start"])[own, None]
+        start, seconds = rows["start"][own, None], (rows["until"] - rows["start"])[own, None]
         edges = start + running_total(first_known(along.ledger.work.seconds[own], seconds / CELLS))
         ends = np.maximum.accumulate(edges[:, 1:].ravel())
         charge_mj = np.interp(time, np.maximum.accumulate(edges.ravel()), along.charge_mj[own].ravel())

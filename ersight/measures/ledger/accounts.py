@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.arrays import Array, Columns, first_known, median, only_if, present
+from ersight.arrays import Array, Columns, first_known, median, only_if, present, total
 from ersight.data.sectors import SECTORS, START
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.measures.grid import CELLS, running_total
 from ersight.measures.ledger.conservation import conserved
+from ersight.measures.ledger.error import ERROR_COLUMNS, error_columns
 from ersight.measures.ledger.holes import holes_of, is_usable, with_holes_filled
 from ersight.measures.ledger.motor import Flows, Motor, motor_of
 from ersight.measures.ledger.pedals import in_step, lag_so_far
@@ -20,10 +21,12 @@ from ersight.measures.ledger.work import Work
 from ersight.measures.memory import earlier_in_lap, mean_so_far
 from ersight.measures.view import View
 from ersight.physics.constants import EFFICIENCY, Physics, is_capped, overrides, usual_body
+from ersight.physics.units import KJ_PER_MJ
 
 LEDGER_COLUMNS = (
     *("net_mj", "end_low_mj", "end_high_mj", "unseen", "no_road"),
     *("need_mj", "plan_low_mj", "plan_high_mj"),
+    *ERROR_COLUMNS,
     *("engine_kw", "drag", "part_throttle_share", "pedal_lag_seconds", "air_kg_m3"),
 )
 
@@ -70,9 +73,9 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
     car = car_on_plateaus(work, wheels, capped, memories, racing, worth_seconds, physics)
     if view.in_race:
         # Conservation needs whole laps, and a feed with many holes has few that were traced throughout.
-        unbalanced = motor_of(work, wheels, car, capped, physics).flows_mj(work)
-        flows = Flows(*with_holes_filled("unbalanced", unbalanced, view))
-        car, wheels = conserved(car, work, wheels, flows, memories, is_usable(view), physics)
+        unbalanced = motor_of(work, wheels, car, capped, physics)
+        flows = Flows(*with_holes_filled("unbalanced", unbalanced.flows_mj(work), view))
+        car, wheels = conserved(car, work, wheels, unbalanced, flows, memories, is_usable(view), physics)
     motor = motor_of(work, wheels, car, capped, physics)
     flows = motor.flows_mj(work)
     allowed = _share_within_limit(flows, view, physics)
@@ -160,7 +163,9 @@ def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Ar
     # The usual lap from this line on, with whatever it leaves over spread along it.
     net, dip, rise = np.concatenate([usual[..., None], others], axis=-1).swapaxes(0, 1)
     before = running_total(net - net.mean(axis=1, keepdims=True))[:, :-1]
-    seen = ledger.unseen < 1
+    seen, wheels = ledger.unseen < 1, ledger.wheels
+    in_wake_mj = total(wheels.place.wake * wheels.drag_kw * ledger.work.open_seconds) / KJ_PER_MJ
+    errors = error_columns(view, drawn[:, -1] - usual[:, 0], net.mean(axis=1), in_wake_mj)
     return {
         "net_mj": drawn[:, -1],
         "end_low_mj": ends[0],
@@ -170,6 +175,7 @@ def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Ar
         "need_mj": usual[:, 1],
         "plan_low_mj": (dip + before).max(axis=1),
         "plan_high_mj": store - (rise - before).max(axis=1),
+        **{name: only_if(seen, values) for name, values in errors.items()},
         "engine_kw": only_if(seen, ledger.car.engine_kw),
         "drag": only_if(seen, ledger.car.drag),
         "part_throttle_share": only_if(seen, ledger.car.part_throttle_share),

@@ -14,7 +14,7 @@ import numpy as np
 
 from ersight.arrays import Array, count, first_known, mean, median, only_if, present, ratio
 from ersight.data.sectors import SECTORS
-from ersight.measures.ledger.motor import Flows
+from ersight.measures.ledger.motor import Flows, Motor
 from ersight.measures.ledger.plateaus import Car
 from ersight.measures.ledger.settings import CONSERVATION
 from ersight.measures.ledger.wheels import Wheels
@@ -42,10 +42,17 @@ class Lap(NamedTuple):
 
 
 def conserved(
-    car: Car, work: Work, wheels: Wheels, flows: Flows, memories: Memories, whole: Array, physics: Physics
+    car: Car,
+    work: Work,
+    wheels: Wheels,
+    motor: Motor,
+    flows: Flows,
+    memories: Memories,
+    whole: Array,
+    physics: Physics,
 ) -> tuple[Car, Wheels]:
-    """Return the car and the wheels that balance the laps so far, given their `flows` before this."""
-    lap = _last_lap(work, wheels, flows, memories.car, whole, physics)
+    """Return the car and the wheels that balance the laps so far, given their motor and flows before this."""
+    lap = _last_lap(work, wheels, motor, flows, memories.car, whole, physics)
     more_tow = _more_tow(lap, memories.everyone)
     deficit_mj = lap.deficit_mj - more_tow * lap.in_wake_mj
     means = mean_so_far(memories.everyone, "lap", np.column_stack(lap), present(deficit_mj))
@@ -66,8 +73,15 @@ def conserved(
     return balanced, wheels._replace(power_kw=wheels.power_kw - spared_kw, place=place)
 
 
-def _last_lap(work: Work, wheels: Wheels, flows: Flows, car: Memory, whole: Array, physics: Physics) -> Lap:
-    per_kw = work.open_seconds / KJ_PER_MJ / EFFICIENCY
+def _last_lap(
+    work: Work, wheels: Wheels, motor: Motor, flows: Flows, car: Memory, whole: Array, physics: Physics
+) -> Lap:
+    # A motor that is taken to idle whatever the wheels show, as at the tyres' limit, does not answer at all.
+    per_kw = (
+        work.open_seconds
+        / KJ_PER_MJ
+        * np.select([motor.open_kw > 0, motor.open_kw < 0], [1 / EFFICIENCY, EFFICIENCY])
+    )
     spare_per_kw = work.part_seconds / KJ_PER_MJ * np.where(flows.part_throttle > 0, PART_THROTTLE_SHARE, 1.0)
     by_cell = (
         *flows,

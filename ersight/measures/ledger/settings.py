@@ -105,4 +105,46 @@ class Deployment:
     """The motor idles if it stays within the first of zero, where it usually gives the second."""
 
 
-FEED, PLATEAUS, CONSERVATION, DEPLOYMENT = Feed(), Plateaus(), Conservation(), Deployment()
+@dataclass(frozen=True)
+class Start:
+    """How the race's first sector is read."""
+
+    rolling_kmh: float = 80.0
+    """A car that is faster in the first cell did not start from rest."""
+    launch_kmh: float = 260.0
+    """Up to this speed, on the way from the grid to the first corner, a driver uses all that there is."""
+    least_launch_seconds: float = 0.6
+    most_unseen: float = 0.1
+    least_others: int = 3
+    """A rolling start is set against those of at least so many cars."""
+
+
+@dataclass(frozen=True)
+class Error:
+    """How wrong a sector's net is. The first five are measured on cars from before 2026."""
+
+    clear_mj: float = 0.16
+    """The standard deviation in clear air at 4 Hz."""
+    coarse_mj: float = 0.1
+    per_wake_mj: float = 0.06
+    """These two add in quadrature: at 1 Hz, and for each MJ of drag that was met in a wake."""
+    repeats: float = 0.25
+    """The share of the neighbouring laps' deviation at the same place that comes again."""
+    summed: float = 2.0
+    """Errors drift, so over eight laps they add up as independent ones would that were this much larger."""
+    most_repeated_mj: float = 0.3
+    """More than this in a neighbouring lap was real."""
+    doubt: float = 0.7
+    doubted_sds: float = 2.2
+    """This share of a small deviation from the usual is taken for error. The share falls off like a normal
+    curve that is so many of the error's standard deviations wide. Both were set on known batteries."""
+    uncalibrated_mj: float = 0.7
+    calibrating_laps: float = 3.0
+    """The further error before any lap has been balanced, whose variance halves after so many."""
+    prior_spread_mj: float = 0.4
+    spread_prior_sectors: float = 6.0
+    """How far a car's nets lie from its usual, until so many of its own outweigh it."""
+
+
+FEED, PLATEAUS, CONSERVATION = Feed(), Plateaus(), Conservation()
+DEPLOYMENT, START, ERROR = Deployment(), Start(), Error()

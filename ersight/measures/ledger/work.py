@@ -58,18 +58,18 @@ class Work(NamedTuple):
 
 def has_span(rows: Columns) -> Array:
     """Return which sectors have a start and an end between which a car can have been driving."""
-    seconds = rows["time"] - rows["start"]
+    seconds = rows["until"] - rows["start"]
     return (seconds > 0) & (seconds <= LONGEST_SECTOR_SECONDS)
 
 
 def race_work(race: Race, rows: Columns) -> Work:
     """Return the work in all of a race's sectors, raced or not."""
     work, wanted = Work.blank(len(rows["time"])), has_span(rows)
-    short = rows["time"] - rows["start"] <= _SHORT_SECONDS
+    short = rows["until"] - rows["start"] <= _SHORT_SECONDS
     for car, samples in grouped(race.car_data, "DriverNumber").items():
         for length in (short, ~short):
             if len(own := np.flatnonzero(wanted & length & (rows["driver_number"] == car))):
-                found = work_in(samples, rows["start"][own], rows["time"][own])
+                found = work_in(samples, rows["start"][own], rows["until"][own])
                 for whole, part in zip(work, found, strict=True):
                     whole[own] = part
     return work
