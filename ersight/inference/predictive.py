@@ -25,5 +25,9 @@ def predictive(
         params = prior_draw(loaded, rng) if prior else loaded.draw(draw)
         races.append(draw_race(loaded, params, like, rng).assign(draw=draw))
     stacked = pd.concat(races, ignore_index=True)
+    if loaded.store:
+        # `unused_mj` is not drawn. It is the source's deepest draw, less the drawn `starved_at_mj`.
+        deepest = like.reindex(columns=["starved_at_mj", "unused_mj"]).sum(axis=1, skipna=False)
+        stacked["unused_mj"] = (np.tile(deepest, draws) - stacked["starved_at_mj"]).clip(lower=0)
     # A continuous clip fraction has tails that leave its range.
     return stacked.assign(clip_fraction=stacked["clip_fraction"].clip(0, 1))

@@ -36,19 +36,18 @@ SCALE_FLOOR = 0.15
 """In typical scales, added in quadrature: a quiet sector's noise must not be blown up into swings."""
 
 
-def wake_of(rows: Columns) -> Array:
-    """Return the strength of the wake in each sector, from 1 with no gap to 0 in clear air."""
-    first, last = (air.wake(rows[gap], FIXED_WAKE_SECONDS) for gap in ("gap_at_start", "gap_ahead"))
-    return first_known((first + last) / 2, first, last, 0.0)
-
-
 def conditions(rows: Columns, traces: Traces, baseline: Baseline, physics: Physics) -> dict[str, Array]:
-    """Return the covariates, each against the same baseline as the observables that it explains."""
-    wake = wake_of(rows)
+    """Return the covariates, each against the same baseline as the observables that it explains.
+
+    None rests on how its own sector was driven: the gap at the end holds the sector's time, and the drag
+    its speed. So the wake is that at the start, and the drag is the usual.
+    """
+    wake = first_known(air.wake(rows["gap_at_start"], FIXED_WAKE_SECONDS), 0.0)
     usual_wake = median(baseline.past_trace("traced_wake", wake, ENERGY_BASELINE_LAPS))
     speed_ms = traces.speed_kmh / KMH
     drag_kw = air_kn(fixed_body(physics, physics.mass_kg), speed_ms, LEVEL_STRAIGHT) * speed_ms
     drag_mj = np.vecdot(traces.flat_out_seconds, drag_kw) / KJ_PER_MJ
+    usual_drag_mj = median(baseline.past_trace("drag_mj", drag_mj, ENERGY_BASELINE_LAPS))
 
     stint = rows["stint"]
     this_stint = baseline.past("stint", stint, LONGEST_BASELINE_LAPS) == stint[:, None]
@@ -59,7 +58,7 @@ def conditions(rows: Columns, traces: Traces, baseline: Baseline, physics: Physi
     recent = pace[:, -BASELINE_LAPS:]
     return {
         "wake": baseline.excess("wake", wake),
-        "tow_mj": baseline.if_traced((wake - usual_wake) * drag_mj),
+        "tow_mj": baseline.if_traced((wake - usual_wake) * usual_drag_mj),
         "stint_drift": median(recent) - median(only_if(opening, pace)),
         "fresh_tyres": 2 * this_stint[:, -BASELINE_LAPS:].sum(axis=-1) < count(recent),
         "coarse": baseline.if_traced(traces.sample_seconds > COARSE_SECONDS),

@@ -1,6 +1,6 @@
 """The `battery` model: the paper's 40 states, by the charge in the store.
 
-    charge at the start --> mode --> starved, idle, unused, coasting, deployed, punch --> the paper's six
+    charge at the start --> mode --> starved, idle, coasting, deployed, punch --> the paper's six
           |                  `-----> starved_at_mj, which in a derate is the charge at the start
           `-- the sector's flows --> charge at the next start
 
@@ -59,9 +59,6 @@ IDLE = {
         (0.030, 0.070, 0.240, 0.460, 0.200),
     ),
 }
-UNUSED_EDGES = (0.25, 0.5)
-UNUSED = ((0.55, 0.10, 0.35), (0.60, 0.10, 0.30), (0.40, 0.15, 0.45), (0.90, 0.085, 0.015))
-"""A car that runs empty has nothing in hand, but for the ledger's error, whatever it started with."""
 HARVEST_COASTING = {
     "fine": (0.010, 0.440, 0.090, 0.110, 0.160, 0.190),
     "coarse": (0.040, 0.420, 0.070, 0.110, 0.150, 0.210),
@@ -115,7 +112,6 @@ def _counted() -> tuple[Factor, ...]:
         Binned.by_mode(
             "idle_seconds", IDLE_EDGES, IDLE, DEFINING_SECTORS, given="starved_seconds"
         ).with_habit(HABIT_SD),
-        Binned.by_mode("unused_mj", UNUSED_EDGES, UNUSED, DEFINING_SECTORS).with_habit(HABIT_SD),
         Binned.by_mode(
             "coasting_seconds", field.COASTING_EDGES, coasting, DEFINING_SECTORS, given="coarse"
         ).with_habit(HABIT_SD),

@@ -75,7 +75,8 @@ class Model:
     @cached_property
     def params(self) -> dict[str, Array]:
         """Return every parameter's value."""
-        return {name: np.asarray(self.fitted.get(name, prior.centre)) for name, prior in self.priors.items()}
+        centres = {name: prior.centre for name, prior in self.priors.items()}
+        return {name: np.asarray(values) for name, values in {**centres, **self.fitted}.items()}
 
     @property
     def start(self) -> Array:

@@ -26,6 +26,8 @@ NAMED: dict[str, Spec | Path] = {
     "field-prior": Spec("field", "bivariate"),
     "paper": Spec("paper"),
 }
+RETIRED = ("unused_mj", "unused_mj_habit")
+"""Parameters of `battery` up to 0.2. A stored model keeps them, nothing reads them, and a fit drops them."""
 
 
 class HasModel(Protocol):
@@ -79,8 +81,9 @@ def model_from_json(content: dict[str, Any]) -> Model:
     names = {part: tuple(content["spec"].get(part, ())) for part in ("circuits", "teams")}
     model = build(Spec(**content["spec"] | names))
     check_range("temperature", content["temperature"], 0.01, 100)
-    fitted = {name: _checked(model, name, [content["params"][name]])[0] for name in model.priors}
-    draws = {name: _checked(model, name, content["draws"][name]) for name in model.priors if content["draws"]}
+    stored = [*model.priors, *(name for name in RETIRED if name in content["params"])]
+    fitted = {name: _checked(model, name, [content["params"][name]])[0] for name in stored}
+    draws = {name: _checked(model, name, content["draws"][name]) for name in stored if content["draws"]}
     if len({len(values) for values in draws.values()}) > 1:
         raise ValueError("the parameters have different numbers of draws")
     made = dict(content["made"])
@@ -113,7 +116,7 @@ def write_model(model: Model, folder: Path) -> None:
 
 
 def _checked(model: Model, name: str, draws: Any) -> Array:
-    values, prior = np.array(draws, dtype=float), model.priors[name]
-    if values.shape[1:] != prior.centre.shape or not prior.allows(values):
+    values, prior = np.array(draws, dtype=float), model.priors.get(name)
+    if prior and (values.shape[1:] != prior.centre.shape or not prior.allows(values)):
         raise ValueError(f"{name} has the wrong shape or an impossible value")
     return values

@@ -8,13 +8,16 @@ to open whole and to work.
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import ersight
+from ersight.inference.fitting.fit import restart
 from ersight.measures.table import KEYS
+from ersight.model.store import RETIRED
 from ersight.policy.environment import DuelEnv
 from tests.released.surface import HERE, LEDGER_TABLE, RACE, TABLE, surface
 
@@ -86,6 +89,15 @@ def test_a_stored_battery_model_still_reads_its_table_and_a_race():
     assert found["charge_mj"].between(stored["charge_low"], stored["charge_high"]).all()
     beliefs = ersight.infer(RACE, MODEL).merge(pd.read_csv(RACE / "truth.csv"), on=list(KEYS))
     assert beliefs["soc_mj"].between(beliefs["charge_low"], beliefs["charge_high"]).mean() > 0.8
+
+
+def test_the_retired_parameters_of_a_stored_model_change_nothing_and_a_new_start_drops_them():
+    model, table = ersight.load_model(MODEL), ersight.observe(LEDGER_TABLE)
+    fresh = restart(model, model.spec)
+    assert set(model.params) - set(fresh.params) == set(RETIRED)
+    assert table["unused_mj"].notna().any()
+    bare = ersight.infer(table.drop(columns="unused_mj"), replace(fresh, temperature=model.temperature))
+    pd.testing.assert_frame_equal(ersight.infer(table, model), bare)
 
 
 def test_a_stored_battery_policy_advises_and_is_evaluated():

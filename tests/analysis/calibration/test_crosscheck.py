@@ -41,7 +41,6 @@ def awkward_race(seed, circuit):
         "coasting_seconds": [-1.0, 0.0, 0.4, 2.0],
         "clip_fraction": [0.0, 0.05, 0.2, 0.75, 1.0],
         "idle_seconds": [0.0, 0.25, 1.0, 4.0],
-        "unused_mj": [0.0, 0.25, 2.0],
         "gap_detection": [0.5, 1.0, np.inf],
         "unseen": [0.0, 0.0, 0.3, 1.0],
         "store_mj": [4.0, 3.0],

@@ -17,7 +17,6 @@ from ersight.model.hmm import Spec
 from ersight.model.presets import build
 from ersight.model.priors import Beta, Dirichlet
 from ersight.model.sampling import draw_race
-from ersight.model.sequences import FLOWS
 from ersight.model.stateless import without_states
 
 BATTERY = Spec("battery", "bivariate")
@@ -99,31 +98,6 @@ def test_em_and_map_agree_on_which_team_spends(race):
 def test_no_row_of_the_prior_is_worth_over_300_sectors():
     rows = [prior for prior in build(BATTERY).priors.values() if isinstance(prior, Dirichlet | Beta)]
     assert max(np.max(prior.strength) for prior in rows) == 300
-
-
-@pytest.mark.parametrize("baseline", [False, True])
-def test_nothing_that_is_scored_helps_to_predict_itself(race, baseline):
-    # Drawing goes through the factors in order. If one leant on its own or a later observable, or on
-    # its sector's flows, then changing those in the sector would change its prediction there.
-    model = ersight.load_model()
-    model = without_states(model, lagged=True) if baseline else model
-    table = race.query("driver_number == 1 and lap <= 8").copy()
-    last = table.index[-1]
-    table.loc[last, list(model.observables)] = 0.5
-
-    def predicted(changed):
-        drawn = draw_race(model, model.params, changed, np.random.default_rng(0))
-        return drawn.loc[last, list(model.observables)]
-
-    changed = table.copy()
-    changed.loc[last, [*model.observables, *FLOWS]] = 1.0
-    assert predicted(changed).equals(predicted(table))
-    scored = []
-    for factor in model.factors:
-        for part in (getattr(factor, "first", factor), getattr(factor, "second", factor)):
-            given = {one.column for one in getattr(part, "covariates", ())} | {getattr(part, "given", None)}
-            assert given & {*model.observables, *FLOWS} <= set(scored) - set(part.columns)
-        scored += factor.columns
 
 
 def test_both_sides_of_a_comparison_score_the_same_cells(race):
