@@ -60,18 +60,18 @@ class Telemetry:
         tables, frozen = [], []
         for car in record.cars.number.argsort():
             steps = record.along(car)
-            clock_s = steps["clock_s"]
+            clock_s, speed_ms = _from_the_grid(steps)
             at_s = moments_s[(moments_s >= clock_s[0]) & (moments_s <= clock_s[-1] + RUN_OUT_S)]
             repeated, unread = (_during(freeze, at_s, span_s, fault_rng) for freeze in (REPEATED, UNREAD))
             frozen.append(repeated | unread)
             shown = np.maximum.accumulate(np.where(frozen[-1], 0, np.arange(len(at_s))))
             taken_s = rng.normal(at_s, STAMP_SD_S)
-            speed_kmh = rng.normal(np.interp(taken_s, clock_s, steps["speed_ms"]) * KMH, SPEED_SD_KMH)
+            speed_kmh = rng.normal(np.interp(taken_s, clock_s, speed_ms) * KMH, SPEED_SD_KMH)
             pedals = _steps_at(steps, taken_s[shown])
             columns = {
                 "DriverNumber": record.cars.number[car],
                 "SessionTime": (LIGHTS_OUT_S + at_s - lead_s).round(3),
-                "Speed": speed_kmh[shown].round().astype(int),
+                "Speed": speed_kmh[shown].round().clip(min=0).astype(int),
                 "Throttle": np.where(unread, UNREAD_THROTTLE, (100 * pedals["throttle"]).round().astype(int)),
                 "Brake": pedals["brake"] | unread,
                 **_positions_dm(record.track, steps, at_s),
@@ -91,6 +91,12 @@ class Telemetry:
         return table.assign(motor_kw=motor_kw, soc_mj=soc_mj, frozen=self.frozen)
 
 
+def _from_the_grid(steps: Array) -> tuple[Array, Array]:
+    """Return a car's clock and speed as it moved off, and then at each step's end."""
+    clock_s, speed_ms = steps["clock_s"], steps["speed_ms"]
+    return np.append(max(clock_s[0] - 2 * STEP_M / speed_ms[0], 0.0), clock_s), np.append(0.0, speed_ms)
+
+
 def _steps_at(steps: Array, at_s: Array) -> Array:
     """Return the step that a car was driving at each moment."""
     return steps[np.minimum(np.searchsorted(steps["clock_s"], at_s), len(steps) - 1)]
@@ -106,7 +112,7 @@ def _during(freeze: Freeze, at_s: Array, span_s: float, rng: np.random.Generator
 def _positions_dm(track: Track, steps: Array, at_s: Array) -> dict[str, Array]:
     """Return `X`, `Y` and `Z` at each moment. They come from another stream, which does not freeze."""
     past_flag_m = steps["speed_ms"][-1] * np.maximum(at_s - steps["clock_s"][-1], 0)
-    driven_m = np.interp(at_s, steps["clock_s"], STEP_M * np.arange(1, len(steps) + 1)) + past_flag_m
+    driven_m = np.interp(at_s, _from_the_grid(steps)[0], STEP_M * np.arange(len(steps) + 1)) + past_flag_m
     on_map_m = (
         np.interp(driven_m, track.distance_m, axis, period=track.distance_m[-1])
         for axis in track.position_m.T

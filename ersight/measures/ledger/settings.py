@@ -115,7 +115,7 @@ class Start:
     """Up to this speed, on the way from the grid to the first corner, a driver uses all that there is."""
     least_launch_seconds: float = 0.6
     most_unseen: float = 0.1
-    least_others: int = 3
+    least_others: int = 2
     """A rolling start is set against those of at least so many cars."""
 
 
