@@ -25,12 +25,12 @@ TAILS = 4.0
 JOINING_MJ = 0.8
 """How far from its plan a car is when a table takes it up in mid-race."""
 NEAR_PLAN_MJ, CALM_SPREAD_MJ, LOOSENING = 2.2, 0.3, 1.5
-"""A sector holds a car to its plan on the first scale, if its nets spread by the second, like real
-ones. The scale grows as this power of a wider spread. They were set on known batteries."""
+"""The first is the scale on which a sector holds a car whose nets spread by the second, as real ones do. It
+grows as this power of a wider spread. They were set on known batteries."""
 
 
 def log_hold(columns: Columns, plan_mj: Array, first: Array) -> Array:
-    """Return `[levels, rows]`: the log weight of each charge at a row's start. `first` marks a car's first."""
+    """Return `[levels, rows]`: the log weight of each charge as a row starts. `first` is a car's first."""
     off_plan_mj, lap = LEVELS[:, None] * store_mj(columns) - plan_mj, column(columns, "lap")
     on_grid = first & (lap <= 1) & (column(columns, "sector") == 1)
     scale_mj = NEAR_PLAN_MJ * (column(columns, "net_spread_mj") / CALM_SPREAD_MJ) ** LOOSENING

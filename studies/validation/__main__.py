@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from studies.markdown import publish
-from studies.validation import fights, known, real
+from studies.validation import error, fights, hindsight, known, real
 
 PAGE = "evidence/validation.md"
 
@@ -14,10 +14,16 @@ if len(sys.argv) != 2:
 logging.disable(logging.WARNING)
 data = Path(sys.argv[1])
 publish(PAGE, "charge", known.charges(data))
+publish(PAGE, "hindsight", known.charges(data, hindsight=True))
+publish(PAGE, "ends", hindsight.joined_and_empty(data))
+publish(PAGE, "starts", hindsight.starts(data))
 publish(PAGE, "derates", known.derates(data))
 publish(PAGE, "modes", known.modes())
 races = {name: real.analysed(data / "races" / name) for name in (*real.NEW_RULES, *real.OLD_RULES)}
 publish(PAGE, "plausible", real.plausible(races))
+publish(PAGE, "error", error.errors(data / "races"))
+publish(PAGE, "field", hindsight.field(data))
+publish(PAGE, "sources", hindsight.sources_apart(data))
 publish(PAGE, "rates", real.rates(data / "races"))
 publish(PAGE, "restarts", real.restarts(races))
 publish(PAGE, "fights", fights.consequences(races))

@@ -17,6 +17,7 @@ SIMULATORS = ("quiet", "optimal", "outside")
 SIMULATIONS = ((101, 4.0), (102, 1.0))
 """Seeds and sample rates."""
 CHARGE = dict(zip(ChargeScore._fields, ("Correlation", "Error, MJ", "Coverage", "Width, MJ"), strict=True))
+BOTH_WAYS = {"At the time": False, "With hindsight": True}
 SAVING, EMPTY = "strategy == 'NONE' and soc_mj > 2", "strategy == 'FCFB' and soc_mj < 0.3"
 
 
@@ -28,6 +29,10 @@ class Stint(NamedTuple):
     table: pd.DataFrame
     """Its observations."""
     truth: pd.DataFrame
+
+    def beliefs(self, *, hindsight: bool) -> pd.DataFrame:
+        """Return the shipped model's."""
+        return ersight.infer(self.folder, physics=self.physics, hindsight=hindsight)
 
 
 @cache
@@ -53,24 +58,36 @@ def running_sum(table: pd.DataFrame) -> pd.DataFrame:
     return table[list(KEYS)].assign(charge_mj=charges, charge_low=charges, charge_high=charges)
 
 
-def beside_baselines(table: pd.DataFrame, truth: pd.DataFrame, battery: ModelLike) -> dict[str, float]:
+def beside_baselines(
+    table: pd.DataFrame, truth: pd.DataFrame, battery: ModelLike, *, smooth: bool = False
+) -> dict[str, float]:
     """Return the model's scores, the running sum's, and the error of the best constant at each line."""
     summed = score_charge(running_sum(table), truth)
     scored = truth[truth["lap"] >= FIRST_SCORED_LAP]
     constant = scored.groupby("sector")["soc_mj"].transform("median")
-    return dict(zip(CHARGE.values(), score_charge(ersight.infer(table, battery), truth), strict=True)) | {
+    return dict(
+        zip(CHARGE.values(), score_charge(ersight.infer(table, battery, smooth=smooth), truth), strict=True)
+    ) | {
         "Running sum: correlation": summed.correlation,
         "Running sum: error, MJ": summed.error_mj,
         "Constant: error, MJ": (scored["soc_mj"] - constant).abs().mean(),
     }
 
 
-def charges(data: Path, battery: ModelLike = "battery") -> pd.DataFrame:
+def charges(data: Path, battery: ModelLike = "battery", *, hindsight: bool = False) -> pd.DataFrame:
     """Return the scores of the charge on each simulator, as the mean over its runs."""
-    runs = {f"`{name}`": [(one.table, one.truth) for one in stints(data, name)] for name in SIMULATORS}
-    runs["ersight's own"] = [_held_out_race(name, *how) for name in HELD_OUT_CIRCUITS for how in SIMULATIONS]
+    runs = {
+        f"`{name}`": [
+            (ersight.observe(one.folder, physics=one.physics, hindsight=hindsight), one.truth)
+            for one in stints(data, name)
+        ]
+        for name in SIMULATORS
+    }
+    runs["ersight's own"] = [
+        _held_out_race(name, *how, hindsight) for name in HELD_OUT_CIRCUITS for how in SIMULATIONS
+    ]
     means = {
-        name: pd.DataFrame([beside_baselines(*run, battery) for run in some]).mean()
+        name: pd.DataFrame([beside_baselines(*run, battery, smooth=hindsight) for run in some]).mean()
         for name, some in runs.items()
     }
     return _formatted(pd.DataFrame(means).T, "Simulator")
@@ -94,13 +111,15 @@ def modes(battery: ModelLike = "battery") -> pd.DataFrame:
     rows = {}
     for circuit in HELD_OUT_CIRCUITS:
         for seed, hz in SIMULATIONS:
-            (table, truth), name = _held_out_race(circuit, seed, hz), f"{circuit}, {hz:g} Hz"
+            (table, truth), name = _held_out_race(circuit, seed, hz, False), f"{circuit}, {hz:g} Hz"
             models = {"battery": battery, "field": "field", "paper": "paper"}
             beliefs = {label: ersight.infer(table, model) for label, model in models.items()}
             scores = {model: score_modes(one, truth) for model, one in beliefs.items()}
             seen = beliefs["battery"].merge(truth[[*KEYS, "mode"]]).query("observed")
             recall = (likeliest_mode(seen) == seen["mode"]).groupby(seen["mode"]).mean()
+            later = ersight.infer(_held_out_race(circuit, seed, hz, True)[0], battery, smooth=True)
             rows[name] = {
+                "Balanced, with hindsight": score_modes(later, truth).balanced_accuracy,
                 **{f"Balanced, `{model}`": score.balanced_accuracy for model, score in scores.items()},
                 "Accuracy": scores["battery"].accuracy,
                 "Confidence": scores["battery"].confidence,
@@ -110,9 +129,9 @@ def modes(battery: ModelLike = "battery") -> pd.DataFrame:
 
 
 @cache
-def _held_out_race(circuit: str, seed: int, hz: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _held_out_race(circuit: str, seed: int, hz: float, hindsight: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     race = ersight.simulate(circuit=circuit, seed=seed, hz=hz)
-    return ersight.observe(race.race), race.truth
+    return ersight.observe(race.race, hindsight=hindsight), race.truth
 
 
 def _with_mean(table: pd.DataFrame, heading: str) -> pd.DataFrame:

@@ -25,22 +25,30 @@ def charge_moves(teams: Sequence[str], params: Params, grid: Grid) -> Any:
 
 def _moves_towards(plan: Array, grid: Grid) -> Array:
     charge, store = _levels_mj(grid), _column(grid, "store_mj", Physics.store_mj)
-    net, filling = _column(grid, "net_mj"), grid.says("status", NEUTRALISED)[:, None]
-    blind, unseen = np.isnan(net), _column(grid, "unseen", 0.0)
-    highest = _column(grid, "end_high_mj")
+    net = _column(grid, "net_mj") - _column(grid, "net_error_mj", 0.0)
+    blind, filling = np.isnan(net), grid.says("status", NEUTRALISED)[:, None]
+    unseen, highest = _column(grid, "unseen", 0.0), _column(grid, "end_high_mj")
     guessing = rules.UNSEEN_PULL * np.where(blind, 1.0, unseen)
     kept = 1 - rules.PULL - guessing
     steered = kept * charge + rules.PULL * plan + guessing * np.mean(_plans_mj(grid), axis=0)
-    lifted = np.maximum(steered - net, _column(grid, "end_low_mj", 0.0))
-    measured = np.minimum(lifted, np.where(np.isnan(highest), store, highest))
-    centre = np.select([filling, blind], [(1 - rules.FILL) * charge + rules.FILL * store, steered], measured)
+    filled = (1 - rules.FILL) * charge + rules.FILL * store
+    centre = np.select([filling, blind], [filled, steered], steered - net)
     guess = np.select(
         [filling, blind], [rules.FILLING_SD_MJ, rules.BLIND_SD_MJ], np.sqrt(unseen) * rules.UNSEEN_SD_MJ
     )
-    error = logistic(centre[:, :, None], np.hypot(rules.LEDGER_SD_MJ, guess)[:, :, None] / logistic.std())
+    scale = np.hypot(_column(grid, "net_sd_mj", rules.LEDGER_SD_MJ), guess) / logistic.std()
+    floor = np.where(filling | blind, 0.0, _column(grid, "end_low_mj", 0.0))
+    roof = np.where(filling | blind | np.isnan(highest), store, highest)
+    least_mj, whole_mj = rules.SINCE_AN_END_MJ
+    free, from_empty, from_full = (
+        logistic(at[:, :, None], (scale * np.sqrt(np.clip(moved, least_mj, whole_mj) / whole_mj))[:, :, None])
+        for at, moved in ((centre, np.inf), (floor, floor), (roof, store - roof))
+    )
     far = np.full_like(store, np.inf)
     edges = np.concatenate([-far, (charge[:, 1:] + charge[:, :-1]) / 2, far], axis=1)[:, None]
-    return rules.LOST_TRACK / len(rules.LEVELS) + (1 - rules.LOST_TRACK) * np.diff(error.cdf(edges), axis=2)
+    # The least of `from_full` and the greatest of the other two.
+    below = from_full.cdf(edges) + from_full.sf(edges) * free.cdf(edges) * from_empty.cdf(edges)
+    return rules.LOST_TRACK / len(rules.LEVELS) + (1 - rules.LOST_TRACK) * np.diff(below, axis=2)
 
 
 def log_mode_odds(teams: Sequence[str], params: Params, grid: Grid) -> Any:

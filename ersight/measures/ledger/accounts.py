@@ -56,6 +56,11 @@ class Ledger(NamedTuple):
         """Return `[sectors, CELLS + 1]`: what has left the store since the sector's start."""
         return running_total(self.spent_mj - self.recovered_mj)
 
+    @property
+    def in_wake_mj(self) -> Array:
+        """Return the drag that each car met flat out, weighted by the strength of the wake."""
+        return total(self.wheels.place.wake * self.wheels.drag_kw * self.work.open_seconds) / KJ_PER_MJ
+
 
 def ledger_of(view: View, physics: Physics) -> Ledger:
     """Return the flows in each sector, from nothing but what the view remembers by its end.
@@ -163,9 +168,8 @@ def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Ar
     # The usual lap from this line on, with whatever it leaves over spread along it.
     net, dip, rise = np.concatenate([usual[..., None], others], axis=-1).swapaxes(0, 1)
     before = running_total(net - net.mean(axis=1, keepdims=True))[:, :-1]
-    seen, wheels = ledger.unseen < 1, ledger.wheels
-    in_wake_mj = total(wheels.place.wake * wheels.drag_kw * ledger.work.open_seconds) / KJ_PER_MJ
-    errors = error_columns(view, drawn[:, -1] - usual[:, 0], net.mean(axis=1), in_wake_mj)
+    seen = ledger.unseen < 1
+    errors = error_columns(view, drawn[:, -1] - usual[:, 0], net.mean(axis=1), ledger.in_wake_mj)
     return {
         "net_mj": drawn[:, -1],
         "end_low_mj": ends[0],

@@ -123,12 +123,12 @@ class Start:
 class Error:
     """How wrong a sector's net is. The first five are measured on cars from before 2026."""
 
-    clear_mj: float = 0.16
+    clear_mj: float = 0.17
     """The standard deviation in clear air at 4 Hz."""
     coarse_mj: float = 0.1
     per_wake_mj: float = 0.06
     """These two add in quadrature: at 1 Hz, and for each MJ of drag that was met in a wake."""
-    repeats: float = 0.25
+    repeats: float = 0.3
     """The share of the neighbouring laps' deviation at the same place that comes again."""
     summed: float = 2.0
     """Errors drift, so over eight laps they add up as independent ones would that were this much larger."""
