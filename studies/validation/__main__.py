@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from studies.markdown import publish
-from studies.validation import error, fights, hindsight, known, real
+from studies.validation import differences, error, fights, hindsight, known, real
 
 PAGE = "evidence/validation.md"
 
@@ -18,6 +18,7 @@ publish(PAGE, "hindsight", known.charges(data, hindsight=True))
 publish(PAGE, "ends", hindsight.joined_and_empty(data))
 publish(PAGE, "starts", hindsight.starts(data))
 publish(PAGE, "derates", known.derates(data))
+publish(PAGE, "differences", differences.differences(data))
 publish(PAGE, "modes", known.modes())
 races = {name: real.analysed(data / "races" / name) for name in (*real.NEW_RULES, *real.OLD_RULES)}
 publish(PAGE, "plausible", real.plausible(races))
