@@ -10,6 +10,7 @@ from ersight.analysis.race_page.page import write_race_page
 from ersight.data.files.output import REPORT_FILE, PathLike, check_own_folder, new_folder, write_csv
 from ersight.data.sources.folder_writer import TABLE_FILES
 from ersight.data.sources.layout import EVENT_FILE
+from ersight.inference.beliefs import infer
 from ersight.model.store import load_model
 from ersight.policy.store import load_policy
 from ersight.simulator.api import check_replaceable, simulate
@@ -18,21 +19,21 @@ from ersight.simulator.api import check_replaceable, simulate
 def demo(out: PathLike, *, seed: int = 0) -> pd.DataFrame:
     """Write a simulated race (`race/`), `beliefs.csv`, `advice.csv` and `report.html` to a folder.
 
-    It returns the beliefs. `attrs["score"]` says how well their modes match the truth, and
-    `attrs["charge_score"]` their charge.
+    It returns the beliefs, which have no hindsight. `attrs["score"]` says how well their modes match the
+    truth, and `attrs["charge_score"]` their charge. `attrs["hindsight_score"]` is that of the page's charge.
     """
     check_replaceable(Path(out) / "race")
     check_own_folder(out, f"race/{EVENT_FILE}", ["beliefs.csv", "advice.csv", REPORT_FILE])
     with new_folder(out, replaces=[f"race/{name}" for name in TABLE_FILES]) as folder:
         simulation = simulate(folder / "race", seed=seed)
         content = analyse(simulation.race, load_model(), load_policy(), simulation.truth)
-        charge = score_charge(content.beliefs, simulation.truth)
-        write_csv(content.beliefs, folder / "beliefs.csv")
+        beliefs, on_the_page = infer(content.table), score_charge(content.beliefs, simulation.truth)
+        write_csv(beliefs, folder / "beliefs.csv")
         write_csv(content.advice, folder / "advice.csv")
-        write_race_page(content, folder / REPORT_FILE, closeness(charge))
-    beliefs = content.beliefs
+        write_race_page(content, folder / REPORT_FILE, closeness(on_the_page))
     beliefs.attrs["score"] = score_modes(beliefs, simulation.truth)._asdict()
-    beliefs.attrs["charge_score"] = charge._asdict()
+    beliefs.attrs["charge_score"] = score_charge(beliefs, simulation.truth)._asdict()
+    beliefs.attrs["hindsight_score"] = on_the_page._asdict()
     return beliefs
 
 

@@ -29,12 +29,15 @@ def energy(
     session: options.Session = None,
     model: options.Model = "battery",
     physics: options.Physics = None,
+    hindsight: options.Hindsight = True,
 ) -> None:
     """Estimate each lap's energy budget, in any session or from lone laps."""
     from ersight.analysis.energy.budget import typical
     from ersight.cli.summaries import show_lap_count, show_table
 
-    budgets = ersight.energy(sources, event=event, session=session, model=model, physics=physics, out=out)
+    budgets = ersight.energy(
+        sources, event=event, session=session, model=model, physics=physics, hindsight=hindsight, out=out
+    )
     drivers, known = typical(budgets).sort_values("lap_seconds"), int(budgets["net_mj"].count())
     show_lap_count(budgets, known, len(drivers), "Energy", "no budgets")
     if known < len(budgets):
@@ -43,6 +46,7 @@ def energy(
         say("Each row is the driver's median lap at racing speed.")
     if known:
         show_table(drivers[list(_HEADINGS)].rename(columns=_HEADINGS), ".1f")
+        say(budgets.attrs["basis"])
         say(budgets.attrs["uncertainty"])
         for held, limit in budgets.attrs["limits_mj"].items():
             over = int((budgets["recovered_mj"] > limit).sum())
@@ -58,11 +62,15 @@ def power(
     session: options.Session = None,
     model: options.Model = "battery",
     physics: options.Physics = None,
+    hindsight: options.Hindsight = False,
 ) -> None:
     """Write the motor's power and the charge at each telemetry sample, to join to your own car data."""
-    table = ersight.power(sources, event=event, session=session, model=model, physics=physics, out=out)
+    table = ersight.power(
+        sources, event=event, session=session, model=model, physics=physics, hindsight=hindsight, out=out
+    )
     say(f"{table['MotorKW'].count():,} of {len(table):,} samples lie in timed sectors, and have an estimate.")
     say("Flat out the motor's power is measured. On the brakes and at part throttle it is assumed.")
+    say(table.attrs["basis"])
     if "uncertainty" in table.attrs:
         say(table.attrs["uncertainty"])
     say(f"Wrote {out}")

@@ -39,6 +39,13 @@ Sources = Annotated[
 Transient = Annotated[
     bool, typer.Option("--override-transient", help="Add the paper's Override-active emission.")
 ]
+Hindsight = Annotated[
+    bool,
+    typer.Option(
+        "--hindsight/--no-hindsight",
+        help="Use the whole session for every estimate, or nothing later than its sector.",
+    ),
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31 - 1, help="Seeds everything random.")]
 Zones = Annotated[
     str | None,

@@ -15,7 +15,8 @@ def report(
     out: Annotated[Path, typer.Option("--out", help="The HTML file to write.", show_default=False)],
     model: options.PolicyModel = None,
     policy: options.Policy = None,
+    hindsight: options.Hindsight = True,
 ) -> None:
     """Write the race page: one offline HTML file with every driver, lap and duel."""
-    ersight.report(source, model=model, policy=policy, out=out)
+    say(ersight.report(source, model=model, policy=policy, hindsight=hindsight, out=out).basis)
     say(f"Wrote {out} ({out.stat().st_size / 1e6:.1f} MB). Open it in a browser.")

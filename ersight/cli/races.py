@@ -19,20 +19,28 @@ def demo(out: options.OutFolder = Path("ersight-demo"), seed: options.Seed = 0) 
 
     beliefs = ersight.demo(out, seed=seed)
     show_beliefs(beliefs)
-    say(closeness(ChargeScore(**beliefs.attrs["charge_score"])))
     say(f"The most likely mode is right in {beliefs.attrs['score']['accuracy']:.0%} of observed sectors.")
+    say(f"The charge's mean error is {beliefs.attrs['charge_score']['error_mj']:.2f} MJ.")
+    say("On the page, with hindsight:", "bold")
+    say(closeness(ChargeScore(**beliefs.attrs["hindsight_score"])))
     say(f"Wrote beliefs.csv, advice.csv and the race itself to {out}")
     say(f"Open the race page: {(out / 'report.html').resolve()}", "bold")
 
 
 def observe(
-    source: options.Source, out: options.OutCsv, zones: options.Zones = None, physics: options.Physics = None
+    source: options.Source,
+    out: options.OutCsv,
+    zones: options.Zones = None,
+    physics: options.Physics = None,
+    hindsight: options.Hindsight = False,
 ) -> None:
     """Write the observation table: what each sector shows against the driver's baseline."""
     from ersight.cli.summaries import show_coverage
     from ersight.measures.table import OBSERVABLES
 
-    table = ersight.observe(source, zones=options.parse_zones(zones), physics=physics, out=out)
+    table = ersight.observe(
+        source, zones=options.parse_zones(zones), physics=physics, hindsight=hindsight, out=out
+    )
     show_coverage(table, table.filter(OBSERVABLES).notna().any(axis=1))
     say(f"Wrote {out}")
 
@@ -46,8 +54,9 @@ def infer(
         ),
     ] = None,
     model: options.Model = "battery",
+    hindsight: options.Hindsight = False,
     smooth: Annotated[
-        bool, typer.Option("--smooth", help="Use hindsight: the whole race for each belief.")
+        bool, typer.Option("--smooth", help="Half of --hindsight: smooth the states, but not the ledger.")
     ] = False,
     override_transient: options.Transient = False,
     draws: Annotated[int, typer.Option(help="Average over this many posterior draws, with intervals.")] = 0,
@@ -60,6 +69,7 @@ def infer(
 
     loaded = ersight.load_model(model, override_transient=override_transient)
     how: dict[str, Any] = {
+        "hindsight": hindsight,
         "smooth": smooth,
         "draws": draws,
         "zones": options.parse_zones(zones),
@@ -73,6 +83,7 @@ def infer(
         with progress_bars() as progress:
             means = ersight.infer_many(sources, out, loaded, progress=progress, **how)
         show_table(means.rename(columns={f"p_{mode}": name for mode, name in MODE_NAMES.items()}), ".0%")
+        say(means.attrs["basis"])
     if out is not None:
         say(f"Wrote {out}")
 

@@ -38,6 +38,7 @@ def show_coverage(table: pd.DataFrame, observed: "pd.Series[bool]") -> None:
     reasons = ", ".join(f"{unseen[status]:,} {why}" for status, why in _REASONS.items() if status in unseen)
     line = f"Observed {observed.sum():,} of {len(table):,} sectors ({observed.mean():.0%})."
     say(f"{line} Set aside: {reasons}." if reasons else line)
+    say(table.attrs["basis"])
 
 
 def show_beliefs(beliefs: pd.DataFrame) -> None:

@@ -143,3 +143,14 @@ class Race:
         }
         if absent := {name: value for name, value in defaults.items() if name not in self.car_data}:
             object.__setattr__(self, "car_data", self.car_data.assign(**absent))
+
+    @property
+    def last_lap(self) -> int:
+        """Return the last lap that any car completed, or 0."""
+        completed = self.laps[["Time", SECTOR_TIMES[-1]]].notna().any(axis=1)
+        return int(self.laps["LapNumber"][completed].to_numpy().max(initial=0))
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Return whether the laps end before the race's distance, as they do while it is still running."""
+        return self.event.is_race and self.last_lap < (self.event.total_laps or 0)

@@ -40,7 +40,7 @@ class Beliefs(NamedTuple):
 
 
 def belief_columns(observations: Columns, beliefs: Beliefs, own: Memory) -> dict[str, Array]:
-    """Return the belief table's columns. `own` holds each car's past at the same line."""
+    """Return the belief table's columns. `own` holds each car's other passes of the same line."""
     states, charge, observed, log_score = beliefs
     found = dict(zip(PROBABILITIES, probabilities(states), strict=True))
     if charge is None:
@@ -83,7 +83,7 @@ def _gauge(charge: Array, observations: Columns, observed: Array, own: Memory) -
     )
     # A store often rests exactly at an end, so an interval that reaches an end's level takes in all of it.
     low, high = np.where(low < EDGES[0], 0.0, low), np.where(high > EDGES[-1], 1.0, high)
-    usual_mj = median(own.recall("charge", mean_mj, observed, ENERGY_BASELINE_LAPS))
+    usual_mj = median(own.nearby("charge", mean_mj, observed, ENERGY_BASELINE_LAPS))
     return {
         "charge_mj": mean_mj,
         "charge_low": store * low,

@@ -16,7 +16,8 @@ from ersight.data.sources.reading import Source
 from ersight.errors import InputError, check_range
 from ersight.inference.belief_table import INTERVAL, PROBABILITIES, Beliefs, belief_columns, probabilities
 from ersight.inference.evidence import Evidence
-from ersight.measures.memory import TableMemory
+from ersight.measures.basis import FLOWS_ALONE, STATES_ALONE
+from ersight.measures.memory import Hindsight, TableMemory
 from ersight.measures.observe import observe
 from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
@@ -54,14 +55,15 @@ def infer(
     Args:
         source: Anything that `observe` takes; `zones` and `physics` are passed on to it.
         model: "battery", "field", "paper", a model folder, or what `load_model` or `calibrate` returned.
-        hindsight: Use the whole race for every belief: calibrate the ledger on all of it, and smooth the states.
-            By default a belief uses nothing after its sector.
+        hindsight: Use the whole race for every belief: calibrate the ledger on all of it, and smooth the
+            states. By default a belief uses nothing after its sector.
         smooth: Smooth the states, but measure each sector from what was known at the time.
         draws: Average over this many of the model's posterior draws. Each probability then gains
             `_low` and `_high`: its 90% interval over them. The charge's interval then includes their spread.
         out: A `.csv` file for the table, or a `.nc` file for what `infer_states` returns.
 
-    `attrs` holds the race's `title`, the `model`'s name, and `notes` on what was set aside.
+    `attrs` holds the race's `title`, the `model`'s name, `notes` on what was set aside, whether any row has
+    `hindsight`, and that `basis` in words.
     """
     suffix = None if out is None else check_output(source, out, ".csv", ".csv.gz", ".nc")
     loaded = load_model(model)
@@ -72,17 +74,13 @@ def infer(
     evidence = Evidence.of(loaded, [table])
     chosen = [loaded.draw(k) for k in range(draws)]
     by_draw = [evidence.beliefs(params, smooth=smooth or hindsight) for params in chosen or [loaded.params]]
-    beliefs = pd.DataFrame(table_columns(table, _averaged(by_draw)))
+    beliefs = belief_frame(table, loaded, _averaged(by_draw), smoothed=smooth or hindsight)
     if chosen:
         margins = np.array([probabilities(one.states) for one in by_draw])
         for name, (low, high) in zip(
             PROBABILITIES, np.quantile(margins, INTERVAL, axis=0).swapaxes(0, 1), strict=True
         ):
             beliefs[f"{name}_low"], beliefs[f"{name}_high"] = low, high
-    notes = _notes(table, loaded)
-    for note in notes:
-        log.warning("%s", note)
-    beliefs.attrs = {**table.attrs, "notes": [*table.attrs["notes"], *notes], "model": loaded.spec.preset}
     if out is not None and suffix == ".nc":
         from ersight.inference.dataset import state_dataset
 
@@ -93,24 +91,43 @@ def infer(
     return beliefs
 
 
-def infer_states(source: Source, model: ModelLike = DEFAULT_MODEL) -> "xr.Dataset":
+def infer_states(
+    source: Source, model: ModelLike = DEFAULT_MODEL, *, hindsight: bool = False
+) -> "xr.Dataset":
     """Return the beliefs about every state, over `driver_number`, `lap` and `sector`.
 
     `belief` (filtered) and `smoothed` also run over `mode`, `override` and `tyre`. `path_mode`,
     `path_override` and `path_tyre` index the most likely path. The belief table's numbers are there
     too. With a battery, `charge` and `charge_smoothed` are the distribution over `level_mj` at the
     sector's end. A sector that a car did not reach is NaN.
+
+    With `hindsight` the belief table's numbers are those of `smoothed`. The ledger is then calibrated on the
+    whole race, so even `belief` is no longer what was known at the time.
     """
     from ersight.inference.dataset import state_dataset
 
-    table, loaded = observe(source), load_model(model)
-    return state_dataset(Evidence.of(loaded, [table]), infer(table, loaded), [loaded.params])
+    table, loaded = observe(source, hindsight=hindsight), load_model(model)
+    evidence = Evidence.of(loaded, [table])
+    beliefs = belief_frame(table, loaded, evidence.beliefs(smooth=hindsight), smoothed=hindsight)
+    return state_dataset(evidence, beliefs, [loaded.params])
+
+
+def belief_frame(table: pd.DataFrame, model: Model, beliefs: Beliefs, *, smoothed: bool) -> pd.DataFrame:
+    """Return the belief table with its `attrs`, and log what the model missed in the observations."""
+    frame, notes = pd.DataFrame(table_columns(table, beliefs)), _notes(table, model)
+    for note in notes:
+        log.warning("%s", note)
+    frame.attrs = {**table.attrs, "notes": [*table.attrs["notes"], *notes], "model": model.spec.preset}
+    if smoothed != table.attrs["hindsight"]:
+        frame.attrs.update(STATES_ALONE if smoothed else FLOWS_ALONE)
+    return frame
 
 
 def table_columns(table: pd.DataFrame, beliefs: Beliefs) -> dict[str, Array]:
     """Return the belief table's columns for a whole observation table."""
     columns = columns_of(table)
-    own = TableMemory.of(columns["driver_number"] * SECTORS + columns["sector"], columns["lap"])
+    memory = Hindsight if table.attrs.get("hindsight") else TableMemory
+    own = memory.of(columns["driver_number"] * SECTORS + columns["sector"], columns["lap"])
     return belief_columns(columns, beliefs, own)
 
 

@@ -46,4 +46,6 @@ def state_dataset(evidence: Evidence, beliefs: pd.DataFrame, draws: Sequence[Par
     dataset = dataset.assign_coords(
         mode=list(MODES), override=list(OVERRIDE), tyre=list(TYRES), driver=("driver_number", names)
     )
-    return dataset.assign_attrs(title=beliefs.attrs["title"], model=beliefs.attrs["model"])
+    attrs = {name: beliefs.attrs[name] for name in ("title", "model", "basis")}
+    # NetCDF has no truth values.
+    return dataset.assign_attrs(attrs, hindsight=int(beliefs.attrs["hindsight"]))

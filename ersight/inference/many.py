@@ -32,8 +32,9 @@ def infer_many(
 ) -> pd.DataFrame:
     """Write each race's belief table to `out/<its name>.csv`, and return a row of means for each.
 
-    `options` are `infer`'s. Memory does not grow with the number of races. It starts processes, so a
-    script must call it under `if __name__ == "__main__":`.
+    `options` are `infer`'s, and `attrs` says whether any table has `hindsight`, with the `basis` in words.
+    Memory does not grow with the number of races. It starts processes, so a script must call it under
+    `if __name__ == "__main__":`.
     """
     paths = [Path(source) if Path(source).name.strip(".") else Path(source).resolve() for source in sources]
     names = [path.name.removesuffix(".gz").removesuffix(".csv") for path in paths]
@@ -63,12 +64,16 @@ def infer_many(
                     log.warning("%s: %s", name, note)
         finally:
             pool.shutdown(cancel_futures=True)
-    return pd.DataFrame(rows)
+    means = pd.DataFrame(rows)
+    hindsight, bases = means.pop("hindsight"), means.pop("basis")
+    said = bases[:1] if bases.nunique() == 1 else means["race"] + ": " + bases
+    means.attrs.update(hindsight=bool(hindsight.any()), basis="\n".join(said))
+    return means
 
 
 def _one(
     source: PathLike, model: ModelLike, out: Path, options: dict[str, Any]
-) -> tuple[dict[str, float], list[str]]:
+) -> tuple[dict[str, Any], list[str]]:
     # The notes go back to the parent, which logs them with the race's name.
     with held_notes() as notes:
         beliefs = infer(source, model, out=out, **options)
@@ -76,4 +81,5 @@ def _one(
     return {
         "observed": beliefs["observed"].mean(),
         **{name: means[name] for name in MODE_COLUMNS},
+        **{name: beliefs.attrs[name] for name in ("hindsight", "basis")},
     }, notes

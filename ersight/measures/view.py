@@ -41,18 +41,28 @@ def race_view(race: Race, physics: Physics, *, hindsight: bool = False) -> View:
     rows = race_sectors(race)
     rows |= road_gaps(rows) | {"circuit": np.full(len(rows["lap"]), race.event.circuit, dtype=object)}
     rows |= surroundings(rows, *map(columns_of, (race.weather, race.race_control, race.track_status)))
+    return View.of_race(
+        rows, race_traces(race, rows, physics), race_work(race, rows), _memories(rows, hindsight=hindsight)
+    )
+
+
+def without_hindsight(view: View) -> View:
+    """Return a race's view as it was at the time. Its traces and work, which cost most, are shared."""
+    return View.of_race(view.rows, view.traces, view.work, _memories(view.rows, hindsight=False))
+
+
+def _memories(rows: Columns, *, hindsight: bool) -> Memories:
     car, lap, sector = (rows[name] for name in ("driver_number", "lap", "sector"))
     # A sector without a time stands where its car was last seen, so that it cannot see ahead.
     clock = pd.Series(rows["time"]).groupby(car).ffill().fillna(-np.inf).to_numpy()
     memory = Hindsight if hindsight else TableMemory
-    memories = Memories(
+    return Memories(
         own=memory.of(car * SECTORS + sector, lap),
         field=memory.of(sector, clock, lap, car),
         car=memory.of(car, lap, sector),
         team=memory.of(team_of(rows), clock, lap, sector, car),
         everyone=memory.of(np.zeros_like(car), clock, lap, sector, car),
     )
-    return View.of_race(rows, race_traces(race, rows, physics), race_work(race, rows), memories)
 
 
 def team_of(rows: Columns) -> Array:

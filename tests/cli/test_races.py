@@ -122,8 +122,9 @@ def test_infer_loads_no_heavy_library(folder, tmp_path):
 
 def test_several_races_give_one_table_each(run, folder, tmp_path):
     other = toy_race(laps=4).write(tmp_path / "other")
-    assert run("infer", folder, other, "--out", tmp_path / "all")[0] == 0
-    assert run("infer", other, "--out", tmp_path / "one.csv")[0] == 0
+    status, output, _ = run("infer", folder, other, "--hindsight", "--out", tmp_path / "all")
+    assert (status, output.count("With hindsight")) == (0, 1)
+    assert run("infer", other, "--hindsight", "--out", tmp_path / "one.csv")[0] == 0
     assert (tmp_path / "all" / "other.csv").read_text() == (tmp_path / "one.csv").read_text()
     assert len(pd.read_csv(tmp_path / "all" / "race.csv")) == 30
     assert "does not exist" in run("infer", folder, tmp_path / "nowhere", "--out", tmp_path / "none")[2]

@@ -21,6 +21,7 @@ def energy(
     session: str | None = None,
     model: ModelLike = DEFAULT_MODEL,
     physics: Physics | PathLike | None = None,
+    hindsight: bool = True,
     out: PathLike | None = None,
 ) -> pd.DataFrame:
     """Return each lap's energy budget. It is NaN for a lap that is mostly without samples.
@@ -33,15 +34,18 @@ def energy(
             fuel. By default lone laps take it from a file's or a folder's name, or else from the date.
         model: What estimates the charge on the page of a race. No budget depends on it.
         physics: Vehicle constants and rules, or a JSON file of those to override.
+        hindsight: Calibrate on the whole race. Without it, a lap of a race uses nothing after its end.
         out: A CSV file for the table, or an HTML file for the page that compares laps.
 
     `net_mj` is `spent_mj` less `recovered_mj`, and `net_sd_mj` is its uncertainty. `clip_seconds` is the
     time flat out on the engine alone, and `super_clip_seconds` the time flat out while charging. No budget
-    is held to the rules. `attrs` has the event's `limits_mj` on recovery, its `title`, and `notes`.
+    is held to the rules. `attrs` has the event's `limits_mj` on recovery, its `title`, `notes`, whether
+    it had `hindsight`, and that `basis` in words.
     """
     page = out is not None and check_lap_output(source, out, ".csv", ".csv.gz", ".html") == ".html"
     loaded = load_model(model)
-    estimate = estimate_of(read_laps(source, event, session), loaded if page else None, physics)
+    given = read_laps(source, event, session)
+    estimate = estimate_of(given, loaded if page else None, physics, hindsight=hindsight)
     budgets = budgets_of(estimate)
     if out is not None and page:
         from ersight.analysis.energy.page import write_lap_page
@@ -60,6 +64,7 @@ def lap_figures(
     session: str | None = None,
     model: ModelLike = DEFAULT_MODEL,
     physics: Physics | PathLike | None = None,
+    hindsight: bool = True,
 ) -> dict[str, Any]:
     """Return the lap page's Plotly figures: "traces", "budgets", and for each lap a "plan RUS".
 
@@ -73,7 +78,7 @@ def lap_figures(
     from ersight.analysis.plan.shown import shown_plans
 
     loaded = load_model(model)
-    estimate = estimate_of(read_laps(source, event, session), loaded, physics)
+    estimate = estimate_of(read_laps(source, event, session), loaded, physics, hindsight=hindsight)
     comparison = comparison_of(estimate, budgets_of(estimate))
     chosen = comparison.pick([laps] if isinstance(laps, str) else laps)
     figures = {"traces": traces_figure(comparison, chosen), "budgets": budgets_figure(comparison)}

@@ -70,6 +70,7 @@ def budgets_of(estimate: Estimate) -> pd.DataFrame:
     if any(estimate.files):
         table["file"] = list(estimate.files)
     table.attrs.update(
+        estimate.basis,
         title=(
             estimate.event
             if estimate.event.event

@@ -1,8 +1,9 @@
 """From any session, or from lone laps, to one estimate that goes lap by lap."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ersight.data.sectors import SECTORS
 from ersight.data.sources.lone.cleaning import laps_of_session
 from ersight.data.sources.lone.laps import LoneLaps
 from ersight.errors import InputError
+from ersight.measures.basis import LONE_LAPS, basis_of
 from ersight.model.hmm import Model
 from ersight.physics.constants import Physics
 
@@ -41,6 +43,8 @@ class Estimate:
     """Whether race control took each lap's time away."""
     broken: Sequence[bool]
     """Whether each has a fault that leaves it without a budget."""
+    basis: Mapping[str, Any]
+    """The `attrs` that say whether it had hindsight."""
 
     def at_samples(self, lap: int) -> dict[str, Array]:
         """Return the samples of the lap in this place, with `MotorKW`, `ChargeMJ` and `Phase`."""
@@ -48,8 +52,12 @@ class Estimate:
         return {**self.samples[lap], **in_sectors(self.along, own, self.samples[lap], self.physics)}
 
 
-def estimate_of(given: Race | LoneLaps, model: Model | None, physics: Physics | PathLike | None) -> Estimate:
+def estimate_of(
+    given: Race | LoneLaps, model: Model | None, physics: Physics | PathLike | None, *, hindsight: bool = True
+) -> Estimate:
     """Return the estimate. Only a race uses the model, and without one it has no charge."""
+    if not (hindsight or (isinstance(given, Race) and given.event.is_race)):
+        log.warning("Laps outside a race are always calibrated together, so hindsight cannot be left out.")
     if isinstance(given, LoneLaps):
         for caution in cautions(given.event):
             log.warning("%s", caution)
@@ -62,15 +70,14 @@ def estimate_of(given: Race | LoneLaps, model: Model | None, physics: Physics | 
         # The laps that count in such a session are the ones that empty the store, so they cannot balance.
         return _of_lone_laps(lone, physics)
     constants = physics_for(given.event, physics)
-    along = along_race(given, model, replace(constants, harvest_mj_per_lap=NO_LIMIT_MJ))
+    along = along_race(given, model, replace(constants, harvest_mj_per_lap=NO_LIMIT_MJ), hindsight=hindsight)
     samples, rows = _by_lap(given, along.view.rows), take(along.view.rows, slice(None, None, SECTORS))
     keys = list(zip(rows["driver_number"], rows["lap"], strict=True))
     struck = {(lap.driver_number, lap.lap) for lap in lone.laps if lap.deleted}
     faulty = {(lap.driver_number, lap.lap) for lap in lone.laps if lap.fault}
     deleted, broken = ([key in some for key in keys] for some in (struck, faulty))
-    return Estimate(
-        along, samples, [""] * len(keys), given.event, constants, True, lone.notes, deleted, broken
-    )
+    files, basis = [""] * len(keys), basis_of(given, hindsight=hindsight)
+    return Estimate(along, samples, files, given.event, constants, True, lone.notes, deleted, broken, basis)
 
 
 def check_samples(race: Race) -> None:
@@ -89,7 +96,9 @@ def _of_lone_laps(lone: LoneLaps, physics: Physics | PathLike | None) -> Estimat
     along = along_laps(lone, replace(constants, harvest_mj_per_lap=NO_LIMIT_MJ))
     samples, files = [columns_of(lap.samples) for lap in lone.laps], [lap.file for lap in lone.laps]
     deleted, broken = [lap.deleted for lap in lone.laps], [bool(lap.fault) for lap in lone.laps]
-    return Estimate(along, samples, files, lone.event, constants, False, lone.notes, deleted, broken)
+    return Estimate(
+        along, samples, files, lone.event, constants, False, lone.notes, deleted, broken, LONE_LAPS
+    )
 
 
 def cautions(event: Event) -> list[str]:

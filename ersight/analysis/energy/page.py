@@ -59,6 +59,7 @@ def write_lap_page(estimate: Estimate, comparison: Comparison, path: PathLike) -
         store_mj=comparison.store_mj,
         balanced=comparison.balanced,
         uncertainty=budgets.attrs["uncertainty"],
+        basis=budgets.attrs["basis"],
         cautions=budgets.attrs["cautions"],
         notes=budgets.attrs["notes"],
     )

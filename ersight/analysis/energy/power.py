@@ -17,6 +17,7 @@ from ersight.data.rules import as_physics, physics_for, with_unknown_fuel
 from ersight.data.sessions import RACE, SPRINT, session_kind
 from ersight.data.sources.lone.laps import LoneLaps
 from ersight.data.sources.lone.reading import LapSource, check_lap_output, read_laps
+from ersight.measures.basis import basis_of
 from ersight.measures.traces import FLAT_OUT_THROTTLE
 from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
@@ -35,13 +36,15 @@ def power(
     session: str | None = None,
     model: ModelLike = DEFAULT_MODEL,
     physics: Physics | PathLike | None = None,
+    hindsight: bool = False,
     out: PathLike | None = None,
 ) -> pd.DataFrame:
     """Return a row for each sample, to join to car data on `DriverNumber` and `SessionTime` (seconds).
 
     `MotorKW` is the power out of the store, negative while it charges; `ChargeMJ` is the charge, which
     at a sector's end is the belief table's; and `Phase` says what the car is doing. Samples that cleaning
-    set aside have no row.
+    set aside have no row. With `hindsight` both use the whole session, as `infer`'s beliefs then do.
+    `attrs` says whether they had `hindsight`, which lone laps always have, and gives that `basis` in words.
 
     The source, `event` and `session` are those of `energy`. Lone laps add `Driver` and `LapNumber`. Nothing
     shows how full their store was, so each lap's swing is put in the middle of it.
@@ -53,27 +56,34 @@ def power(
     if out is not None:
         check_lap_output(source, out, ".csv", ".csv.gz")
     loaded, given = load_model(model), read_laps(source, event, session)
-    table = _of_race(given, loaded, physics) if isinstance(given, Race) else _of_lone_laps(given, physics)
+    if isinstance(given, Race):
+        table = _of_race(given, loaded, physics, hindsight=hindsight)
+    else:
+        table = _of_lone_laps(given, physics)
     if out is not None:
         write_csv(table, out)
     return table
 
 
-def _of_race(race: Race, model: Model, physics: Physics | PathLike | None) -> pd.DataFrame:
+def _of_race(
+    race: Race, model: Model, physics: Physics | PathLike | None, *, hindsight: bool
+) -> pd.DataFrame:
     constants = physics_for(race.event, physics)
     check_samples(race)
     if model.store is None:
         log.warning("The %s model has no battery, so ChargeMJ is empty.", model.spec.preset)
-    along, fixed, estimates = along_race(race, model, constants), as_physics(physics), []
+    along, fixed, estimates = along_race(race, model, constants, hindsight=hindsight), as_physics(physics), []
     for car, samples in race.car_data.groupby("DriverNumber"):
         laps = race.laps[race.laps["DriverNumber"] == car]
         lap = _lap_at(laps, samples["AlignedTime"].to_numpy())
         columns = columns_of(samples)
         found = {"ElectricPowerKW": _power_kw(columns, lap, fixed)}
         estimates.append(found | at_samples(along, columns["DriverNumber"][0], columns, constants))
-    return race.car_data[["DriverNumber", "SessionTime"]].assign(
+    table = race.car_data[["DriverNumber", "SessionTime"]].assign(
         **{name: np.concatenate([one[name] for one in estimates]) for name in estimates[0]}
     )
+    table.attrs.update(basis_of(race, hindsight=hindsight))
+    return table
 
 
 def _of_lone_laps(lone: LoneLaps, physics: Physics | PathLike | None) -> pd.DataFrame:
@@ -95,7 +105,7 @@ def _of_lone_laps(lone: LoneLaps, physics: Physics | PathLike | None) -> pd.Data
             pd.DataFrame(columns)[lap.samples["SessionTime"].between(lap.start, lap.end).to_numpy()]
         )
     table = pd.concat(tables, ignore_index=True)
-    table.attrs["uncertainty"] = uncertainty(estimate)
+    table.attrs.update(estimate.basis, uncertainty=uncertainty(estimate))
     return table
 
 

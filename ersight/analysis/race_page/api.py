@@ -37,6 +37,11 @@ class Report:
         return f"Report({board.title!r}, cars={len(board.numbers)}, duels={len(self.duels)})"
 
     @property
+    def basis(self) -> str:
+        """Return which of the estimates have hindsight, in words."""
+        return self._content.basis
+
+    @property
     def moments(self) -> pd.DataFrame:
         """Return the moments, the most telling first: `lap`, `kind`, `text`, and the view's `address`."""
         return moment_table(self._content.board, self._content.moments)
@@ -93,7 +98,12 @@ class Report:
 
 
 def report(
-    source: Source, *, model: ModelLike | None = None, policy: PolicyLike = None, out: PathLike | None = None
+    source: Source,
+    *,
+    model: ModelLike | None = None,
+    policy: PolicyLike = None,
+    hindsight: bool = True,
+    out: PathLike | None = None,
 ) -> Report:
     """Return a race's figures and duels, and write them as one offline page.
 
@@ -101,12 +111,14 @@ def report(
         source: Anything that `observe` takes.
         model: The model for the beliefs. By default, the one that the policy was trained on.
         policy: A folder that `train` wrote, or what it returned. By default, the shipped policy.
+        hindsight: Use the whole race for the charges and modes, as `infer` can. The replay, the advice and
+            the trap warnings use nothing after their sector either way.
         out: The HTML file to write.
     """
     if out is not None:
         check_output(source, out, ".html", ".htm")
     loaded, chosen = policy_and_model(policy, model)
-    content = analyse(source, chosen, loaded)
+    content = analyse(source, chosen, loaded, hindsight=hindsight)
     if out is not None:
         write_race_page(content, out)
     return Report(fight_table(content.board, content.fights), content)

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ersight.arrays import Array, Columns, column
+from ersight.arrays import Array, Columns, column, only_if
 from ersight.data.race import RULES_YEAR
 from ersight.data.sectors import CLEAN, SECTORS, WET
 from ersight.errors import InputError
 from ersight.inference.belief_table import CHARGE_COLUMNS, MODE_COLUMNS
+from ersight.inference.difference import GAUGE_COLUMNS, Difference, difference
 from ersight.measures.table import OBSERVABLES
 from ersight.model.charge import store_mj
 from ersight.model.hmm import Model
@@ -45,6 +46,10 @@ class Board:
     laps: Array
     cells: Columns
     """`[cars, steps]` for each column. `row` is the row of the tables, and -1 where a car did not run."""
+    hindsight: bool
+    """Whether the beliefs use later sectors."""
+    cut_short: bool
+    """Whether the source ends before the race did."""
 
     def __getitem__(self, name: str) -> Array:
         return self.cells[name]
@@ -118,6 +123,14 @@ class Board:
         """Return whether the beliefs are fit to explain what happened."""
         return not self.before_the_rules and self.preset != "paper"
 
+    def more_charge(self, one: Array | int, other: Array | int, steps: Array | int) -> Difference:
+        """Return some cars' charge less others' at the end of some sectors; NaN unless both were measured."""
+        first, second = (
+            {name: only_if(self.measured[cars, steps], self[name][cars, steps]) for name in GAUGE_COLUMNS}
+            for cars in (one, other)
+        )
+        return difference(first, second)
+
     def position(self, car: int, step: int) -> int | None:
         """Return a car's place at the end of a sector, from 1; None without a clock."""
         return int(np.argmax(self.order(step) == car)) + 1 if self.timed else None
@@ -140,7 +153,9 @@ class Board:
         return [int(lap) for lap in self.laps[(self["row"][car] >= 0).reshape(-1, SECTORS).any(axis=1)]]
 
 
-def lay_out(columns: Columns, title: str, model: Model) -> Board:
+def lay_out(
+    columns: Columns, title: str, model: Model, *, hindsight: bool = False, cut_short: bool = False
+) -> Board:
     """Return the board for the columns of a race's observation, belief and advice tables."""
     numbers, first_row, car = np.unique(columns["driver_number"], return_index=True, return_inverse=True)
     laps = np.arange(columns["lap"].min(), columns["lap"].max() + 1)
@@ -160,7 +175,7 @@ def lay_out(columns: Columns, title: str, model: Model) -> Board:
     }
     of_team = pd.Series(columns.get("team", no_text)).groupby(car).max().to_numpy(dtype=object)
     store, names = float(np.nanmax(store_mj(columns))), columns["driver"][first_row]
-    board = Board(title, model.spec.preset, store, numbers, names, of_team, laps, cells)
+    board = Board(title, model.spec.preset, store, numbers, names, of_team, laps, cells, hindsight, cut_short)
     order = board.order(len(board.x) - 1)
     return replace(
         board,

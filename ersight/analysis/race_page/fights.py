@@ -103,7 +103,9 @@ def ending(board: Board, fight: Fight) -> str:
         return "the gap opened"
     for car in cars:
         if board.last_step[car] <= last + 1:
-            return "the race ended" if board.finished[car] else f"the data for {board.names[car]} ended"
+            if not board.finished[car]:
+                return f"the data for {board.names[car]} ended"
+            return "the source ended" if board.cut_short else "the race ended"
     return "they were no longer next to each other"
 
 

@@ -1,4 +1,4 @@
-"""The moments that the page opens with. A sentence claims no more than the intervals allow."""
+"""The moments that the page opens with. A sentence claims no more than its probability allows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,7 +17,9 @@ PASS, PASSED_BACK, EMPTY = "Pass", "Passed back", "Ran empty"
 LEADING = 6
 """So many fit on a first screen."""
 PROBABLY = 0.8
-"""A sentence names a state only at this probability or more."""
+"""A sentence names a state, or the car with more charge, only at this probability or more."""
+CLEARLY = 0.95
+"""From here on it says who had more charge without a "probably"."""
 PASS_BACK_SECTORS = 3 * SECTORS
 """A later answer owes little to what the first pass cost."""
 STRICKEN_SECONDS = 3.0
@@ -72,17 +74,16 @@ def compare_charges(board: Board, one: int, other: int, step: int, occasion: str
     cars = [one, other]
     if not (measured := board.measured[cars, step - 1]).all():
         return f"No charge was measured there for {' or '.join(board.names[cars][~measured])}.", 0
-    mean, low, high = (board[name][cars, step - 1] for name in ("charge_mj", "charge_low", "charge_high"))
-    more, less = np.argsort(-mean)
-    # With each mean outside the other's 90% interval, the odds on the order are about seven to one.
-    if not (mean[more] > high[less] and mean[less] < low[more]):
+    chance = float(board.more_charge(one, other, step - 1).p_more)
+    (more, less), chance = (cars, chance) if chance >= 0.5 else (cars[::-1], 1 - chance)
+    if chance < PROBABLY:
         return "The estimates cannot say who had more charge.", 0
-    clear = bool(low[more] > high[less])
+    clear, mean = chance >= CLEARLY, board["charge_mj"][:, step - 1]
     sentence = (
-        f"{board.names[cars[more]]} {'had' if clear else 'probably had'} more charge going into {occasion}: "
-        f"about {mean[more]:.1f} MJ against {mean[less]:.1f}."
+        f"{board.names[more]} {'had' if clear else 'probably had'} more charge going into {occasion} "
+        f"({words.percent(chance)}): about {mean[more]:.1f} MJ against {mean[less]:.1f}."
     )
-    return sentence, 1 + clear if more == 0 else 0
+    return sentence, 1 + clear if more == one else 0
 
 
 def _passes(board: Board, fight: Fight, number: int) -> Iterator[Moment]:

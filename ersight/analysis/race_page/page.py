@@ -31,12 +31,14 @@ def write_race_page(content: Content, path: PathLike, against_truth: str = "") -
         title=board.title or "Race",
         packs=_packs(content, truth=bool(against_truth)),
         size=f"{words.counted(len(cars), 'car')}, {words.counted(len(board.laps), 'lap')}",
+        basis=content.basis,
+        two_beliefs=content.two_beliefs,
         has_charge=board.has_charge,
         store_mj=board.store_mj,
         against_truth=against_truth,
         moments=[_card(board, moment) for moment in first_moments],
         other_moments=other_moments,
-        cautions=provenance.cautions(board, content.event),
+        cautions=provenance.cautions(board, content.event, content.replay),
         modes=[(MODE_NAMES[mode], drawing.FILLS[mode], words.MODE_MEANINGS[mode]) for mode in MODES],
         phases=[(name, PHASE_COLOURS[name], meaning) for name, meaning in PHASE_MEANINGS.items()],
         drivers=list(zip(board.names, board.teams, strict=True)),
@@ -46,7 +48,7 @@ def write_race_page(content: Content, path: PathLike, against_truth: str = "") -
         close_seconds=CLOSE_SECONDS,
         least_sectors=(fights.LEAST_SECTORS, fights.LEAST_SECTORS_WITH_PASS),
         laps=(board.laps[0], board.laps[-1]),
-        first_lap=board.lap_of(int(board["observed"].any(axis=0).argmax())),
+        first_lap=board.lap_of(int(content.replay["observed"].any(axis=0).argmax())),
         notes=[provenance.coverage(board), provenance.set_aside(board), *content.beliefs.attrs["notes"]],
         methods=provenance.methods(content.model, content.policy),
     )
@@ -58,7 +60,7 @@ def _packs(content: Content, *, truth: bool) -> dict[str, str]:
     packs = {
         "overview": packed(overview(board, content.track_status)),
         "duels": packed([duel_view(board, fight) for fight in content.fights]),
-        "tower": packed({int(lap): tower(board, lap) for lap in board.laps}),
+        "tower": packed({int(lap): tower(content.replay, lap) for lap in board.laps}),
         "teams": packed(teams_view(board)),
     }
     if board.has_charge:

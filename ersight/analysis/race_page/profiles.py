@@ -50,7 +50,7 @@ def profiles_of(along: Along, car_data: pd.DataFrame, physics: Physics) -> Profi
         speed_kmh,
         median(baseline.past_trace("speed", speed_kmh)),
         cells["MotorKW"],
-        median(baseline.past_trace("motor", cells["MotorKW"], ENERGY_BASELINE_LAPS)),
+        median(baseline.usual_trace("motor", cells["MotorKW"], ENERGY_BASELINE_LAPS)),
         cells["Phase"],
         starved=baseline.traced[:, None] & flat_out(along.ledger, baseline).starved,
         charge_mj=along.charge_mj,

@@ -12,7 +12,7 @@ from ersight.model.hmm import Model
 from ersight.policy.store import Policy
 
 
-def cautions(board: Board, event: Event | None) -> list[str]:
+def cautions(board: Board, event: Event | None, replay: Board) -> list[str]:
     """Return what a reader must know before any figure."""
     found, from_table = [], event is None
     traced, cars = int(board["telemetry"].any(axis=1).sum()), len(board.numbers)
@@ -41,6 +41,8 @@ def cautions(board: Board, event: Event | None) -> list[str]:
         found.append("No sector could be observed, so there are no beliefs to show.")
     if from_table:
         found.append("The source is an observation table, so there are no speed traces.")
+    if replay.hindsight:
+        found.append("The table was measured with hindsight, so even the replay and the advice have some.")
     if traced < cars and (traced or not from_table):
         who = f"Only {traced} of {cars} cars {'has' if traced == 1 else 'have'}" if traced else "No car has"
         found.append(
@@ -85,7 +87,6 @@ def methods(model: Model, policy: Policy) -> list[str]:
     if trained_on != preset:
         advice += f" It was not trained on the {preset} model's beliefs."
     return [
-        f"The beliefs come from the {preset} hidden Markov model, {fit}. "
-        "Each uses nothing after its sector ended.",
+        f"The beliefs come from the {preset} hidden Markov model, {fit}.",
         f"{advice} No real race can show that following it would have gained a place.",
     ]

@@ -1,4 +1,4 @@
-"""A moment's sentence claims no more than the intervals allow."""
+"""A moment's sentence claims no more than its probability allows."""
 
 import numpy as np
 import pytest
@@ -7,12 +7,19 @@ import ersight
 from ersight.analysis.race_page.board import lay_out
 from ersight.analysis.race_page.fights import find_fights
 from ersight.analysis.race_page.moments import EMPTY, PASS, Moment, find_moments, leading
+from ersight.analysis.race_page.views.teams import teams_view
 
 ONE_PASS = [0.8, 0.6, 0.5, 0.3, -0.2, -0.5, -0.7, -0.8, -0.9]
 
 
-def moments(gaps, charges=((1, 2, 3), (1, 2, 3)), title="2026 Test", model="battery", **overrides):
-    """Return the moments when BBB is so many seconds behind AAA. A charge is (low, mean, high)."""
+@pytest.fixture(autouse=True)
+def _half_of_the_error_is_shared(monkeypatch):
+    """Make the difference of two equally wide intervals as wide as either, whatever was last measured."""
+    monkeypatch.setattr("ersight.inference.difference.SHARED_ERROR", 0.5)
+
+
+def board_of(gaps, charges=((1, 2, 3), (1, 2, 3)), title="2026 Test", model="battery", **overrides):
+    """Return the board when BBB is so many seconds behind AAA. A charge is (low, mean, high)."""
     step, car = np.tile(np.arange(len(gaps)), 2), np.repeat([0, 1], len(gaps))
     gap = np.append(np.negative(gaps), gaps)
     columns = {
@@ -27,21 +34,35 @@ def moments(gaps, charges=((1, 2, 3), (1, 2, 3)), title="2026 Test", model="batt
     }
     usual = {"observed": (1, 1), "telemetry": (1, 1), "unseen": (0, 0), "status": ("clean", "clean")}
     columns |= {name: np.array(by_car)[car] for name, by_car in (usual | overrides).items()}
-    board = lay_out(columns, title, ersight.load_model(model))
+    return lay_out(columns, title, ersight.load_model(model))
+
+
+def moments(*race, **options):
+    board = board_of(*race, **options)
     return find_moments(board, find_fights(board))
 
 
 @pytest.mark.parametrize(
     ("charges", "why"),
     [
-        (((0, 0.5, 1), (2, 3, 4)), "BBB had more charge going into the pass: about 3.0 MJ against 0.5."),
-        (((0, 1, 2), (1.5, 2.5, 3.5)), "BBB probably had more charge going into the pass: about 2.5 MJ"),
-        (((1.5, 2.5, 3.5), (0, 1, 2)), "AAA probably had more charge"),
-        (((0.5, 1.5, 2.5), (1.4, 2.4, 3.4)), "The estimates cannot say who had more charge."),
-        (((0.9, 1, 1.1), (0.5, 2.5, 4)), "The estimates cannot say who had more charge."),
+        (
+            ((0, 0.5, 1), (2, 3, 4)),
+            "BBB had more charge going into the pass (>99%): about 3.0 MJ against 0.5.",
+        ),
+        (((0, 1, 2), (1.1, 2.1, 3.1)), "BBB had more charge going into the pass (96%)"),
+        (
+            ((0, 1, 2), (0.7, 1.7, 2.7)),
+            "BBB probably had more charge going into the pass (88%): about 1.7 MJ",
+        ),
+        (
+            ((0.7, 1.7, 2.7), (0, 1, 2)),
+            "AAA probably had more charge going into the pass (88%): about 1.7 MJ",
+        ),
+        (((0, 1, 2), (0.4, 1.4, 2.4)), "The estimates cannot say who had more charge."),
+        (((0.9, 1, 1.1), (0, 1.7, 4)), "The estimates cannot say who had more charge."),
     ],
 )
-def test_a_pass_claims_what_the_intervals_allow(charges, why):
+def test_a_pass_claims_what_its_probability_allows(charges, why):
     (moment,) = moments(ONE_PASS, charges)
     assert (moment.what, moment.address) == ("BBB passed AAA for the lead on lap 2.", "#duel/1")
     assert moment.why.startswith(why)
@@ -52,6 +73,12 @@ def test_a_pass_claims_what_the_intervals_allow(charges, why):
 def test_a_charge_that_was_not_measured_is_not_compared(doubt):
     (moment,) = moments(ONE_PASS, ((0, 0.5, 1), (2, 3, 4)), **doubt)
     assert moment.why == "No charge was measured there for AAA."
+
+
+def test_a_teams_chance_of_more_charge_counts_only_what_was_measured():
+    charges = ((0, 1, 2), (0.7, 1.7, 2.7))
+    assert teams_view(board_of([1.0] * 6, charges)).table[1:] == [["AAA", "12%"], ["BBB", "88%"]]
+    assert not teams_view(board_of([1.0] * 6, charges, unseen=(1, 0))).table
 
 
 @pytest.mark.parametrize("control", [{"title": "2025 Test"}, {"model": "paper"}])

@@ -15,10 +15,10 @@ from ersight.analysis.race_page.content import analyse
 from ersight.analysis.race_page.views.charge import truth_view
 from ersight.analysis.race_page.views.duel import telling_duel
 from ersight.analysis.race_page.views.lap import MISSING_MOTOR
-from ersight.cli import page as command
 from ersight.errors import InputError
 from ersight.policy.advice.advise import advise
 from ersight.policy.store import load_policy
+from tests.inference.test_beliefs import cut
 
 
 @pytest.fixture(scope="module")
@@ -33,8 +33,12 @@ def race(simulation):
 
 @pytest.fixture(scope="module")
 def written(race, tmp_path_factory):
-    path = tmp_path_factory.mktemp("page") / "race.html"
-    return report(race, out=path), path.read_text(encoding="utf-8")
+    return write(race, tmp_path_factory.mktemp("page"))
+
+
+def write(source, folder, **options):
+    path = folder / "page.html"
+    return report(source, out=path, **options), path.read_text(encoding="utf-8")
 
 
 def unpack(page, name):
@@ -42,8 +46,8 @@ def unpack(page, name):
 
 
 def prose(source, tmp_path, **options):
-    found = report(source, out=tmp_path / "page.html", **options)
-    return found, re.search("(?s)<main>.*</main>", (tmp_path / "page.html").read_text(encoding="utf-8"))[0]
+    found, page = write(source, tmp_path, **options)
+    return found, re.search("(?s)<main>.*</main>", page)[0]
 
 
 def trace(figure, name, axis="y"):
@@ -77,7 +81,7 @@ def test_the_page_and_the_notebook_have_the_same_figures(written):
 
 
 def test_the_figures_show_what_infer_believes(race, written):
-    beliefs = ersight.infer(race)
+    beliefs = ersight.infer(race, hindsight=True)
     heatmap = written[0].overview()
     names = [name.strip() for name in heatmap.layout.yaxis.ticktext]
     finish = race.laps.groupby("Driver").last().sort_values(["LapNumber", "Time"], ascending=[False, True])
@@ -93,16 +97,21 @@ def test_the_figures_show_what_infer_believes(race, written):
 
 
 def test_the_motor_is_marked_missing_where_the_model_saw_starved_seconds(race, written):
-    starved = ersight.observe(race).groupby(["driver", "lap"])["starved_seconds"].sum(min_count=3).dropna()
+    starved = ersight.observe(race, hindsight=True).groupby(["driver", "lap"])["ledger_starved_seconds"]
+    starved = starved.sum(min_count=3).dropna()
     assert starved.max() > starved.min() == 0
     for lap, shaded in ((starved.idxmax(), True), (starved.idxmin(), False)):
         assert any(one.name == MISSING_MOTOR for one in written[0].lap(*lap).data) == shaded
 
 
-def test_every_view_shows_the_charge_that_infer_believes(race, written):
-    found, page = written
+@pytest.mark.parametrize("hindsight", [True, False])
+def test_every_view_shows_the_charge_that_infer_believes(race, written, tmp_path, hindsight):
+    found, page = written if hindsight else write(race, tmp_path, hindsight=False)
+    assert found.basis in page
+    assert found.basis.startswith("With hindsight" if hindsight else "Without hindsight")
+    assert ("hindsight" in found.charge().layout.title.subtitle.text) == hindsight
     name = found.duels["defender"][1]
-    own = ersight.infer(race).query("driver == @name")
+    own = ersight.infer(race, hindsight=hindsight).query("driver == @name")
     row = [tick.strip() for tick in found.charge().layout.yaxis.ticktext].index(name)
     cells = np.fmax(*(np.array(one.z[row], dtype=float) for one in found.charge().data[:2]))
     assert cells == pytest.approx(own.groupby("lap")["charge_mj"].mean().to_numpy(), abs=0.006)
@@ -112,12 +121,75 @@ def test_every_view_shows_the_charge_that_infer_believes(race, written):
     ended = own.query("lap == 4").iloc[-1]
     assert trace(found.lap(name, 4), "Charge", "y4").y[-1] == pytest.approx(ended["charge_mj"], abs=0.006)
     marks = next(car["gauge"]["marks"] for car in unpack(page, "tower")["4"] if car["driver"] == name)
-    assert list(marks.values()) == [round(25 * ended[f"charge_{part}"]) for part in ("low", "mj", "high")]
+    then = ersight.infer(race).loc[ended.name]
+    assert list(marks.values()) == [round(25 * then[f"charge_{part}"]) for part in ("low", "mj", "high")]
 
     line = next(one for one in found.duel(1).data if one.yaxis == "y5" and one.name.startswith(name))
     steps = np.rint(3 * (np.array(line.x) - 0.5)).astype(int) - 1
     drawn = np.array(line.y, dtype=float)
     assert np.nanmax(np.abs(drawn - own["charge_mj"].to_numpy()[steps])) < 0.006
+
+
+def test_cutting_a_race_short_changes_the_charge_but_no_advice_and_no_replay(race, written, tmp_path):
+    laps = 8
+    time = race.laps.query("LapNumber == @laps")["Time"].max() + 1
+    (whole, whole_page), (short, short_page) = written, write(cut(race, time), tmp_path)
+    assert "whole of the finished race" in whole_page
+    assert f"up to lap {laps} of 12" in short_page
+    assert not re.search(
+        "finished race|finishing order", short.basis + unpack(short_page, "charge")["caption"]
+    )
+
+    towers = [list(unpack(page, "tower").values())[:laps] for page in (whole_page, short_page)]
+    assert towers[0] == towers[1]
+    later, earlier = (
+        {
+            (where, car): (action, why)
+            for duel in unpack(page, "duels")
+            for where, car, _, action, _, why in duel["table"][1:]
+        }
+        for page in (whole_page, short_page)
+    )
+    ended = [key for key in earlier if int(key[0].split()[1].strip(",")) <= laps]
+    assert len(ended) > 10
+    assert [later[key] for key in ended] == [earlier[key] for key in ended]
+    for name in ("action", "q_burn", "q_harvest", "trap"):
+        first, second = (
+            one._content.board[name][np.argsort(one._content.board.numbers), : 3 * laps]
+            for one in (whole, short)
+        )
+        assert first.tolist() == second.tolist()
+
+    name = race.laps["Driver"].iloc[0]
+    first, second = (
+        np.array(trace(one.driver(name), "Estimate", "y4").y[: 3 * laps], float) for one in (whole, short)
+    )
+    assert np.nanmax(np.abs(first - second)) > 0.05
+
+
+def test_a_table_is_smoothed_without_a_warning_and_says_what_it_knew(race, tmp_path, caplog):
+    table = ersight.observe(race)
+    caplog.clear()
+    found = report(table)
+    assert not caplog.records
+    assert "as measured at the time" in found.basis
+    pd.testing.assert_frame_equal(found._content.beliefs, ersight.infer(table, smooth=True))
+    found, page = prose(ersight.observe(race, hindsight=True), tmp_path)
+    assert "even the replay and the advice have some" in page
+    assert "known at the time" not in found.basis
+
+
+def test_a_duel_and_the_teams_compare_cars_by_their_difference(race, written):
+    found, page = written
+    beliefs = ersight.infer(race, hindsight=True)
+    attacker, defender = (
+        beliefs.loc[beliefs["driver"] == found.duels[role][1], "charge_mj"].to_numpy()
+        for role in ("attacker", "defender")
+    )
+    line = trace(found.duel(1), "Difference", "y6")
+    steps = np.rint(3 * (np.array(line.x) - 0.5)).astype(int) - 1
+    assert np.nanmax(np.abs(np.array(line.y, dtype=float) - attacker[steps] + defender[steps])) < 0.006
+    assert unpack(page, "teams")["table"][0][1] == "Had more charge"
 
 
 def test_a_car_without_car_data_looks_different(race):
@@ -243,10 +315,12 @@ def test_mistakes(race, written, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_the_command(tmp_path, capsys):
+def test_the_command(run, tmp_path):
     two_cars([0.5] * 9).to_csv(tmp_path / "table.csv", index=False)
-    command.report(tmp_path / "table.csv", tmp_path / "page.html")
-    assert f"Wrote {tmp_path / 'page.html'}" in capsys.readouterr().out
+    for flags, said in [([], "With hindsight"), (["--no-hindsight"], "Without hindsight")]:
+        _, output, _ = run("report", tmp_path / "table.csv", "--out", tmp_path / "page.html", *flags)
+        assert output.startswith(said)
+        assert f"Wrote {tmp_path / 'page.html'}" in output
 
 
 def test_a_real_race_is_under_10_mb(real_data, tmp_path):

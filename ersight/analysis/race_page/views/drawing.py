@@ -47,7 +47,8 @@ class View:
 
 def figure(board: Board, title: str, height: int, data: list[Json], **layout: Any) -> Json:
     """Return a figure that can stand alone as an image: titled, with its key, and marked as an estimate."""
-    standing = "a control, not a battery" if board.before_the_rules else "ersight estimates"
+    estimates = "ersight hindsight estimates" if board.hindsight else "ersight estimates"
+    standing = "a control, not a battery" if board.before_the_rules else estimates
     credit = words.DOT.join(filter(None, (as_text(board.title), standing)))
     heading = {
         "text": f"<b>{as_text(title)}</b>",

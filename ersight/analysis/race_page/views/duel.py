@@ -6,22 +6,22 @@ import numpy as np
 
 from ersight.analysis.pages.theme import ACCENT, INK, MUTED, as_text, faded
 from ersight.analysis.race_page import words
-from ersight.analysis.race_page.board import Board
+from ersight.analysis.race_page.board import Board, runs
 from ersight.analysis.race_page.fights import Fight, ending, traps
 from ersight.analysis.race_page.moments import compare_charges
 from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.charge import charge_axis, charge_traces
 from ersight.analysis.race_page.views.drawing import FIXED_AXIS, Json, View
-from ersight.arrays import Array
+from ersight.arrays import Array, present
 from ersight.model.states import with_mode_names
 from ersight.model.transitions import CLOSE_SECONDS
 from ersight.policy.advice.reasons import CLOSE_CALL_PLACES
 from ersight.policy.duel.rules import ACTIONS, BURN
 
-_WITH_CHARGE = ((0.8, 1.0), (0.44, 0.73), (0.28, 0.38), (0.13, 0.23), (0.0, 0.07))
-_WITHOUT_CHARGE = ((0.72, 1.0), (0.0, 1.0), (0.45, 0.65), (0.18, 0.38), (0.0, 0.1))
-"""The panels of the gap, both charges, the defender's modes, the attacker's, and the advice."""
-_PASS_LINE = {"type": "line", "yref": "y5 domain", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 0.6}}
+_WITH_CHARGE = ((0.84, 1.0), (0.58, 0.78), (0.38, 0.52), (0.24, 0.32), (0.11, 0.19), (0.0, 0.055))
+_WITHOUT_CHARGE = ((0.72, 1.0), (0.0, 1.0), (0.0, 1.0), (0.45, 0.65), (0.18, 0.38), (0.0, 0.1))
+"""The panels of the gap, both charges, their difference, the defender's and attacker's modes, and advice."""
+_PASS_LINE = {"type": "line", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 0.6}}
 _CAR_COLOURS = (ACCENT, "#B87400")
 _MOST_TOLD_PASSES = 3
 _HEADROOM = 1.15
@@ -34,14 +34,14 @@ def duel_view(board: Board, fight: Fight) -> View:
     steps, attacker, defender = fight.steps, board.names[fight.attacker], board.names[fight.defender]
     widest = max(float(np.nanmax(np.abs(fight.gap_seconds))), CLOSE_SECONDS)
     reach = min(_HEADROOM * widest, _WIDEST_GAP_SECONDS)
-    gap, stores, first, second, advice = _WITH_CHARGE if board.has_charge else _WITHOUT_CHARGE
+    gap, stores, lead, first, second, advice = _WITH_CHARGE if board.has_charge else _WITHOUT_CHARGE
     axis_of_laps = drawing.lap_axis(board, steps, "y4")
     axis_of_laps["range"][1] += drawing.HALF_STEP
     passed = board.x[steps[fight.passes]] + drawing.HALF_STEP
     figure = drawing.figure(
         board,
         f"{attacker} against {defender}, {_laps(board, fight)}",
-        760 if board.has_charge else 640,
+        880 if board.has_charge else 640,
         _traces(board, fight),
         xaxis=axis_of_laps,
         yaxis={"domain": gap, "range": [-reach if fight.passes.any() else 0, reach], "zerolinecolor": MUTED}
@@ -51,13 +51,21 @@ def duel_view(board: Board, fight: Fight) -> View:
         yaxis4={"domain": advice, "range": [len(ACTIONS) - 0.5, -0.5], "zeroline": False, **FIXED_AXIS}
         | {"tickvals": list(range(len(ACTIONS))), "ticktext": [action.title() for action in ACTIONS]},
         yaxis5=charge_axis(board, stores),
-        shapes=[_PASS_LINE | {"x0": x, "x1": x} for x in drawing.listed(passed) if board.has_charge],
+        yaxis6=charge_axis(board, lead) | _either_way(board.store_mj),
+        shapes=[
+            _PASS_LINE | {"x0": x, "x1": x, "yref": f"{axis} domain"}
+            for x in drawing.listed(passed)
+            for axis in ("y5", "y6")
+            if board.has_charge
+        ],
         annotations=[
             drawing.panel_heading(f"Gap, s: above zero, {defender} leads", gap),
             *[_store_heading(board, fight, stores)] * board.has_charge,
+            *[drawing.panel_heading(f"Difference, MJ: above zero, {attacker} has more", lead)]
+            * board.has_charge,
             drawing.panel_heading(words.modes_heading(board, fight.defender), first, yshift=-4),
             drawing.panel_heading(words.modes_heading(board, fight.attacker), second, yshift=-4),
-            drawing.panel_heading("Advice to the car behind (pale: a close call)", advice),
+            drawing.panel_heading("Advice at the time (pale: a close call)", advice),
         ],
     )
     return View(figure, _story(board, fight), _sectors(board, fight))
@@ -120,6 +128,7 @@ def _traces(board: Board, fight: Fight) -> list[Json]:
     if board.has_charge:
         for car, colour in zip((fight.defender, fight.attacker), _CAR_COLOURS, strict=True):
             data += charge_traces(board, car, steps, "y5", colour, as_text(board.names[car]))
+        data += _difference(board, fight, lines)
     for car, axis in ((fight.defender, "y2"), (fight.attacker, "y3")):
         if (own := trap & (fight.ahead == car)).any():
             first = not any(trace["name"] == "Trap warning" for trace in data)
@@ -128,6 +137,30 @@ def _traces(board: Board, fight: Fight) -> list[Json]:
                 drawing.markers("Trap warning", x, 1.12, drawing.TRAP_MARKER, yaxis=axis, showlegend=first)
             )
     return data
+
+
+def _either_way(store_mj: float) -> Json:
+    """Return what turns an axis of charges into one of their differences."""
+    ticks = [-store_mj / 2, 0, store_mj / 2]
+    return {"range": [-store_mj, store_mj], "tickvals": ticks, "zerolinecolor": MUTED}
+
+
+def _difference(board: Board, fight: Fight, lines: Array) -> list[Json]:
+    """Return the attacker's charge less the defender's within its interval, where both were measured."""
+    more, name = board.more_charge(fight.attacker, fight.defender, fight.steps), board.names[fight.attacker]
+    low, high = more.interval_mj
+    texts = [
+        (words.place(board, step), f"Chance that {name} has more: {words.percent(chance)}")
+        if present(chance)
+        else ()
+        for step, chance in zip(fight.steps, more.p_more, strict=True)
+    ]
+    spans = (slice(first, last + 1) for first, last in runs(present(low)))
+    x, y, style = drawing.listed(lines), drawing.listed(more.mean_mj, 2), {"color": INK, "width": 1.8}
+    return [
+        *(drawing.band(lines[span], low[span], high[span], faded(INK, 0.13), "y6") for span in spans),
+        drawing.line("Difference", x, y, style, yaxis="y6", showlegend=False, **drawing.hover(texts)),
+    ]
 
 
 def _advice(board: Board, fight: Fight, lines: Array) -> Json:
@@ -164,7 +197,7 @@ def _story(board: Board, fight: Fight) -> str:
     burns = (board["action"][fight.behind, fight.steps] == ACTIONS[BURN]).sum()
     story = (
         f"{outcome} The fight was over when {ending(board, fight)}. "
-        f"The advice to the car behind was to burn after {burns} of {len(fight.steps)} sectors."
+        f"At the time, the advice to the car behind was to burn after {burns} of {len(fight.steps)} sectors."
     )
     if warnings := traps(board, fight).sum():
         story += f" The car in front drew {words.counted(warnings, 'trap warning')}."
@@ -193,7 +226,7 @@ def _store_heading(board: Board, fight: Fight, domain: Sequence[float]) -> Json:
 
 
 def _sectors(board: Board, fight: Fight) -> list[list[str]]:
-    table = [["After", "Behind", "Gap", "Advice", "Next sector", "Situation"]]
+    table = [["After", "Behind", "Gap", "Advice", "Next sector", "As known at the time"]]
     gaps, passes = np.abs(fight.gap_seconds), fight.passes
     for k, (car, step) in enumerate(zip(fight.behind, fight.steps, strict=True)):
         if k + 1 == len(gaps):

@@ -52,7 +52,9 @@ def figure(board: Board, title: str, data: list[Json], track_status: pd.DataFram
 
 def order(board: Board) -> str:
     """Return the sentence that says how the rows are sorted."""
-    return "In finishing order on the road, before any penalty." if board.timed else "The order is unknown."
+    if not board.timed:
+        return "The order is unknown."
+    return f"In {'the last known' if board.cut_short else 'finishing'} order on the road, before any penalty."
 
 
 def _neutralisation_labels(board: Board, track_status: pd.DataFrame) -> list[Json]:

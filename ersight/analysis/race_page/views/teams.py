@@ -7,7 +7,7 @@ from ersight.analysis.race_page import words
 from ersight.analysis.race_page.board import Board
 from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.drawing import Json, View
-from ersight.arrays import Array, count, only_if, ratio, total
+from ersight.arrays import Array, mean, only_if
 from ersight.data.sectors import SECTORS
 from ersight.model.states import MODE_NAMES, MODES
 
@@ -51,25 +51,39 @@ def teams_view(board: Board) -> View:
     )
     caption = "In the order of each team's first car."
     if board.has_charge:
+        caption += " A bar is the typical 90% interval of one estimate."
+    fuller = np.array([_fuller_share(board, own) for own in members])
+    if np.isfinite(fuller).any():
         caption += (
-            " A bar is the typical 90% interval of one estimate. Where bars overlap, do not rank the teams."
+            " Errors that cars share cancel between them, so compare teams by the table: it gives the chance"
+            " that a team's car had more charge than another team's, at the same timing line."
         )
     budgets = [(name, only_if(traced, SECTORS * means[column])) for name, column in _PER_LAP]
-    budgets = [(name, values) for name, values in budgets if np.isfinite(values).any()]
+    columns = [("Had more charge", fuller, ".0%"), *((name, values, ".1f") for name, values in budgets)]
+    columns = [(name, values, style) for name, values, style in columns if np.isfinite(values).any()]
     if np.isfinite(means["spent_mj"][traced]).any():
-        caption += " In the long run a car spends what it recovers, so a gap between the two below is error."
-    table = [["In a racing lap", *(name for name, _ in budgets)]]
+        caption += " In the long run a car spends what it recovers, so a gap between the two is error."
+    table = [["In a racing lap", *(name for name, *_ in columns)]]
     table += [
-        [team, *(words.number(values[k], ".1f", "") for _, values in budgets)] for k, team in enumerate(teams)
+        [team, *(words.number(values[k], style, "") for _, values, style in columns)]
+        for k, team in enumerate(teams)
     ]
-    return View(figure, caption, table if budgets else ())
+    return View(figure, caption, table if columns else ())
+
+
+def _fuller_share(board: Board, own: Array) -> float:
+    """Return the mean chance that one of some cars has more than one of the others, while both race."""
+    one, other, steps = np.ix_(np.flatnonzero(own), np.flatnonzero(~own), np.arange(len(board.x)))
+    chances = board.more_charge(one, other, steps).p_more[
+        board.racing[one, steps] & board.racing[other, steps]
+    ]
+    return float(mean(chances))
 
 
 def _mean(values: Array, counted: Array) -> Array:
     """Return each team's mean. The sectors weigh alike, however often each was seen."""
     kept = only_if(counted, values).reshape(len(counted), -1, SECTORS).swapaxes(1, 2)
-    by_sector = ratio(total(kept), count(kept))
-    return ratio(total(by_sector), count(by_sector))
+    return mean(mean(kept))
 
 
 def _mode_bars(means: dict[str, Array], axis: str) -> list[Json]:
@@ -85,8 +99,8 @@ def _mode_bars(means: dict[str, Array], axis: str) -> list[Json]:
 
 
 def _charges(means: dict[str, Array], traced: Array) -> Json:
-    mean, low, high = (means[name] for name in ("charge_mj", "charge_low", "charge_high"))
-    reach = {"array": drawing.listed(high - mean), "arrayminus": drawing.listed(mean - low)}
+    charge, low, high = (means[name] for name in ("charge_mj", "charge_low", "charge_high"))
+    reach = {"array": drawing.listed(high - charge), "arrayminus": drawing.listed(charge - low)}
     marker = {
         "size": 10,
         "color": np.where(traced, ACCENT, "white").tolist(),
@@ -94,8 +108,8 @@ def _charges(means: dict[str, Array], traced: Array) -> Json:
     }
     return drawing.markers(
         "Mean charge",
-        mean,
-        np.arange(len(mean)),
+        charge,
+        np.arange(len(charge)),
         marker,
         error_x=reach | {"color": faded(ACCENT if traced.all() else MUTED, 0.3), "thickness": 8, "width": 0},
         showlegend=False,
