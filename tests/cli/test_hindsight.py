@@ -60,6 +60,16 @@ def test_the_states_have_the_tables_hindsight(folder, tmp_path):
     np.testing.assert_allclose(smoothed_mj.to_numpy().ravel(), beliefs["charge_mj"])
 
 
+def test_draws_are_averaged_with_hindsight(folder):
+    drawn = ersight.infer(folder, hindsight=True, draws=2)
+    later, then = (
+        (drawn["charge_mj"] - ersight.infer(folder, hindsight=hindsight)["charge_mj"]).abs().mean()
+        for hindsight in (True, False)
+    )
+    assert drawn.attrs["hindsight"]
+    assert 0 < later < then / 2
+
+
 def test_a_table_remembers_its_hindsight_and_cannot_be_given_more(run, folder, tmp_path):
     plain, later, out = (tmp_path / f"{name}.csv" for name in ("plain", "later", "beliefs"))
     ersight.observe(folder, out=plain)

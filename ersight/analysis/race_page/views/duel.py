@@ -38,6 +38,7 @@ def duel_view(board: Board, fight: Fight) -> View:
     axis_of_laps = drawing.lap_axis(board, steps, "y4")
     axis_of_laps["range"][1] += drawing.HALF_STEP
     passed = board.x[steps[fight.passes]] + drawing.HALF_STEP
+    difference = drawing.panel_heading(f"Difference, MJ: above zero, {attacker} has more", lead)
     figure = drawing.figure(
         board,
         f"{attacker} against {defender}, {_laps(board, fight)}",
@@ -60,9 +61,7 @@ def duel_view(board: Board, fight: Fight) -> View:
         ],
         annotations=[
             drawing.panel_heading(f"Gap, s: above zero, {defender} leads", gap),
-            *[_store_heading(board, fight, stores)] * board.has_charge,
-            *[drawing.panel_heading(f"Difference, MJ: above zero, {attacker} has more", lead)]
-            * board.has_charge,
+            *[_store_heading(board, fight, stores), difference] * board.has_charge,
             drawing.panel_heading(words.modes_heading(board, fight.defender), first, yshift=-4),
             drawing.panel_heading(words.modes_heading(board, fight.attacker), second, yshift=-4),
             drawing.panel_heading("Advice at the time (pale: a close call)", advice),

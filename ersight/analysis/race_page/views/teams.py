@@ -74,10 +74,8 @@ def teams_view(board: Board) -> View:
 def _fuller_share(board: Board, own: Array) -> float:
     """Return the mean chance that one of some cars has more than one of the others, while both race."""
     one, other, steps = np.ix_(np.flatnonzero(own), np.flatnonzero(~own), np.arange(len(board.x)))
-    chances = board.more_charge(one, other, steps).p_more[
-        board.racing[one, steps] & board.racing[other, steps]
-    ]
-    return float(mean(chances))
+    racing = board.racing[one, steps] & board.racing[other, steps]
+    return float(mean(board.more_charge(one, other, steps).p_more[racing]))
 
 
 def _mean(values: Array, counted: Array) -> Array:
