@@ -13,14 +13,18 @@ import pandas as pd
 
 import ersight
 from ersight.analysis.calibration.calibrate import Calibration
+from ersight.analysis.calibration.compare import candidates, lead
 from ersight.analysis.calibration.findings import BY_TEAM, WORTH, by_team, tells_teams_apart
 from ersight.analysis.calibration.summary import MIXTURE
+from ersight.inference.fitting.heldout import held_out, split_cars
 from studies.markdown import publish
 from studies.validation import known
 from studies.validation.real import NEW_RULES, OLD_RULES
 
 THREE = NEW_RULES[:3]
+TIMING_ONLY = ("2026-canada-timing", "2026-barcelona-timing")
 SEASON = ("parkland", "speedway", "parkland")
+RIVALS, FAIR_FOLDS = ("autoregressive", "no-store"), 5
 
 
 @cache
@@ -43,13 +47,28 @@ def _season() -> list[tuple[pd.DataFrame, pd.DataFrame]]:
 
 
 def emissions(data: Path) -> pd.DataFrame:
-    """Return `compare` on each 2026 race with car data, alone."""
-    rows = []
-    for name in NEW_RULES:
-        table = ersight.compare(_table(data, name)).set_index("model").drop("autoregressive")
-        behind = {f"`{model}`": f"{row.elpd_diff:,.0f} ± {row.dse:,.0f}" for model, row in table.iterrows()}
-        rows.append({"Race": name, **dict(sorted(behind.items())), "Verdict": table.attrs["verdict"][0]})
-    return pd.DataFrame(rows)
+    """Return `compare`'s verdict on the emissions, on each 2026 race with car data, alone."""
+    verdicts = [ersight.compare(_table(data, name)).attrs["verdict"][0] for name in NEW_RULES]
+    return pd.DataFrame({"Race": NEW_RULES, "Verdict": verdicts})
+
+
+def fair(data: Path) -> pd.DataFrame:
+    """Return by how much `battery` out-predicts its two strongest baselines, on each 2026 race alone."""
+    return pd.DataFrame([_fair(data, name) for name in (*NEW_RULES, *TIMING_ONLY)])
+
+
+def _fair(data: Path, name: str) -> dict[str, str]:
+    table, models = _table(data, name), candidates(ersight.load_model("battery-prior"))
+    splits = split_cars([table], "cars", FAIR_FOLDS)
+    found = {one: held_out(models[one], [table], splits) for one in ("bivariate", *RIVALS)}
+    row = {"Race": name, "Cars with a trace": str(table.query("telemetry == 1")["driver_number"].nunique())}
+    for rival in RIVALS:
+        gain, error, clear = lead(found["bivariate"].log_density, found[rival].log_density)
+        verdict = ("wins" if gain > 0 else "loses") if clear else "ties"
+        doubt = "" if found["bivariate"].converged and found[rival].converged else " (not converged)"
+        row[f"Against `{rival}`"] = f"{gain:+,.0f} ± {error:,.0f}: {verdict}{doubt}"
+    print(*row.values(), sep="; ", flush=True)
+    return row
 
 
 def narrowing(data: Path) -> pd.DataFrame:
@@ -134,7 +153,7 @@ def seasons(_: Path) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-TABLES: list[Callable[[Path], pd.DataFrame]] = [narrowing, control, refitted, seasons, emissions]
+TABLES: list[Callable[[Path], pd.DataFrame]] = [narrowing, control, refitted, seasons, emissions, fair]
 
 if __name__ == "__main__":
     if len(sys.argv) < 2:

@@ -72,7 +72,7 @@ def compare(
     ] = "map",
     seed: options.Seed = 0,
 ) -> None:
-    """Compare the independent and the bivariate emission, and two baselines, on held-out data."""
+    """Compare the independent and the bivariate emission, and their baselines, on held-out data."""
     from ersight.cli.summaries import show_table
 
     with progress_bars() as progress:

@@ -8,6 +8,8 @@ Every energy among them is the ledger's. A table from before it had them all has
 The priors here are the model before calibration.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ersight.measures.table import FROM_THE_LEDGER
@@ -175,6 +177,17 @@ def _starved_at() -> Continuous:
         unit="store_mj",
         tails=TAILS,
     )
+
+
+def without_store(model: Model) -> Model:
+    """Return a battery model's modes with no charge behind them. It scores the same observables.
+
+    Unlike `Model.without_charge` it keeps `starved_at_mj`, which in a derate too rests on the sector's usual.
+    """
+    levels = Effect.by_mode("starved_at_by_mode", Normal(np.zeros(len(MODES)), 0.1, {"mode": MODES}))
+    starved_at = replace(_starved_at(), effects=(levels,), leans=(1.0,))
+    factors = tuple(starved_at if one.columns == starved_at.columns else one for one in model.factors)
+    return replace(model, factors=factors, store=None, fitted={})
 
 
 def _about(median: float, sd: float = 0.1) -> Normal:

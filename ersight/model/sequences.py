@@ -18,7 +18,7 @@ FLOWS = ("net_mj", "end_low_mj", "end_high_mj", "unseen")
 class Sequences:
     """Columns of length `steps * cars`, step by step. Shorter sequences end in empty rows.
 
-    Beside the tables' own columns are `gap_at_start`, `<flow>_before` from the sector before, and
+    Beside the tables' own columns are `step`, `gap_at_start`, `<flow>_before` from the sector before, and
     `<observable>_lag` from a lap earlier.
     """
 
@@ -39,7 +39,7 @@ class Sequences:
         rows["gap_at_start"] = previous(column(rows, "gap_ahead"), car)
         rows |= {f"{name}_before": previous(column(rows, name), car) for name in FLOWS}
         steps, cars = int(step.max()) + 1, int(car[-1]) + 1
-        columns = {}
+        columns = {"step": np.repeat(np.arange(steps, dtype=float), cars)}
         for name, values in rows.items():
             is_text = values.dtype == object
             columns[name] = np.full(

@@ -5,15 +5,17 @@ import pandas as pd
 import pytest
 
 import ersight
+from ersight.inference.evidence import Evidence
+from ersight.model.factors.correlated import Correlated
 from ersight.model.sampling import draw_race
 from ersight.model.sequences import FLOWS
-from ersight.model.stateless import without_states
+from ersight.model.stateless import autoregression, without_states
 from tests.toy import toy_race
 
 MODELS = {
     "battery": ersight.load_model("battery"),
     "field": ersight.load_model("field"),
-    "autoregressive": without_states(ersight.load_model("battery"), lagged=True),
+    "lagged": without_states(ersight.load_model("battery"), lagged=True),
 }
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
@@ -46,6 +48,26 @@ def test_a_sectors_own_observables_and_flows_do_not_change_its_prediction(race, 
     changed = table.copy()
     changed.loc[table.index[-1], [*model.observables, *FLOWS]] = 1.0
     assert predicted(model, changed).equals(predicted(model, table))
+
+
+def test_the_autoregression_sees_nothing_that_is_scored_later(race):
+    model, table = autoregression(MODELS["battery"]), MODELS["battery"].reading(race)
+    now = (table["lap"] == 8) & (table["sector"] == 2)
+    later = (table["lap"] > 8) | ((table["lap"] == 8) & (table["sector"] == 3))
+
+    def leant_on(place, table):
+        evidence = Evidence.of(model, [table])
+        data, rows = evidence.prepared[place], evidence.sequences.columns["step"] == 22
+        parts = (data["first"], data["second"]) if isinstance(model.factors[place], Correlated) else (data,)
+        return np.vstack(
+            [part[key][:, rows] for part in parts for key in ("covariates", "sizes") if key in part]
+        )
+
+    for place in range(len(model.factors)):
+        unscored = [name for factor in model.factors[place:] for name in factor.columns]
+        changed = table.copy()
+        changed.loc[now, [*unscored, *FLOWS]] = changed.loc[later, [*model.observables, *FLOWS]] = 0.7
+        np.testing.assert_array_equal(leant_on(place, changed), leant_on(place, table))
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""`compare`: the independent against the bivariate emission, beside two models without states."""
+"""`compare`: the independent against the bivariate emission, beside baselines with fewer states."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -22,8 +22,9 @@ from ersight.inference.fitting.fit import restart
 from ersight.inference.fitting.heldout import RELIABLE_K, HeldOut, Split, held_out, split_cars
 from ersight.inference.fitting.nuts import Sampling
 from ersight.measures.several_races import Sources, observe_all
+from ersight.model.battery import without_store
 from ersight.model.hmm import Model
-from ersight.model.stateless import without_states
+from ersight.model.stateless import autoregression, without_states
 from ersight.model.states import MODE_NAMES, MODES
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
@@ -46,8 +47,8 @@ def compare(
 ) -> pd.DataFrame:
     """Return `model, elpd, elpd_diff, dse, se`, best first: held-out log predictive density.
 
-    The rows are `independent`, `bivariate`, `one-state` and `autoregressive`. All four score the same
-    observations in the same measure.
+    The rows are `independent`, `bivariate`, `one-state` and `autoregressive`, and under `battery` also
+    `no-store`. All score the same observations in the same measure.
 
     Args:
         model: The family, and where fits start. By default `battery`, or `paper` for tables that have
@@ -104,30 +105,39 @@ def _ranked(
 
 
 def candidates(start: Model) -> dict[str, Model]:
-    """Return the four models to compare."""
+    """Return the models to compare."""
     independent = "continuous" if start.spec.preset == "paper" else "independent"
     plain = dataclasses.replace(start.spec, circuits=(), teams=(), override_transient=False)
     models = {
         name: restart(start, dataclasses.replace(plain, emission=emission))
         for name, emission in {"independent": independent, "bivariate": "bivariate"}.items()
     }
-    return models | {
-        "one-state": without_states(models["independent"], lagged=False),
-        "autoregressive": without_states(models["independent"], lagged=True),
-    }
+    models["one-state"] = without_states(models["independent"], lagged=False)
+    models["autoregressive"] = autoregression(models["bivariate"])
+    if start.store:
+        models["no-store"] = without_store(models["bivariate"])
+    return models
+
+
+def lead(first: np.ndarray, second: np.ndarray) -> tuple[float, float, bool]:
+    """Return the first's lead over all cars' densities, its standard error, and whether either wins."""
+    gains = first - second
+    gain, error = gains.sum(), np.sqrt(len(gains) * gains.var())
+    return gain, error, abs(gain) >= max(CLEAR_WIN * error, LEAST_DIFFERENCE)
 
 
 def _verdict(densities: dict[str, np.ndarray], found: dict[str, HeldOut], method: str) -> list[str]:
     def contest(first: str, second: str) -> str:
-        gains = densities[first] - densities[second]
-        gain, error = gains.sum(), np.sqrt(len(gains) * gains.var())
-        if abs(gain) < max(CLEAR_WIN * error, LEAST_DIFFERENCE):
+        gain, error, clear = lead(densities[first], densities[second])
+        if not clear:
             return f"No clear winner between {first} and {second}: {gain:+,.1f} ± {error:,.1f} nats."
         winner, loser = (first, second) if gain > 0 else (second, first)
         return f"{winner.capitalize()} predicts better than {loser}, by {abs(gain):,.1f} ± {error:,.1f} nats."
 
     best = max(("independent", "bivariate"), key=lambda name: densities[name].sum())
     lines = [contest("bivariate", "independent"), contest(best, "autoregressive"), contest(best, "one-state")]
+    if "no-store" in densities:
+        lines.append(contest("bivariate", "no-store"))
     lines.append(f"A win needs {CLEAR_WIN:g} standard errors and {LEAST_DIFFERENCE:g} nats.")
     if method == "nuts":
         counts = ", ".join(f"{name} {(~one.refitted).sum()}" for name, one in found.items())
@@ -181,8 +191,9 @@ def _write_report(path: Path, table: pd.DataFrame, preset: str, hold_out: str) -
     sections = [
         Section(
             "Held-out predictive density",
-            f"Whole {hold_out} are held out, never single sectors. Standard errors are over cars. The two "
-            "baselines have the same observables and covariates, and no hidden state.",
+            f"Whole {hold_out} are held out, never single sectors. Standard errors are over cars. All "
+            "score the same observables. One-state and autoregressive have no hidden state, and the second "
+            "leans on the car's earlier sectors. Under battery, no-store has modes and no charge.",
             [ranking],
             table,
         ),

@@ -18,8 +18,8 @@ from ersight.model.transitions import SITUATIONS
 BY_TEAM = {
     "planned_charge_mj": "Planned charge at a sector line, MJ",
     "return_share": "Share of a surplus over the plan that is spent within a lap",
-    "attack_mj": "Overspending while attacking, MJ a sector",
-    "defend_mj": "Overspending while defending, MJ a sector",
+    "attack_mj": "Spent while attacking, beyond clear air, MJ a sector",
+    "defend_mj": "Spent while defending, beyond clear air, MJ a sector",
     "empty_share": "Share of sectors in which the store runs empty",
 }
 WORTH = "seconds_per_mj"
@@ -86,11 +86,12 @@ class Findings:
         more, less, _ = params["deployed_gap"] * self.deployed_scale
         on_plan, below, above = shares[..., HIGH] * more - shares[..., HARVEST] * less
         steered = (above - below)[:, 0] / (2 * AROUND_PLAN_MJ)
+        clear, attacking, defending = on_plan.T
         return {
             "planned_charge_mj": plan.reshape(len(on_plan), -1).mean(axis=1),
             "return_share": 1 - (1 - steered) ** SECTORS,
-            "attack_mj": on_plan[:, SITUATIONS.index("attacking")],
-            "defend_mj": on_plan[:, SITUATIONS.index("defending")],
+            "attack_mj": attacking - clear,
+            "defend_mj": defending - clear,
             "empty_share": shares[0, ..., DERATE].mean(axis=1),
             WORTH: -params["time_slope"][0] * self.dt_scale / self.deployed_scale,
         }

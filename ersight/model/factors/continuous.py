@@ -10,8 +10,12 @@ import numpy as np
 
 from ersight.arrays import Array, Columns, column, present
 from ersight.model.factors.base import LogDensity, Prepared, States, Weighted, at_states
-from ersight.model.factors.terms import Covariate, Effect, scale_of
+from ersight.model.factors.terms import Covariate, Effect, design_of, scale_of, slope_prior
 from ersight.model.priors import Normal, Params, Prior
+
+BASELINE_SPREAD_SD = 0.2
+"""The prior of a baseline's spread. With a looser one, a factor that few rows have fits them exactly, its
+spread goes to 0, and one held-out row costs it a hundred nats."""
 
 
 class Regression(NamedTuple):
@@ -25,15 +29,20 @@ class Regression(NamedTuple):
     """The log density of a surprise of 0."""
     tails: float
     xp: ModuleType
+    widening: Any = None
+    """The slopes of the spread's logarithm, if it has any."""
 
     def surprise(self, data: Prepared) -> Any:
         """Return by how many spreads the observable misses each state's prediction."""
-        return (data["value"] - self.leans * (self.slope @ data["covariates"]) - self.level) * self.per_spread
+        miss = (data["value"] - self.leans * (self.slope @ data["covariates"]) - self.level) * self.per_spread
+        return miss if self.widening is None else miss * self.xp.exp(-self.widening @ data["sizes"])
 
     def log_noise(self, surprise: Any, data: Prepared) -> Any:
         """Return the log density, in the observable's own units, of a miss by `surprise` spreads."""
         square, nu = surprise * surprise, self.tails
         kernel = -0.5 * square if math.isinf(nu) else -(nu + 1) / 2 * self.xp.log(1 + square / nu)
+        if self.widening is not None:
+            kernel -= self.widening @ data["sizes"]
         return (kernel + self.log_peak - data["log_unit"]) * data["seen"]
 
 
@@ -53,6 +62,8 @@ class Continuous:
     """The factor applies only to rows in which this column is present, or only where it is absent."""
     leans: tuple[float, ...] = (1.0,)
     """How far the covariates count: in all modes, or in each."""
+    widened_by: tuple[Covariate, ...] = ()
+    """Covariates whose sizes shift the spread's logarithm. They are for scoring: `sample` ignores them."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -64,9 +75,9 @@ class Continuous:
         """See `Factor`."""
         priors = {effect.name: effect.prior for effect in (*self.effects, self.spread)}
         if self.covariates:
-            slope, sd = np.array([(covariate.slope, covariate.sd) for covariate in self.covariates]).T
-            axes = {f"{self.name}_covariate": [covariate.column for covariate in self.covariates]}
-            priors[f"{self.name}_slope"] = Normal(slope, sd, axes)
+            priors[f"{self.name}_slope"] = slope_prior(f"{self.name}_covariate", self.covariates)
+        if self.widened_by:
+            priors[f"{self.name}_widening"] = slope_prior(f"{self.name}_size", self.widened_by)
         return priors
 
     def prepare(self, columns: Columns) -> Prepared:
@@ -74,13 +85,13 @@ class Continuous:
         values, unit = column(columns, self.column), scale_of(columns, self.unit)
         applies = present(column(columns, self.where[0])) == self.where[1] if self.where else np.True_
         seen = applies & present(values)
-        covariates = np.array([covariate.values(columns) for covariate in self.covariates])
-        return {
+        sizes = {"sizes": np.abs(design_of(self.widened_by, columns))} if self.widened_by else {}
+        return sizes | {
             "seen": seen,
             "applies": applies,
             "value": np.where(seen, values / unit, 0.0),
             "log_unit": np.log(unit),
-            "covariates": covariates.reshape(len(covariates), *values.shape),
+            "covariates": design_of(self.covariates, columns),
         }
 
     def log_density(self, params: Params, xp: ModuleType) -> LogDensity:
@@ -103,6 +114,7 @@ class Continuous:
             log_peak=constant - xp.log(spread),
             tails=nu,
             xp=xp,
+            widening=params[f"{self.name}_widening"] if self.widened_by else None,
         )
 
     def sample(
@@ -138,5 +150,6 @@ class Continuous:
         if lagged and all(one.column != lag for one in covariates):
             covariates.append(Covariate(lag, self.unit, sd=1.0, limit=np.inf))
         level = Effect.shared(f"{self.name}_level", Normal(np.array(0.0), 10.0))
-        spread = Effect.shared(self.spread.name, Normal(np.array(1.0), 2.0, positive=True))
+        widest = np.array(self.spread.prior.centre.max())
+        spread = Effect.shared(self.spread.name, Normal(widest, BASELINE_SPREAD_SD, positive=True))
         return replace(self, effects=(level,), spread=spread, covariates=tuple(covariates), leans=(1.0,))

@@ -64,6 +64,20 @@ def test_each_trait_raises_its_own_finding(race, trait, finding):
     assert found[0] > usual[0] > found[1]
 
 
+@pytest.mark.parametrize(("trait", "finding"), [("attacking", "attack_mj"), ("defending", "defend_mj")])
+def test_a_team_that_only_spends_more_everywhere_does_not_show_as_fighting(race, trait, finding):
+    model = build(with_teams(ersight.load_model().spec, [race]))
+
+    def found(shifted, **params):
+        shift = np.zeros_like(model.params["team_shift"])
+        shift[TRAITS.index(shifted)] = 2, -2
+        return Findings.of(model, [race])(model.params | params | {"team_shift": shift})[finding]
+
+    assert found("spending", p_burn=np.full(3, 0.5)) == pytest.approx([0, 0], abs=1e-12)
+    # Where the whole field fights, spending more everywhere must still do little to set a team apart.
+    assert np.ptp(found("spending")) < 0.1 * np.ptp(found(trait))
+
+
 def test_a_race_without_teams_pools_everyone(race):
     bare = race.drop(columns="team")
     model = build(with_teams(ersight.load_model().spec, [bare]))

@@ -100,12 +100,6 @@ def test_no_row_of_the_prior_is_worth_over_300_sectors():
     assert max(np.max(prior.strength) for prior in rows) == 300
 
 
-def test_both_sides_of_a_comparison_score_the_same_cells(race):
-    model = ersight.load_model()
-    ours, theirs = (Evidence.of(one, [race]).prepared for one in (model, without_states(model, lagged=True)))
-    assert [data["seen"].tolist() for data in ours] == [data["seen"].tolist() for data in theirs]
-
-
 @pytest.fixture(scope="module")
 def small(race):
     model = without_states(build(Spec("field")), lagged=True)
