@@ -71,6 +71,8 @@ class FactoredChain:
     def expected_moves(self, filtered: Array, surprise: Array) -> Moves:
         """See `exact.AnyChain`. It returns `Moves` for each of `[steps, cars]`."""
         moves, counts = self.at(slice(1, None)), Moves(*map(np.zeros_like, self.moves))
+        if len(filtered) == 1:
+            return counts
         before, after = moves.forward(filtered[:-1].mT), moves.backward(surprise[1:].mT)
         counts.charge[1:] = moves.charge * (_by_charge(before[0]) @ _by_charge(after[1]).mT)
         counts.mode[1:] = moves.mode * (before[1] @ after[2].mT)

@@ -9,6 +9,7 @@ import pytest
 import ersight
 from ersight.data.cleaning.surroundings import clean_weather
 from ersight.measures.ledger.accounts import ledger_of
+from ersight.measures.ledger.tow import wake_along
 from ersight.measures.table import KEYS
 from ersight.measures.view import race_view
 from ersight.physics.constants import WAKE_SECONDS, Physics
@@ -63,9 +64,9 @@ def test_the_wake_follows_the_gap_along_a_sector():
 def test_a_car_without_a_trace_gives_a_tow_too(traced):
     toy = toy_race(laps=3, gap=0.7)
     toy.car_data = toy.car_data[traced | (toy.car_data.DriverNumber == 2)]
-    assert ledger_in(toy.race()).wheels.place.wake[-6:] == pytest.approx(
-        np.exp(-0.7 / WAKE_SECONDS), abs=0.02
-    )
+    view = race_view(toy.race(), Physics())
+    wake = wake_along(view.rows, view.work, view.memories.field)
+    assert wake[-6:] == pytest.approx(np.exp(-0.7 / WAKE_SECONDS), abs=0.02)
 
 
 def test_an_open_drs_is_less_drag_and_a_column_of_zeros_changes_nothing():
@@ -128,7 +129,7 @@ def test_battery_scores_the_ledgers_energies_and_field_the_fixed_cars(simulation
 
 def test_what_a_race_lacks_is_recovered_at_part_throttle(monkeypatch):
     def learnt(taken_kw):
-        monkeypatch.setattr("ersight.simulator.engine.CORNER_RECOVERY_KW", taken_kw)
+        monkeypatch.setattr("ersight.simulator.cars.CORNER_RECOVERY_KW", (taken_kw, taken_kw))
         simulation = ersight.simulate(cars=4, laps=14, seed=1, safety_car=False, circuit="speedway")
         laps = ersight.energy(simulation.race).query("lap >= 5")
         true_mj = 3 * simulation.truth.query("lap >= 5").recovered_mj.mean()

@@ -33,7 +33,8 @@ def test_the_motor_the_charge_and_the_phase_follow_a_simulated_car(every, correl
     assert found.MotorKW.notna().mean() > 0.9
     assert found.MotorKW.corr(found.motor_kw) > 0.85
     assert (found.MotorKW - found.motor_kw).abs().mean() < 60
-    assert found.ChargeMJ.corr(found.soc_mj) > correlation
+    calibrated = found[found.SessionTime > race.laps.query("LapNumber == 2").Time.max()]
+    assert calibrated.ChargeMJ.corr(calibrated.soc_mj) > correlation
     assert found.ChargeMJ.between(0, 4).all()
     assert (found.Phase == "braking").equals(found.Brake > 0)
     true_kw = found.groupby("Phase").motor_kw.median()
