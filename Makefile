@@ -6,7 +6,7 @@ PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench validation vehicle-study laps-study plan-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
+.PHONY: demo test lint format bench validation vehicle-study laps-study plan-study engines-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
 
 demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
@@ -42,6 +42,10 @@ laps-study: $(VENV)/.base
 
 plan-study: $(VENV)/.base
 	$(BIN)/python -m studies.plan "$(ERSIGHT_TEST_DATA)"
+
+# It also writes the posterior that the ledger starts from, so run `make model` after it.
+engines-study: $(VENV)/.base
+	$(BIN)/python -m studies.engines "$(ERSIGHT_TEST_DATA)"
 
 simulator-study: $(VENV)/.base
 	$(BIN)/python -m studies.simulator "$(ERSIGHT_TEST_DATA)"

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ersight.analysis.energy.api import energy as energy
     from ersight.analysis.energy.api import lap_figures as lap_figures
     from ersight.analysis.energy.power import power as power
+    from ersight.analysis.engines.api import engines as engines
     from ersight.analysis.live.tracker import Tracker as Tracker
     from ersight.analysis.live.watch import watch as watch
     from ersight.analysis.plan.api import plan as plan
@@ -55,6 +56,7 @@ _HOMES = {
     "demo": "analysis.demo",
     "emission_matrix": "model.matrices",
     "energy": "analysis.energy.api",
+    "engines": "analysis.engines.api",
     "evaluate": "policy.evaluation",
     "fetch": "data.sources.fetch",
     "infer": "inference.beliefs",

@@ -16,6 +16,7 @@ def drive(
     date="2026-03-28 06:00",
     drag=DRAG,
     lap_m=SUZUKA_M,
+    engine_kw=ENGINE_KW,
 ):
     """Return a lap of equal straights. On each the motor gives 350 kW, then nothing, then takes some."""
     speed, rows = CORNER_MS, []
@@ -23,7 +24,7 @@ def drive(
         for seconds, motor_kw in ((deploy, 350), (clip, 0), (super_clip, -taken_kw)):
             for _ in range(round(seconds / STEP)):
                 rows.append((speed, 100, False))
-                force = 1000 * (ENGINE_KW + motor_kw) / speed - drag * speed**2 - 0.012 * 9.81 * MASS_KG
+                force = 1000 * (engine_kw + motor_kw) / speed - drag * speed**2 - 0.012 * 9.81 * MASS_KG
                 speed += STEP * force / (1.04 * MASS_KG)
         while speed > CORNER_MS:
             rows.append((speed, 0, True))
@@ -40,6 +41,11 @@ def drive(
         Time=time, SessionTime=time + pd.Timedelta(seconds=start), Date=time + pd.Timestamp(date)
     )
     return lap[::25].reset_index(drop=True)
+
+
+def hard_lap(**car):
+    """Return a lap on all three plateaus. Its speed never settles, which would be taken for a frozen feed."""
+    return drive(deploy=5.0, clip=2.0, super_clip=2.0, **car)
 
 
 def write_laps(folder, **laps):

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import ersight
-from ersight.cli import crosscheck, energy, fits, page, plan, policy, races, season, sources, watch
+from ersight.cli import crosscheck, energy, engines, fits, page, plan, policy, races, season, sources, watch
 from ersight.cli.help import Command, Commands
 from ersight.cli.terminal import Notes, err, say, spell_within_encoding
 from ersight.errors import InputError
@@ -30,7 +30,14 @@ PANELS: dict[str, list[Callable[..., None]]] = {
         races.simulate,
         sources.fetch,
     ],
-    "Calibration": [fits.calibrate, fits.compare, fits.uncertainty, crosscheck.crosscheck, fits.reproduce],
+    "Calibration": [
+        engines.engines,
+        fits.calibrate,
+        fits.compare,
+        fits.uncertainty,
+        crosscheck.crosscheck,
+        fits.reproduce,
+    ],
     "Live and season": [watch.watch, season.update],
     "Advice": [policy.advise, policy.evaluate, policy.train],
 }

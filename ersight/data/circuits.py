@@ -164,6 +164,11 @@ def length_m(event: Event) -> float:
     return _BY_NAME[name].length_m if name and (event.year or RULES_YEAR) >= _SAME_LAYOUTS_SINCE else math.nan
 
 
+def race_day(event: Event) -> str:
+    """Return the month and day of an event's race in 2026, such as "03-29"; "" if its circuit has none."""
+    return _BY_NAME[name].race_day if (name := find_circuit(event)) else ""
+
+
 def session_at(circuit: str, moment: datetime.datetime) -> str:
     """Return the kind of session that a circuit's 2026 timetable has at a time in UTC; "" if it has none."""
     if circuit not in _BY_NAME or not (held := _BY_NAME[circuit]).race_day:

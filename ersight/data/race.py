@@ -98,6 +98,11 @@ class Event:
         return f"{name} Sprint" if sprint else name
 
     @property
+    def is_of_rules_year(self) -> bool:
+        """Return whether it is of the season that the rules and teams are known for, as an undated one is."""
+        return self.year in (None, RULES_YEAR)
+
+    @property
     def is_race(self) -> bool:
         """Return whether it is a race or a sprint, as it is taken to be unless its name says not."""
         return session_kind(self.session) in ("", RACE, SPRINT)

@@ -98,11 +98,13 @@ def physics_for(event: Event, physics: Physics | PathLike | None = None, *, lone
     A session without a known name is taken for a race, unless it is only some `lone` laps.
     """
     rules, given = rules_for(event), overrides(as_physics(physics))
+    own_car = "engine_kw" in given or "drag_kg_per_m" in given
     ruled: dict[str, Any] = {
         "super_clip_kw": rules.super_clip_kw,
         "ramp_kw_s": rules.ramp_kw_s,
         "closed_wings": rules.closed_wings,
         "air_kg_m3": density_at_kg_m3(altitude_m(event)),
+        "alike_cars": True if own_car or not event.is_of_rules_year else None,
         **_CURVES[rules.curve],
         **_session_rules(session_kind(event.session) or ("" if lone else RACE), rules, given),
     }

@@ -87,7 +87,7 @@ class Physics:
     `air_kg_m3`, it holds in any air."""
     rolling_resistance: float = 0.012
     """A share of the weight. Assumed."""
-    engine_kw: float = 380.0
+    engine_kw: float = Default(380.0)
     """At the wheels. Assumed: the press reports about 400 kW at the crank."""
     motor_kw: float = 350.0
     """The rules, as is all that follows but the air."""
@@ -123,6 +123,9 @@ class Physics:
     """Whether the wings stay closed all round the lap, as in Monaco."""
     air_kg_m3: float = Default(USUAL_AIR_KG_M3)
     """Measured: from the session's weather, or else from the circuit's altitude."""
+    alike_cars: bool | None = None
+    """Whether the ledger starts every car from the same engine and drag, and not from its team's in 2026. It
+    does in another season, and if `engine_kw` or `drag_kg_per_m` is given."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -191,7 +194,7 @@ def is_capped(physics: Physics, at_m: Array) -> Array:
     return inside
 
 
-_SWITCHES = ("free_overtake", "closed_wings")
+_SWITCHES = ("free_overtake", "closed_wings", "alike_cars")
 _POSITIVE = ("mass_kg", "drag_kg_per_m", "engine_kw", "store_mj", "ramp_kw_s", "air_kg_m3")
 
 

@@ -11,6 +11,17 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
+from ersight.analysis.agreement import (
+    AGREE,
+    CHAINS,
+    FALSE_ALARM,
+    POINTS,
+    TABLE_FILE,
+    densities_side_by_side,
+    judged,
+    limit_of,
+    means_side_by_side,
+)
 from ersight.analysis.calibration.summary import as_columns
 from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
@@ -20,9 +31,7 @@ from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.errors import InputError, check_choice, check_range
 from ersight.inference.evidence import Evidence
-from ersight.inference.fitting.arviz_compat import diagnose
 from ersight.inference.fitting.fit import restart
-from ersight.inference.fitting.mixing import LEAST_ESS, MIXED_R_HAT
 from ersight.inference.fitting.nuts import Sampling
 from ersight.inference.fitting.objective import Objective, batch_of, compiled
 from ersight.measures.several_races import Sources, observe_all
@@ -32,19 +41,6 @@ from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 if TYPE_CHECKING:
     from ersight.inference.crosscheck.samplers import Run
-
-AGREE, DISAGREE, INCONCLUSIVE = "agree", "disagree", "inconclusive"
-TABLE_FILE = "crosscheck.csv"
-POINTS = 8
-CHAINS = 4
-DENSITY_TOLERANCE = 1e-6
-FALSE_ALARM = 0.001
-"""The chance that any mean of two correct samplers is flagged, however many means there are."""
-_HEADLINES = {
-    AGREE: "NumPyro and PyMC agree.",
-    DISAGREE: "NumPyro and PyMC disagree.",
-    INCONCLUSIVE: "The cross-check is inconclusive.",
-}
 
 
 def crosscheck(
@@ -92,18 +88,9 @@ def crosscheck(
             "pymc": sample_pymc(loaded, few, sampling, seed, labelled(progress, "PyMC")),
         }
         progress("Comparing posterior means", 0, None)
-        means = compare_means(loaded, runs)
-        table = pd.concat([densities, means], ignore_index=True)
-        result = next(one for one in (DISAGREE, INCONCLUSIVE, AGREE) if (table["result"] == one).any())
-        table.attrs = {
-            "result": result,
-            "verdict": [
-                _HEADLINES[result],
-                _density_line(densities, sum(map(len, tables))),
-                *_mean_lines(means, sum(map(len, few))),
-            ],
-            "samplers": {name: _cost(one, means[f"ess_{name}"]) for name, one in runs.items()},
-        }
+        means = means_side_by_side(*(as_columns(loaded, run.draws) for run in runs.values()))
+        table = judged(densities, means, *(f"{sum(map(len, some)):,} sectors" for some in (tables, few)))
+        table.attrs["samplers"] = {name: _cost(one, means[f"ess_{name}"]) for name, one in runs.items()}
         if folder is not None:
             write_csv(table, folder / TABLE_FILE)
             _write_report(folder / REPORT_FILE, loaded, densities, means, table.attrs)
@@ -135,49 +122,7 @@ def compare_densities(model: Model, tables: Sequence[pd.DataFrame], seed: int) -
     objective, batch = Objective(model), batch_of(Evidence.of(model, tables))
     potential = compiled(objective.potential)
     ours = [-float(potential(objective.coordinates.flatten(point), batch, 0.0)) for point in points]
-    table = _side_by_side("log density", [f"point {k + 1}" for k in range(POINTS)], ours, theirs)
-    close = table["difference"].abs() <= DENSITY_TOLERANCE
-    return table.assign(tolerance=DENSITY_TOLERANCE, result=np.where(close, AGREE, DISAGREE))
-
-
-def compare_means(model: Model, runs: Mapping[str, "Run"]) -> pd.DataFrame:
-    """Return both posterior means of every parameter, and whether Monte Carlo error explains the gap.
-
-    Too few effective draws make any gap look like chance, so such a parameter is inconclusive.
-    """
-    sides = []
-    for name in ("numpyro", "pymc"):
-        columns = as_columns(model, runs[name].draws)
-        found = diagnose(columns.to_numpy().reshape(*runs[name].draws["burn"].shape[:2], -1))
-        side = pd.DataFrame({"mean": columns.mean(), "variance": columns.var()}).assign(**found)
-        # Bulk ESS is that of ranks. Where it exceeds the draws, it flatters a skewed parameter's mean.
-        side["error"] = side["variance"] / side["ess_bulk"].clip(upper=len(columns))
-        sides.append(side.reset_index(drop=True))
-    ours, theirs = sides
-    table = _side_by_side("posterior mean", columns.columns, ours["mean"], theirs["mean"])
-    error = (ours["error"] + theirs["error"]) ** 0.5
-    table["tolerance"] = _limit(len(table)) * error
-    r_hat = np.maximum(ours["r_hat"], theirs["r_hat"])
-    mixed = (np.minimum(ours["ess_bulk"], theirs["ess_bulk"]) >= LEAST_ESS) & (r_hat <= MIXED_R_HAT)
-    close = table["difference"].abs() <= table["tolerance"]
-    return table.assign(
-        result=np.select([~mixed, close], [INCONCLUSIVE, AGREE], DISAGREE),
-        z=table["difference"] / error,
-        sd=((ours["variance"] + theirs["variance"]) / 2) ** 0.5,
-        ess_numpyro=ours["ess_bulk"],
-        ess_pymc=theirs["ess_bulk"],
-        r_hat=r_hat,
-    )
-
-
-def _limit(comparisons: int) -> float:
-    """Return Bonferroni's two-sided limit in standard errors, which holds under any dependence."""
-    return float(norm.isf(FALSE_ALARM / (2 * comparisons)))
-
-
-def _side_by_side(check: str, quantities: Any, ours: Any, theirs: Any) -> pd.DataFrame:
-    table = pd.DataFrame({"check": check, "quantity": quantities, "numpyro": ours, "pymc": theirs})
-    return table.assign(difference=table["numpyro"] - table["pymc"])
+    return densities_side_by_side(ours, theirs)
 
 
 def _cost(run: "Run", ess: pd.Series) -> dict[str, float]:
@@ -187,32 +132,6 @@ def _cost(run: "Run", ess: pd.Series) -> dict[str, float]:
         "least_ess": float(ess.min(skipna=False)),
         "divergences": run.divergences,
     }
-
-
-def _density_line(densities: pd.DataFrame, sectors: int) -> str:
-    return (
-        f"Log densities of {sectors:,} sectors at {len(densities)} random points differ by at most "
-        f"{densities['difference'].abs().max(skipna=False):.1e}; the limit is {DENSITY_TOLERANCE:.0e}."
-    )
-
-
-def _mean_lines(means: pd.DataFrame, sectors: int) -> list[str]:
-    judged, lines = means[means["result"] != INCONCLUSIVE], []
-    if len(judged):
-        worst = judged.iloc[int(judged["z"].abs().argmax())]
-        lines += [
-            f"Given {sectors:,} sectors, {(judged['result'] == AGREE).sum()} of {len(means)} posterior means "
-            f"agree. The largest gap is {abs(worst['z']):.1f} standard errors, in {worst['quantity']}; "
-            f"the limit is {_limit(len(means)):.1f}.",
-            f"That limit is at most {(judged['tolerance'] / judged['sd']).max():.2f} posterior standard "
-            "deviations: a smaller error would pass.",
-        ]
-    if unmixed := len(means) - len(judged):
-        lines.append(
-            f"{unmixed} of {len(means)} means cannot be judged: a bulk ESS is under {LEAST_ESS}, or an "
-            f"R-hat over {MIXED_R_HAT}. Raise --draws."
-        )
-    return lines
 
 
 def _write_report(
@@ -229,7 +148,7 @@ def _write_report(
         x=expected, y=ordered["z"], text=names, mode="markers", marker_color=ACCENT, name="Parameters"
     )
     for sign in (-1, 1):
-        gaps.add_hline(sign * _limit(len(means)), line={"color": WARNING, "dash": "dash"})
+        gaps.add_hline(sign * limit_of(len(means)), line={"color": WARNING, "dash": "dash"})
     costs = pd.DataFrame.from_dict(attrs["samplers"], orient="index").rename_axis("sampler").reset_index()
     in_full = {name: densities[name].map("{:,.7f}".format) for name in ("numpyro", "pymc")}
     widest_first = means.sort_values("z", key=abs, ascending=False).drop(columns="check")

@@ -4,10 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
 from ersight.analysis.calibration.findings_report import findings_lines, findings_sections
 from ersight.analysis.calibration.predictive_checks import Checks
@@ -16,15 +13,12 @@ from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import (
     ACCENT,
     MUTED,
-    SERIES,
-    WARNING,
     as_text,
     faded,
-    panel,
     styled,
 )
+from ersight.analysis.sampler_health import sampler_line, sampler_sections
 from ersight.inference.fitting.fit import Fit
-from ersight.inference.fitting.mixing import LEAST_ESS, MAX_R_HAT
 from ersight.model.states import MODES
 
 _SHOWN, _NAMED = 30, 5
@@ -53,12 +47,7 @@ def verdict(fit: Fit, summary: pd.DataFrame, problems: Sequence[str], checks: Ch
 def _computation(fit: Fit, summary: pd.DataFrame) -> str:
     if not fit.stats:
         return f"The search {'found' if fit.converged else 'did not find'} a mode. {_METHODS[fit.method]}"
-    return (
-        f"The sampler {'cannot' if find_problems(fit, summary) else 'can'} be trusted: R-hat is at most "
-        f"{summary['r_hat'].max():.3f}, bulk ESS at least {summary['ess_bulk'].min():,.0f} and tail ESS at "
-        f"least {summary['ess_tail'].min():,.0f}, with {fit.stats['diverging'].sum()} divergences in "
-        f"{fit.stats['diverging'].size:,} draws."
-    )
+    return sampler_line(summary, fit.stats, trusted=not find_problems(fit, summary))
 
 
 def _conflicts(summary: pd.DataFrame) -> str:
@@ -74,7 +63,7 @@ def write_diagnostics(
 ) -> None:
     """Write the report: whether the computation can be trusted, whether the model fits, then the findings."""
     sections = [Section("Can the computation be trusted?", _computation(fit, summary))]
-    sections += _sampler_sections(fit, summary) if fit.stats else []
+    sections += sampler_sections(summary, as_columns(fit.model, fit.draws), fit.stats) if fit.stats else []
     if len(fit.log_posterior) > 1:
         climb = styled(xaxis_title="Iteration", yaxis_title="Log posterior").add_scatter(y=fit.log_posterior)
         sections.append(Section("The climb", "No iteration of EM may lower the log posterior.", [climb]))
@@ -131,55 +120,6 @@ def _prior_sections(summary: pd.DataFrame) -> list[Section]:
         table = shown[["estimate", "prior", "prior_pull", "conflict"]].astype({"conflict": str}).reset_index()
         sections.append(Section("How much the priors matter", text, table=table, folded=len(table) > _SHOWN))
     return sections
-
-
-def _sampler_sections(fit: Fit, summary: pd.DataFrame) -> list[Section]:
-    health = make_subplots(1, 3, subplot_titles=["R-hat", "Bulk ESS", "Tail ESS"])
-    for place, (name, limit) in enumerate(
-        {"r_hat": MAX_R_HAT, "ess_bulk": LEAST_ESS, "ess_tail": LEAST_ESS}.items()
-    ):
-        health.add_histogram(x=summary[name], marker_color=ACCENT, nbinsx=25, row=1, col=place + 1)
-        health.add_vline(limit, line={"color": WARNING, "dash": "dash"}, row=1, col=place + 1)
-
-    energy, chains = fit.stats["energy"], len(fit.stats["energy"])
-    draws = as_columns(fit.model, fit.draws)
-    worst = summary["r_hat"][draws.columns].fillna(np.inf).nlargest(6).index
-    ranks = make_subplots(3, 2, subplot_titles=[as_text(name) for name in worst], vertical_spacing=0.12)
-    for place, name in enumerate(worst):
-        for chain, ranked in enumerate(draws[name].rank(pct=True).to_numpy().reshape(chains, -1)):
-            share = np.histogram(ranked, bins=10, range=(0, 1), density=True)[0]
-            line = {"color": SERIES[chain % len(SERIES)], "shape": "hvh"}
-            trace = go.Scatter(
-                x=np.arange(10) / 10 + 0.05, y=share, mode="lines", line=line, name=f"Chain {chain + 1}"
-            )
-            ranks.add_trace(trace.update(showlegend=place == 0), **panel(place, 2))
-    ranks.update_yaxes(range=[0, 2])
-
-    energies = styled(barmode="overlay", xaxis_title="Energy, centred")
-    for name, values in {"Marginal": energy - energy.mean(), "Between draws": np.diff(energy)}.items():
-        energies.add_histogram(
-            x=values.ravel().round(2), name=name, opacity=0.6, histnorm="probability density"
-        )
-    bfmi = ((np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1)).min()
-    return [
-        Section(
-            "R-hat and effective sample size",
-            "Over all parameters. R-hat should lie left of the dashed line, and both kinds of ESS "
-            "right of it.",
-            [styled(health, 260, showlegend=False)],
-        ),
-        Section(
-            "Rank plots",
-            "For the six parameters with the highest R-hat. Chains that agree are level at 1.",
-            [styled(ranks, 520, legend={"y": 1.07})],
-        ),
-        Section(
-            "Energy and divergences",
-            f"The two histograms should be about as wide. The least BFMI is {bfmi:.2f}, where under "
-            f"0.3 is poor. {fit.stats['diverging'].sum()} transitions diverged.",
-            [energies],
-        ),
-    ]
 
 
 def _prior_against_posterior(summary: pd.DataFrame, scaled: bool = False) -> Any:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.calibration.findings import Findings
+from ersight.analysis.sampler_health import sampler_problems
 from ersight.arrays import Array
 from ersight.inference.fitting.arviz_compat import diagnose
 from ersight.inference.fitting.fit import NUDGE, Fit
-from ersight.inference.fitting.mixing import LEAST_ESS, MAX_R_HAT
 from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
 from ersight.model.paper import MOVE_AXES
@@ -35,6 +35,11 @@ def axes_of(model: Model) -> dict[str, Axes]:
     """Return the named dimensions of every parameter, and of the mixture."""
     axes = {name: prior.axes for name, prior in model.priors.items()}
     return axes | {MIXTURE: {**axes["p_burn"], **MOVE_AXES}}
+
+
+def labels_of(name: str, axes: Axes) -> list[str]:
+    """Return a name for each number in a parameter, such as "burn[high | medium]"."""
+    return [f"{name}[{' | '.join(own)}]" if own else name for own in itertools.product(*axes.values())]
 
 
 def with_mixture(params: Params) -> dict[str, Array]:
@@ -81,12 +86,12 @@ class Quantities:
         priors, columns = self.model.priors, {}
         centre = with_mixture({name: prior.centre for name, prior in priors.items()})
         for name, axes in self.axes.items():
-            labelled = list(itertools.product(*axes.values()))
-            flat = np.reshape(values[name], (-1, len(labelled)))
+            labels = labels_of(name, axes)
+            flat = np.reshape(values[name], (-1, len(labels)))
             is_rows = name == MIXTURE or isinstance(priors.get(name), Dirichlet)
-            for place, labels in enumerate(labelled):
+            for place, label in enumerate(labels):
                 if not (is_rows and centre[name].flat[place] == 0):
-                    columns[f"{name}[{' | '.join(labels)}]" if labels else name] = flat[:, place]
+                    columns[label] = flat[:, place]
         return pd.DataFrame(columns)
 
 
@@ -128,20 +133,7 @@ def summarise(fit: Fit, quantities: Quantities | None = None) -> pd.DataFrame:
 def find_problems(fit: Fit, summary: pd.DataFrame) -> list[str]:
     """Return each reason not to trust the fit, with its remedy."""
     problems = [] if fit.converged else ["The search for the mode did not converge. Raise --prior-strength."]
-    if fit.stats:
-        if summary["r_hat"].isna().any():
-            problems.append("R-hat cannot be computed. Run two or more chains that move.")
-        elif (worst := summary["r_hat"].max()) > MAX_R_HAT:
-            problems.append(
-                f"The chains disagree: R-hat is {worst:.3f} for {summary['r_hat'].idxmax()}, over "
-                f"{MAX_R_HAT}. Raise --draws or --prior-strength."
-            )
-        for name, part in {"ess_bulk": "bulk", "ess_tail": "tail"}.items():
-            if not (least := summary[name].min()) >= LEAST_ESS:
-                problems.append(f"The least {part} ESS is {least:.0f}, under {LEAST_ESS}. Raise --draws.")
-        if divergences := int(fit.stats["diverging"].sum()):
-            problems.append(f"{divergences} transitions diverged. Raise --warmup or --prior-strength.")
-    return problems
+    return problems + (sampler_problems(summary, fit.stats, " or --prior-strength") if fit.stats else [])
 
 
 def lost_meanings(model: Model) -> list[str]:

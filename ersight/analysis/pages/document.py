@@ -24,6 +24,8 @@ class Section:
     table: pd.DataFrame | None = None
     folded: bool = False
     """Whether the table starts hidden."""
+    narrow: bool = False
+    """Whether the figures shrink to a phone's width. Otherwise they scroll."""
 
 
 def write_page(path: PathLike, template: str, **values: Any) -> None:

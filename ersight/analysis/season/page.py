@@ -1,4 +1,4 @@
-"""The season page: predictive score, uncertainty and the policy, race by race."""
+"""The season page: the engines, predictive score, uncertainty and the policy, race by race."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,9 +9,16 @@ import pandas as pd
 from ersight.analysis.calibration.calibrate import SUMMARY_FILE
 from ersight.analysis.calibration.findings_report import findings_by_race
 from ersight.analysis.calibration.uncertainty import headline, latest_findings, uncertainty_sections
+from ersight.analysis.engines.findings import findings
+from ersight.analysis.engines.fit import Fit
+from ersight.analysis.engines.report import drift_sections, ranking_sections
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import as_text, styled
+from ersight.analysis.season.engines import ENGINES_FOLDER
 from ersight.data.files.output import REPORT_FILE
+from ersight.errors import counted
+
+_NO_ENGINES = "The engines are not compared yet: that takes a new round with telemetry of two teams or more."
 
 
 def describe_round(entry: Mapping[Any, Any]) -> list[str]:
@@ -29,7 +36,7 @@ def describe_round(entry: Mapping[Any, Any]) -> list[str]:
     ]
 
 
-def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]]) -> None:
+def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]], engines: Fit | None) -> None:
     """Write the page of these rounds into their season folder."""
     summaries = (
         pd.read_csv(root / one["folder"] / "model" / SUMMARY_FILE).assign(races=one["round"])
@@ -44,6 +51,7 @@ def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]]) -> None:
         ["round", "name", "policy_gain", "policy_gain_low", "policy_gain_high", "replaced", "folder"]
     ]
     sections = [
+        *([*ranking_sections(engines), *drift_sections(engines)] if engines else []),
         *findings_by_race(history),
         Section(
             "Predictive score",
@@ -62,6 +70,15 @@ def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]]) -> None:
         ),
     ]
     verdict = [headline(history), *latest_findings(history), *describe_round(rounds[-1])]
-    write_document(
-        root / REPORT_FILE, "The season so far", verdict, sections, failed=bool(rounds[-1]["problems"])
+    verdict = [*_engine_lines(engines, rounds), *verdict] if engines else [*verdict, _NO_ENGINES]
+    failed = bool(rounds[-1]["problems"] or (engines and engines.problems))
+    write_document(root / REPORT_FILE, "The season so far", verdict, sections, failed=failed)
+
+
+def _engine_lines(engines: Fit, rounds: Sequence[Mapping[str, Any]]) -> list[str]:
+    report = Path(rounds[-1]["folder"], ENGINES_FOLDER, REPORT_FILE)
+    counted_in = (
+        f"The engines are fitted to {len(engines.design.sessions)} of {counted(len(rounds), 'round')}"
     )
+    doubt = ["Their sampler cannot be trusted."] if engines.problems else []
+    return [*findings(engines), " ".join([f"{counted_in}, and {report} has their whole report.", *doubt])]

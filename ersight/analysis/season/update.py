@@ -15,12 +15,15 @@ import pandas as pd
 
 from ersight.analysis.calibration.calibrate import POSTERIOR_FILE, calibrate
 from ersight.analysis.calibration.summary import axes_of, with_mixture
+from ersight.analysis.engines.readings import readings_of
 from ersight.analysis.race_page.api import report
+from ersight.analysis.season.engines import keep_engines, stored_readings
 from ersight.analysis.season.folder import Round, begin_round, locked, read_rounds, write_rounds
 from ersight.analysis.season.page import write_season_page
 from ersight.data.extras import require
 from ersight.data.files.output import REPORT_FILE, PathLike, new_folder, write_csv
 from ersight.data.progress import Progress, labelled, quietly
+from ersight.data.race import Race
 from ersight.data.sources.reading import Source, is_table, read_race
 from ersight.errors import check_choice, check_range
 from ersight.inference.beliefs import infer
@@ -66,7 +69,8 @@ def update(
 
     Phase A scores the race with the old model, and then recalibrates on every race so far. Phase B
     retrains the policy against the new model from an empty replay buffer, and keeps the old policy if
-    the new one evaluates worse. `attrs["added"]` is false if the season had the race already.
+    the new one evaluates worse. The engines' posterior is fitted again to every race that had telemetry.
+    `attrs["added"]` is false if the season had the race already.
 
     Args:
         model, policy: Where a new season starts: by default "battery-prior" and the shipped policy.
@@ -87,11 +91,15 @@ def update(
         rounds = read_rounds(root)
         held = next((one for one in rounds if one["fingerprint"] == table.attrs["fingerprint"]), None)
         if held is None:
+            earlier = stored_readings(root, rounds)
             rounds.append(_new_round(root, rounds, table, first, _Recipe(method, races, seed), progress))
             folder = root / rounds[-1]["folder"]
+            progress("Fitting the engines", 0, None)
+            readings = readings_of(race, table.attrs["name"]) if isinstance(race, Race) else None
+            engines = keep_engines(folder, earlier, readings, seed)
             progress("Writing the pages", 0, None)
             report(race, model=folder / "model", policy=folder / "policy", out=folder / REPORT_FILE)
-            write_season_page(root, rounds)
+            write_season_page(root, rounds, engines)
             write_rounds(root, rounds)
         elif observed_cells(table) > observed_cells(observe(root / held["folder"] / OBSERVATIONS_FILE)):
             log.warning("The season has this race with less data. Start a new season to use this copy.")

@@ -28,6 +28,7 @@ from ersight.inference.fitting.optimise import INSIDE, Energy, Peak, find_peak, 
 from ersight.model.hmm import Model
 
 _ROUNDS = 2
+_JITTER = 0.01
 
 
 class Run(NamedTuple):
@@ -64,23 +65,55 @@ def sample_pymc(
     """Return the draws of PyMC's NUTS, with a mode and a metric found from PyMC's own density."""
     watch = _Stopwatch()
     progress("Compiling", 0, None)
-    program = pymc_model(model, tables)
-    point = program.initial_point(seed)
-    start = np.concatenate([point[value.name].ravel() for value in program.value_vars])
-    outputs = [program.logp(), *program.replace_rvs_by_values([program["parameters"]])]
-    (log_density, vector), x = join_nonshared_inputs(point, outputs, program.value_vars)
+    compiled = _Program.of(pymc_model(model, tables), seed)
     with _double_precision():
-        energy = _energy(x, log_density)
-        energy(start)
+        energy = _energy(compiled.x, compiled.log_density)
+        energy(compiled.start)
         with watch.working():
-            around = _mode(energy, start, progress)
-        found = _nuts(energy, around, sampling, seed, watch.from_first(progress))
-    diverging = np.asarray(found.sample_stats["diverging"])
-    if diverging.shape != (sampling.chains, sampling.draws):
-        raise KeyboardInterrupt  # PyMC swallows it, and returns the draws so far
-    natural = evaluator([x], [vector])
-    draws = np.apply_along_axis(lambda draw: natural(draw)[0], -1, np.asarray(found.posterior["x"]))
-    return Run(unpack(model, draws), int(diverging.sum()), *watch.read())
+            around = _mode(energy, compiled.start, progress)
+        starts = around.draws(sampling.chains, np.random.default_rng(seed))
+        tuning = {"potential": QuadPotentialFull(around.root @ around.root.T)}
+        found, divergences = _nuts(energy, starts, tuning, sampling, seed, watch.from_first(progress))
+    return Run(unpack(model, compiled.parameters_at(found)), divergences, *watch.read())
+
+
+@interpreted()
+def sample_adapting(
+    program: Any, sampling: Sampling, acceptance: float, seed: int, progress: Progress
+) -> Array:
+    """Return `[chains, draws, ...]` of a `pymc.Model`'s variable "parameters", under a metric that adapts.
+
+    This suits a hierarchical model, whose mode says little of its shape.
+    """
+    compiled = _Program.of(program, seed)
+    starts = compiled.start + np.random.default_rng(seed).normal(
+        0, _JITTER, (sampling.chains, len(compiled.start))
+    )
+    with _double_precision():
+        energy = _energy(compiled.x, compiled.log_density)
+        found, _ = _nuts(energy, starts, {"target_accept": acceptance}, sampling, seed, progress)
+    return compiled.parameters_at(found)
+
+
+class _Program(NamedTuple):
+    """A PyMC model as graphs of one unconstrained vector `x`."""
+
+    x: Any
+    log_density: Any
+    parameters: Any
+    start: Array
+
+    @classmethod
+    def of(cls, program: Any, seed: int) -> "_Program":
+        point = program.initial_point(seed)
+        start = np.concatenate([point[value.name].ravel() for value in program.value_vars])
+        outputs = [program.logp(), *program.replace_rvs_by_values([program["parameters"]])]
+        (log_density, vector), x = join_nonshared_inputs(point, outputs, program.value_vars)
+        return cls(x, log_density, vector, start)
+
+    def parameters_at(self, draws: Array) -> Array:
+        natural = evaluator([self.x], [self.parameters])
+        return np.apply_along_axis(lambda draw: natural(draw)[0], -1, draws)
 
 
 def _energy(x: Any, log_density: Any) -> Energy:
@@ -91,7 +124,9 @@ def _energy(x: Any, log_density: Any) -> Energy:
     from pytensor.link.jax.dispatch import jax_funcify
 
     graph = FunctionGraph([x], [-log_density], clone=True)
-    optdb.query(RewriteDatabaseQuery(include=["fast_compile", "ShapeOpt"])).rewrite(graph)
+    optdb.query(RewriteDatabaseQuery(include=["fast_compile", "ShapeOpt"], exclude=["BlasOpt"])).rewrite(
+        graph
+    )
     function = jax_funcify(graph)
     jitted = jax.jit(jax.value_and_grad(lambda point: function(point)[0]))
 
@@ -118,28 +153,33 @@ class _Compiled(Op):  # type: ignore[misc]
     """Its name before PyTensor 3."""
 
 
-def _nuts(energy: Energy, around: Peak, sampling: Sampling, seed: int, progress: Progress) -> Any:
-    """Return ArviZ's record of PyMC's NUTS on a compiled energy, whose argument is the variable "x"."""
+def _nuts(
+    energy: Energy, starts: Array, tuning: dict[str, Any], sampling: Sampling, seed: int, progress: Progress
+) -> tuple[Array, int]:
+    """Return the draws `[chains, draws, x]` of PyMC's NUTS on a compiled energy, and how many diverged."""
     with pm.Model():
-        pm.Potential("posterior", -_Compiled(energy)(pm.Flat("x", shape=len(around.x)))[0])
-        metric = QuadPotentialFull(around.root @ around.root.T)
+        pm.Potential("posterior", -_Compiled(energy)(pm.Flat("x", shape=starts.shape[1]))[0])
         length = sampling.warmup + (sampling.draws or 0)
-        return pm.sample(
+        found = pm.sample(
             sampling.draws,
             tune=sampling.warmup,
             chains=sampling.chains,
             cores=1,  # JAX does not survive a fork
             step=pm.NUTS(
-                potential=metric,
+                **tuning,
                 max_treedepth=MAX_TREE_DEPTH,
                 compile_kwargs={"mode": get_mode("FAST_COMPILE").excluding("fusion")},
             ),
-            initvals=[{"x": start} for start in around.draws(sampling.chains, np.random.default_rng(seed))],
+            initvals=[{"x": start} for start in starts],
             random_seed=seed,
             progressbar=False,
             compute_convergence_checks=False,
             callback=lambda trace, draw: progress(f"Chain {draw.chain + 1}", draw.draw_idx + 1, length),
         )
+    diverging = np.asarray(found.sample_stats["diverging"])
+    if diverging.shape != (sampling.chains, sampling.draws):
+        raise KeyboardInterrupt  # PyMC swallows it, and returns the draws so far
+    return np.asarray(found.posterior["x"]), int(diverging.sum())
 
 
 def _mode(energy: Energy, x: Array, progress: Progress) -> Peak:

@@ -15,6 +15,7 @@ from ersight.measures.ledger.motor import Flows, Motor, motor_of
 from ersight.measures.ledger.pedals import in_step, lag_so_far
 from ersight.measures.ledger.plateaus import Car, car_on_plateaus
 from ersight.measures.ledger.settings import PLATEAUS
+from ersight.measures.ledger.teams import expected_of
 from ersight.measures.ledger.tow import wake_along
 from ersight.measures.ledger.wheels import Road, Wheels, place_of, road_of, wheels_of
 from ersight.measures.ledger.work import Work
@@ -75,7 +76,8 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
     wheels = _wheels(view, work, road, air_kg_m3, physics)
     capped = capped_cells(lines_m, physics)
     worth_seconds = PLATEAUS.worth_seconds if view.in_race else PLATEAUS.lone_worth_seconds
-    car = car_on_plateaus(work, wheels, capped, memories, racing, worth_seconds, physics)
+    expected = expected_of(rows["team"], physics)
+    car = car_on_plateaus(work, wheels, capped, memories, racing, expected, worth_seconds, physics)
     if view.in_race:
         # Conservation needs whole laps, and a feed with many holes has few that were traced throughout.
         unbalanced = motor_of(work, wheels, car, capped, physics)

@@ -12,6 +12,7 @@ import numpy as np
 from ersight.arrays import Array, first_known, ratio
 from ersight.measures.grid import around
 from ersight.measures.ledger.settings import FEED, PLATEAUS
+from ersight.measures.ledger.teams import Expected
 from ersight.measures.ledger.wheels import Wheels
 from ersight.measures.ledger.work import Work
 from ersight.measures.memory import Memories
@@ -35,34 +36,49 @@ class Car(NamedTuple):
     """Of what the motor could take while the car slows."""
 
 
+class Bins(NamedTuple):
+    """Arrays `[bins, 1]`."""
+
+    most_kw: Array
+    """The motor's limit at low speed."""
+    speed_kmh: Array
+    power_kw: Array
+    drag_kw: Array
+    """What the usual car gives the air at that speed."""
+
+
 def car_on_plateaus(
     work: Work,
     wheels: Wheels,
     capped: Array,
     memories: Memories,
     usable: Array,
+    expected: Expected,
     worth_seconds: float,
     physics: Physics,
 ) -> Car:
-    """Return the posterior of each car, given where its power has dwelt in the `usable` sectors."""
-    dwell = _pooled(_dwell_seconds(work, wheels, capped, physics), memories, usable)
+    """Return the posterior of each car, given where its power has dwelt in the `usable` sectors.
+
+    What is `expected` of a car is taken out first, so that it can lean on cars that differ from it.
+    """
+    as_usual_kw = wheels.power_kw + expected.more_drag[:, None] * wheels.drag_kw - expected.more_kw[:, None]
+    dwell = _pooled(dwell_seconds(work, as_usual_kw, capped, physics), memories, usable)
     engine_kw, drag, log_prior, log_density = _candidates(physics)
-    worth = worth_seconds / (worth_seconds + dwell.sum(axis=1, keepdims=True))
-    log_weight = log_prior + worth * (dwell @ log_density)
+    log_weight = log_prior + worth_of(dwell, worth_seconds) * (dwell @ log_density)
     weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
     weight /= weight.sum(axis=1, keepdims=True)
     mean_kw = weight @ engine_kw
     sd_kw = np.sqrt(np.vecdot(weight, (engine_kw - mean_kw[:, None]) ** 2))
     shares = (np.full(len(dwell), share) for share in (PART_THROTTLE_SHARE, BRAKING_SHARE))
-    return Car(mean_kw, sd_kw, weight @ drag, *shares)
+    return Car(mean_kw + expected.more_kw, sd_kw, weight @ drag + expected.more_drag, *shares)
 
 
-def _dwell_seconds(work: Work, wheels: Wheels, capped: Array, physics: Physics) -> Array:
+def dwell_seconds(work: Work, wheel_kw: Array, capped: Array, physics: Physics) -> Array:
     """Return `[sectors, limits x speeds x powers]`: how long the car stayed at each, flat out."""
     speed_kmh, cells = work.speed_ms * KMH, FEED.smoothing_cells
     settled = (work.settled_seconds > 0.99 * work.seconds) & (speed_kmh > PLATEAUS.least_kmh)
     settled = around(settled, cells) == cells
-    energy_kj = around(first_known(wheels.power_kw * work.seconds, 0.0), cells)
+    energy_kj = around(first_known(wheel_kw * work.seconds, 0.0), cells)
     power_kw = ratio(energy_kj, around(work.seconds, cells))
     shape = (len(settled), len(_most_kw(physics)), len(_SPEEDS_KMH), len(_POWERS_KW))
     bins = capped[settled], _nearest(_SPEEDS_KMH, speed_kmh[settled]), _nearest(_POWERS_KW, power_kw[settled])
@@ -70,12 +86,17 @@ def _dwell_seconds(work: Work, wheels: Wheels, capped: Array, physics: Physics) 
     return np.bincount(place, work.seconds[settled], np.prod(shape)).reshape(len(settled), -1)
 
 
+def worth_of(dwell: Array, most_seconds: float) -> Array:
+    """Return `[rows, 1]`: what each second counts for, if no amount of them is worth more than so many."""
+    return most_seconds / (most_seconds + dwell.sum(axis=1, keepdims=True))
+
+
 def _pooled(dwell: Array, memories: Memories, usable: Array) -> Array:
     """Return each car's dwell so far, with a share of its team-mate's and of the field's."""
     own, team, field = (
         memory.total("dwell", dwell, usable) for memory in (memories.car, memories.team, memories.everyone)
     )
-    field *= PLATEAUS.field_seconds / (PLATEAUS.field_seconds + field.sum(axis=1, keepdims=True))
+    field *= worth_of(field, PLATEAUS.field_seconds)
     return own + PLATEAUS.mate_share * (team - own) + field
 
 
@@ -90,24 +111,35 @@ def _candidates(physics: Physics) -> tuple[Array, Array, Array, Array]:
     grid = np.meshgrid(np.linspace(*PLATEAUS.engines), np.linspace(*PLATEAUS.drags))
     engine, drag = (values.ravel() for values in grid)
     log_prior = -(((engine - 1) / PLATEAUS.engine_sd) ** 2 + ((drag - 1) / PLATEAUS.drag_sd) ** 2) / 2
+    engine_kw = engine * physics.engine_kw
+    return engine_kw, drag, log_prior, dwell_log_density(engine_kw, drag, physics)
+
+
+def dwell_bins(physics: Physics) -> Bins:
+    """Return what each bin of `dwell_seconds` stands for."""
     bins = np.meshgrid(_most_kw(physics), _SPEEDS_KMH, _POWERS_KW, indexing="ij")
     cap, speed, power = (values.reshape(-1, 1) for values in bins)
     straight = Place(wings_closed=bool(physics.closed_wings))
-    drag_kw = (
-        air_kn(usual_body(physics, physics.mass_kg, physics.air_kg_m3), speed / KMH, straight) * speed / KMH
-    )
-    motor = power + (drag - 1) * drag_kw - engine * physics.engine_kw
+    drag_kn = air_kn(usual_body(physics, physics.mass_kg, physics.air_kg_m3), speed / KMH, straight)
+    return Bins(cap, speed, power, drag_kn * speed / KMH)
+
+
+def dwell_log_density(engine_kw: Array, drag: Array | float, physics: Physics) -> Array:
+    """Return `[bins, cars]`: the log density of a moment in each bin, given each car's engine and drag."""
+    cap, speed, power, drag_kw = dwell_bins(physics)
+    motor = power + (drag - 1) * drag_kw - engine_kw
     most, with_overtake = (
         np.minimum(physics.motor_limit_kw(speed, np.array(earned)), cap) for earned in (False, True)
     )
     least, noise_kw = -min(physics.super_clip_kw, physics.motor_kw), FEED.noise_kw
+    levels: tuple[Array | float, ...] = (0.0, most, least)
     on_plateaus = sum(
         share * np.exp(-(((motor - level) / noise_kw) ** 2) / 2) / (noise_kw * np.sqrt(2 * np.pi))
-        for share, level in zip(PLATEAUS.shares, (0.0, most, least), strict=True)
+        for share, level in zip(PLATEAUS.shares, levels, strict=True)
     )
     within = (1 + np.tanh((with_overtake - motor) / noise_kw)) * (1 + np.tanh((motor - least) / noise_kw)) / 4
     between = (1 - sum(PLATEAUS.shares)) * (within + PLATEAUS.stray) / (with_overtake - least + noise_kw)
-    return engine * physics.engine_kw, drag, log_prior, np.log(on_plateaus + between)
+    return np.log(on_plateaus + between)
 
 
 def _nearest(levels: Array, values: Array) -> Array:

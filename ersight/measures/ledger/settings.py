@@ -54,7 +54,7 @@ class Plateaus:
     """The least, the most and the number of the candidates, as multiples of the values in `Physics`."""
     engine_sd: float = 0.06
     drag_sd: float = 0.08
-    """Their priors."""
+    """Their priors, about the team's own. Several times as wide as `engines` leaves them, for development."""
     shares: tuple[float, float, float] = (0.25, 0.12, 0.05)
     """Of the time flat out: without the motor, at its limit, and super-clipping. The rest lies between."""
     stray: float = 0.05

@@ -137,7 +137,7 @@ def independent_draws(seed, draws, shift=0.0):
     [(500, 0.0, 0, "PyMC agree"), (500, 0.3, 1, "in p_deploy"), (20, 0.3, 3, "Raise --draws")],
 )
 def test_the_command_gives_its_verdict_as_a_status(run, tmp_path, monkeypatch, draws, shift, status, words):
-    same = checks._side_by_side("log density", ["point 1"], [1.0], [1.0]).assign(result="agree")
+    same = checks.densities_side_by_side([1.0], [1.0])
     monkeypatch.setattr(checks, "compare_densities", lambda *_: same)
     monkeypatch.setattr(checks, "load_model", lambda _: SMALL)
     monkeypatch.setattr(samplers, "sample_numpyro", lambda *_: independent_draws(0, draws))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ersight.data.race import RULES_YEAR, Event
+from ersight.data.race import Event
 
 
 class Entry(NamedTuple):
@@ -35,7 +35,7 @@ MOVERS = frozenset(driver for moves in _MOVES.values() for driver in moves)
 
 def line_up_at(event: Event) -> dict[str, Entry]:
     """Return the cars at an event, by abbreviation and by number; none in another season."""
-    if event.year not in (None, RULES_YEAR):
+    if not event.is_of_rules_year:
         return {}
     moves = _MOVES.get(event.circuit, {})
     return {

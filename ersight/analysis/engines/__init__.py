@@ -1,0 +1,1 @@
+"""Whose engine is strongest: each car's readings, their hierarchical model, and its report."""

@@ -1,0 +1,76 @@
+"""Several sessions' readings as arrays, with the teams, makers and events that they belong to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ersight.analysis.engines.readings import BALANCES, METHODS, Readings
+from ersight.arrays import Array
+from ersight.data.circuits import find_circuit, race_day
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What the model is given."""
+
+    sessions: list[str]
+    teams: list[str]
+    supplied_by: list[str]
+    """Each team's maker; "" if it stands alone."""
+    makers: list[str]
+    """The makers, and the teams that stand alone."""
+    events: list[str]
+    """In the order in which they were held."""
+    methods: list[str]
+    maker_of_team: Array
+    table: pd.DataFrame
+    """The readings, with their `session` and `event`."""
+    session: Array
+    team: Array
+    event: Array
+    method: Array
+    series: Array
+    """These five are each reading's place in a list. A series is one method in one session."""
+
+    @property
+    def is_balance(self) -> Array:
+        """Return which methods are balances. The others are plateaus."""
+        return np.isin(self.methods, BALANCES)
+
+
+def design_of(sessions: Sequence[Readings], makers: Mapping[str, str]) -> Design:
+    """Return the design. Events follow the calendar, and those that are not on it come first, as given."""
+    ordered = sorted(sessions, key=lambda one: one.event.date[5:] or race_day(one.event))
+    table = pd.concat(
+        [one.table.assign(session=one.name, event=event_name(one), place=k) for k, one in enumerate(ordered)],
+        ignore_index=True,
+    )
+    teams, events = sorted(set(table["team"])), list(dict.fromkeys(table["event"]))
+    methods = [method for method in METHODS if method in set(table["method"])]
+    supplied_by = [makers.get(team, "") for team in teams]
+    groups = [
+        maker or (f"{team} (team)" if team in supplied_by else team)
+        for team, maker in zip(teams, supplied_by, strict=True)
+    ]
+    maker_of_team, names = pd.factorize(np.array(groups), sort=True)
+    places = {"team": teams, "event": events, "method": methods}
+    return Design(
+        [f"{place + 1}. {one.name}" for place, one in enumerate(ordered)],
+        teams,
+        supplied_by,
+        names.tolist(),
+        events,
+        methods,
+        maker_of_team,
+        table.drop(columns="place"),
+        table["place"].to_numpy(),
+        **{name: pd.Index(labels).get_indexer(pd.Index(table[name])) for name, labels in places.items()},
+        series=table.groupby(["place", "method"]).ngroup().to_numpy(),
+    )
+
+
+def event_name(session: Readings) -> str:
+    """Return the name that a session shares with the others of its weekend."""
+    return find_circuit(session.event) or session.event.circuit or session.event.event or session.name

@@ -1,0 +1,123 @@
+"""The engines' posterior, from NumPyro's `MCMC`, with ArviZ's diagnostics."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jax.flatten_util import ravel_pytree
+from numpyro import handlers
+from numpyro.infer import MCMC, NUTS
+from numpyro.infer.util import constrain_fn, potential_energy
+
+from ersight.analysis.agreement import CHAINS
+from ersight.analysis.calibration.summary import labels_of
+from ersight.analysis.engines.design import Design
+from ersight.analysis.engines.program import axes_of, engines_program
+from ersight.analysis.sampler_health import sampler_problems
+from ersight.arrays import Array, Columns
+from ersight.inference.fitting.arviz_compat import diagnose, from_groups, sampled
+from ersight.inference.fitting.nuts import Sampling
+from ersight.inference.fitting.objective import in_float64, jit, on_all_cores
+
+SAMPLING = Sampling(CHAINS, warmup=400, draws=1000)
+ACCEPTANCE = 0.9
+"""Over the usual 0.8, for the narrow places where a spread is small."""
+_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "num_steps": "n_steps",
+    "accept_prob": "acceptance_rate",
+}
+"""NumPyro's names, and ArviZ's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The draws of a design's model."""
+
+    design: Design
+    draws: Columns
+    """`[chains, draws, ...]` of every site."""
+    stats: Columns
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        """Return the draws with their labels. The effects in units of their spread are left out."""
+        axes = axes_of(self.design)
+        return sampled({name: self.draws[name] for name in axes if not name.endswith("_z")}, axes)
+
+    @cached_property
+    def columns(self) -> pd.DataFrame:
+        """Return a row for each draw and a column for each number that varies."""
+        axes, rows = axes_of(self.design), self.stats["energy"].size
+        values = np.hstack([self.draws[name].reshape(rows, -1) for name in axes])
+        table = pd.DataFrame(values, columns=[one for name in axes for one in labels_of(name, axes[name])])
+        return table.loc[:, table.std() > 0]
+
+    @cached_property
+    def health(self) -> pd.DataFrame:
+        """Return each column's `r_hat, ess_bulk, ess_tail`."""
+        draws = self.columns.to_numpy().reshape(*self.stats["energy"].shape, -1)
+        return pd.DataFrame(diagnose(draws), self.columns.columns)
+
+    @property
+    def problems(self) -> list[str]:
+        """Return the reasons not to trust the draws."""
+        return sampler_problems(self.health, self.stats)
+
+    def as_arviz(self) -> Any:
+        """Return an InferenceData or a DataTree."""
+        readings = self.design.table.rename_axis("reading")
+        return from_groups(
+            {
+                "posterior": self.posterior,
+                "sample_stats": sampled(self.stats, {}),
+                "observed_data": xr.Dataset({"reading_kw": readings["power_kw"]}),
+                "constant_data": xr.Dataset(
+                    {
+                        name: ("reading", values.tolist())
+                        for name, values in readings.drop(columns="power_kw").items()
+                    }
+                ),
+            }
+        )
+
+
+@in_float64
+def fit_engines(design: Design, sampling: Sampling = SAMPLING, seed: int = 0) -> Fit:
+    """Return the draws of chains that start apart, and run side by side."""
+    program = partial(engines_program, design)
+    # On one vector, and not on a dict of sites, NUTS compiles in a third of the time.
+    origin, as_sites = ravel_pytree(
+        {name: np.zeros(site.shape) for name, site in jax.eval_shape(partial(_prior_draw, program)).items()}
+    )
+
+    def chain(key: Any, start: Array) -> Any:
+        kernel = NUTS(
+            potential_fn=lambda x: potential_energy(program, (), {}, as_sites(x)),
+            target_accept_prob=ACCEPTANCE,
+        )
+        mcmc = MCMC(kernel, num_warmup=sampling.warmup, num_samples=sampling.draws, progress_bar=False)
+        mcmc.run(key, init_params=start, extra_fields=tuple(_STATS))
+        draws = jax.vmap(lambda x: constrain_fn(program, (), {}, as_sites(x), True))(mcmc.get_samples())
+        return draws, {name: mcmc.get_extra_fields()[own] for own, name in _STATS.items()}
+
+    keys = jax.random.split(jax.random.key(seed), sampling.chains)
+    starts = np.random.default_rng(seed).uniform(-1, 1, (sampling.chains, len(origin)))
+    # NumPyro's handlers are global, so all tracing happens here, before the threads start.
+    compiled = jit(chain).lower(keys[0], starts[0]).compile()  # type: ignore[attr-defined]
+    chains = on_all_cores(lambda own: jax.device_get(compiled(*own)), zip(keys, starts, strict=True))
+    return Fit(design, *jax.tree.map(lambda *parts: np.stack(parts), *chains))
+
+
+def _prior_draw(program: Any) -> dict[str, Any]:
+    sites = handlers.trace(handlers.seed(program, 0)).get_trace()
+    return {
+        name: site["value"]
+        for name, site in sites.items()
+        if site["type"] == "sample" and not site["is_observed"]
+    }

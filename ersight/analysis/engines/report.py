@@ -1,0 +1,181 @@
+"""The engines' report. The season page leads with its findings."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ersight.analysis.engines.findings import (
+    CANNOT_PART,
+    as_chance,
+    chances_ahead,
+    intervals,
+    makers_table,
+)
+from ersight.analysis.engines.fit import Fit
+from ersight.analysis.pages.document import Section, write_document
+from ersight.analysis.pages.theme import ACCENT, GRID, MUTED, SERIES, WARNING, as_text, band, faded, styled
+from ersight.analysis.sampler_health import sampler_line, sampler_sections
+
+_POWER = "kW against the mean team"
+
+
+def write_report(
+    path: Path, fit: Fit, verdict: list[str], checked: pd.DataFrame | None, *, failed: bool
+) -> None:
+    """Write the findings, then what they cannot show, and then whether the computation can be trusted."""
+    fitted = fit.design.table.groupby(["event", "session"], sort=False).agg(
+        teams=("team", "nunique"), cars=("driver", "nunique"), readings=("method", "size")
+    )
+    sections = [
+        *ranking_sections(fit),
+        _against_drag(fit),
+        *drift_sections(fit),
+        *_chance_sections(fit),
+        Section(
+            "What the data cannot part",
+            f"{CANNOT_PART} The feed shows what reaches the wheels, less what the air takes. A car that "
+            "recovers or stores more than the others spends more, and that is read as its engine. Drag is "
+            "told from power only by the levels at which the power rests at low speed and at high, and real "
+            "cars seldom rest there for long.",
+        ),
+        Section(
+            "Can the computation be trusted?", sampler_line(fit.health, fit.stats, trusted=not fit.problems)
+        ),
+        *sampler_sections(fit.health, fit.columns, fit.stats),
+    ]
+    if checked is not None:
+        sections.append(
+            Section("NumPyro beside PyMC", " ".join(checked.attrs["verdict"]), table=checked, folded=True)
+        )
+    sections.append(Section("What was fitted", table=fitted.reset_index()))
+    write_document(path, "Whose engine is strongest", verdict, sections, failed=failed)
+
+
+def ranking_sections(fit: Fit) -> list[Section]:
+    """Return the teams against the field, and the makers if any is known."""
+    teams, makers = (
+        intervals(fit.posterior["power_kw"]).sort_values("mean", ascending=False),
+        makers_table(fit),
+    )
+    colours, text = _colours(fit), "The dots are posterior means over all the events, and the bars hold 90%."
+    shown = {"The teams against the field": (teams, _team_colours(fit))}
+    if any(fit.design.supplied_by):
+        shown["The makers against the field"] = makers, colours
+    span = [
+        min(teams["low"].min(), makers["low"].min()) - 2,
+        max(teams["high"].max(), makers["high"].max()) + 2,
+    ]
+    return [
+        Section(heading, text if table is teams else "", [_forest(table, own, span)], narrow=True)
+        for heading, (table, own) in shown.items()
+    ]
+
+
+def drift_sections(fit: Fit) -> list[Section]:
+    """Return each maker's power at each event, if there are several."""
+    if len(fit.design.events) < 2:
+        return []
+    figure = styled(height=440, yaxis_title=_POWER, xaxis_type="category")
+    events = [as_text(event) for event in fit.design.events]
+    for place, (maker, colour) in enumerate(_colours(fit).items()):
+        own = intervals(fit.posterior["event_maker_kw"].sel(maker=maker, drop=True))
+        figure.add_trace(band(events, own["low"].tolist(), own["high"].tolist(), colour, legendgroup=place))
+        line = {"color": colour, "dash": "solid" if place < len(SERIES) else "dot"}
+        figure.add_scatter(
+            x=events, y=own["mean"].round(1), name=as_text(maker), line=line, legendgroup=place
+        )
+    text = (
+        "Each maker's power, with its 90% interval. It is against each event's mean team, so a gain that all "
+        "makers share does not show."
+    )
+    return [Section("The drift by event", text, [figure], narrow=True)]
+
+
+def _colours(fit: Fit) -> dict[str, str]:
+    """Return each maker's colour, the strongest first. A maker keeps its own as the order changes."""
+    return {name: SERIES[fit.design.makers.index(name) % len(SERIES)] for name in makers_table(fit).index}
+
+
+def _team_colours(fit: Fit) -> dict[str, str]:
+    design, colours = fit.design, _colours(fit)
+    return {
+        team: colours[design.makers[own]]
+        for team, own in zip(design.teams, design.maker_of_team, strict=True)
+    }
+
+
+def _bars(row: pd.Series, colour: str) -> dict[str, Any]:
+    above, below = row["high"] - row["mean"], row["mean"] - row["low"]
+    return {"array": [round(above, 1)], "arrayminus": [round(below, 1)], "width": 0, "color": colour}
+
+
+def _forest(table: pd.DataFrame, colours: dict[str, str], span: list[float]) -> Any:
+    figure = styled(height=80 + 30 * len(table), showlegend=False, margin={"t": 10, "l": 115})
+    for name, row in table.iterrows():
+        colour, power = colours[str(name)], round(row["mean"], 1)
+        figure.add_scatter(
+            x=[power],
+            y=[as_text(name)],
+            error_x=_bars(row, colour),
+            mode="markers",
+            marker={"color": colour, "size": 10},
+            name="",
+        )
+    figure.update_xaxes(title=_POWER, range=span, zerolinecolor=MUTED)
+    return figure.update_yaxes(type="category", autorange="reversed", dtick=1)
+
+
+def _against_drag(fit: Fit) -> Section:
+    power, drag = intervals(fit.posterior["power_kw"]), 100 * intervals(fit.posterior["drag"])
+    figure = styled(height=520, xaxis_title="Drag against the mean team, %", yaxis_title=_POWER)
+    for place, (team, colour) in enumerate(_team_colours(fit).items()):
+        figure.add_scatter(
+            x=[round(drag["mean"][team], 1)],
+            y=[round(power["mean"][team], 1)],
+            error_x=_bars(drag.iloc[place], faded(colour, 0.3)),
+            error_y=_bars(power.iloc[place], faded(colour, 0.3)),
+            mode="markers",
+            marker={"color": colour, "size": 11, "symbol": _place_among_mates(fit, place)},
+            name=as_text(team),
+        )
+    balances = fit.design.table[fit.design.is_balance[fit.design.method]]
+    text = (
+        f"Over a lap, 1% more drag costs as much as {balances['drag_kw'].median() / 100:.1f} kW less power. "
+        "A team's place along that slope is far less sure than its distance from it. The bars hold 90%."
+    )
+    table = power.add_suffix(", kW").join(drag.add_suffix(" drag, %")).round(1)
+    return Section("Power against drag", text, [figure], table.reset_index(), folded=True, narrow=True)
+
+
+def _place_among_mates(fit: Fit, team: int) -> int:
+    """Return how many earlier teams have this one's colour, which gives it a symbol of its own."""
+    colours = fit.design.maker_of_team % len(SERIES)
+    return int((colours[:team] == colours[team]).sum())
+
+
+def _chance_sections(fit: Fit) -> list[Section]:
+    chances = chances_ahead(fit)
+    if len(chances) < 2:
+        return []
+    names, own = [as_text(name) for name in chances.index], np.eye(len(chances), dtype=bool)
+    figure = styled(height=120 + 36 * len(names), margin={"t": 10}).add_heatmap(
+        x=names,
+        y=names,
+        z=chances.mask(own).round(3),
+        text=chances.map(as_chance).map(as_text).mask(own, ""),
+        texttemplate="%{text}",
+        hovertemplate="%{y} ahead of %{x}: %{text}<extra></extra>",
+        hoverongaps=False,
+        colorscale=[WARNING, GRID, ACCENT],
+        zmin=0,
+        zmax=1,
+        showscale=False,
+        xgap=2,
+        ygap=2,
+    )
+    figure.update_xaxes(type="category", side="top", showgrid=False)
+    figure.update_yaxes(type="category", autorange="reversed", showgrid=False)
+    text = "The chance that the engine in each row has more power than the one in each column."
+    return [Section("Who is ahead of whom", text, [figure], narrow=len(names) <= len(SERIES))]

@@ -1,0 +1,40 @@
+"""What the ledger knows of each team's car before it has run: the shipped posterior of `engines` for 2026."""
+
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ersight.arrays import Array
+from ersight.data.teams import team_name
+from ersight.physics.constants import Physics
+
+SHIPPED = Path(__file__).parent / "shipped" / "engines.csv"
+"""docs/evidence/engines.md says what it was fitted to."""
+
+
+class Expected(NamedTuple):
+    """Arrays `[sectors]`: how far each car is expected to lie from the field."""
+
+    more_kw: Array
+    more_drag: Array
+    """A share of the usual."""
+
+
+def expected_of(teams: Array, physics: Physics) -> Expected:
+    """Return each team's posterior mean; nothing for one that is not known, or if the cars start alike."""
+    known = {} if physics.alike_cars else shipped_means()
+    return Expected(*np.reshape([known.get(team_name(team), (0.0, 0.0)) for team in teams], (-1, 2)).T)
+
+
+@cache
+def shipped_means() -> dict[str, tuple[float, float]]:
+    """Return each team's power and drag."""
+    return means_in(pd.read_csv(SHIPPED))
+
+
+def means_in(table: pd.DataFrame) -> dict[str, tuple[float, float]]:
+    """Return each team's power and drag in a table that `engines` made."""
+    return dict(zip(table["team"], zip(table["power_kw"], table["drag"], strict=True), strict=True))

@@ -1,0 +1,387 @@
+"""The engines' posterior against known engines and real facts, and the ledger that starts from it.
+
+It writes the tables of docs/evidence/engines.md, and the posterior that the package ships.
+
+python -m studies.engines DATA [known] [real] [ledger] [cost]
+"""
+
+import logging
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from scipy.stats import permutation_test
+
+import ersight
+from ersight.analysis.energy.budget import budgets_of
+from ersight.analysis.energy.estimate import estimate_of
+from ersight.analysis.engines.design import design_of, event_name
+from ersight.analysis.engines.findings import SURE, as_chance, chances_ahead, makers_table, teams_table
+from ersight.analysis.engines.fit import SAMPLING, Fit, fit_engines
+from ersight.analysis.engines.readings import BALANCES, QUALIFYING_BALANCE, Readings, readings_of
+from ersight.arrays import Array, first_known
+from ersight.data.files.output import write_csv
+from ersight.data.race import Race
+from ersight.data.sectors import SECTORS
+from ersight.data.sessions import RACE, SPRINT, session_kind
+from ersight.data.sources.lone.laps import LoneLaps
+from ersight.data.sources.lone.reading import read_laps
+from ersight.data.teams import MAKERS
+from ersight.measures.ledger import teams
+from ersight.measures.ledger.holes import is_usable, with_holes_filled
+from ersight.physics.constants import Physics
+from ersight.simulator.api import CIRCUITS
+from studies.markdown import publish
+
+PAGE = "evidence/engines.md"
+SHORT = replace(SAMPLING, chains=2, warmup=300, draws=500)
+"""For the many fits of which only means and intervals are used."""
+SEASONS, EQUAL_SEASONS, LAPS = range(1, 13), range(13, 19), 20
+CRUDE_BATTERY_KJ = 6000.0
+ALIKE = Physics(alike_cars=True)
+WEAKEST = "Aston Martin"
+REPORTED = {
+    "Red Bull": "first",
+    "Mercedes": "over 2%",
+    **dict.fromkeys(("Ferrari", "Audi", "Honda"), "over 4%"),
+}
+QUIET_AT_WHEELS = 0.95
+"""`quiet` gives its engines' power before a loss of 5%."""
+PERMUTATIONS, FAULT_KW = 100_000, -150.0
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """A session, its readings, and each team's power by the two baselines."""
+
+    laps: Race | LoneLaps
+    readings: Readings
+    crude_kw: pd.Series
+
+    @classmethod
+    def of(cls, laps: Race | LoneLaps, name: str) -> "Session":
+        """Return a session that has been read."""
+        return cls(laps, readings_of(laps, name), crude_kw(laps))
+
+    @property
+    def balances(self) -> pd.DataFrame:
+        """Return the mean of each team's balance readings."""
+        table = self.readings.table
+        return table[table["method"].isin(BALANCES)].groupby("team").mean(numeric_only=True)
+
+    @property
+    def event(self) -> str:
+        """Return its event's name."""
+        return event_name(self.readings)
+
+    @property
+    def is_qualifying(self) -> bool:
+        """Return whether its laps are qualifying laps."""
+        return QUALIFYING_BALANCE in set(self.readings.table["method"])
+
+
+def crude_kw(laps: Race | LoneLaps) -> pd.Series:
+    """Return each team's work flat out in a lap, less the same battery for all, over the time flat out."""
+    along = estimate_of(laps, None, ALIKE).along
+    view, seconds = along.view, first_known(along.ledger.work.open_seconds, 0.0)
+    cells = [first_known(along.ledger.wheels.power_kw * seconds, 0.0), seconds]
+    work_kj, seconds = with_holes_filled("crude", cells, view).sum(axis=2)
+    rows = pd.DataFrame(
+        {"kj": work_kj, "seconds": seconds, **{name: view.rows[name] for name in ("team", "sector")}}
+    )
+    lap = rows[is_usable(view)].groupby(["team", "sector"]).mean().groupby("team").sum(min_count=SECTORS)
+    return ((lap["kj"] - CRUDE_BATTERY_KJ) / lap["seconds"]).dropna()
+
+
+def pooled(by_session: Sequence[pd.Series]) -> pd.Series:
+    """Return each team's mean over the sessions, against each one's median team and then the mean team."""
+    means = pd.concat([one - one.median() for one in by_session], axis=1).mean(axis=1)
+    return means - means.mean()
+
+
+def baselines(sessions: Sequence[Session]) -> pd.DataFrame:
+    """Return each team's power by the simple ways."""
+    crude = pooled([one.crude_kw for one in sessions])
+    balance = pooled([one.balances["power_kw"] for one in sessions])
+    return pd.DataFrame({"Mean balance": balance, "Crude": crude, "All equal": 0.0})
+
+
+def fitted(sessions: Sequence[Session], makers: Mapping[str, str], *, short: bool = True) -> Fit:
+    """Return the fit to some sessions."""
+    return fit_engines(design_of([one.readings for one in sessions], makers), SHORT if short else SAMPLING)
+
+
+def by_team(fit: Fit) -> pd.DataFrame:
+    """Return engines.csv, indexed by team."""
+    return teams_table(fit).set_index("team")
+
+
+def scored(sessions: Sequence[Session], true_kw: pd.Series, makers: Mapping[str, str]) -> pd.DataFrame:
+    """Return, for each team, every way's error and what the posterior's interval does."""
+    fit, simple, true_kw = fitted(sessions, makers), baselines(sessions), true_kw - true_kw.mean()
+    found = by_team(fit)
+    if makers:
+        # Told the makers, a baseline gives each team its maker's mean if that helps it.
+        simple = simple.join(simple.groupby(makers).transform("mean"), rsuffix=" by maker")
+    errors = simple.assign(ersight=found["power_kw"]).sub(true_kw, axis=0)
+    return errors.assign(
+        covered=true_kw.between(found["power_low"].sort_index(), found["power_high"].sort_index()),
+        width=found["power_high"] - found["power_low"],
+        told_apart=(chances_ahead(fit) >= SURE).any(axis=None),
+    )
+
+
+def simulated(seed: int, *, equal: bool) -> Iterator[pd.DataFrame]:
+    """Yield a simulated season's scores, with its makers and without."""
+    races = [
+        ersight.simulate(circuit=circuit, laps=LAPS, seed=seed, field_seed=seed, equal_engines=equal)
+        for circuit in CIRCUITS
+    ]
+    truth = races[0].truth.groupby("team")[["engine_kw", "maker"]].first()
+    sessions = [Session.of(one.race, one.event.circuit) for one in races]
+    for makers in (dict(truth["maker"]), {}):
+        yield scored(sessions, truth["engine_kw"], makers)
+
+
+def known_row(name: str, seasons: Sequence[pd.DataFrame]) -> dict[str, str]:
+    """Return the errors, in kW, pooled over some seasons."""
+    every = pd.concat(seasons)
+    errors = (every.select_dtypes(float) ** 2).mean() ** 0.5
+    return {
+        "Truth": name,
+        "ersight": f"{errors['ersight']:.1f}",
+        "Worst season": f"{max(one['ersight'].std(ddof=0) for one in seasons):.1f}",
+        **{way: f"{errors.filter(like=way).min():.1f}" for way in ("Mean balance", "Crude", "All equal")},
+        "Intervals cover": f"{every['covered'].sum()} of {len(every)} ({every['covered'].mean():.0%})",
+        "Width": f"{every['width'].mean():.0f}",
+        "Engines told apart": f"{sum(one['told_apart'].iloc[0] for one in seasons)} of {len(seasons)}",
+    }
+
+
+def known(data: Path) -> None:
+    """Publish the errors where the engines are known."""
+    race = ersight.read_race(data / "quiet")
+    team_of_car = race.laps.groupby("DriverNumber")["Team"].first()
+    truth = pd.read_csv(data / "quiet" / "known_sectors.csv")
+    true_kw = truth.groupby(truth["driver_number"].map(team_of_car))["engine_kw"].mean()
+    rows = [
+        known_row("`quiet`, no makers", [scored([Session.of(race, "quiet")], QUIET_AT_WHEELS * true_kw, {})])
+    ]
+    for name, seeds, equal in (("Simulated seasons", SEASONS, False), ("Equal engines", EQUAL_SEASONS, True)):
+        with_makers, without = zip(*(simulated(seed, equal=equal) for seed in seeds), strict=True)
+        rows += [known_row(name, with_makers), known_row(f"{name}, no makers", without)]
+    publish(PAGE, "known", pd.DataFrame(rows))
+
+
+@cache
+def real_sessions(data: Path) -> list[Session]:
+    """Return every 2026 session with telemetry of two teams or more."""
+    folders = [
+        *sorted(data.glob("laps/*/*")),
+        *sorted(path.parent for path in data.glob("races/2026-*/car_data*")),
+    ]
+    sessions = (Session.of(read_laps(folder), str(folder.relative_to(data))) for folder in folders)
+    return [one for one in sessions if not one.readings.table.empty]
+
+
+def without(sessions: Sequence[Session], event: str) -> list[Session]:
+    """Return the sessions of all other events."""
+    return [one for one in sessions if one.event != event]
+
+
+def interval(mean: float, low: float, high: float, style: str = "+z.0f") -> str:
+    """Return such as "+3 (-1 to +8)"."""
+    return f"{mean:{style}} ({low:{style}} to {high:{style}})"
+
+
+def intervals_of(table: pd.DataFrame) -> pd.Series:
+    """Return each team's power as text."""
+    return pd.Series(
+        list(map(interval, table["power_kw"], table["power_low"], table["power_high"])), table.index
+    )
+
+
+def closeness(power_kw: pd.Series) -> str:
+    """Return how far teams lie from their maker's mean, the same for teams at random, and the p-value."""
+    same = pd.get_dummies(power_kw.index.map(MAKERS)).to_numpy(float)
+    to_mean, freedom = same / same.sum(axis=0) @ same.T, len(same) - same.shape[1]
+
+    def spread_kw(values: Array, axis: int) -> Array:
+        return np.sqrt(((values - values @ to_mean) ** 2).sum(axis=axis) / freedom)
+
+    test = permutation_test(
+        (power_kw.to_numpy(),),
+        spread_kw,
+        permutation_type="pairings",
+        n_resamples=PERMUTATIONS,
+        alternative="less",
+        random_state=0,
+    )
+    return f"{test.statistic:.1f} against {np.median(test.null_distribution):.1f}, p = {test.pvalue:.2g}"
+
+
+def prediction_errors(sessions: Sequence[Session], event: str) -> pd.DataFrame:
+    """Return each way's error for each team's balance in an event's sessions, from the other events."""
+    others, errors = without(sessions, event), []
+    found, simple = by_team(fitted(others, {})), baselines(others)
+    for held in (one.balances for one in sessions if one.event == event):
+        ways = simple.assign(ersight=found["power_kw"] - held["drag_kw"] * found["drag"]).loc[held.index]
+        error = ways.sub(held["power_kw"], axis=0)
+        errors.append(error - error.mean())
+    return pd.concat(errors)[["ersight", *simple]]
+
+
+def halves_row(name: str, qualifying: pd.Series, races: pd.Series) -> dict[str, str]:
+    """Return how well two estimates of the teams agree."""
+    return {
+        "Estimate": name,
+        "Correlation": f"{qualifying.corr(races):.2f}",
+        f"Without {WEAKEST}": f"{qualifying.drop(WEAKEST).corr(races):.2f}",
+        "Root mean square apart, kW": f"{(qualifying - races).std(ddof=0):.1f}",
+    }
+
+
+def makers_rows(fit: Fit, alone: pd.DataFrame) -> pd.DataFrame:
+    """Return each maker's power, and how far it is behind the one that the FIA put first."""
+    makers, leader = makers_table(fit), next(iter(REPORTED))
+    unknown_kw, chances = alone["power_kw"].groupby(MAKERS).mean(), chances_ahead(fit)
+    behind = {"with": makers["mean"], "without": unknown_kw}
+    return pd.DataFrame(
+        {
+            "Maker": maker,
+            "With makers, kW": interval(*makers.loc[maker]),
+            "Mean of its teams without, kW": f"{unknown_kw[maker]:+.0f}",
+            **{
+                f"Behind {leader}, {way}": f"{(kw[leader] - kw[maker]) / Physics.engine_kw:.1%}"
+                for way, kw in behind.items()
+            },
+            f"Chance of being ahead of {leader}": ""
+            if maker == leader
+            else as_chance(chances[leader][maker]),
+            "FIA, as reported": reported,
+        }
+        for maker, reported in REPORTED.items()
+    )
+
+
+def real(data: Path) -> None:
+    """Publish the checks on real sessions, and ship their posterior."""
+    sessions = real_sessions(data)
+    fit, simple = fitted(sessions, MAKERS, short=False), baselines(sessions)
+    if fit.problems:
+        raise RuntimeError(" ".join(fit.problems))
+    write_csv(teams_table(fit), teams.SHIPPED)
+    shipped, alone = by_team(fit), by_team(fitted(sessions, {}, short=False))
+    qualifying = [one for one in sessions if one.is_qualifying]
+    races = [one for one in sessions if session_kind(one.laps.event.session) in (RACE, SPRINT)]
+    halves = [by_team(fitted(half, {})) for half in (qualifying, races)]
+    drag = (100 * shipped[name] for name in ("drag", "drag_low", "drag_high"))
+    table = shipped[["maker"]].rename(columns=str.title)
+    table["With makers"], table["No makers"] = intervals_of(shipped), intervals_of(alone)
+    table["No makers, qualifying"], table["No makers, races"] = map(intervals_of, halves)
+    table["Crude"] = simple["Crude"].map("{:+z.0f}".format)
+    table["Drag, %"] = [interval(*own, "+z.1f") for own in zip(*drag, strict=True)]
+    publish(PAGE, "teams", table.reset_index(names="Team"))
+    publish(PAGE, "makers", makers_rows(fit, alone))
+
+    ways = {"ersight": alone["power_kw"], "Mean balance": simple["Mean balance"], "Crude": simple["Crude"]}
+    close = (
+        {"Estimate": name, "All teams": closeness(kw), f"Without {WEAKEST}": closeness(kw.drop(WEAKEST))}
+        for name, kw in ways.items()
+    )
+    publish(PAGE, "closeness", pd.DataFrame(close))
+    both = [
+        baselines(half).assign(ersight=own["power_kw"])
+        for half, own in zip((qualifying, races), halves, strict=True)
+    ]
+    publish(PAGE, "halves", pd.DataFrame(halves_row(way, both[0][way], both[1][way]) for way in ways))
+
+    errors = {event: prediction_errors(sessions, event) for event in fit.design.events}
+    errors["All"] = every = pd.concat(errors.values())
+    errors[f"All, without {WEAKEST}"] = every.drop(WEAKEST) - every.drop(WEAKEST).mean()
+    table = pd.DataFrame({event: (own**2).mean() ** 0.5 for event, own in errors.items()}).T
+    publish(PAGE, "prediction", table.map("{:.1f}".format).reset_index(names="Event left out"))
+
+
+def starting_from(fit: Fit) -> AbstractContextManager[Any]:
+    """Return a context in which the ledger starts from a fit, in place of the shipped one."""
+    means = teams.means_in(teams_table(fit))
+    return patch.object(teams, "shipped_means", lambda: means)
+
+
+def against_field(table: pd.DataFrame, name: str) -> str:
+    """Return the weakest team's mean less the median of every car's."""
+    cars = table.groupby(["team", "driver_number"])[name].mean()
+    return f"{cars[WEAKEST].mean() - cars.median():+.2f}"
+
+
+def weakest_in(laps: Race | LoneLaps, physics: Physics | None) -> str:
+    """Return how far the weakest team lies from the field: in a lap's net, or in a race's charge."""
+    if isinstance(laps, LoneLaps):
+        return against_field(budgets_of(estimate_of(laps, None, physics)), "net_mj")
+    table = ersight.observe(laps, physics=physics)
+    return against_field(ersight.infer(table).assign(team=table["team"]).query("observed"), "charge_mj")
+
+
+def ledger(data: Path) -> None:
+    """Publish what the prior does for the weakest team, with each event left out of it."""
+    sessions, rows = real_sessions(data), dict[str, list[dict[str, str]]](nets=[], charges=[])
+    for event in dict.fromkeys(one.event for one in sessions if one.is_qualifying):
+        prior = fitted(without(sessions, event), MAKERS)
+        for one in sessions:
+            if one.event == event and (one.is_qualifying or isinstance(one.laps, Race)):
+                with starting_from(prior):
+                    found = {
+                        "From the field": weakest_in(one.laps, ALIKE),
+                        "From its team": weakest_in(one.laps, None),
+                    }
+                title = f"{event} {one.laps.event.session.lower()}"
+                rows["nets" if one.is_qualifying else "charges"].append({"Session": title, **found})
+    for name, own in rows.items():
+        publish(PAGE, name, pd.DataFrame(own))
+
+
+def cost(data: Path) -> None:
+    """Publish the time, the diagnostics, the cross-check and a fault's effect, on the qualifying sessions."""
+    folders = sorted(data.glob("laps/*/qualifying"))
+    with tempfile.TemporaryDirectory() as scratch:
+        began, command = time.perf_counter(), Path(sys.executable).with_name("ersight")
+        subprocess.run([command, "engines", *folders, "--out", scratch], check=True, capture_output=True)
+        seconds, used = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
+    found = ersight.engines(folders, crosscheck=True)
+    assert found.crosscheck is not None
+    sessions = [one for one in real_sessions(data) if one.is_qualifying]
+    table = sessions[0].readings.table
+    hit = table["driver"] == table["driver"].iloc[0]
+    faulty = replace(sessions[0].readings, table=table.assign(power_kw=table["power_kw"] + FAULT_KW * hit))
+    spoilt = [replace(sessions[0], readings=faulty), *sessions[1:]]
+    moved = (
+        by_team(fitted(spoilt, MAKERS, short=False))["power_kw"] - found.table.set_index("team")["power_kw"]
+    )
+    mean_moved = baselines(spoilt)["Mean balance"] - baselines(sessions)["Mean balance"]
+    rows = {
+        "Time": f"The command takes {seconds:.0f} s, and {used.ru_utime + used.ru_stime:.0f} s of CPU.",
+        "Sampler": next(line for line in found.verdict if "R-hat" in line),
+        "Cross-check": " ".join(found.crosscheck.attrs["verdict"]),
+        "A faulty lap": f"With {-FAULT_KW:.0f} kW taken off one lap's readings, no team moves by more than "
+        f"{moved.abs().max():.1f} kW. The mean balance moves by {mean_moved.abs().max():.1f}.",
+    }
+    publish(PAGE, "cost", pd.DataFrame(rows.items(), columns=["Check", "Result"]))
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    parts = {part.__name__: part for part in (known, real, ledger, cost)}
+    for part in sys.argv[2:] or parts:
+        parts[part](Path(sys.argv[1]))
