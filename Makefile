@@ -65,7 +65,7 @@ policy: $(VENV)/.dev
 	cp out/policy/policy.json out/policy/*.npz out/policy/curve.csv ersight/policy/shipped/battery/
 
 pictures: $(VENV)/.dev
-	$(BIN)/python -m studies.pictures "$(RACES)"/2026-china "$(ERSIGHT_TEST_DATA)"/laps/belgium/qualifying
+	$(BIN)/python -m studies.pictures "$(RACES)"/2026-china "$(ERSIGHT_TEST_DATA)"/laps/belgium/qualifying "$(ERSIGHT_TEST_DATA)"/laps/*/qualifying
 
 model: $(VENV)/.base
 	$(BIN)/python -m studies.model "$(RACES)"

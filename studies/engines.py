@@ -321,9 +321,9 @@ def starting_from(fit: Fit) -> AbstractContextManager[Any]:
 
 
 def against_field(table: pd.DataFrame, name: str) -> str:
-    """Return the weakest team's mean less the median of every car's."""
+    """Return each of the weakest team's cars against the median car."""
     cars = table.groupby(["team", "driver_number"])[name].mean()
-    return f"{cars[WEAKEST].mean() - cars.median():+.2f}"
+    return ", ".join(f"{own - cars.median():+.2f}" for own in cars[WEAKEST])
 
 
 def weakest_in(laps: Race | LoneLaps, physics: Physics | None) -> str:

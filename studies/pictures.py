@@ -1,6 +1,6 @@
 """The manual's pictures of the pages and the tower. It needs playwright, and Chromium on PATH.
 
-python -m studies.pictures RACE LAPS
+python -m studies.pictures RACE LAPS SESSION...
 """
 
 import io
@@ -66,6 +66,14 @@ def draw_plan(laps: str) -> None:
         _save(page, "#plan-chart", "#price-map", DOCS / "plan.png")
 
 
+def draw_engines(sessions: list[str]) -> None:
+    """Write the top of the engines' report on some sessions."""
+    with _browsing() as (folder, page):
+        ersight.engines(sessions, out=folder)
+        _open(page, folder / "report.html")
+        _save(page, "header", ".figure >> nth=0", DOCS / "engines.png")
+
+
 def draw_pages(race: str) -> None:
     """Write the `PICTURES` of a race, and the first findings of a fit to it."""
     with _browsing() as (folder, page):
@@ -89,3 +97,4 @@ if __name__ == "__main__":
     draw_tower(DOCS / "watch.svg")
     draw_pages(sys.argv[1])
     draw_plan(sys.argv[2])
+    draw_engines(sys.argv[3:])

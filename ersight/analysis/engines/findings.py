@@ -61,8 +61,8 @@ def findings(fit: Fit) -> list[str]:
     return [
         f"{strongest} {'has' if first >= SURE else 'may have'} the strongest engine, and {weakest} "
         f"{'has' if last >= SURE else 'may have'} the weakest.",
-        f"Against the mean team, {strongest} gives {_in_words(makers.iloc[0])}, and is first with a chance "
-        f"of {as_chance(first)}. {weakest} gives {_in_words(makers.iloc[-1])}, and is last with a chance of "
+        f"Against the mean team, {strongest} is at {_in_words(makers.iloc[0])}, and is first with a chance "
+        f"of {as_chance(first)}. {weakest} is at {_in_words(makers.iloc[-1])}, and is last with a chance of "
         f"{as_chance(last)}.",
         basis,
     ]

@@ -130,6 +130,7 @@ def _forest(table: pd.DataFrame, colours: dict[str, str], span: list[float]) -> 
 def _against_drag(fit: Fit) -> Section:
     power, drag = intervals(fit.posterior["power_kw"]), 100 * intervals(fit.posterior["drag"])
     figure = styled(height=520, xaxis_title="Drag against the mean team, %", yaxis_title=_POWER)
+    figure.update_layout(legend={"font_size": 11, "xref": "container"})
     for place, (team, colour) in enumerate(_team_colours(fit).items()):
         figure.add_scatter(
             x=[round(drag["mean"][team], 1)],
@@ -143,7 +144,8 @@ def _against_drag(fit: Fit) -> Section:
     balances = fit.design.table[fit.design.is_balance[fit.design.method]]
     text = (
         f"Over a lap, 1% more drag costs as much as {balances['drag_kw'].median() / 100:.1f} kW less power. "
-        "A team's place along that slope is far less sure than its distance from it. The bars hold 90%."
+        "The data shows the balance of the two far better than either, so a team that really has more drag "
+        "than is shown also has more power. The bars hold 90%."
     )
     table = power.add_suffix(", kW").join(drag.add_suffix(" drag, %")).round(1)
     return Section("Power against drag", text, [figure], table.reset_index(), folded=True, narrow=True)
