@@ -2,7 +2,7 @@
 
 It writes the tables of docs/evidence/engines.md, and the posterior that the package ships.
 
-python -m studies.engines DATA [known] [real] [ledger] [cost]
+python -m studies.engines DATA [known] [real] [controls] [ledger] [cost]
 """
 
 import logging
@@ -58,6 +58,7 @@ REPORTED = {
 }
 QUIET_AT_WHEELS = 0.95
 """`quiet` gives its engines' power before a loss of 5%."""
+CONTROLS = ("2024-australia", "2025-china")
 PERMUTATIONS, FAULT_KW = 100_000, -150.0
 
 
@@ -314,6 +315,20 @@ def real(data: Path) -> None:
     publish(PAGE, "prediction", table.map("{:.1f}".format).reset_index(names="Event left out"))
 
 
+def controls(data: Path) -> None:
+    """Publish what is found in races of earlier seasons, whose cars had no such motor."""
+    rows = []
+    for name in CONTROLS:
+        found = ersight.engines(data / "races" / name)
+        power_kw, apart = found.table["power_kw"], found.table["power_low"] * found.table["power_high"] > 0
+        figures = {
+            "Range, kW": f"{power_kw.min():+.0f} to {power_kw.max():+.0f}",
+            "Intervals without zero": f"{apart.sum()} of {len(apart)}",
+        }
+        rows.append({"Race": name, **figures, "Headline": found.verdict[0]})
+    publish(PAGE, "controls", pd.DataFrame(rows))
+
+
 def starting_from(fit: Fit) -> AbstractContextManager[Any]:
     """Return a context in which the ledger starts from a fit, in place of the shipped one."""
     means = teams.means_in(teams_table(fit))
@@ -382,6 +397,6 @@ def cost(data: Path) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {part.__name__: part for part in (known, real, ledger, cost)}
+    parts = {part.__name__: part for part in (known, real, controls, ledger, cost)}
     for part in sys.argv[2:] or parts:
         parts[part](Path(sys.argv[1]))

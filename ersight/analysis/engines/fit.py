@@ -71,18 +71,14 @@ class Fit:
 
     def as_arviz(self) -> Any:
         """Return an InferenceData or a DataTree."""
-        readings = self.design.table.rename_axis("reading")
+        # As lists, since netCDF does not take every kind of text that pandas has.
+        table = xr.Dataset({name: ("reading", cells.tolist()) for name, cells in self.design.table.items()})
         return from_groups(
             {
                 "posterior": self.posterior,
                 "sample_stats": sampled(self.stats, {}),
-                "observed_data": xr.Dataset({"reading_kw": readings["power_kw"]}),
-                "constant_data": xr.Dataset(
-                    {
-                        name: ("reading", values.tolist())
-                        for name, values in readings.drop(columns="power_kw").items()
-                    }
-                ),
+                "observed_data": xr.Dataset({"reading_kw": table["power_kw"]}),
+                "constant_data": table.drop_vars("power_kw"),
             }
         )
 

@@ -1,7 +1,7 @@
 """The hierarchical model of the engines, in NumPyro.
 
     maker ── drift by event ──┐
-    team's own part ──────────┴── power [event, team] ──┐
+    team's own part ──────────┴── power [event, team] ───┐
     team's drag ── set-up by event ── drag [event, team] ┼── reading
     team's battery, and its habit in each method ────────┤
     each session's level, and the strength of its tow ───┘
@@ -48,18 +48,15 @@ def engines_program(design: Design) -> None:
     sd = {name: numpyro.sample(name, LogNormal(np.log(mid), wide)) for name, (mid, wide) in SPREADS.items()}
 
     drift_kw = sd["drift_sd_kw"] * _standard("drift", events, makers).cumsum(axis=0)
-    maker_kw = numpyro.sample(
-        "own_maker_kw", StudentT(MAKER_DEGREES, 0.0, sd["maker_sd_kw"]).expand([makers])
-    )
-    maker_kw = maker_kw + drift_kw - drift_kw.mean(axis=0)
+    own_kw = numpyro.sample("own_maker_kw", StudentT(MAKER_DEGREES, jnp.zeros(makers), sd["maker_sd_kw"]))
+    maker_kw = own_kw + drift_kw - drift_kw.mean(axis=0)
     power_kw = maker_kw[:, design.maker_of_team] + sd["team_sd_kw"] * _standard("team", teams)
     field_kw = power_kw.mean(axis=1, keepdims=True)
     _report("maker_kw", maker_kw - field_kw)
     power_kw = _report("power_kw", power_kw - field_kw)
 
-    drag = numpyro.sample("own_drag", Normal(0.0, sd["drag_sd"]).expand([teams])) + sd[
-        "set_up_sd"
-    ] * _standard("set_up", events, teams)
+    own_drag = numpyro.sample("own_drag", Normal(jnp.zeros(teams), sd["drag_sd"]))
+    drag = own_drag + sd["set_up_sd"] * _standard("set_up", events, teams)
     drag = _report("drag", drag - drag.mean(axis=1, keepdims=True))
 
     usual_habit_kw = np.where(design.is_balance, BALANCE_HABIT_KW, PLATEAU_HABIT_KW)

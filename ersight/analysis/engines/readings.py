@@ -23,6 +23,7 @@ from ersight.data.sessions import QUALIFYING, SPRINT_QUALIFYING, session_kind
 from ersight.data.sources.lone.laps import LoneLaps
 from ersight.data.sources.lone.line_up import line_up_at
 from ersight.data.teams import team_name
+from ersight.errors import InputError
 from ersight.measures.ledger.accounts import capped_cells
 from ersight.measures.ledger.holes import is_usable, with_holes_filled
 from ersight.measures.ledger.motor import motor_of
@@ -49,7 +50,7 @@ FAULTY_MJ = 2.0
 LAP_ERROR_MJ, WORTH_LAPS = 0.5, 30.0
 """How far one lap's net strays, and the most that any number of laps is worth. Assumed."""
 FAST_KMH = 260.0
-"""About half of the time flat out is spent above this."""
+"""It parts the ledger's bins of speed into two about equal bands."""
 LEVEL_KW, REACH_KW, STEP_KW = 60.0, 40.0, 2.0
 """How far the field's plateaus are looked for from the ledger's engine, and a car's from where its balance
 puts them. Further off, another plateau or a habit of deployment is mistaken for them."""
@@ -74,16 +75,21 @@ class Readings:
 
 def readings_of(given: Race | LoneLaps, name: str, physics: Physics | PathLike | None = None) -> Readings:
     """Return a session's readings. Every car starts alike, so that nothing known of its team enters them."""
-    table = pd.DataFrame(columns=list(COLUMNS))
-    if isinstance(given, LoneLaps) or not given.car_data.empty:
-        estimate = estimate_of(given, None, replace(as_physics(physics), alike_cars=True))
-        sectors = _sectors_that_count(estimate)
-        if sectors["team"].nunique() > 1:
-            car = _usual_car(estimate, sectors)
-            balance = _balance(estimate, sectors, car)
-            found = pd.concat([balance, *_plateaus(estimate, sectors, balance, car.engine_kw[0])])
-            table = found.dropna().reset_index()[list(COLUMNS)].round(2)
-    return Readings(name, given.event, table)
+    alike = replace(as_physics(physics), alike_cars=True)
+    nothing = Readings(name, given.event, pd.DataFrame(columns=list(COLUMNS)))
+    try:
+        estimate = estimate_of(given, None, alike)
+    except InputError:  # no lap has samples
+        return nothing
+    sectors = _sectors_that_count(estimate)
+    if sectors["team"].nunique() < 2:
+        return nothing
+    car = _usual_car(estimate, sectors)
+    balance = _balance(estimate, sectors, car)
+    table = (
+        pd.concat([balance, *_plateaus(estimate, sectors, balance, car.engine_kw[0])]).dropna().reset_index()
+    )
+    return replace(nothing, table=table[list(COLUMNS)].round(2)) if table["team"].nunique() > 1 else nothing
 
 
 def _is_qualifying(event: Event) -> bool:
@@ -158,19 +164,15 @@ def _plateaus(
     """Return the engine that best explains where each car's power rests, at low speed and at high."""
     ledger, physics = estimate.along.ledger, estimate.physics
     capped = capped_cells(ledger.lines_m, physics)
-    dwell = pd.DataFrame(dwell_seconds(ledger.work, ledger.wheels.power_kw, capped, physics)).loc[
-        sectors.index
-    ]
-    seconds = dwell.groupby([sectors["team"], sectors["driver"]]).sum().loc[balance.index].to_numpy()
+    dwell = dwell_seconds(ledger.work, ledger.wheels.power_kw, capped, physics)[sectors.index]
+    by_car = pd.DataFrame(dwell, sectors.index).groupby([sectors["team"], sectors["driver"]])
+    seconds = by_car.sum().loc[balance.index].to_numpy()
     expected_kw = balance["power_kw"].fillna(0.0).to_numpy()
     shifts = np.arange(-LEVEL_KW - REACH_KW, LEVEL_KW + REACH_KW + STEP_KW, STEP_KW)
     log_density = np.stack([dwell_log_density(engine_kw + own + shifts, 1.0, physics) for own in expected_kw])
     bins, found = dwell_bins(physics), []
-    for method, band in {
-        SLOW_PLATEAUS: bins.speed_kmh < FAST_KMH,
-        FAST_PLATEAUS: bins.speed_kmh >= FAST_KMH,
-    }.items():
-        own = seconds * band.T
+    for method, fast in ((SLOW_PLATEAUS, False), (FAST_PLATEAUS, True)):
+        own = seconds * ((bins.speed_kmh.T >= FAST_KMH) == fast)
         fit = worth_of(own, PLATEAUS.worth_seconds) * np.einsum("cb,cbs->cs", own, log_density)
         level = shifts[np.where(np.abs(shifts) <= LEVEL_KW, fit.sum(axis=0), -np.inf).argmax()]
         near = np.abs(shifts - level) <= REACH_KW

@@ -77,8 +77,6 @@ def write_season_page(root: Path, rounds: Sequence[Mapping[str, Any]], engines: 
 
 def _engine_lines(engines: Fit, rounds: Sequence[Mapping[str, Any]]) -> list[str]:
     report = Path(rounds[-1]["folder"], ENGINES_FOLDER, REPORT_FILE)
-    counted_in = (
-        f"The engines are fitted to {len(engines.design.sessions)} of {counted(len(rounds), 'round')}"
-    )
-    doubt = ["Their sampler cannot be trusted."] if engines.problems else []
-    return [*findings(engines), " ".join([f"{counted_in}, and {report} has their whole report.", *doubt])]
+    fitted = f"{len(engines.design.sessions)} of {counted(len(rounds), 'round')}"
+    doubt = " Their sampler cannot be trusted." if engines.problems else ""
+    return [*findings(engines), f"The engines are fitted to {fitted}, and {report} is their report.{doubt}"]
