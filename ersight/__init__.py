@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ersight.analysis.engines.api import engines as engines
     from ersight.analysis.live.tracker import Tracker as Tracker
     from ersight.analysis.live.watch import watch as watch
+    from ersight.analysis.passes.api import passes as passes
     from ersight.analysis.plan.api import plan as plan
     from ersight.analysis.plan.api import plan_traces as plan_traces
     from ersight.analysis.race_page.api import report as report
@@ -66,6 +67,7 @@ _HOMES = {
     "load_model": "model.store",
     "load_policy": "policy.store",
     "observe": "measures.observe",
+    "passes": "analysis.passes.api",
     "plan": "analysis.plan.api",
     "plan_traces": "analysis.plan.api",
     "power": "analysis.energy.power",

@@ -7,8 +7,8 @@ import numpy as np
 
 from ersight.arrays import Array
 from ersight.physics.constants import Physics, overrides, usual_body
-from ersight.physics.forces import Body, Place, gain_j_per_kg, resistance_kn, work_kj
-from ersight.physics.units import KJ_PER_MJ, KMH
+from ersight.physics.forces import Body, Place, air_kn, gain_j_per_kg, resistance_kn, work_kj
+from ersight.physics.units import KG_PER_TONNE, KJ_PER_MJ, KMH
 from ersight.simulator.air import TOW
 from ersight.simulator.circuits import STEP_M, Circuit, Track
 
@@ -68,6 +68,8 @@ class Step(NamedTuple):
     recovered_mj: Array
     demand_kw: Array
     """What the motor was set to give, whether or not the store had it. The next step ramps from here."""
+    drag_kg_per_m: Array
+    """With the wind, the tow and the wings."""
     denied_kw: Array
     """What the driver asked for at full throttle, and the store did not have."""
 
@@ -141,5 +143,6 @@ def drive(
         deployed_mj=deployed_kj / KJ_PER_MJ,
         recovered_mj=recovered_kj / KJ_PER_MJ,
         demand_kw=np.where(ask_kw < 0, ask_kw, wanted_kj / seconds),
+        drag_kg_per_m=KG_PER_TONNE * air_kn(body, np.ones(()), place),
         denied_kw=(wanted_kj - deployed_kj) / seconds,
     )

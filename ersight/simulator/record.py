@@ -12,7 +12,7 @@ from ersight.simulator.deployment import OwnPlans, Sustainable
 
 STEP_FIELDS = np.dtype(
     [(name, float) for name in ("clock_s", "speed_ms", "throttle", "charge_mj")]
-    + [(name, float) for name in ("deployed_mj", "recovered_mj", "starved_s", "motor_kw")]
+    + [(name, float) for name in ("deployed_mj", "recovered_mj", "starved_s", "motor_kw", "drag_kg_per_m")]
     + [("brake", bool)]
 )
 SECTOR_FIELDS = np.dtype([("plan", int), ("tyre_wear", float), ("override", bool), ("answer", bool)])

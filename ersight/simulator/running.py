@@ -247,6 +247,7 @@ class _Race:
         row["clock_s"], row["speed_ms"], row["charge_mj"] = self.clock_s, self.speed_ms, self.charge_mj
         row["throttle"], row["brake"], row["starved_s"] = step.throttle, step.brake, seconds * starved
         row["deployed_mj"], row["recovered_mj"] = step.deployed_mj, step.recovered_mj
+        row["drag_kg_per_m"] = step.drag_kg_per_m
         row["motor_kw"] = KJ_PER_MJ * (step.deployed_mj - step.recovered_mj) / seconds
 
 

@@ -13,6 +13,11 @@ from ersight.measures.view import View
 ERROR_COLUMNS = ("net_error_mj", "net_sd_mj", "net_spread_mj")
 
 
+def likely_error(deviation: Array, variance: Array) -> Array:
+    """Return how much of a deviation is error of this variance: most of a small one, and none of a large."""
+    return deviation * ERROR.doubt * np.exp(-(deviation**2) / (2 * ERROR.doubted_sds**2 * variance))
+
+
 def error_columns(
     view: View, beyond_usual_mj: Array, unbalanced_mj: Array, in_wake_mj: Array
 ) -> dict[str, Array]:
@@ -28,7 +33,6 @@ def error_columns(
     neighbours_mj = first_known(mean(baseline.usual_trace("beyond", beyond_usual_mj, 2)), 0.0)
     repeated_mj = ERROR.repeats * np.clip(neighbours_mj, -ERROR.most_repeated_mj, ERROR.most_repeated_mj)
     left_mj = first_known(beyond_usual_mj + unbalanced_mj, 0.0) - repeated_mj
-    doubt = ERROR.doubt * np.exp(-(left_mj**2) / (2 * ERROR.doubted_sds**2 * variance))
 
     laps = memories.everyone.total("calibrated", np.ones(len(variance)), is_usable(view)) / SECTORS
     uncalibrated = ERROR.uncalibrated_mj**2 * ERROR.calibrating_laps / (ERROR.calibrating_laps + laps)
@@ -40,7 +44,7 @@ def error_columns(
     )
     prior = ERROR.spread_prior_sectors
     return {
-        "net_error_mj": repeated_mj + doubt * left_mj,
+        "net_error_mj": repeated_mj + likely_error(left_mj, variance),
         "net_sd_mj": np.sqrt(ERROR.summed**2 * variance + uncalibrated),
         "net_spread_mj": np.sqrt(
             (total(squares) + prior * ERROR.prior_spread_mj**2) / (count(squares) + prior)

@@ -1,0 +1,1 @@
+"""Where each pass happened, and why."""

@@ -1,0 +1,98 @@
+"""`passes`: every pass on the track, and why it happened."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ersight.analysis.passes.explaining import Pass, passes_in
+from ersight.analysis.passes.runs import Traced
+from ersight.analysis.passes.shares import CAUSES, MOTOR
+from ersight.analysis.passes.words import sentence
+from ersight.arrays import columns_of, rounded
+from ersight.data.files.output import PathLike, write_csv
+from ersight.data.race import Race
+from ersight.data.rules import physics_for
+from ersight.data.sources.guard import check_output
+from ersight.data.sources.reading import Source, is_table, read_race, source_name
+from ersight.errors import InputError
+from ersight.measures.ledger.accounts import ledger_of
+from ersight.measures.observe import observe
+from ersight.measures.view import race_view
+from ersight.physics.constants import Physics
+
+PARTS = tuple(f"{cause}_s" for cause in CAUSES)
+COLUMNS = (
+    *("lap", "sector", "at_m", "passer", "passed", "gain_s", *PARTS, "motor_mj", "cause"),
+    *("from_m", "motor_story", "extra_mj", "lost_again_lap", "text"),
+)
+_NUMBERS = ("at_m", "gain_s", *PARTS, "motor_mj", "from_m", "extra_mj")
+
+
+def passes(
+    source: Source, *, physics: Physics | PathLike | None = None, out: PathLike | None = None
+) -> pd.DataFrame:
+    """Return a row for each pass on the track, in order. Stops, spins and neutralised laps make none.
+
+    Args:
+        source: Anything that `observe` takes. An observation table has no traces, so its passes are "unseen".
+        physics: Vehicle constants and rules, or a JSON file of those to override.
+        out: A CSV file for the table.
+
+    `gain_s` is the time gained from the last corner's exit at `from_m` to the pass at `at_m`, and is the sum
+    of the five parts after it. `cause` is the largest if it stands clear, or else "unclear" or "unseen".
+    `motor_mj` is what the passer's motor gave beyond the other's, and `extra_mj` beyond its own usual. All of
+    it is read with hindsight.
+    """
+    if out is not None:
+        check_output(source, out, ".csv", ".csv.gz")
+    if is_table(source):
+        observed = observe(source, physics=physics)
+        if "time" not in observed or observed["time"].isna().all():
+            raise InputError(
+                f"{source_name(source)} has no times, so the cars have no order. Give the race itself."
+            )
+        found, attrs = passes_in(columns_of(observed), None), observed.attrs
+    else:
+        race = read_race(source)
+        found, attrs = race_passes(race, physics), {"title": race.event.title, "notes": list(race.notes)}
+    table = pass_table(found)
+    table.attrs = {name: attrs[name] for name in ("title", "notes")}
+    if out is not None:
+        write_csv(table, out)
+    return table
+
+
+def race_passes(race: Race, physics: Physics | PathLike | None = None) -> list[Pass]:
+    """Return a race's passes, read with hindsight."""
+    if not race.event.is_race:
+        raise InputError(f"Cars do not race each other in {race.event.session}. Give a race or a sprint.")
+    constants = physics_for(race.event, physics)
+    view = race_view(race, constants, hindsight=True)
+    return passes_in(view.rows, Traced(view, ledger_of(view, constants), constants))
+
+
+def pass_table(found: Sequence[Pass]) -> pd.DataFrame:
+    """Return the table that `passes` describes."""
+    table = pd.DataFrame(map(_row, found), columns=list(COLUMNS)).fillna({"motor_story": ""})
+    kinds: dict[str, Any] = {"lap": int, "sector": int, "lost_again_lap": "Int64", "motor_story": object}
+    return table.astype(kinds | dict.fromkeys(_NUMBERS, float))
+
+
+def _row(one: Pass) -> dict[str, Any]:
+    row = {
+        name: getattr(one, name) for name in ("lap", "sector", "passer", "passed", "cause", "lost_again_lap")
+    }
+    row |= {"at_m": np.round(one.at_m), "text": sentence(one)}
+    if one.why is None:
+        return row
+    parts, motors = rounded(one.why.shares.seconds, 3), one.why.motors
+    return row | {
+        "gain_s": rounded(parts.sum(), 3),
+        **dict(zip(PARTS, parts, strict=True)),
+        "motor_mj": round(motors.lead_mj, 3),
+        "from_m": round(one.why.from_m),
+        "motor_story": motors.story if one.cause == CAUSES[MOTOR] else "",
+        "extra_mj": round(motors.extra_mj, 3),
+    }
