@@ -134,12 +134,12 @@ def scored(sessions: Sequence[Session], true_kw: pd.Series, makers: Mapping[str,
     found = by_team(fit)
     if makers:
         # Told the makers, a baseline gives each team its maker's mean if that helps it.
-        simple = simple.join(simple.groupby(makers).transform("mean"), rsuffix=" by maker")
+        simple = simple.join(simple.groupby(simple.index.map(makers)).transform("mean"), rsuffix=" by maker")
     errors = simple.assign(ersight=found["power_kw"]).sub(true_kw, axis=0)
     return errors.assign(
         covered=true_kw.between(found["power_low"].sort_index(), found["power_high"].sort_index()),
         width=found["power_high"] - found["power_low"],
-        told_apart=(chances_ahead(fit) >= SURE).any(axis=None),
+        told_apart=bool((chances_ahead(fit) >= SURE).any(axis=None)),
     )
 
 
@@ -201,7 +201,7 @@ def without(sessions: Sequence[Session], event: str) -> list[Session]:
     return [one for one in sessions if one.event != event]
 
 
-def interval(mean: float, low: float, high: float, style: str = "+z.0f") -> str:
+def interval(mean: float, low: float, high: float, *, style: str = "+z.0f") -> str:
     """Return such as "+3 (-1 to +8)"."""
     return f"{mean:{style}} ({low:{style}} to {high:{style}})"
 
@@ -256,7 +256,7 @@ def halves_row(name: str, qualifying: pd.Series, races: pd.Series) -> dict[str, 
 def makers_rows(fit: Fit, alone: pd.DataFrame) -> pd.DataFrame:
     """Return each maker's power, and how far it is behind the one that the FIA put first."""
     makers, leader = makers_table(fit), next(iter(REPORTED))
-    unknown_kw, chances = alone["power_kw"].groupby(MAKERS).mean(), chances_ahead(fit)
+    unknown_kw, chances = alone["power_kw"].groupby(alone.index.map(MAKERS)).mean(), chances_ahead(fit)
     behind = {"with": makers["mean"], "without": unknown_kw}
     return pd.DataFrame(
         {
@@ -287,12 +287,11 @@ def real(data: Path) -> None:
     qualifying = [one for one in sessions if one.is_qualifying]
     races = [one for one in sessions if session_kind(one.laps.event.session) in (RACE, SPRINT)]
     halves = [by_team(fitted(half, {})) for half in (qualifying, races)]
-    drag = (100 * shipped[name] for name in ("drag", "drag_low", "drag_high"))
     table = shipped[["maker"]].rename(columns=str.title)
     table["With makers"], table["No makers"] = intervals_of(shipped), intervals_of(alone)
     table["No makers, qualifying"], table["No makers, races"] = map(intervals_of, halves)
     table["Crude"] = simple["Crude"].map("{:+z.0f}".format)
-    table["Drag, %"] = [interval(*own, "+z.1f") for own in zip(*drag, strict=True)]
+    table["Drag, %"] = [interval(*own, style="+z.1f") for own in 100 * shipped.filter(like="drag").to_numpy()]
     publish(PAGE, "teams", table.reset_index(names="Team"))
     publish(PAGE, "makers", makers_rows(fit, alone))
 

@@ -19,6 +19,7 @@ from ersight.analysis.pages.theme import ACCENT, GRID, MUTED, SERIES, WARNING, a
 from ersight.analysis.sampler_health import sampler_line, sampler_sections
 
 _POWER = "kW against the mean team"
+_LONGEST_NARROW_NAME = 20
 
 
 def write_report(
@@ -68,7 +69,9 @@ def ranking_sections(fit: Fit) -> list[Section]:
         max(teams["high"].max(), makers["high"].max()) + 2,
     ]
     return [
-        Section(heading, text if table is teams else "", [_forest(table, own, span)], narrow=True)
+        Section(
+            heading, text if table is teams else "", [_forest(table, own, span)], narrow=_fits_a_phone(fit)
+        )
         for heading, (table, own) in shown.items()
     ]
 
@@ -90,7 +93,12 @@ def drift_sections(fit: Fit) -> list[Section]:
         "Each maker's power, with its 90% interval. It is against each event's mean team, so a gain that all "
         "makers share does not show."
     )
-    return [Section("The drift by event", text, [figure], narrow=True)]
+    return [Section("The drift by event", text, [figure], narrow=_fits_a_phone(fit))]
+
+
+def _fits_a_phone(fit: Fit) -> bool:
+    """Return whether the names leave room for a figure beside them."""
+    return max(map(len, (*fit.design.teams, *fit.design.makers))) <= _LONGEST_NARROW_NAME
 
 
 def _colours(fit: Fit) -> dict[str, str]:
@@ -148,7 +156,9 @@ def _against_drag(fit: Fit) -> Section:
         "than is shown also has more power. The bars hold 90%."
     )
     table = power.add_suffix(", kW").join(drag.add_suffix(" drag, %")).round(1)
-    return Section("Power against drag", text, [figure], table.reset_index(), folded=True, narrow=True)
+    return Section(
+        "Power against drag", text, [figure], table.reset_index(), folded=True, narrow=_fits_a_phone(fit)
+    )
 
 
 def _place_among_mates(fit: Fit, team: int) -> int:
@@ -180,4 +190,8 @@ def _chance_sections(fit: Fit) -> list[Section]:
     figure.update_xaxes(type="category", side="top", showgrid=False)
     figure.update_yaxes(type="category", autorange="reversed", showgrid=False)
     text = "The chance that the engine in each row has more power than the one in each column."
-    return [Section("Who is ahead of whom", text, [figure], narrow=len(names) <= len(SERIES))]
+    return [
+        Section(
+            "Who is ahead of whom", text, [figure], narrow=_fits_a_phone(fit) and len(names) <= len(SERIES)
+        )
+    ]

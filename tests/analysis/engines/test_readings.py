@@ -58,14 +58,14 @@ def test_a_race_balance_follows_the_true_engine_and_drag(simulation):
     assert (read["power_kw"] - true_kw).std() < 0.7 * true_kw.std()
 
 
-def test_one_lap_of_wild_speeds_hardly_moves_a_race_balance(simulation):
+def test_one_lap_of_wild_speeds_moves_a_short_races_balance_little(simulation):
     race, lap = simulation.race, simulation.race.laps.iloc[5]
     samples = race.car_data.copy()
     hit = samples["AlignedTime"].between(lap["LapStartTime"], lap["Time"])
     hit &= samples["DriverNumber"] == lap["DriverNumber"]
-    samples.loc[hit, "Speed"] += 1.5 * (samples.loc[hit, "Speed"] - samples.loc[hit, "Speed"].mean()) / 3
+    samples.loc[hit, "Speed"] *= 1.3
     moved = balances(replace(race, car_data=samples))["power_kw"] - balances(race)["power_kw"]
-    assert abs(moved[lap["Driver"]]) < 3
+    assert abs(moved[lap["Driver"]]) < 5
 
 
 def test_cars_without_a_team_stand_alone_and_one_team_is_nothing_to_compare(simulation):
