@@ -36,11 +36,13 @@ def judged(densities: pd.DataFrame, means: pd.DataFrame, evaluated: str, sampled
     return table
 
 
-def densities_side_by_side(numpyro: Sequence[float], pymc: Sequence[float]) -> pd.DataFrame:
+def densities_side_by_side(
+    numpyro: Sequence[float], pymc: Sequence[float], tolerance: float = DENSITY_TOLERANCE
+) -> pd.DataFrame:
     """Return both log densities at each point, and whether they are the same."""
     table = _side_by_side("log density", [f"point {k + 1}" for k in range(len(pymc))], numpyro, pymc)
-    close = table["difference"].abs() <= DENSITY_TOLERANCE
-    return table.assign(tolerance=DENSITY_TOLERANCE, result=np.where(close, AGREE, DISAGREE))
+    close = table["difference"].abs() <= tolerance
+    return table.assign(tolerance=tolerance, result=np.where(close, AGREE, DISAGREE))
 
 
 def means_side_by_side(numpyro: pd.DataFrame, pymc: pd.DataFrame) -> pd.DataFrame:
@@ -86,7 +88,7 @@ def _side_by_side(check: str, quantities: Any, ours: Any, theirs: Any) -> pd.Dat
 def _density_line(densities: pd.DataFrame, data: str) -> str:
     return (
         f"Log densities of {data} at {len(densities)} random points differ by at most "
-        f"{densities['difference'].abs().max(skipna=False):.1e}; the limit is {DENSITY_TOLERANCE:.0e}."
+        f"{densities['difference'].abs().max(skipna=False):.1e}; the limit is {densities['tolerance'].max():.0e}."
     )
 
 

@@ -7,7 +7,13 @@ from typing import Any
 import pandas as pd
 from numpyro.infer.util import log_density
 
-from ersight.analysis.agreement import POINTS, densities_side_by_side, judged, means_side_by_side
+from ersight.analysis.agreement import (
+    DENSITY_TOLERANCE,
+    POINTS,
+    densities_side_by_side,
+    judged,
+    means_side_by_side,
+)
 from ersight.analysis.calibration.summary import labels_of
 from ersight.analysis.engines.design import Design
 from ersight.analysis.engines.fit import ACCEPTANCE, Fit
@@ -21,6 +27,9 @@ from ersight.inference.fitting.objective import in_float64, jit
 with warnings.catch_warnings(action="ignore"):
     from ersight.analysis.engines.restated import COMPARED, log_densities, pymc_engines
     from ersight.inference.crosscheck.samplers import sample_adapting
+
+READING_TOLERANCE = 1e-9
+"""NumPyro's Student's t is out by about half of this in its constant, which adds up over a season."""
 
 
 def crosschecked(fit: Fit, sampling: Sampling, seed: int, progress: Progress) -> pd.DataFrame:
@@ -40,4 +49,5 @@ def compare_densities(design: Design, restated: Any, seed: int) -> pd.DataFrame:
     """Return both log densities, prior plus likelihood, at parameters drawn from the prior."""
     points, theirs = zip(*log_densities(restated, POINTS, seed), strict=True)
     ours = jit(lambda point: log_density(partial(engines_program, design), (), {}, point)[0])
-    return densities_side_by_side([float(ours(point)) for point in points], theirs)
+    tolerance = DENSITY_TOLERANCE + READING_TOLERANCE * len(design.table)
+    return densities_side_by_side([float(ours(point)) for point in points], theirs, tolerance)

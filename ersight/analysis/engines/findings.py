@@ -13,7 +13,7 @@ SURE = 0.95
 """One maker is said to be ahead of another from this chance on."""
 CANNOT_PART = (
     "Low drag and a better battery both pass for power, and so does a lighter car. The intervals allow for "
-    "teams that differ so, but a battery that all of a maker's teams share is read as its engine."
+    "each team's drag and battery, but not for its weight, nor for a battery that a maker's teams share."
 )
 _DRAWS = ("chain", "draw")
 
