@@ -86,9 +86,10 @@ def _side_by_side(check: str, quantities: Any, ours: Any, theirs: Any) -> pd.Dat
 
 
 def _density_line(densities: pd.DataFrame, data: str) -> str:
+    largest, limit = densities["difference"].abs().max(skipna=False), densities["tolerance"].max()
     return (
         f"Log densities of {data} at {len(densities)} random points differ by at most "
-        f"{densities['difference'].abs().max(skipna=False):.1e}; the limit is {densities['tolerance'].max():.0e}."
+        f"{largest:.1e}; the limit is {limit:.0e}."
     )
 
 

@@ -29,7 +29,7 @@ with warnings.catch_warnings(action="ignore"):
     from ersight.inference.crosscheck.samplers import sample_adapting
 
 READING_TOLERANCE = 1e-9
-"""NumPyro's Student's t is out by about half of this in its constant, which adds up over a season."""
+"""The two libraries' constants in Student's t differ by about half of this, which adds up over a season."""
 
 
 def crosschecked(fit: Fit, sampling: Sampling, seed: int, progress: Progress) -> pd.DataFrame:
