@@ -6,7 +6,7 @@ PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench validation vehicle-study laps-study plan-study engines-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
+.PHONY: demo test lint format bench validation vehicle-study laps-study plan-study passes-study engines-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
 
 demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
@@ -44,6 +44,9 @@ plan-study: $(VENV)/.base
 	$(BIN)/python -m studies.plan "$(ERSIGHT_TEST_DATA)"
 
 # It also writes the posterior that the ledger starts from, so run `make model` after it.
+passes-study: $(VENV)/.base
+	$(BIN)/python -m studies.passes "$(ERSIGHT_TEST_DATA)"
+
 engines-study: $(VENV)/.base
 	$(BIN)/python -m studies.engines "$(ERSIGHT_TEST_DATA)"
 

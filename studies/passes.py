@@ -115,6 +115,8 @@ def known(circuits: tuple[str, ...] = HELD_OUT_CIRCUITS, seeds: tuple[int, ...] 
         tables, counts = zip(*map(matched, races), strict=True)
         both = pd.concat(tables, ignore_index=True)
         seen, named = both.dropna(subset="motor_s"), both[both["cause"].isin(CAUSES)]
+        together, true_together = (seen[f"motor_s{end}"] + seen[f"air_s{end}"] for end in ("", "_true"))
+        commonest = named["cause_true"].value_counts(normalize=True).max()
         rows.append(
             {
                 "Rate": f"{hz:g} Hz",
@@ -123,11 +125,11 @@ def known(circuits: tuple[str, ...] = HELD_OUT_CIRCUITS, seeds: tuple[int, ...] 
                 "Other passes listed": str(sum(counts) - both["cause"].count()),
                 "Median miss, m": f"{(both['found_m'] - both['race_m']).abs().median():.0f}",
                 "Motor's part: correlation": f"{seen['motor_s'].corr(seen['motor_s_true']):.2f}",
-                "With the air's": f"{(seen['motor_s'] + seen['air_s']).corr(seen['motor_s_true'] + seen['air_s_true']):.2f}",
+                "With the air's": f"{together.corr(true_together):.2f}",
                 "Baseline: the whole gain": f"{seen['gain_s'].corr(seen['motor_s_true']):.2f}",
                 "Named": f"{len(named) / both['cause'].count():.0%}",
                 "Named rightly": f"{(named['cause'] == named['cause_true']).mean():.0%}",
-                "Baseline: the commonest cause": f"{named['cause_true'].value_counts(normalize=True).max():.0%}",
+                "Baseline: the commonest cause": f"{commonest:.0%}",
             }
         )
     return pd.DataFrame(rows)

@@ -10,7 +10,20 @@ from typing import Annotated, Any
 import typer
 
 import ersight
-from ersight.cli import crosscheck, energy, engines, fits, page, plan, policy, races, season, sources, watch
+from ersight.cli import (
+    crosscheck,
+    energy,
+    engines,
+    fits,
+    page,
+    passes,
+    plan,
+    policy,
+    races,
+    season,
+    sources,
+    watch,
+)
 from ersight.cli.help import Command, Commands
 from ersight.cli.terminal import Notes, err, say, spell_within_encoding
 from ersight.errors import InputError
@@ -27,6 +40,7 @@ PANELS: dict[str, list[Callable[..., None]]] = {
         energy.energy,
         energy.power,
         plan.plan,
+        passes.passes,
         races.simulate,
         sources.fetch,
     ],

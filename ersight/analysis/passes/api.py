@@ -1,5 +1,6 @@
 """`passes`: every pass on the track, and why it happened."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,6 +29,8 @@ COLUMNS = (
     *("from_m", "motor_story", "extra_mj", "lost_again_lap", "text"),
 )
 _NUMBERS = ("at_m", "gain_s", *PARTS, "motor_mj", "from_m", "extra_mj")
+
+log = logging.getLogger(__name__)
 
 
 def passes(
@@ -67,7 +70,8 @@ def passes(
 def race_passes(race: Race, physics: Physics | PathLike | None = None) -> list[Pass]:
     """Return a race's passes, read with hindsight."""
     if not race.event.is_race:
-        raise InputError(f"Cars do not race each other in {race.event.session}. Give a race or a sprint.")
+        log.warning("Cars do not race each other in %s, so it has no passes.", race.event.session)
+        return []
     constants = physics_for(race.event, physics)
     view = race_view(race, constants, hindsight=True)
     return passes_in(view.rows, Traced(view, ledger_of(view, constants), constants))
