@@ -94,7 +94,7 @@ class Traced:
             return None
         ledger, pair = self.ledger, np.array([crossing.passed, crossing.passer])
         last = min(int(crossing.cells_done), CELLS - 1)
-        # Back to the sector before's start, if both cars have it: a straight may cross a line.
+        # A straight may cross a line, so the sector before counts too if both cars have it.
         joined = pair.min() > 0 and np.isfinite(self.clocks.at_edges[pair - 1]).all()
         joined &= (self.view.rows["driver_number"][pair - 1] == self.view.rows["driver_number"][pair]).all()
         cells = CELLS * pair[:, None] + np.arange(-CELLS * joined, last + 1)
@@ -117,9 +117,8 @@ class Traced:
     def _usual_motor_kw(self, cells: Array) -> Array:
         """Return the median of a car's motor power at the same places on its nearest laps, or NaN."""
         rows, row = self.view.rows, cells[-1] // CELLS
-        others = (rows["driver_number"] == rows["driver_number"][row]) & (
-            rows["sector"] == rows["sector"][row]
-        )
+        same_car = rows["driver_number"] == rows["driver_number"][row]
+        others = same_car & (rows["sector"] == rows["sector"][row])
         apart = np.flatnonzero(others & self.view.baseline.traced) - row
         apart = apart[(apart != 0) & (CELLS * apart + cells[0] >= 0)]
         nearest = apart[np.abs(apart).argsort(kind="stable")[:ENERGY_BASELINE_LAPS]]
@@ -129,7 +128,7 @@ class Traced:
 
     @cached_property
     def _speed_ms(self) -> Array:
-        """Return the speed in each cell, from the energy gained. The time in it goes in steps at 1 Hz."""
+        """Return each cell's speed from the energy gained, which at 1 Hz is smoother than its time."""
         work = self.ledger.work
         gained = work.gained_j_per_kg.cumsum(axis=1) - work.gained_j_per_kg / 2
         level = median(work.speed_ms**2 / 2 - gained)[:, None]
@@ -150,11 +149,8 @@ class Traced:
         gap_s = np.full(cells.shape, np.inf)
         for own in np.unique(row[0]):
             here = row[0] == own
-            field = (
-                (rows["lap"] == rows["lap"][own])
-                & (rows["sector"] == rows["sector"][own])
-                & ~rows["in_pit_lane"]
-            )
+            field = (rows["lap"] == rows["lap"][own]) & (rows["sector"] == rows["sector"][own])
+            field &= ~rows["in_pit_lane"]
             behind_s = at_edges[row[:, here], cell[:, here]] - at_edges[field][:, cell[:, here]]
             gap_s[:, here] = np.where(behind_s > 0, behind_s, np.inf).min(axis=0, initial=np.inf)
         return np.maximum(
@@ -176,10 +172,8 @@ class Traced:
         tow, kw_per_drag = self._tow(cells), speed_ms**3 / KG_PER_TONNE
         motor_kw = first_known(ledger.motor.open_kw.take(cells), 0.0)
         motor_kw += (free_kg_per_m * (1 - tow) - ledgers_kg_per_m) * kw_per_drag
-        usual_kw, seconds = (
-            np.array([self._usual_motor_kw(own) for own in cells]),
-            flat_out * step_m / speed_ms,
-        )
+        usual_kw = np.array([self._usual_motor_kw(own) for own in cells])
+        seconds = flat_out * step_m / speed_ms
 
         # No feed shows how good a tow was, so a small surplus in the passer's motor is mostly a better one.
         drag_kj = seconds * free_kg_per_m * kw_per_drag
