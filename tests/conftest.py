@@ -51,3 +51,9 @@ def run(capsys):
 def unchecked_positions(monkeypatch):
     """Keep positions that are only markers, to see which sample a reader joins each to."""
     monkeypatch.setattr("ersight.data.cleaning.feed.clean_positions", lambda samples: (samples, []))
+
+
+@pytest.fixture
+def alike_teams(monkeypatch):
+    """Start every team from the same car, so that one lap can be given under several drivers' names."""
+    monkeypatch.setattr("ersight.measures.ledger.teams.shipped_means", dict)

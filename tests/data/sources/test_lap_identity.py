@@ -147,7 +147,8 @@ def test_a_tracinginsights_lap_is_read_under_any_name(tmp_path):
     budgets = ersight.energy(archived(tmp_path, 7).rename(tmp_path / "download.json"))
     assert (budgets.driver[0], budgets.lap[0], budgets.team[0]) == ("RUS", 7, "Mercedes")
     assert (budgets.attrs["title"], budgets.attrs["session"]) == ("2026 Japanese Grand Prix", "Qualifying")
-    assert budgets.net_mj[0] == pytest.approx(ersight.energy(LAP.assign(LapNumber=7)).net_mj[0], abs=0.02)
+    plain = ersight.energy(LAP.assign(LapNumber=7, Driver="RUS"))
+    assert budgets.net_mj[0] == pytest.approx(plain.net_mj[0], abs=0.02)
 
 
 def test_one_driver_s_tracinginsights_folder_is_read_with_its_deleted_laps(tmp_path):

@@ -10,6 +10,8 @@ from tests.lone_laps import drive, write_laps
 from tests.openf1_server import HASTY, OpenF1Server, tables_of
 from tests.toy import toy_race
 
+pytestmark = pytest.mark.usefixtures("alike_teams")
+
 AXES = ["X", "Y", "Z"]
 
 

@@ -9,6 +9,8 @@ from ersight import InputError
 from ersight.data.sources.lone.reading import read_laps
 from tests.lone_laps import drive, write_laps
 
+pytestmark = pytest.mark.usefixtures("alike_teams")
+
 LAP, QUICKER = drive(), drive(deploy=6, clip=5)
 CLOCKS, READINGS = ["Time", "SessionTime", "Date"], ["Speed", "Throttle", "Brake"]
 BUDGET = ["spent_mj", "recovered_mj", "net_mj", "net_sd_mj", "clip_seconds", "super_clip_seconds"]

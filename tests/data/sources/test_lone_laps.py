@@ -7,6 +7,8 @@ from ersight.data.sources.lone.reading import read_laps
 from tests.data.short_race import short_race
 from tests.lone_laps import drive, write_laps
 
+pytestmark = pytest.mark.usefixtures("alike_teams")
+
 LAP = drive()
 SECONDS = LAP.Time.dt.total_seconds()
 
