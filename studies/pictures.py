@@ -22,6 +22,7 @@ DOCS = Path(__file__).parent.parent / "docs"
 WIDTH_PIXELS, MARGIN_PIXELS = 1100, 12
 PICTURES = {
     "race-page.png": ("header", "#moments .aside"),
+    "race-pass.png": ("#pass-story", "#pass-view .chart"),
     "race-charge.png": ("#charge-view .chart", "#charge-view .chart"),
     "race-duel.png": ("#duel-view .caption", "#duel-view .chart"),
 }

@@ -1,10 +1,14 @@
 """`report`, and the object that gives a notebook the page's figures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import pandas as pd
 import plotly.graph_objects as go
 
+from ersight.analysis.passes.api import pass_table
+from ersight.analysis.passes.explaining import Pass
 from ersight.analysis.race_page.content import Content, analyse
 from ersight.analysis.race_page.fights import fight_table
 from ersight.analysis.race_page.moments import moment_table
@@ -13,6 +17,7 @@ from ersight.analysis.race_page.views.charge import charge_view
 from ersight.analysis.race_page.views.driver import driver_view
 from ersight.analysis.race_page.views.duel import duel_view
 from ersight.analysis.race_page.views.lap import lap_map, lap_view
+from ersight.analysis.race_page.views.overtake import overtake_figure, overtake_map
 from ersight.analysis.race_page.views.overview import overview
 from ersight.analysis.race_page.views.teams import teams_view
 from ersight.data.files.output import PathLike
@@ -22,6 +27,8 @@ from ersight.errors import InputError
 from ersight.model.store import ModelLike
 from ersight.policy.advice.names import car_numbers
 from ersight.policy.store import PolicyLike, policy_and_model
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +52,12 @@ class Report:
     def moments(self) -> pd.DataFrame:
         """Return the moments, the most telling first: `lap`, `kind`, `text`, and the view's `address`."""
         return moment_table(self._content.board, self._content.moments)
+
+    @property
+    def passes(self) -> pd.DataFrame:
+        """Return the table that `ersight.passes` describes, numbered from 1."""
+        table = pass_table([one.found for one in self._content.overtakes])
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="pass"))
 
     def charge(self) -> go.Figure:
         """Return every car's charge, lap by lap."""
@@ -79,11 +92,25 @@ class Report:
 
     def duel(self, number: int) -> go.Figure:
         """Return the gap, charges, modes and advice in the duel that has this index in `duels`."""
-        fights = self._content.fights
-        if number not in range(1, len(fights) + 1):
-            remedy = f"Choose from 1 to {len(fights)}." if fights else "This race has none."
-            raise InputError(f"There is no duel {number!r}. {remedy}")
-        return go.Figure(duel_view(self._content.board, fights[int(number) - 1]).figure)
+        fight = _numbered(self._content.fights, number, "duel")
+        return go.Figure(duel_view(self._content.board, fight).figure)
+
+    def pass_figure(self, number: int) -> go.Figure:
+        """Return the speeds, motors and time gained on the run to the pass with this index in `passes`."""
+        figure = overtake_figure(self._content.board, self._pass(number))
+        if figure is None:
+            raise InputError(f"The traces do not show pass {number}. Choose one whose cause is not unseen.")
+        return go.Figure(figure)
+
+    def pass_map(self, number: int) -> go.Figure:
+        """Return the track from above, with the place of the pass that has this index in `passes`."""
+        figure = overtake_map(self._content.profiles, self._pass(number))
+        if figure is None:
+            raise InputError(f"Pass {number} has no map. It needs car data with X and Y.")
+        return go.Figure(figure)
+
+    def _pass(self, number: int) -> Pass:
+        return _numbered(self._content.overtakes, number, "pass").found
 
     def _lap(self, driver: str | int, lap: int) -> tuple[int, int]:
         board, car = self._content.board, self._car(driver)
@@ -97,6 +124,14 @@ class Report:
         return list(names).index(car_numbers([driver], names)[0])
 
 
+def _numbered(items: Sequence[_Item], number: int, noun: str) -> _Item:
+    """Return the item that has a number, counted from 1."""
+    if number not in range(1, len(items) + 1):
+        remedy = f"Choose from 1 to {len(items)}." if items else "This race has none."
+        raise InputError(f"There is no {noun} {number!r}. {remedy}")
+    return items[int(number) - 1]
+
+
 def report(
     source: Source,
     *,
@@ -105,14 +140,15 @@ def report(
     hindsight: bool = True,
     out: PathLike | None = None,
 ) -> Report:
-    """Return a race's figures and duels, and write them as one offline page.
+    """Return a race's figures, passes and duels, and write them as one offline page.
 
     Args:
         source: Anything that `observe` takes.
         model: The model for the beliefs. By default, the one that the policy was trained on.
         policy: A folder that `train` wrote, or what it returned. By default, the shipped policy.
         hindsight: Use the whole race for the charges and modes, as `infer` can. The replay, the advice and
-            the trap warnings use nothing after their sector either way.
+            the trap warnings use nothing after their sector either way, and a pass is always judged
+            against the laps before and after it.
         out: The HTML file to write.
     """
     if out is not None:

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.energy.along import along_race
+from ersight.analysis.passes.explaining import Pass, passes_in
+from ersight.analysis.passes.runs import Traced
 from ersight.analysis.race_page.board import Board, lay_out
 from ersight.analysis.race_page.fights import Fight, find_fights
 from ersight.analysis.race_page.moments import Moment, find_moments
+from ersight.analysis.race_page.overtakes import Overtake, place_passes
 from ersight.analysis.race_page.profiles import Profiles, profiles_of
 from ersight.arrays import Columns, columns_of
 from ersight.data.race import Event, Race
@@ -42,6 +45,7 @@ class Content:
     replay: Board
     """With nothing but what was known at the time."""
     fights: list[Fight]
+    overtakes: list[Overtake]
     moments: list[Moment]
     profiles: Profiles | None
     track_status: pd.DataFrame | None
@@ -59,7 +63,9 @@ class Content:
     def basis(self) -> str:
         """Return which parts of the page have hindsight, in words."""
         rest = " Only the replay, the advice and the trap warnings keep to what was known at the time."
-        return str(self.beliefs.attrs["basis"]) + rest * self.two_beliefs
+        passes = " A pass is still judged against the laps before and after it."
+        looks_ahead = bool(self.overtakes) and not self.board.hindsight
+        return str(self.beliefs.attrs["basis"]) + rest * self.two_beliefs + passes * looks_ahead
 
 
 class _Measured(NamedTuple):
@@ -69,15 +75,16 @@ class _Measured(NamedTuple):
     shown: pd.DataFrame
     flows: Columns
     profiles: Profiles | None
-    """These two go with the latter."""
+    passes: list[Pass]
+    """These three go with the latter."""
 
 
 def analyse(
     source: Source, model: Model, policy: Policy, truth: pd.DataFrame | None = None, *, hindsight: bool = True
 ) -> Content:
-    """Return a source's beliefs, advice, fights, moments and traces. A simulator's `truth` is only drawn."""
+    """Return a source's beliefs, advice, fights, passes and traces. A simulator's `truth` is only drawn."""
     race = None if is_table(source) else read_race(source)
-    table, shown, flows, profiles = (
+    table, shown, flows, profiles, passes = (
         _given(source) if race is None else _measured(race, model, hindsight=hindsight)
     )
     duels, names = duels_of(model.reading(table), model), names_of(table)
@@ -100,6 +107,7 @@ def analyse(
     title, cut_short = str(table.attrs["title"]), race is not None and race.is_cut_short
     board = lay_out(columns, title, model, hindsight=beliefs.attrs["hindsight"], cut_short=cut_short)
     fights = find_fights(board)
+    overtakes = place_passes(board, passes, fights)
     return Content(
         table,
         beliefs,
@@ -107,7 +115,8 @@ def analyse(
         board,
         lay_out(at_the_time, title, model, hindsight=table.attrs["hindsight"], cut_short=cut_short),
         fights,
-        find_moments(board, fights),
+        overtakes,
+        find_moments(board, overtakes),
         profiles,
         None if race is None else race.track_status,
         None if race is None else race.event,
@@ -118,7 +127,7 @@ def analyse(
 
 def _given(source: Source) -> _Measured:
     table = observe(source)
-    return _Measured(table, table, {}, None)
+    return _Measured(table, table, {}, None, passes_in(columns_of(table), None))
 
 
 def _measured(race: Race, model: Model, *, hindsight: bool) -> _Measured:
@@ -133,4 +142,7 @@ def _measured(race: Race, model: Model, *, hindsight: bool) -> _Measured:
         view = without_hindsight(along.view)
         table = observed(view, ledger_of(view, physics), hindsight=False)
     flows = {name: getattr(along.ledger, name).sum(axis=1) for name in ("spent_mj", "recovered_mj")}
-    return _Measured(table, shown, flows, profiles_of(along, race.car_data, physics))
+    passes = (
+        passes_in(along.view.rows, Traced(along.view, along.ledger, physics)) if race.event.is_race else []
+    )
+    return _Measured(table, shown, flows, profiles_of(along, race.car_data, physics), passes)

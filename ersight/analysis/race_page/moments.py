@@ -7,23 +7,27 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from ersight.analysis.passes.explaining import PASS_BACK_SECTORS, SPENT_MORE, UNUSUAL_MJ, Pass
+from ersight.analysis.passes.shares import CAUSES, MOTOR
+from ersight.analysis.passes.words import sentence
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.board import Board
-from ersight.analysis.race_page.fights import Fight
+from ersight.analysis.race_page.overtakes import Overtake
+from ersight.arrays import present
 from ersight.data.sectors import SECTORS
 from ersight.model.transitions import CLOSE_SECONDS
 
 PASS, PASSED_BACK, EMPTY = "Pass", "Passed back", "Ran empty"
 LEADING = 6
 """So many fit on a first screen."""
+LEADING_EMPTIES = 2
+"""So many of those places are kept for cars that ran empty, and the rest for passes."""
 PROBABLY = 0.8
 """A sentence names a state, or the car with more charge, only at this probability or more."""
 CLEARLY = 0.95
 """From here on it says who had more charge without a "probably"."""
-PASS_BACK_SECTORS = 3 * SECTORS
-"""A later answer owes little to what the first pass cost."""
-STRICKEN_SECONDS = 3.0
-"""A car that ends the sector this far behind had spun or broken down."""
+CAUSE_WEIGHT, TELLING_GAIN_SECONDS = 5, 0.3
+"""A named cause outweighs all that the charge can say, unless the cars were nearly level before the run."""
 
 
 @dataclass(frozen=True)
@@ -35,17 +39,27 @@ class Moment:
     what: str
     """From the timing, unless a car ran empty."""
     why: str
-    """From the estimates. It may be empty."""
+    """From the traces: for a pass, why it happened and what it cost. It may be empty."""
     charges: tuple[tuple[int, int], ...]
     """The car and the step of each gauge to show."""
     address: str
     weight: float
     """Higher nearer the front, and where the estimates rest on car data and have more to say."""
+    charge: str = ""
+    """What the beliefs say of a pass."""
+
+    @property
+    def text(self) -> str:
+        """Return all of its sentences."""
+        return " ".join(filter(None, (self.what, self.why, self.charge)))
 
 
-def find_moments(board: Board, fights: list[Fight]) -> list[Moment]:
-    """Return the best moment of each fight with a pass, and of each car that ran empty, weightiest first."""
-    options = [list(_passes(board, fight, number)) for number, fight in enumerate(fights, start=1)]
+def find_moments(board: Board, overtakes: list[Overtake]) -> list[Moment]:
+    """Return the best pass between any two cars, and the best of each car's empties, weightiest first."""
+    by_pair: dict[frozenset[int], list[Moment]] = {}
+    for one in overtakes:
+        by_pair.setdefault(frozenset((one.passer, one.passed)), []).append(pass_moment(board, one))
+    options = list(by_pair.values())
     if board.speaks_of_energy:
         options += [list(_empties(board, car)) for car in range(len(board.numbers))]
     best = [max(found, key=lambda moment: moment.weight) for found in options if found]
@@ -54,18 +68,15 @@ def find_moments(board: Board, fights: list[Fight]) -> list[Moment]:
 
 def leading(moments: list[Moment]) -> list[Moment]:
     """Return the moments for the first screen: the best few of each kind, then the best of the rest."""
-    kinds = (PASS, PASSED_BACK, EMPTY)
-    of_each = [[one for one in moments if one.kind == kind][: LEADING // len(kinds)] for kind in kinds]
-    chosen = list(dict.fromkeys(chain(*of_each, moments)))[:LEADING]
+    passes, empties = ([one for one in moments if (one.kind == EMPTY) == empty] for empty in (False, True))
+    kept = chain(passes[: LEADING - LEADING_EMPTIES], empties[:LEADING_EMPTIES], moments)
+    chosen = list(dict.fromkeys(kept))[:LEADING]
     return [moment for moment in moments if moment in chosen]
 
 
 def moment_table(board: Board, moments: list[Moment]) -> pd.DataFrame:
     """Return a row for each moment, in the same order."""
-    rows = [
-        (board.lap_of(one.step), one.kind.lower(), f"{one.what} {one.why}".strip(), one.address)
-        for one in moments
-    ]
+    rows = [(board.lap_of(one.step), one.kind.lower(), one.text, one.address) for one in moments]
     return pd.DataFrame(rows, columns=["lap", "kind", "text", "address"])
 
 
@@ -79,39 +90,54 @@ def compare_charges(board: Board, one: int, other: int, step: int, occasion: str
     if chance < PROBABLY:
         return "The estimates cannot say who had more charge.", 0
     clear, mean = chance >= CLEARLY, board["charge_mj"][:, step - 1]
-    sentence = (
+    said = (
         f"{board.names[more]} {'had' if clear else 'probably had'} more charge going into {occasion} "
         f"({words.percent(chance)}): about {mean[more]:.1f} MJ against {mean[less]:.1f}."
     )
-    return sentence, 1 + clear if more == one else 0
+    return said, 1 + clear if more == one else 0
 
 
-def _passes(board: Board, fight: Fight, number: int) -> Iterator[Moment]:
-    changes = np.flatnonzero(fight.passes).tolist()
-    for before, k in zip([None, *changes], changes, strict=False):
-        if not abs(fight.gap_seconds[k]) < STRICKEN_SECONDS:
-            continue
-        step, passer, passed = int(fight.steps[k]), int(fight.ahead[k]), int(fight.behind[k])
-        one, other, lap = board.names[passer], board.names[passed], board.lap_of(step)
-        stake = _stake(board, passer, step)
-        if before is not None and k - before <= PASS_BACK_SECTORS:
-            first = board.lap_of(int(fight.steps[before]))
-            kind, told, when = PASSED_BACK, 2, "on the same lap" if first == lap else f"on lap {lap}"
-            what = f"{other} passed {one}{stake} on lap {first}, and was passed back {when}."
-        else:
-            kind, told, what = PASS, 1, f"{one} passed {other}{stake} on lap {lap}."
-        why, sureness = _evidence(board, passer, passed, step, "the pass" if told == 1 else "the second pass")
-        if len(changes) > told:
-            ahead = board.names[fight.ahead[-1]]
-            why.append(f"They changed places {words.times(len(changes))}, and {ahead} ended ahead.")
-        seen = (1 + board.traced[[passer, passed], step].sum()) / 3
-        weight = (1 + sureness + np.log(len(changes))) * seen * _prominence(board, passer, step)
-        charges = ((passer, step - 1), (passed, step - 1))
-        yield Moment(kind, step, what, " ".join(why), charges, words.address("duel", number), weight)
+def pass_moment(board: Board, one: Overtake) -> Moment:
+    """Return a pass in words: why it happened, what it cost, and then the charge."""
+    found, step, cars = one.found, one.step, (one.passer, one.passed)
+    stake = "the lead" if one.place == 1 else f"P{one.place}"
+    charge, sureness = _evidence(board, *cars, step)
+    told = 1 + sureness / 2
+    if found.why:
+        gain = np.clip(found.why.shares.seconds.sum() / TELLING_GAIN_SECONDS, 0, 1)
+        told += 1 + CAUSE_WEIGHT * gain * (found.cause in CAUSES)
+    # Where the traces do not show a pass, its duel has more to show.
+    in_duel = found.why is None and one.duel is not None
+    return Moment(
+        PASS if found.lost_again_lap is None else PASSED_BACK,
+        step,
+        f"{found.passer} passed {found.passed} for {stake} on lap {found.lap}.",
+        " ".join([sentence(found), *_cost(board, found)]),
+        tuple((car, step - 1) for car in cars if step),
+        words.address("duel", one.duel) if in_duel else words.address("pass", one.number),
+        told * _prominence(one.place),
+        " ".join(charge),
+    )
 
 
-def _evidence(board: Board, passer: int, passed: int, step: int, occasion: str) -> tuple[list[str], int]:
-    """Return what the estimates say of a pass, and how much of that speaks for energy as its cause."""
+def _cost(board: Board, found: Pass) -> Iterator[str]:
+    """Yield what the passer spent beyond its usual, if that is known, and whether it kept the place."""
+    if found.why and not board.before_the_rules and present(extra_mj := found.why.motors.extra_mj):
+        if abs(extra_mj) < UNUSUAL_MJ:
+            yield f"The run cost {found.passer} about its usual energy."
+        elif (found.cause, found.why.motors.story) != (CAUSES[MOTOR], SPENT_MORE):
+            # Or else the pass's own sentence has given this figure.
+            more = "more" if extra_mj > 0 else "less"
+            yield f"The run cost {found.passer} {abs(extra_mj):.1f} MJ {more} than usual."
+    if found.lost_again_lap is None:
+        yield f"{found.passed} did not pass back within {PASS_BACK_SECTORS // SECTORS} laps."
+    else:
+        when = "the same lap" if found.lost_again_lap == found.lap else f"lap {found.lost_again_lap}"
+        yield f"{found.passed} passed back on {when}."
+
+
+def _evidence(board: Board, passer: int, passed: int, step: int) -> tuple[list[str], int]:
+    """Return what the beliefs say of a pass, and how much of that speaks for energy as its cause."""
     if not board.speaks_of_energy:
         return [], 0
     states = ((passer, "p_high", "was probably spending"), (passed, "p_derate", "probably ran out of energy"))
@@ -120,9 +146,9 @@ def _evidence(board: Board, passer: int, passed: int, step: int, occasion: str) 
         for car, column, state in states
         if board.traced[car, step] and board[column][car, step] >= PROBABLY
     ]
-    if not board.has_charge:
+    if not board.has_charge or not step:
         return seen, len(seen)
-    comparison, sureness = compare_charges(board, passer, passed, step, occasion)
+    comparison, sureness = compare_charges(board, passer, passed, step, "the pass")
     return [comparison, *seen], sureness + len(seen)
 
 
@@ -139,16 +165,11 @@ def _empties(board: Board, car: int) -> Iterator[Moment]:
             facts.append("Another car was close behind.")
         if len(steps) > 1:
             facts.append(f"It probably happened {words.times(len(steps))} in the race.")
-        weight = (1 + chased) * chance[step] * _prominence(board, car, step)
+        weight = (1 + chased) * chance[step] * _prominence(board.position(car, step) or 1)
         address = words.address("lap", name, board.lap_of(step))
         yield Moment(EMPTY, step, what, " ".join(facts), ((car, max(step - 1, 0)),), address, weight)
 
 
-def _stake(board: Board, car: int, step: int) -> str:
-    place = board.position(car, step)
-    return "" if place is None else " for the lead" if place == 1 else f" for P{place}"
-
-
-def _prominence(board: Board, car: int, step: int) -> float:
+def _prominence(place: int) -> float:
     """Return 1 for the lead, a half for fourth place, and so on down."""
-    return float((board.position(car, step) or 1) ** -0.5)
+    return float(place**-0.5)

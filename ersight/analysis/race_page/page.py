@@ -6,12 +6,14 @@ from ersight.analysis.pages.packing import packed
 from ersight.analysis.race_page import fights, provenance, words
 from ersight.analysis.race_page.board import Board
 from ersight.analysis.race_page.content import Content
-from ersight.analysis.race_page.moments import Moment, leading
+from ersight.analysis.race_page.moments import EMPTY, Moment, leading, pass_moment
+from ersight.analysis.race_page.overtakes import tally
 from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.charge import charge_view, gauge, truth_view
 from ersight.analysis.race_page.views.driver import driver_view
 from ersight.analysis.race_page.views.duel import duel_name, duel_view, telling_duel
 from ersight.analysis.race_page.views.lap import lap_view, telling_lap
+from ersight.analysis.race_page.views.overtake import overtake_name, overtake_view
 from ersight.analysis.race_page.views.overview import overview
 from ersight.analysis.race_page.views.teams import teams_view
 from ersight.analysis.race_page.views.tower import tower
@@ -24,7 +26,8 @@ def write_race_page(content: Content, path: PathLike, against_truth: str = "") -
     """Write the page. For a simulated race, `against_truth` says how close the charge came."""
     board = content.board
     cars, first_moments = range(len(board.numbers)), leading(content.moments)
-    other_moments = sorted(set(content.moments) - set(first_moments), key=lambda one: (one.step, one.what))
+    empties = [one for one in content.moments if one.kind == EMPTY and one not in first_moments]
+    passes = [pass_moment(board, one) for one in content.overtakes]
     write_page(
         path,
         "race.html",
@@ -37,7 +40,11 @@ def write_race_page(content: Content, path: PathLike, against_truth: str = "") -
         store_mj=board.store_mj,
         against_truth=against_truth,
         moments=[_card(board, moment) for moment in first_moments],
-        other_moments=other_moments,
+        other_empties=sorted(empties, key=lambda one: (one.step, one.what)),
+        passes=list(zip(map(overtake_name, content.overtakes), passes, strict=True)),
+        first_pass=max(range(len(passes)), key=lambda k: passes[k].weight, default=0),
+        causes=tally(content.overtakes),
+        any_seen=any(one.found.why for one in content.overtakes),
         cautions=provenance.cautions(board, content.event, content.replay),
         modes=[(MODE_NAMES[mode], drawing.FILLS[mode], words.MODE_MEANINGS[mode]) for mode in MODES],
         phases=[(name, PHASE_COLOURS[name], meaning) for name, meaning in PHASE_MEANINGS.items()],
@@ -60,6 +67,7 @@ def _packs(content: Content, *, truth: bool) -> dict[str, str]:
     packs = {
         "overview": packed(overview(board, content.track_status)),
         "duels": packed([duel_view(board, fight) for fight in content.fights]),
+        "passes": packed([overtake_view(board, content.profiles, one) for one in content.overtakes]),
         "tower": packed({int(lap): tower(content.replay, lap) for lap in board.laps}),
         "teams": packed(teams_view(board)),
     }

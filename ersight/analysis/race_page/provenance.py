@@ -19,7 +19,8 @@ def cautions(board: Board, event: Event | None, replay: Board) -> list[str]:
     if board.before_the_rules:
         found.append(
             f"This season is before {RULES_YEAR}, and its cars had no such battery. The charge means "
-            "nothing, and the modes are a control: what the model reads into ordinary driving."
+            "nothing, and the modes are a control: what the model reads into ordinary driving. So is "
+            "any pass that is put down to the motor."
         )
     if event is not None and not event.is_race:
         found.append(
@@ -52,7 +53,7 @@ def cautions(board: Board, event: Event | None, replay: Board) -> list[str]:
             * board.has_charge
         )
     if not board.timed:
-        found.append("The source has no clock, so the running order is unknown.")
+        found.append("The source has no clock, so the running order is unknown, and no pass is found.")
     return found
 
 

@@ -20,6 +20,7 @@ def session(tmp_path_factory):
     race = replace(race, laps=laps, event=replace(race.event, event=MARKUP), notes=(MARKUP,))
     path = tmp_path_factory.mktemp("browser") / "race.html"
     report(race, out=path)
+    report(replace(race, car_data=race.car_data[:0]), out=path.with_name("timing.html"))
     report(race, model="field", out=path.with_name("field.html"))
     with opened(path) as found:
         yield found
@@ -42,7 +43,7 @@ def title(page, view):
     return page.locator(f"#{view}-view .gtitle")
 
 
-@pytest.mark.parametrize("view", ["driver", "lap", "duel"])
+@pytest.mark.parametrize("view", ["driver", "lap", "duel", "pass"])
 def test_choosing_changes_what_is_drawn(page, view):
     menu, seen = page.locator(f"#{view}"), []
     start = 3 if view == "lap" else 0
@@ -99,7 +100,7 @@ def test_a_view_opens_from_its_address(page):
     expect(page.locator("#lap")).to_be_in_viewport()
     expect(page.locator("#lap-view .inset .trace").first).to_be_visible()
     page.wait_for_selector("body[data-ready]")
-    for mistyped in ("#lap/nobody/5", "#duel/999", "#driver/%E0%A4%A", "#"):
+    for mistyped in ("#lap/nobody/5", "#duel/999", "#pass/999", "#driver/%E0%A4%A", "#"):
         page.evaluate("address => { location.hash = address; }", mistyped)
     page.evaluate("location.hash = '#replay/6'")
     expect(page.locator("output")).to_have_text("6")
@@ -107,12 +108,30 @@ def test_a_view_opens_from_its_address(page):
     expect(title(page, "overview")).to_be_visible()
 
 
-def test_a_moment_leads_to_its_duel(page):
-    link = page.locator(".moments a[href^='#duel']").last
+def test_a_moment_leads_to_its_pass_and_that_to_its_duel(page):
+    card = page.locator(".moments a[href^='#pass']").last
+    card.click()
+    expect(page.locator("#pass")).to_be_in_viewport()
+    for part, shown in (("strong", "what"), (".why", "why"), (".second", "charge")):
+        expect(page.locator(f"#pass-story [data-shows={shown}]")).to_have_text(
+            card.locator(part).inner_text()
+        )
+    expect(page.locator("#pass-view .inset .trace").first).to_be_visible()
+    expect(page.locator("#pass-view .bars .point")).to_have_count(5)
+    link = page.locator("#pass-story a")
     number = int(link.get_attribute("href").split("/")[1])
     link.click()
     expect(page.locator("#duel")).to_have_value(str(number - 1))
     expect(page.locator("#duel")).to_be_in_viewport()
+
+
+def test_the_list_opens_any_pass(page):
+    page.locator("#every-pass summary").click()
+    links = page.locator("#every-pass a")
+    expect(links).to_have_count(page.locator("#pass option").count())
+    links.last.click()
+    expect(page.locator("#pass-story strong")).to_have_text(links.last.inner_text())
+    expect(page.locator("#pass-view .link")).to_have_attribute("href", f"#pass/{links.count()}")
 
 
 def test_a_chart_is_saved_as_an_image(page):
@@ -129,12 +148,16 @@ def test_names_stay_text(page):
         "#tower",
         "#about",
         "#moments",
+        "#pass",
+        "#pass-story",
+        "#every-pass",
+        "#pass-view .legend",
         "#teams table",
         "#duel-view .caption",
         ".sectors",
     ):
         expect(page.locator(place)).to_contain_text(MARKUP)
-    for view in ("driver", "lap", "duel"):
+    for view in ("driver", "lap", "duel", "pass"):
         expect(title(page, view)).to_contain_text(MARKUP)
     expect(page.locator("#charge-view .gtitle-subtitle")).to_contain_text(MARKUP)
     assert page.locator("main img, .main-svg a").count() == 0
@@ -153,4 +176,13 @@ def test_without_a_battery_the_modes_lead(page):
     expect(page.locator("#cautions")).to_contain_text("modes and no charge")
     expect(title(page, "overview")).to_be_visible()
     assert page.locator("main .gauge, #charge-view").count() == 0
+    page.go_back()
+
+
+def test_an_unseen_pass_has_words_and_no_chart(page):
+    page.goto(page.url.split("#")[0].replace("race.html", "timing.html#pass/1"))
+    page.wait_for_selector("body[data-ready]")
+    expect(page.locator("#pass-story")).to_contain_text("do not show the run")
+    for missing in (".chart", ".map", ".save"):
+        expect(page.locator(f"#pass-view {missing}")).to_be_hidden()
     page.go_back()

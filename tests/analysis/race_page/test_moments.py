@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import ersight
+from ersight.analysis.passes.explaining import passes_in
 from ersight.analysis.race_page.board import lay_out
 from ersight.analysis.race_page.fights import find_fights
-from ersight.analysis.race_page.moments import EMPTY, PASS, Moment, find_moments, leading
+from ersight.analysis.race_page.moments import EMPTY, PASS, PASSED_BACK, Moment, find_moments, leading
+from ersight.analysis.race_page.overtakes import place_passes
 from ersight.analysis.race_page.views.teams import teams_view
 
 ONE_PASS = [0.8, 0.6, 0.5, 0.3, -0.2, -0.5, -0.7, -0.8, -0.9]
@@ -18,8 +20,8 @@ def _half_of_the_error_is_shared(monkeypatch):
     monkeypatch.setattr("ersight.inference.difference.SHARED_ERROR", 0.5)
 
 
-def board_of(gaps, charges=((1, 2, 3), (1, 2, 3)), title="2026 Test", model="battery", **overrides):
-    """Return the board when BBB is so many seconds behind AAA. A charge is (low, mean, high)."""
+def rows_of(gaps, charges=((1, 2, 3), (1, 2, 3)), **overrides):
+    """Return the sectors when BBB is so many seconds behind AAA. A charge is (low, mean, high)."""
     step, car = np.tile(np.arange(len(gaps)), 2), np.repeat([0, 1], len(gaps))
     gap = np.append(np.negative(gaps), gaps)
     columns = {
@@ -33,13 +35,17 @@ def board_of(gaps, charges=((1, 2, 3), (1, 2, 3)), title="2026 Test", model="bat
         **dict(zip(("charge_low", "charge_mj", "charge_high"), 1.0 * np.array(charges)[car].T, strict=True)),
     }
     usual = {"observed": (1, 1), "telemetry": (1, 1), "unseen": (0, 0), "status": ("clean", "clean")}
-    columns |= {name: np.array(by_car)[car] for name, by_car in (usual | overrides).items()}
-    return lay_out(columns, title, ersight.load_model(model))
+    return columns | {name: np.array(by_car)[car] for name, by_car in (usual | overrides).items()}
 
 
-def moments(*race, **options):
-    board = board_of(*race, **options)
-    return find_moments(board, find_fights(board))
+def board_of(*race, title="2026 Test", model="battery", **overrides):
+    return lay_out(rows_of(*race, **overrides), title, ersight.load_model(model))
+
+
+def moments(*race, title="2026 Test", model="battery", **overrides):
+    board = board_of(*race, title=title, model=model, **overrides)
+    passes = passes_in(rows_of(*race, **overrides), None)
+    return find_moments(board, place_passes(board, passes, find_fights(board)))
 
 
 @pytest.mark.parametrize(
@@ -65,14 +71,15 @@ def moments(*race, **options):
 def test_a_pass_claims_what_its_probability_allows(charges, why):
     (moment,) = moments(ONE_PASS, charges)
     assert (moment.what, moment.address) == ("BBB passed AAA for the lead on lap 2.", "#duel/1")
-    assert moment.why.startswith(why)
+    assert moment.charge.startswith(why)
+    assert moment.text == f"{moment.what} {moment.why} {moment.charge}"
     assert [step for _, step in moment.charges] == [3, 3]
 
 
 @pytest.mark.parametrize("doubt", [{"unseen": (1, 0)}, {"status": ("wet", "clean")}])
 def test_a_charge_that_was_not_measured_is_not_compared(doubt):
     (moment,) = moments(ONE_PASS, ((0, 0.5, 1), (2, 3, 4)), **doubt)
-    assert moment.why == "No charge was measured there for AAA."
+    assert moment.charge == "No charge was measured there for AAA."
 
 
 def test_a_teams_chance_of_more_charge_counts_only_what_was_measured():
@@ -84,13 +91,27 @@ def test_a_teams_chance_of_more_charge_counts_only_what_was_measured():
 @pytest.mark.parametrize("control", [{"title": "2025 Test"}, {"model": "paper"}])
 def test_a_control_explains_nothing_by_energy(control):
     (moment,) = moments(ONE_PASS, ((0, 0.5, 1), (2, 3, 4)), p_derate=(0.99, 0), **control)
-    assert (moment.kind, moment.why) == (PASS, "")
+    assert (moment.kind, moment.charge) == (PASS, "")
 
 
-def test_a_pass_back_is_told_in_its_order():
-    (moment,) = moments([0.5, 0.3, -0.2, -0.3, 0.2, 0.5, 0.6], ((2, 3, 4), (0, 0.5, 1)))
-    assert moment.what == "BBB passed AAA for the lead on lap 1, and was passed back on lap 2."
-    assert moment.why.startswith("AAA had more charge going into the second pass")
+@pytest.mark.parametrize(
+    ("sectors_ahead", "kind", "cost"),
+    [
+        (1, PASSED_BACK, "AAA passed back on the same lap."),
+        (9, PASSED_BACK, "AAA passed back on lap 5."),
+        (10, PASS, "AAA did not pass back within 3 laps."),
+    ],
+)
+def test_a_pass_says_whether_the_place_was_lost_again(sectors_ahead, kind, cost):
+    (moment,) = moments([0.5] * 3 + [-0.2] * sectors_ahead + [0.2, 0.5], ((0, 0.5, 1), (2, 3, 4)))
+    assert (moment.kind, moment.what) == (kind, "BBB passed AAA for the lead on lap 2.")
+    assert moment.why.endswith(cost)
+
+
+def test_a_pass_need_not_lie_in_a_duel():
+    gaps = [4, 3, 1.2, -1.2, -3]
+    assert not find_fights(board_of(gaps))
+    assert [moment.address for moment in moments(gaps)] == ["#pass/1"]
 
 
 @pytest.mark.parametrize(
@@ -102,5 +123,5 @@ def test_running_empty_needs_car_data_and_good_odds(chance, traced, found):
 
 
 def test_one_kind_does_not_fill_the_first_screen():
-    ranked = [Moment(EMPTY if k < 8 else PASS, k, "", "", (), "", -k) for k in range(11)]
-    assert [moment.step for moment in leading(ranked)] == [0, 1, 2, 3, 8, 9]
+    ranked = [Moment(EMPTY if k < 8 else PASS, k, "", "", (), "", -k) for k in range(13)]
+    assert [moment.step for moment in leading(ranked)] == [0, 1, 8, 9, 10, 11]

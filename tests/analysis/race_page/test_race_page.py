@@ -66,7 +66,7 @@ def two_cars(gaps, status=None):
 def test_the_page_and_the_notebook_have_the_same_figures(written):
     found, page = written
     winner = found.overview().layout.yaxis.ticktext[0].strip()
-    car = unpack(page, "car-0")
+    car, seen = unpack(page, "car-0"), found.passes["gain_s"].idxmax()
     pairs = [
         (unpack(page, "overview"), found.overview()),
         (unpack(page, "charge"), found.charge()),
@@ -75,6 +75,8 @@ def test_the_page_and_the_notebook_have_the_same_figures(written):
         (car["race"], found.driver(winner.lower())),
         (car["laps"]["4"], found.lap(winner, 4)),
         (unpack(page, "duels")[0], found.duel(1)),
+        (unpack(page, "passes")[seen - 1], found.pass_figure(seen)),
+        ({"figure": unpack(page, "passes")[seen - 1]["inset"]}, found.pass_map(seen)),
     ]
     for view, figure in pairs:
         assert go.Figure(view["figure"]).to_json() == figure.to_json()

@@ -42,7 +42,9 @@ async function show(name, view, address) {
   if (address) figure.querySelector(".link").href = address;
   if (view.table.length) fillTable(figure.querySelector("table"), view.table);
   if (map) map.hidden = !view.inset;
+  chart.hidden = figure.querySelector(".save").hidden = !view.figure;
   if (view.inset) await plot(map.firstChild, view.inset, { height: MAP_HEIGHT, showlegend: false });
+  if (!view.figure) return chart;
   await plot(chart, view.figure);
   chart.setAttribute("aria-label", chart.querySelector(".gtitle").textContent);
   return chart;
@@ -54,6 +56,7 @@ function addressOf(view) {
     driver: [driver],
     lap: [driver, byId("lap").value],
     duel: [byId("duel")?.selectedIndex + 1],
+    pass: [byId("pass")?.selectedIndex + 1],
     replay: [byId("tower-lap").value],
   }[view];
   return `#${[view, ...parts].map(encodeURIComponent).join("/")}`;
@@ -88,10 +91,21 @@ async function showDuel() {
   await show("duel", duels[byId("duel").value], addressOf("duel"));
 }
 
+function fillTexts(parent, texts) {
+  for (const part of parent.querySelectorAll("[data-shows]")) part.textContent = texts[part.dataset.shows] ?? "";
+}
+
+async function showPass() {
+  const view = (await unpack("passes"))[byId("pass").value];
+  fillTexts(byId("pass-story"), view.story);
+  Object.assign(byId("pass-story").querySelector("a"), { hidden: !view.duel, href: view.duel ?? "" });
+  await show("pass", view, addressOf("pass"));
+}
+
 function towerRow(car) {
   const row = byId("tower-row").content.firstElementChild.cloneNode(true);
   row.classList.toggle("stopped", !car.running);
-  for (const cell of row.querySelectorAll("[data-shows]")) cell.textContent = car[cell.dataset.shows] ?? "";
+  fillTexts(row, car);
   if (car.running) row.querySelector("a").href = car.address;
   const gauge = row.querySelector(".gauge");
   if (car.gauge) {
@@ -172,15 +186,17 @@ function decoded(part) {
   }
 }
 
+const CHOICES = { driver: () => showDriver(byId("lap").value), lap: showLap, duel: showDuel, pass: showPass };
+
 async function follow() {
   const [view, first, second] = location.hash.slice(1).split("/").map(decoded);
   const car = [...byId("driver").options].find((option) => option.dataset.name === first);
   if (car && (view === "driver" || view === "lap")) {
     car.selected = true;
     await showDriver(second);
-  } else if (view === "duel" && byId("duel")?.options[first - 1]) {
-    byId("duel").selectedIndex = first - 1;
-    await showDuel();
+  } else if (["duel", "pass"].includes(view) && byId(view)?.options[first - 1]) {
+    byId(view).selectedIndex = first - 1;
+    await CHOICES[view]();
   } else if (view === "replay" && first) {
     setPlaying(false);
     byId("tower-lap").value = first;
@@ -193,8 +209,7 @@ async function follow() {
 }
 
 async function start() {
-  const choices = { driver: () => showDriver(byId("lap").value), lap: showLap, duel: showDuel };
-  for (const [view, draw] of Object.entries(choices)) {
+  for (const [view, draw] of Object.entries(CHOICES)) {
     byId(view)?.addEventListener("change", () => draw().then(() => remember(view)));
   }
   byId("play").addEventListener("click", () => setPlaying(replay === null));
@@ -215,6 +230,7 @@ async function start() {
   // A chart that is drawn while folded away does not know its width.
   if (byId("modes").open) await showWhole("overview");
   else byId("modes").addEventListener("toggle", () => showWhole("overview"), { once: true });
+  if (byId("pass")) await showPass();
   for (const name of ["truth", "charge", "teams"]) if (byId(`${name}-view`)) await showWhole(name);
   const [driver] = await Promise.all([showDriver(), byId("duel") && showDuel(), showTower()]);
   if (!TOUCH) driver?.on("plotly_click", ({ points: [point] }) => openLap(byId("driver").value, point.x));

@@ -25,9 +25,13 @@ FILLS = {mode: faded(MODE_COLOURS[mode], STRENGTH[mode]) for mode in MODES}
 NEUTRALISED_FILL = faded(WARNING, 0.22)
 PIT_MARKER = {"symbol": "diamond", "size": 7, "color": INK}
 TRAP_MARKER = {"symbol": "triangle-down", "size": 10, "color": ACCENT}
+CAR_COLOURS = (ACCENT, "#B87400")
+"""Of the car that defends, and of the one that attacks."""
 FIXED_AXIS = {"tickfont": {"size": 11, "color": MUTED}, "fixedrange": True}
 MARGIN = {"l": 44, "r": 8, "t": 82, "b": 40}
 LONGEST_NAME = 15
+MOTOR_STEP_KW = 10
+"""The estimate is no finer."""
 HALF_STEP = 0.5 / SECTORS
 _STACKING = ("derate", "harvest", "medium", "high")
 """From the floor up, so that spending hangs from the ceiling and the grey lies between the colours."""
@@ -83,6 +87,11 @@ def listed(values: Array, decimals: int = 3) -> list[Any]:
     return list(rounded)
 
 
+def motor_listed(motor_kw: Array) -> list[Any]:
+    """Return a motor's power as `listed` does, as coarse as it is known."""
+    return listed((motor_kw / MOTOR_STEP_KW).round() * MOTOR_STEP_KW, 0)
+
+
 def hover(texts: Iterable[Iterable[str]]) -> Json:
     """Return the part of a trace that shows some lines of text for each point."""
     return {"hovertext": ["<br>".join(map(as_text, lines)) for lines in texts], "hoverinfo": "text"}
@@ -129,6 +138,15 @@ def panel_heading(text: str, domain: Sequence[float], yshift: int = 3) -> Json:
     return label(
         text, 0, domain[1], xref="paper", xanchor="left", font={"size": 12, "color": INK}, yshift=yshift
     )
+
+
+def cars_heading(defender: str, attacker: str, text: str, domain: Sequence[float]) -> Json:
+    """Return the heading of a panel of two cars, with each name in its line's colour."""
+    names = [
+        f'<b><span style="color:{colour}">{as_text(name)}</span></b>'
+        for name, colour in zip((defender, attacker), CAR_COLOURS, strict=True)
+    ]
+    return panel_heading("", domain) | {"text": f"{' and '.join(names)}: {text}"}
 
 
 def lap_axis(board: Board, steps: Array, anchor: str) -> Json:

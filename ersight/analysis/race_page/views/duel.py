@@ -1,10 +1,8 @@
 """One duel: the gap, both cars' charge and modes, the advice to the car behind, and what happened."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ersight.analysis.pages.theme import ACCENT, INK, MUTED, as_text, faded
+from ersight.analysis.pages.theme import INK, MUTED, as_text, faded
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.board import Board, runs
 from ersight.analysis.race_page.fights import Fight, ending, traps
@@ -22,7 +20,6 @@ _WITH_CHARGE = ((0.84, 1.0), (0.58, 0.78), (0.38, 0.52), (0.24, 0.32), (0.11, 0.
 _WITHOUT_CHARGE = ((0.72, 1.0), (0.0, 1.0), (0.0, 1.0), (0.45, 0.65), (0.18, 0.38), (0.0, 0.1))
 """The panels of the gap, both charges, their difference, the defender's and attacker's modes, and advice."""
 _PASS_LINE = {"type": "line", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 0.6}}
-_CAR_COLOURS = (ACCENT, "#B87400")
 _MOST_TOLD_PASSES = 3
 _HEADROOM = 1.15
 _WIDEST_GAP_SECONDS = 3.0
@@ -38,6 +35,7 @@ def duel_view(board: Board, fight: Fight) -> View:
     axis_of_laps = drawing.lap_axis(board, steps, "y4")
     axis_of_laps["range"][1] += drawing.HALF_STEP
     passed = board.x[steps[fight.passes]] + drawing.HALF_STEP
+    charges = drawing.cars_heading(defender, attacker, "charge, MJ, and 90% interval", stores)
     difference = drawing.panel_heading(f"Difference, MJ: above zero, {attacker} has more", lead)
     figure = drawing.figure(
         board,
@@ -61,7 +59,7 @@ def duel_view(board: Board, fight: Fight) -> View:
         ],
         annotations=[
             drawing.panel_heading(f"Gap, s: above zero, {defender} leads", gap),
-            *[_store_heading(board, fight, stores), difference] * board.has_charge,
+            *[charges, difference] * board.has_charge,
             drawing.panel_heading(words.modes_heading(board, fight.defender), first, yshift=-4),
             drawing.panel_heading(words.modes_heading(board, fight.attacker), second, yshift=-4),
             drawing.panel_heading("Advice at the time (pale: a close call)", advice),
@@ -125,7 +123,7 @@ def _traces(board: Board, fight: Fight) -> list[Json]:
         drawing.markers("Pass", lines[fight.passes], gap[fight.passes], ring),
     ]
     if board.has_charge:
-        for car, colour in zip((fight.defender, fight.attacker), _CAR_COLOURS, strict=True):
+        for car, colour in zip((fight.defender, fight.attacker), drawing.CAR_COLOURS, strict=True):
             data += charge_traces(board, car, steps, "y5", colour, as_text(board.names[car]))
         data += _difference(board, fight, lines)
     for car, axis in ((fight.defender, "y2"), (fight.attacker, "y3")):
@@ -211,17 +209,6 @@ def _charges_at_passes(board: Board, fight: Fight) -> list[str]:
         for one, other, step in zip(passers, passed, steps, strict=True)
     ]
     return [text for text, sureness in said if sureness or len(said) == 1][:_MOST_TOLD_PASSES]
-
-
-def _store_heading(board: Board, fight: Fight, domain: Sequence[float]) -> Json:
-    """Return the heading of the charges, with each name in its line's colour."""
-    names = [
-        f'<b><span style="color:{colour}">{as_text(board.names[car])}</span></b>'
-        for car, colour in zip((fight.defender, fight.attacker), _CAR_COLOURS, strict=True)
-    ]
-    return drawing.panel_heading("", domain) | {
-        "text": f"{' and '.join(names)}: charge, MJ, and 90% interval"
-    }
 
 
 def _sectors(board: Board, fight: Fight) -> list[list[str]]:

@@ -17,8 +17,6 @@ from ersight.model.states import MODE_NAMES, MODES
 from ersight.policy.advice.reasons import FAR_SECONDS
 
 MISSING_MOTOR = "Motor missing"
-MOTOR_STEP_KW = 10
-"""The estimate is no finer."""
 CHARGE_STRIDE = 5
 """The charge changes slowly, so one cell in so many is enough to draw it."""
 _EVIDENCE = (
@@ -98,8 +96,8 @@ def _traced(board: Board, profiles: Profiles, car: int, steps: Array, title: str
     speed, motor, store = _WITH_CHARGE if board.has_charge else _WITHOUT_CHARGE
 
     def curve(name: str, values: Array, style: Json, axis: str) -> Json:
-        unit, step = ("km/h", 1) if axis == "y2" else ("kW", MOTOR_STEP_KW)
-        y = drawing.listed((values[rows].ravel() / step).round() * step, 0)
+        along = values[rows].ravel()
+        unit, y = ("km/h", drawing.listed(along, 0)) if axis == "y2" else ("kW", drawing.motor_listed(along))
         tip = f"{name}: %{{y}} {unit}<extra></extra>"
         return drawing.line(name, x, y, style, yaxis=axis, hovertemplate=tip, showlegend=axis == "y2")
 
