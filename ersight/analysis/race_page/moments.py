@@ -13,7 +13,6 @@ from ersight.analysis.passes.words import sentence
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.board import Board
 from ersight.analysis.race_page.overtakes import Overtake
-from ersight.arrays import present
 from ersight.data.sectors import SECTORS
 from ersight.model.transitions import CLOSE_SECONDS
 
@@ -67,7 +66,7 @@ def find_moments(board: Board, overtakes: list[Overtake]) -> list[Moment]:
 
 
 def leading(moments: list[Moment]) -> list[Moment]:
-    """Return the moments for the first screen: the best few of each kind, then the best of the rest."""
+    """Return the moments for the first screen: the best passes and empties, then the best of the rest."""
     passes, empties = ([one for one in moments if (one.kind == EMPTY) == empty] for empty in (False, True))
     kept = chain(passes[: LEADING - LEADING_EMPTIES], empties[:LEADING_EMPTIES], moments)
     chosen = list(dict.fromkeys(kept))[:LEADING]
@@ -122,7 +121,7 @@ def pass_moment(board: Board, one: Overtake) -> Moment:
 
 def _cost(board: Board, found: Pass) -> Iterator[str]:
     """Yield what the passer spent beyond its usual, if that is known, and whether it kept the place."""
-    if found.why and not board.before_the_rules and present(extra_mj := found.why.motors.extra_mj):
+    if found.why and not board.before_the_rules and np.isfinite(extra_mj := found.why.motors.extra_mj):
         if abs(extra_mj) < UNUSUAL_MJ:
             yield f"The run cost {found.passer} about its usual energy."
         elif (found.cause, found.why.motors.story) != (CAUSES[MOTOR], SPENT_MORE):

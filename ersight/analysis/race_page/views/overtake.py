@@ -38,7 +38,7 @@ def overtake_view(board: Board, profiles: Profiles | None, one: Overtake) -> Jso
             "zero it charges the battery."
         )
     if inset:
-        place = "the ring is the pass" if present(found.at_m) else "the pass lies in the coloured sector"
+        place = "the ring is the pass" if np.isfinite(found.at_m) else "the pass lies in the coloured sector"
         caption.append(f"On the map, {place}, and the arrow is the timing line.")
     return {
         **{"figure": figure, "caption": " ".join(caption), "table": (), "inset": inset},
@@ -121,8 +121,8 @@ def overtake_map(profiles: Profiles | None, found: Pass) -> Json | None:
     data = [stretch("The track", np.append(placed, placed[0]), GRID)]
     if found.why is not None:
         data.append(stretch("The run", found.why.stretch.cells[1], colour))
-    if present(done := found.crossing.cells_done):
-        x, y = np.array(points(np.array([first + done])))
+    if np.isfinite(done := found.crossing.cells_done):
+        x, y = np.array(points(np.array([first + min(int(done), CELLS - 1)])))
         ring = {"size": 14, "color": "white", "line": {"color": INK, "width": 3}}
         data.append(drawing.markers("The pass", x, y, ring, hoverinfo="name"))
     else:
