@@ -28,6 +28,8 @@ air's part, as a share of that; and in engine. The motor is what is left, so it 
 BRAKING_SD_S = 0.04
 SURE = 0.7
 """A cause is named if it is the largest with at least this probability."""
+LEAST_GAIN_S = 0.05
+"""Cars that began the run nearer than this were already side by side, so it explains nothing."""
 _ERRORS = np.random.default_rng(0).standard_normal((400, len(CAUSES)))
 _SWAPPED = (np.arange(2 ** len(CAUSES))[:, None] >> np.arange(len(CAUSES))) % 2
 """`[sets, CAUSES]`: every choice of the parts that are the passer's."""
@@ -92,7 +94,7 @@ def shares_of(run: Run, *, coarse: bool = False) -> Shares:
     wrong = _ERRORS * sds
     wrong[:, MOTOR] = -wrong.sum(axis=1)
     main = seconds.argmax()
-    sure = seconds[main] > 0 and ((seconds + wrong).argmax(axis=1) == main).mean() >= SURE
+    sure = seconds.sum() >= LEAST_GAIN_S and ((seconds + wrong).argmax(axis=1) == main).mean() >= SURE
     return Shares(seconds, CAUSES[main] if sure else UNCLEAR)
 
 
