@@ -70,21 +70,22 @@ class Evidence:
         by_row = self.model.log_hold(params, self.sequences.columns, self.flows, first)
         return None if by_row is None else by_row.reshape(-1, *self.kind.shape).swapaxes(0, 1)
 
-    def filter(self, params: Params | None = None) -> Filtered:
-        """Return the filtered beliefs, by default under the model's own parameters."""
-        params = self.model.params if params is None else params
-        return self._filter(self.chain(params), params)
+    def filter(self, params: Params | None = None, *, held: bool = False) -> Filtered:
+        """Return the filtered beliefs, by default under the model's own parameters.
 
-    def _filter(self, chain: Chain | FactoredChain, params: Params) -> Filtered:
-        return run_filter(
-            chain, self.log_likelihood(params), self.model.temperature, log_hold=self.log_hold(params)
-        )
+        The scores sum to the likelihood that a fit uses, unless the charge is `held` as it is in `beliefs`.
+        """
+        params = self.model.params if params is None else params
+        return self._filter(self.chain(params), params, self.log_hold(params) if held else None)
+
+    def _filter(self, chain: Chain | FactoredChain, params: Params, log_hold: Array | None) -> Filtered:
+        return run_filter(chain, self.log_likelihood(params), self.model.temperature, log_hold=log_hold)
 
     def beliefs(self, params: Params | None = None, *, smooth: bool = False) -> Beliefs:
         """Return what is believed in each row of the tables: at the time or, if `smooth`, with hindsight."""
         params, rows = self.model.params if params is None else params, self.sequences.rows
         chain = self.chain(params)
-        belief, log_score = self._filter(chain, params)
+        belief, log_score = self._filter(chain, params, self.log_hold(params))
         if smooth:
             belief = run_smoother(chain, belief).belief
         charge = (

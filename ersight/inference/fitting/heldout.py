@@ -86,7 +86,8 @@ def held_out(
     progress("Refitting", 0, len(needed))
     for split, found in zip(needed, on_all_cores(refit, needed), strict=True):
         wanted = split.scored & refitted
-        log_density[wanted] = evidence.filter(coordinates.params(found.x)).log_score.sum(axis=0)[wanted]
+        filtered = evidence.filter(coordinates.params(found.x), held=True)
+        log_density[wanted] = filtered.log_score.sum(axis=0)[wanted]
         converged &= found.converged
     return HeldOut(log_density, refitted, coordinates.params(peak.x), coordinates.params(x), converged)
 

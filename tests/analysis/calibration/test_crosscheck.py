@@ -50,9 +50,15 @@ def awkward_race(seed, circuit):
     table = table.assign(
         **{name: rng.choice(values, len(table)) for name, values in choices.items()},
         **{name: rng.normal(size=len(table)) for name in ("deployed_mj", "tow_mj", "wake", "stint_drift")},
-        **{name: rng.normal(size=len(table)) for name in ("net_mj", "starved_at_mj", "punch_kw")},
+        **{
+            name: rng.normal(size=len(table))
+            for name in ("net_mj", "net_error_mj", "starved_at_mj", "punch_kw")
+        },
         **{name: rng.uniform(0, 2, len(table)) for name in ("end_low_mj", "need_mj", "plan_low_mj")},
-        **{name: rng.uniform(0.2, 2, len(table)) for name in ("deployed_scale", "dv_scale", "dt_scale")},
+        **{
+            name: rng.uniform(0.2, 2, len(table))
+            for name in ("deployed_scale", "dv_scale", "dt_scale", "net_sd_mj")
+        },
     )
     for name in table.columns.drop(["driver_number", "lap", "sector"]):
         table[name] = table[name].where(rng.random(len(table)) > 0.2)
