@@ -43,10 +43,10 @@ laps-study: $(VENV)/.base
 plan-study: $(VENV)/.base
 	$(BIN)/python -m studies.plan "$(ERSIGHT_TEST_DATA)"
 
-# It also writes the posterior that the ledger starts from, so run `make model` after it.
 passes-study: $(VENV)/.base
 	$(BIN)/python -m studies.passes "$(ERSIGHT_TEST_DATA)"
 
+# It also writes the posterior that the ledger starts from, so run `make model` after it.
 engines-study: $(VENV)/.base
 	$(BIN)/python -m studies.engines "$(ERSIGHT_TEST_DATA)"
 
