@@ -10,6 +10,9 @@ from ersight.analysis.engines.readings import BALANCES, METHODS, Readings
 from ersight.arrays import Array
 from ersight.data.circuits import find_circuit, race_day
 
+USUAL_PEAK_KW = 12.0
+"""The width of a plateau's reading in real races, and in the simulator's."""
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -38,6 +41,12 @@ class Design:
     def is_balance(self) -> Array:
         """Return which methods are balances. The others are plateaus."""
         return np.isin(self.methods, BALANCES)
+
+    @property
+    def blur(self) -> Array:
+        """Return how wide the plateaus are in each reading's series, against the usual; 1 for a balance."""
+        width_kw = self.table["error_kw"].groupby(self.series).transform("median")
+        return np.where(self.is_balance[self.method], 1.0, width_kw / USUAL_PEAK_KW)
 
 
 def design_of(sessions: Sequence[Readings], makers: Mapping[str, str]) -> Design:

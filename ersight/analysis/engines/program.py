@@ -4,6 +4,7 @@
     team's own part ──────────┴── power [event, team] ───┐
     team's drag ── set-up by event ── drag [event, team] ┼── reading
     team's battery, and its habit in each method ────────┤
+    each method's scale ─────────────────────────────────┤
     each session's level, and the strength of its tow ───┘
 
 Powers are in kW and drags are shares of the usual, both against the event's mean team.
@@ -26,12 +27,18 @@ SPREADS = {
     "drift_sd_kw": (1.5, 0.5),
     "drag_sd": (0.04, 0.4),
     "set_up_sd": (0.015, 0.5),
-    "battery_sd_kw": (4.0, 0.4),
+    "battery_sd_kw": (6.0, 0.4),
 }
 """The median and the logarithm's standard deviation of each spread's prior. All are assumed. A battery
-that recovers 0.2 MJ a lap more than the others passes for 4 kW."""
-BALANCE_HABIT_KW, PLATEAU_HABIT_KW, HABIT_LOG_SD = 2.0, 8.0, 0.5
+that recovers 0.3 MJ a lap more than the others passes for 6 kW."""
+BALANCE_HABIT_KW, PLATEAU_HABIT_KW, HABIT_LOG_SD = 2.0, 5.0, 0.5
 """How far a team's way of deploying moves all of its readings by one method."""
+BATTERY_ON_PLATEAUS = 0.3
+"""A car with more to spend lingers nearer the motor's limit, which lifts a blurred plateau by this share of
+what it adds to a balance. Measured in the simulator."""
+SCALE_LOG_SD = 0.15
+"""Of the multiple by which a method shows a difference in power. Where the tyres limit the power, for one, no
+feed shows whether the engine or the motor gave way. Assumed. Like the two above, it grows with the blur."""
 NOISE_LOG_SD = 0.7
 """Of the multiple of `error_kw` by which a method's readings stray."""
 LEVEL_SD_KW = 20.0
@@ -62,14 +69,18 @@ def engines_program(design: Design) -> None:
     usual_habit_kw = np.where(design.is_balance, BALANCE_HABIT_KW, PLATEAU_HABIT_KW)
     habit_sd_kw = numpyro.sample("habit_sd_kw", LogNormal(np.log(usual_habit_kw), HABIT_LOG_SD))
     habit_kw = habit_sd_kw * _standard("habit", teams, methods)
-    habit_kw += sd["battery_sd_kw"] * _standard("battery", teams)[:, None] * design.is_balance
+    battery_kw = sd["battery_sd_kw"] * _standard("battery", teams)
+    log_scale = SCALE_LOG_SD * _standard("scale", methods)
     tow = TOW_SD * _standard("tow", len(design.sessions))
     level_kw = LEVEL_SD_KW * _standard("level", design.series.max() + 1)
     noise = numpyro.sample("noise", LogNormal(jnp.zeros(methods), NOISE_LOG_SD))
 
-    read, car = columns_of(design.table), (design.event, design.team)
-    expected_kw = power_kw[car] - read["drag_kw"] * drag[car] + read["wake_kw"] * tow[design.session]
-    expected_kw += (habit_kw - habit_kw.mean(axis=0))[design.team, design.method] + level_kw[design.series]
+    read, car, blur = columns_of(design.table), (design.event, design.team), design.blur
+    shown = np.where(design.is_balance[design.method], 1.0, BATTERY_ON_PLATEAUS * blur)
+    expected_kw = jnp.exp(blur * log_scale[design.method]) * power_kw[car] - read["drag_kw"] * drag[car]
+    expected_kw += blur * (habit_kw - habit_kw.mean(axis=0))[design.team, design.method]
+    expected_kw += shown * (battery_kw - battery_kw.mean())[design.team]
+    expected_kw += level_kw[design.series] + read["wake_kw"] * tow[design.session]
     error_kw = noise[design.method] * read["error_kw"]
     numpyro.sample("reading_kw", StudentT(READING_DEGREES, expected_kw, error_kw), obs=read["power_kw"])
 
@@ -91,6 +102,7 @@ def axes_of(design: Design) -> dict[str, Axes]:
         "set_up_z": event | team,
         "habit_z": team | method,
         "battery_z": team,
+        "scale_z": method,
         "tow_z": {"session": design.sessions},
         "level_z": {"series": [str(place) for place in range(design.series.max() + 1)]},
     }

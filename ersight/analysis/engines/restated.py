@@ -53,13 +53,14 @@ def pymc_engines(design: Design) -> Any:
         found["habit_sd_kw"] = pm.LogNormal("habit_sd_kw", np.log(usual_kw), declared.HABIT_LOG_SD)
         habit_kw = against_field @ pm.Normal("habit_z", shape=(teams, methods)) * found["habit_sd_kw"]
         battery_kw = against_field @ pm.Normal("battery_z", shape=teams) * found["battery_sd_kw"]
-        habit_kw += battery_kw[:, None] * (1.0 * design.is_balance)
+        blur, of_balance = design.blur[:, None], in_method @ (1.0 * design.is_balance[:, None])
+        scale = pt.exp(blur * in_method @ pm.Normal("scale_z", shape=methods) * declared.SCALE_LOG_SD)
         tow = in_session @ pm.Normal("tow_z", shape=in_session.shape[1]) * declared.TOW_SD
         found["noise"] = pm.LogNormal("noise", 0.0, declared.NOISE_LOG_SD, shape=methods)
         level_kw = declared.LEVEL_SD_KW * pm.Normal("level_z", shape=in_series.shape[1])
-        by_team = (
-            in_event @ power_kw - table[["drag_kw"]].to_numpy() * (in_event @ drag) + in_method @ habit_kw.T
-        )
+        by_team = scale[:, None] * (in_event @ power_kw) - table[["drag_kw"]].to_numpy() * (in_event @ drag)
+        by_team += blur * in_method @ habit_kw.T
+        by_team += (of_balance + (1 - of_balance) * declared.BATTERY_ON_PLATEAUS * blur) * battery_kw
         pm.StudentT(
             "reading_kw",
             nu=declared.READING_DEGREES,
