@@ -16,7 +16,7 @@ from ersight.analysis.passes.api import PARTS
 from ersight.analysis.passes.explaining import UNSEEN
 from ersight.analysis.passes.finding import STRICKEN_SECONDS
 from ersight.analysis.passes.runs import run_start
-from ersight.analysis.passes.shares import CAUSES, UNCLEAR, Run, shares_of
+from ersight.analysis.passes.shares import CAUSES, UNCLEAR, Run, parts_of
 from ersight.arrays import Array
 from ersight.data.race import RULES_YEAR, Race
 from ersight.data.sectors import CLEAN, SECTORS, START
@@ -70,34 +70,34 @@ def _true_row(record: Record, passer: int, passed: int, step: int) -> dict[str, 
     both = np.array([record.along(car) for car in (passed, passer)])
     clock_s, steps = both["clock_s"][:, window - 1], both[:, window]
     speed_ms, gap_s = STEP_M / (steps["clock_s"] - clock_s), np.diff(clock_s, axis=0)[0]
-    flat_out = ((steps["throttle"] > 0.95) & (KMH * speed_ms > TRACTION_KMH)).all(axis=0)
+    flat_out = (steps["throttle"] > 0.95) & (KMH * speed_ms > TRACTION_KMH)
     step_m = np.full(len(window), STEP_M)
-    during = slice(run_start(flat_out, step_m, gap_s) or 0, None)
+    first, _ = run_start(flat_out, step_m, gap_s) or (0, False)
+    during = slice(first, None)
     step_m[-1] *= gap_s[-1] / (gap_s[-1] - np.diff(steps["clock_s"][:, -1])[0])
     at, physics = window[during] % track.steps, Physics()
     run = Run(
         step_m[during],
         speed_ms[:, during],
-        flat_out[during],
+        flat_out.all(axis=0)[during],
         steps["drag_kg_per_m"][:, during],
         record.engine_kw[[passed, passer]],
         simulated_body(physics, physics.mass_on(np.array(step // track.steps + 1))),
         track.slope[at],
         track.curvature_per_m[at] * speed_ms[:, during].mean(axis=0) ** 2,
     )
-    seconds, names = shares_of(run).seconds, np.char.mod("C%02d", record.cars.number[[passer, passed]])
+    seconds = parts_of(run, steps["motor_kw"][:, during])
+    names = np.char.mod("C%02d", record.cars.number[[passer, passed]])
     row = dict(zip(KEYS, names, strict=True)) | {"race_m": STEP_M * step + step_m[-1]}
     return row | dict(zip(PARTS, seconds, strict=True)) | {"cause": CAUSES[seconds.argmax()]}
 
 
 def matched(simulation: Simulation) -> tuple[pd.DataFrame, int]:
     """Return each true pass beside the nearest that was found, and how many were found in all."""
-    found, lap_m = ersight.passes(simulation.race), simulation._telemetry.record.track.distance_m[-1]
-    ends_m = simulation._telemetry.record.track.distance_m[
-        [sector[-1] for sector in simulation._telemetry.record.track.sectors]
-    ]
+    found, track = ersight.passes(simulation.race), simulation._telemetry.record.track
+    ends_m = track.distance_m[[sector[-1] for sector in track.sectors]]
     at_m = found["at_m"].fillna(pd.Series(ends_m[found["sector"] - 1]))
-    found["race_m"] = found["found_m"] = (found["lap"] - 1) * lap_m + at_m
+    found["race_m"] = found["found_m"] = (found["lap"] - 1) * ends_m[-1] + at_m
     true, found = (table.sort_values("race_m") for table in (true_passes(simulation), found))
     both = pd.merge_asof(
         true, found, on="race_m", by=KEYS, suffixes=("_true", ""), direction="nearest", tolerance=SAME_PASS_M

@@ -94,7 +94,7 @@ def _explained(crossing: Crossing, rows: Columns, traced: Traced | None) -> Pass
     if traced is not None:
         at_m = float(traced.metres_at(CELLS * passer + min(crossing.cells_done, CELLS - 1e-6)))
         if stretch := traced.stretch_to(crossing):
-            shares = shares_of(stretch.run, coarse=stretch.coarse)
+            shares = shares_of(stretch.run, stretch.doubts)
             why = Why(float(traced.metres_at(stretch.cells[1, 0])), stretch, shares, _motors(stretch))
     one, other = (str(rows["driver"][row]) for row in (passer, crossing.passed))
     return Pass(crossing, int(rows["lap"][passer]), int(rows["sector"][passer]), one, other, at_m, why)

@@ -6,47 +6,55 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ersight.analysis.passes.drag import spared_of
 from ersight.analysis.passes.finding import Clocks, Crossing
-from ersight.analysis.passes.shares import DRAG_SD, Run
-from ersight.arrays import Array, first_known, median, only_if
+from ersight.analysis.passes.shares import Doubts, Run
+from ersight.arrays import Array, first_known, median, only_if, present
 from ersight.data.sectors import SECTORS
 from ersight.measures.conditions import COARSE_SECONDS
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.measures.grid import CELLS
 from ersight.measures.ledger.accounts import Ledger
-from ersight.measures.ledger.error import likely_error
 from ersight.measures.ledger.holes import holes_of, is_usable
 from ersight.measures.view import View
 from ersight.physics.air import wake
-from ersight.physics.constants import TOW_SHARE, TRACTION_KMH, WAKE_SECONDS, Physics, usual_body
+from ersight.physics.constants import EXIT_M, TOW_SHARE, TRACTION_KMH, WAKE_SECONDS, Physics, usual_body
 from ersight.physics.forces import Place, air_kn
 from ersight.physics.planner import SLOWEST_MS
 from ersight.physics.units import KG_PER_TONNE, KMH
 
 LEAST_RUN_M = 100.0
 """A shorter stretch at full throttle is part of the corner."""
+SLOWING_KW = -100.0
+"""No super-clipping leaves so little at the wheels, even with the feed's noise."""
 MOST_UNSEEN = 0.3
 """Of a sector, for it to have a trace."""
 MOST_RUN_UNSEEN = 0.2
 CLOSE_TOW_SHARE, CLOSE_WAKE_SECONDS = 0.14, 0.7
 """The odd laps of 2024 Australia fit this tow as well as the ledger's. It is the stronger within 0.5 s."""
-TOW_SD = 0.5
-"""Of the tow on one straight, as a share of the usual. Assumed: drivers take different lines."""
+MOSTLY = 0.8
+"""Another lap is like a run if it was flat out for this share of it."""
+EXIT_CELLS = 10
+"""A hole so soon before a run may have misplaced its start."""
 SENSOR_ERROR = 0.005
 """Of a speed, as a share. A sector whose length is further out has some other fault."""
 LAP_CELLS = SECTORS * CELLS
 
 
-def run_start(flat_out: Array, step_m: Array, behind_s: Array) -> int | None:
-    """Return the step at which the last straight before a pass began, if there was one.
+def run_start(flat_out: Array, step_m: Array, behind_s: Array) -> tuple[int, bool] | None:
+    """Return the step at which the last straight before a pass began, and whether it follows a corner.
 
-    If the passer was still ahead there, the run begins instead where it was furthest behind.
+    `flat_out` is `[2, steps]`. A corner is where neither car was, so one driver's lift makes none. If the
+    passer was still ahead at its exit, the run begins instead where it was furthest behind.
     """
-    ends = np.flatnonzero(np.diff(flat_out, prepend=False, append=False)).reshape(-1, 2)
-    starts = [int(first) for first, last in ends if step_m[first:last].sum() >= LEAST_RUN_M]
-    if not starts:
-        return None
-    return starts[-1] + (0 if behind_s[starts[-1]] > 0 else int(behind_s[starts[-1] :].argmax()))
+    both, either = flat_out.all(axis=0), flat_out.any(axis=0)
+    straights = np.flatnonzero(np.diff(either, prepend=False, append=False)).reshape(-1, 2)
+    for corner, end in straights[::-1]:
+        if step_m[corner:end] @ both[corner:end] >= LEAST_RUN_M:
+            first = corner + both[corner:].argmax()
+            first += 0 if behind_s[first] > 0 else behind_s[first:].argmax()
+            return int(first), bool(corner > 0 and step_m[corner:first].sum() <= EXIT_M)
+    return None
 
 
 class Stretch(NamedTuple):
@@ -58,7 +66,7 @@ class Stretch(NamedTuple):
     motor_kw: Array
     usual_kw: Array
     """These two are like `cells`, and hold where the car was flat out. The usual may be NaN."""
-    coarse: bool
+    doubts: Doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +100,7 @@ class Traced:
         """Return the run to a pass; None if too little of it was seen."""
         if np.isnan(crossing.cells_done):
             return None
-        ledger, pair = self.ledger, np.array([crossing.passed, crossing.passer])
+        pair = np.array([crossing.passed, crossing.passer])
         last = min(int(crossing.cells_done), CELLS - 1)
         # A straight may cross a line, so the sector before counts too if both cars have it.
         joined = pair.min() > 0 and np.isfinite(self.clocks.at_edges[pair - 1]).all()
@@ -100,19 +108,19 @@ class Traced:
         cells = CELLS * pair[:, None] + np.arange(-CELLS * joined, last + 1)
         clocks, (row, cell) = self.clocks, np.divmod(cells, CELLS)
         step_m, entered = clocks.cell_m[row[0]], clocks.at_edges[row, cell]
-        speed_ms = self._speed_ms.take(cells)
-        holes = self._holes.take(cells) > 0.5
-        opened = ledger.work.open_seconds.take(cells) > ledger.work.known_seconds.take(cells) / 2
-        flat_out = ((opened | holes) & (KMH * speed_ms > TRACTION_KMH)).all(axis=0)
-        # A flicker of the throttle is no corner.
-        flat_out[1:-1] |= flat_out[:-2] & flat_out[2:]
-        first = run_start(flat_out, step_m, entered[1] - entered[0])
-        if first is None or holes[:, max(first - 1, 0) :].mean(axis=1).max() > MOST_RUN_UNSEEN:
+        holes = self._holes.take(cells)
+        flat_out = self._flat_out.take(cells) | holes & (KMH * self._speed_ms.take(cells) > TRACTION_KMH)
+        # A flicker of the throttle is no lift.
+        flat_out[:, 1:-1] |= flat_out[:, :-2] & flat_out[:, 2:]
+        if (start := run_start(flat_out, step_m, entered[1] - entered[0])) is None:
             return None
-        during = slice(first, None)
-        step_m = step_m[during].copy()
+        first, from_corner = start
+        if holes[:, max(first - 1, 0) :].mean(axis=1).max() > MOST_RUN_UNSEEN:
+            return None
+        from_corner &= not holes[:, max(first - EXIT_CELLS, 0) : first + 1].any()
+        step_m = step_m[first:].copy()
         step_m[-1] *= crossing.cells_done - last
-        return self._stretch(cells[:, during], step_m, speed_ms[:, during], flat_out[during])
+        return self._stretch(cells[:, first:], step_m, flat_out.all(axis=0)[first:], from_corner=from_corner)
 
     def _usual_motor_kw(self, cells: Array) -> Array:
         """Return the median of a car's motor power at the same places on its nearest laps, or NaN."""
@@ -137,8 +145,24 @@ class Traced:
         return scale * np.sqrt(np.maximum(2 * (level + gained), SLOWEST_MS**2))
 
     @cached_property
+    def _opened(self) -> Array:
+        return self.ledger.work.open_seconds > self.ledger.work.known_seconds / 2
+
+    @cached_property
+    def _flat_out(self) -> Array:
+        """Return where each car was flat out: by its pedals, unless its speed belies them.
+
+        The feed's brake can stay on along a straight, and at 1 Hz it can come on late.
+        """
+        work, wheel_kw = self.ledger.work, self.ledger.wheels.power_kw
+        lifts = ~(np.roll(self._opened | self._holes, -1) & np.roll(self._opened | self._holes, -2))
+        slowing = lifts & ((wheel_kw + np.roll(wheel_kw, -1)) / 2 < SLOWING_KW)
+        driving = (work.open_seconds + work.braking_seconds > work.known_seconds / 2) & (wheel_kw > 0)
+        return (self._opened | driving) & ~slowing & (KMH * self._speed_ms > TRACTION_KMH)
+
+    @cached_property
     def _holes(self) -> Array:
-        return holes_of(self.ledger.work)
+        return holes_of(self.ledger.work) > 0.5
 
     def _tow(self, cells: Array) -> Array:
         """Return the share of its drag that each car was spared by the nearest car ahead on the same lap.
@@ -153,44 +177,63 @@ class Traced:
             field &= ~rows["in_pit_lane"]
             behind_s = at_edges[row[:, here], cell[:, here]] - at_edges[field][:, cell[:, here]]
             gap_s[:, here] = np.where(behind_s > 0, behind_s, np.inf).min(axis=0, initial=np.inf)
-        return np.maximum(
-            TOW_SHARE * wake(gap_s, WAKE_SECONDS), CLOSE_TOW_SHARE * wake(gap_s, CLOSE_WAKE_SECONDS)
-        )
+        return _usual_tow(wake(gap_s, WAKE_SECONDS))
 
-    def _stretch(self, cells: Array, step_m: Array, speed_ms: Array, flat_out: Array) -> Stretch:
+    def _motor_kw(self, cells: Array, drag_kw: Array) -> Array:
+        """Return the power beyond the engine's, unsmoothed and unbounded, if the air took `drag_kw`."""
+        wheels, engine_kw = self.ledger.wheels, self.ledger.car.engine_kw[cells // CELLS]
+        return wheels.power_kw.take(cells) - wheels.drag_kw.take(cells) + drag_kw - engine_kw
+
+    def _clear_kw(self, cells: Array, flat_out: Array) -> Array:
+        """Return `[laps, steps]`: the motors at the same places, in the half of all laps with least wake."""
+        ledger, sector, row = self.ledger, self.view.rows["sector"], cells[-1] // CELLS
+        apart = np.flatnonzero((sector == sector[row]) & self.view.baseline.traced) - row
+        laps = cells + CELLS * apart[CELLS * apart + cells[0] >= 0, None]
+        strength = np.asarray(ledger.wheels.place.wake).take(laps)
+        free_kw = (
+            ledger.wheels.drag_kw.take(laps) * ledger.car.drag[laps // CELLS] / (1 - TOW_SHARE * strength)
+        )
+        motor_kw = self._motor_kw(laps, free_kw * (1 - _usual_tow(strength)))
+        also_flat_out = self._opened.take(laps) & self._flat_out.take(laps) & flat_out
+        alike = (also_flat_out.sum(axis=1) > MOSTLY * flat_out.sum()) & present(motor_kw).all(axis=1)
+        return motor_kw[alike][(strength[alike] @ flat_out).argsort(kind="stable")[: alike.sum() // 2]]
+
+    def _stretch(self, cells: Array, step_m: Array, flat_out: Array, *, from_corner: bool) -> Stretch:
         ledger, rows, physics = self.ledger, cells[:, -1] // CELLS, self.physics
         place = Place(*(first_known(np.asarray(part).take(cells), 0.0) for part in ledger.wheels.place))
+        # The ledger closes the wings for a brake that only the feed had on.
+        wings = np.where(self._opened.take(cells), place.wings_closed, np.min(place.wings_closed, axis=0))
         usual = usual_body(
             physics, physics.mass_on(self.view.rows["lap"][rows[0]]), ledger.air_kg_m3[rows[0]]
         )
         free_kg_per_m, ledgers_kg_per_m = (
-            KG_PER_TONNE
-            * air_kn(usual, np.ones(1), place._replace(wake=strength))
-            * ledger.car.drag[rows, None]
-            for strength in (0.0, place.wake)
+            KG_PER_TONNE * air_kn(usual, np.ones(1), met) * ledger.car.drag[rows, None]
+            for met in (Place(wings_closed=wings), place)
         )
-        tow, kw_per_drag = self._tow(cells), speed_ms**3 / KG_PER_TONNE
+        speed_ms = self._speed_ms.take(cells)
+        kw_per_drag = speed_ms**3 / KG_PER_TONNE
+        free_kw = free_kg_per_m * kw_per_drag
+        untowed_kw, clear_kw = self._motor_kw(cells, free_kw), self._clear_kw(cells[1], flat_out)
+        # The last step before a lift is smeared by it.
+        seen = flat_out & np.append(flat_out[1:], False) & ~self._holes.take(cells)
+        cars = zip(self._tow(cells), free_kw, untowed_kw, seen, strict=True)
+        spared = np.array([spared_of(tow, drag, motor, clear_kw, own) for tow, drag, motor, own in cars])
+        drag_kg_per_m = free_kg_per_m * (1 - spared[:, 0])
         motor_kw = first_known(ledger.motor.open_kw.take(cells), 0.0)
-        motor_kw += (free_kg_per_m * (1 - tow) - ledgers_kg_per_m) * kw_per_drag
-        usual_kw = np.array([self._usual_motor_kw(own) for own in cells])
-        seconds = flat_out * step_m / speed_ms
-
-        # No feed shows how good a tow was, so a small surplus in the passer's motor is mostly a better one.
-        drag_kj = seconds * free_kg_per_m * kw_per_drag
-        surplus_kj = np.diff(np.vecdot(first_known(motor_kw - usual_kw, 0.0), seconds))[0]
-        variance = ((TOW_SD * np.vecdot(drag_kj, tow)) ** 2).sum() + (DRAG_SD * drag_kj[1].sum()) ** 2
-        spared = likely_error(surplus_kj, variance + 1e-9) / (drag_kj[1].sum() + 1e-9)
-        tow[1] += spared
-        motor_kw[1] -= spared * free_kg_per_m[1] * kw_per_drag[1]
-
         road = (np.mean(part, axis=0) for part in (place.gradient, place.lateral_ms2))
-        run = Run(
-            step_m, speed_ms, flat_out, free_kg_per_m * (1 - tow), ledger.car.engine_kw[rows], usual, *road
-        )
         return Stretch(
             cells,
-            run,
-            motor_kw,
-            usual_kw,
-            bool((self.view.traces.sample_seconds[rows] > COARSE_SECONDS).any()),
+            Run(step_m, speed_ms, flat_out, drag_kg_per_m, ledger.car.engine_kw[rows], usual, *road),
+            motor_kw + (drag_kg_per_m - ledgers_kg_per_m) * kw_per_drag,
+            np.array([self._usual_motor_kw(own) for own in cells]),
+            Doubts(
+                np.concatenate(spared[:, 1:]),
+                coarse=bool((self.view.traces.sample_seconds[rows] > COARSE_SECONDS).any()),
+                from_corner=from_corner,
+            ),
         )
+
+
+def _usual_tow(strength: Array) -> Array:
+    """Return the share of drag that is spared in a wake, whose strength is as the ledger reckons it."""
+    return np.maximum(TOW_SHARE * strength, CLOSE_TOW_SHARE * strength ** (WAKE_SECONDS / CLOSE_WAKE_SECONDS))

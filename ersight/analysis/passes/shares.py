@@ -21,16 +21,15 @@ SHED_M = 100.0
 """A corner allows the same speed however fast a car arrives, so on the brakes it sheds what it brought from
 the straight, by a factor of e over this distance. Assumed: about the length of a braking zone."""
 
-EXIT_SD_KMH = {"fine": 2.0, "coarse": 4.0}
-DRAG_SD, AIR_SD, ENGINE_SD_KW = 0.04, 0.4, 10.0
-"""How wrong a difference between two cars may be: in speed, by sample rate; in drag, as a share; in the
-air's part, as a share of that; and in engine. The motor is what is left, so it takes every error."""
-BRAKING_SD_S = 0.04
+EXIT_SD_KMH, BRAKING_SD_S = {"fine": 2.0, "coarse": 4.0}, {"fine": 0.04, "coarse": 0.08}
+ENGINE_SD_KW = 12.0
+"""How wrong a difference between two cars is on the open circuits, by sample rate. The motor is what is
+left, so it takes every error."""
 SURE = 0.7
 """A cause is named if it is the largest with at least this probability."""
 LEAST_GAIN_S = 0.05
 """Cars that began the run nearer than this were already side by side, so it explains nothing."""
-_ERRORS = np.random.default_rng(0).standard_normal((400, len(CAUSES)))
+_ERRORS = np.random.default_rng(0).standard_normal((2000, len(CAUSES)))
 _SWAPPED = (np.arange(2 ** len(CAUSES))[:, None] >> np.arange(len(CAUSES))) % 2
 """`[sets, CAUSES]`: every choice of the parts that are the passer's."""
 _WEIGHTS = (2 * _SWAPPED - 1) / np.array(
@@ -68,6 +67,16 @@ class Run(NamedTuple):
         return resistance_kn(self.body._replace(drag_kg_per_m=drag_kg_per_m), speed_ms, place)
 
 
+class Doubts(NamedTuple):
+    """What decides how well a run is known."""
+
+    drag: Array
+    """`[errors, steps]`: independent errors in either car's drag, as shares, each of a standard deviation."""
+    coarse: bool = False
+    from_corner: bool = True
+    """If not, a better speed at the start has some earlier cause."""
+
+
 class Shares(NamedTuple):
     """Why the passer was quicker."""
 
@@ -77,35 +86,53 @@ class Shares(NamedTuple):
     """One of them, or `UNCLEAR`."""
 
 
-def shares_of(run: Run, *, coarse: bool = False) -> Shares:
-    """Return each part of the time gained, and the main one if it stands clear of the errors."""
-    # After the swaps come three drives of the passer, each with one error, to see what that is worth.
-    own = np.vstack([_SWAPPED, np.ones((MOTOR, len(CAUSES)), dtype=int)])
-    errors = np.vstack([np.zeros((len(_SWAPPED), MOTOR)), np.eye(MOTOR)])
-    times = _drive(
-        run, own, errors * (EXIT_SD_KMH["coarse" if coarse else "fine"] / KMH, DRAG_SD, ENGINE_SD_KW)
-    )
-    seconds = -times[: len(_SWAPPED)] @ _WEIGHTS
-    sds = np.append(np.abs(times[len(_SWAPPED) :] - times[len(_SWAPPED) - 1]), (0.0, BRAKING_SD_S))
-    sds[AIR], sds[BRAKING] = (
-        np.hypot(sds[AIR], AIR_SD * seconds[AIR]),
-        sds[BRAKING] * (not run.flat_out.all()),
-    )
-    wrong = _ERRORS * sds
+def parts_of(run: Run, motor_kw: Array | None = None) -> Array:
+    """Return each part of the time gained. Unless it is given, the motor is what the others leave over."""
+    motor_kw = run.beyond_engine_kw if motor_kw is None else motor_kw
+    return -_drive(run, motor_kw, _SWAPPED) @ _WEIGHTS
+
+
+def shares_of(run: Run, doubts: Doubts) -> Shares:
+    """Return the parts, and the main one if it stands clear of the errors."""
+    seconds = parts_of(run)
+    wrong = _ERRORS * _errors_s(run, doubts)
     wrong[:, MOTOR] = -wrong.sum(axis=1)
     main = seconds.argmax()
     sure = seconds.sum() >= LEAST_GAIN_S and ((seconds + wrong).argmax(axis=1) == main).mean() >= SURE
-    return Shares(seconds, CAUSES[main] if sure else UNCLEAR)
+    return Shares(seconds, CAUSES[main] if sure and (doubts.from_corner or main != EXIT) else UNCLEAR)
 
 
-def _drive(run: Run, own: Array, errors: Array) -> Array:
-    """Return the time for the run of each car that has the passer's parts where `own [cars, CAUSES]` is 1."""
-    wheel_kw = (
-        run.beyond_engine_kw[own[:, MOTOR]] + (run.engine_kw[own[:, ENGINE]] + errors[:, ENGINE])[:, None]
+def _errors_s(run: Run, doubts: Doubts) -> Array:
+    """Return the standard deviation of each part but the motor's, by driving the passer with each error."""
+    rate, drives = "coarse" if doubts.coarse else "fine", np.eye(3 + len(doubts.drag))
+    times = _drive(
+        run,
+        run.beyond_engine_kw,
+        np.ones((len(drives), len(CAUSES)), dtype=int),
+        more_ms=drives[1] * EXIT_SD_KMH[rate] / KMH,
+        more_kw=drives[2] * ENGINE_SD_KW,
+        more_drag=drives[:, 3:] @ doubts.drag,
     )
-    drag_kg_per_m = run.drag_kg_per_m[own[:, AIR]] * (1 + errors[:, AIR, None])
+    exit_s, engine_s, *air_s = np.abs(times[1:] - times[0])
+    return np.array(
+        [exit_s, np.linalg.norm(air_s), engine_s, 0, BRAKING_SD_S[rate] * (not run.flat_out.all())]
+    )
+
+
+def _drive(
+    run: Run,
+    motor_kw: Array,
+    own: Array,
+    *,
+    more_ms: Array | float = 0.0,
+    more_kw: Array | float = 0.0,
+    more_drag: Array | float = 0.0,
+) -> Array:
+    """Return the time for the run of each car that has the passer's parts where `own [cars, CAUSES]` is 1."""
+    wheel_kw = motor_kw[own[:, MOTOR]] + (run.engine_kw[own[:, ENGINE]] + more_kw)[:, None]
+    drag_kg_per_m = run.drag_kg_per_m[own[:, AIR]] * (1 + more_drag)
     braked_ms = run.speed_ms[own[:, BRAKING]]
-    speeds_ms = [run.speed_ms[own[:, EXIT], 0] + errors[:, EXIT]]
+    speeds_ms = [run.speed_ms[own[:, EXIT], 0] + more_ms]
     for at, step_m in enumerate(run.step_m[:-1]):
         speed_ms = speeds_ms[-1]
         if run.flat_out[at]:
