@@ -1,5 +1,6 @@
 """Commands that train, measure and use a policy."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -80,7 +81,7 @@ def evaluate(
         str, typer.Option(help="duel, or simulator: whole physics races, advised from their public feed.")
     ] = "duel",
     races: Annotated[
-        int | None, typer.Option(help="How many each policy drives. Default: 4000, or 24 on the simulator.")
+        int | None, typer.Option(help="How many each policy drives. Default: 4000, or 72 on the simulator.")
     ] = None,
     seed: options.Seed = 0,
 ) -> None:
@@ -88,7 +89,16 @@ def evaluate(
     from ersight.cli.policy_summaries import show_closed_loop, show_evaluation
 
     with progress_bars() as progress:
-        table = ersight.evaluate(policy, model, on=on, races=races, seed=seed, out=out, progress=progress)
+        table = ersight.evaluate(
+            policy,
+            model,
+            on=on,
+            races=races,
+            seed=seed,
+            workers=os.cpu_count() or 1,
+            out=out,
+            progress=progress,
+        )
     (show_evaluation if on == "duel" else show_closed_loop)(table)
     if out is not None:
         say(f"Wrote {out}")

@@ -23,7 +23,7 @@ from ersight.data.cleaning.laps import without_filled_traps
 from ersight.data.cleaning.surroundings import surroundings
 from ersight.data.cleaning.tyres import tyres_at_stops
 from ersight.data.files.tables import complete
-from ersight.data.race import RACE_CONTROL, WEATHER
+from ersight.data.race import RACE_CONTROL, WEATHER, Event
 from ersight.data.sectors import CLEAN, SECTORS, sector_rows
 from ersight.measures.ledger.accounts import ledger_of
 from ersight.measures.ledger.work import Work, has_span, work_in
@@ -40,7 +40,7 @@ from ersight.measures.tapes import (
 )
 from ersight.measures.traces import Traces, trace
 from ersight.measures.traffic import ahead, behind
-from ersight.measures.view import View
+from ersight.measures.view import View, event_columns
 from ersight.physics.constants import Physics
 
 
@@ -77,7 +77,7 @@ class ObservationStream:
     """Takes a race's tables piece by piece, and gives each sector once it has ended."""
 
     def __init__(self, zones: Collection[int] | None, physics: Physics) -> None:
-        self.zones, self.physics, self.circuit = zones, physics, ""
+        self.zones, self.physics, self.event = zones, physics, Event()
         self._cars: defaultdict[int, _Car] = defaultdict(_Car)
         self._changes: list[tuple[float, str]] = []
         self._status: Columns = {"Time": np.empty(0), "Status": np.empty(0, dtype=object)}
@@ -87,10 +87,10 @@ class ObservationStream:
         self._done: list[_Done] = []
         self._alignment = RunningAlignment()
 
-    def set_event(self, circuit: str, physics: Physics) -> None:
+    def set_event(self, event: Event, physics: Physics) -> None:
         """Say where the race is run, and under which rules. Sectors measured otherwise are taken back."""
-        if (circuit, physics) != (self.circuit, self.physics):
-            self.circuit, self.physics = circuit, physics
+        if (event, physics) != (self.event, self.physics):
+            self.event, self.physics = event, physics
             self._undo_from(0)
 
     def add_laps(self, laps: Columns, *, cleaned: bool = False) -> None:
@@ -205,7 +205,7 @@ class ObservationStream:
         place, written = len(car.gaps), list[Tape]()
         row = take(car.rows, slice(place, place + 1))
         number, sector = int(row["driver_number"][0]), int(row["sector"][0])
-        row |= self._neighbours(car, row, written) | {"circuit": np.array([self.circuit], dtype=object)}
+        row |= self._neighbours(car, row, written) | event_columns(self.event, 1)
         samples = car.samples.aligned
         if row["status"][0] == CLEAN and present(row["time"][0]) and len(samples["Speed"]):
             traces = trace(samples, row, self.physics)

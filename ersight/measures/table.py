@@ -50,6 +50,7 @@ OBSERVATIONS = Schema(
         "tyre_age": NUMBER,
         "compound": TEXT,
         "circuit": TEXT,
+        "total_laps": whole(1, limits.MAX_LAP),
         **dict.fromkeys(("wake", "tow_mj", "stint_drift"), NUMBER),
         **dict.fromkeys(("fresh_tyres", "coarse"), FLAG),
         **dict.fromkeys(TYPICAL_SCALE, SCALE),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ersight.arrays import Array, Columns, columns_of
 from ersight.data.cleaning.surroundings import surroundings
-from ersight.data.race import Race
+from ersight.data.race import Event, Race
 from ersight.data.sectors import SECTORS, race_sectors
 from ersight.measures.baseline import Baseline
 from ersight.measures.ledger.work import Work, race_work
@@ -39,11 +39,20 @@ class View(NamedTuple):
 def race_view(race: Race, physics: Physics, *, hindsight: bool = False) -> View:
     """Return all of a race's sectors. With `hindsight` each knows of the later ones too."""
     rows = race_sectors(race)
-    rows |= road_gaps(rows) | {"circuit": np.full(len(rows["lap"]), race.event.circuit, dtype=object)}
+    rows |= road_gaps(rows) | event_columns(race.event, len(rows["lap"]))
     rows |= surroundings(rows, *map(columns_of, (race.weather, race.race_control, race.track_status)))
     return View.of_race(
         rows, race_traces(race, rows, physics), race_work(race, rows), _memories(rows, hindsight=hindsight)
     )
+
+
+def event_columns(event: Event, rows: int) -> dict[str, Array]:
+    """Return what is known of a session before it starts. Only a race has a number of laps."""
+    total_laps = event.total_laps if event.is_race and event.total_laps else np.nan
+    return {
+        "circuit": np.full(rows, event.circuit, dtype=object),
+        "total_laps": np.full(rows, total_laps, dtype=float),
+    }
 
 
 def without_hindsight(view: View) -> View:

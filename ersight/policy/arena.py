@@ -6,7 +6,6 @@ from ersight.model.hmm import Model
 from ersight.policy.charge_duel.batch import ChargeDuel
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.charge_duel.inputs import CHARGE_INPUTS
-from ersight.policy.charge_duel.planner import CoachedDuel
 from ersight.policy.duel.batch import Duel, Races
 from ersight.policy.duel.dynamics import Dynamics
 from ersight.policy.inputs import INPUTS
@@ -34,11 +33,9 @@ def start_races(
     *,
     watched: bool = True,
     first_race: int = 0,
-    coached: bool = False,
+    varied: bool = False,
 ) -> Races:
-    """Return races at their first line. Only the duel with stores can be `coached`."""
+    """Return races at their first line. Only the duel with stores has laps that can be `varied`."""
     if isinstance(arena, ChargeDynamics):
-        return (CoachedDuel if coached else ChargeDuel)(
-            arena, races, seed, watched=watched, first_race=first_race
-        )
+        return ChargeDuel(arena, races, seed, watched=watched, first_race=first_race, varied=varied)
     return Duel(arena, races, seed, watched=watched, first_race=first_race)

@@ -1,24 +1,24 @@
 """The closed loop: whole races of the physics simulator, in which half the field follows the advice."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ersight.arrays import Array
 from ersight.data.progress import Progress
-from ersight.data.race import RULES_YEAR, Event, Race
+from ersight.data.race import RULES_YEAR, Event
 from ersight.errors import InputError
-from ersight.measures.observe import observe
 from ersight.model.hmm import Model
 from ersight.physics.constants import Physics
-from ersight.policy.advice.advise import advise_sectors
-from ersight.policy.advice.rivals import duels_of
+from ersight.policy.advice.adapters import adapter_of
 from ersight.policy.duel.batch import EVALUATION
-from ersight.policy.duel.rules import ACTIONS, BURN
 from ersight.policy.intervals import interval_by_circuit
+from ersight.policy.pit_walls import Adviser, GapRule, Sight, always, from_the_feed, from_the_truth
 from ersight.policy.store import Policy
 from ersight.simulator.circuits import CIRCUITS
 from ersight.simulator.record import Record
@@ -26,13 +26,14 @@ from ersight.simulator.running import PitWall, run_race
 from ersight.simulator.so_far import FeedSoFar
 from ersight.simulator.strategy import STRATEGIES, Plan
 
-RACES = 24
-"""With these laps and cars, as many as one core runs well within ten minutes."""
+RACES = 72
+"""With these laps and cars, as many as two cores run well within ten minutes."""
 LAPS, CARS, HZ = 10, 22, 4.0
 SCRIPTS = (*STRATEGIES, "cruise")
+RULES = ("burn", "gaps")
 ADVISED_VIEWS = ("full", "no-belief")
-FIRST_TIMED_SECTORS = 2
-"""The feed cannot time a race's first sector, so advised cars cruise until the second has ended."""
+
+Result = TypeVar("Result")
 
 
 class Finish(NamedTuple):
@@ -43,29 +44,38 @@ class Finish(NamedTuple):
     seconds: float
 
 
-class Adviser:
-    """A pit wall's call: it gives `advise` the public feed so far, and orders a push or a harvest."""
+class Heat(NamedTuple):
+    """One race, which every policy drives with the same random numbers."""
 
-    def __init__(self, policy: Policy, view: str, model: Model, cars: Array, feed: FeedSoFar) -> None:
-        self._policy = replace(policy, networks={"full": policy.networks[view]})
-        self._view, self._model, self._cars, self._feed = view, model, cars, feed
+    circuit: str
+    seed: int
+    number: int
+    laps: int = LAPS
+    cars: int = CARS
 
-    def __call__(self, record: Record, sectors_done: int) -> Array:
-        """Return each car's plan. Only the feed, and the cars' numbers, come from the record."""
-        if sectors_done < FIRST_TIMED_SECTORS:
-            return np.full(len(self._cars), Plan.CRUISE)
-        actions = self.actions(self._feed.race(record, sectors_done), record.cars.number[self._cars])
-        return np.where(actions == ACTIONS[BURN], Plan.PUSH, Plan.BANK)
+    @property
+    def ours(self) -> Array:
+        """Return every second place on the grid. The other cars keep their own strategies."""
+        return np.arange(self.number % 2, self.cars, 2)
 
-    def actions(self, race: Race, numbers: Array) -> Array:
-        """Return the advice at the last line that each of some cars has crossed."""
-        duels = duels_of(observe(race), self._model)
-        duels = duels.take(
-            np.isin(duels.columns["driver_number"], numbers) & np.isfinite(duels.columns["time"])
+    def public_sight(self, model: Model) -> Sight:
+        """Return the race as the public feed shows it."""
+        event = Event(RULES_YEAR, "Simulated Race", "Race", self.circuit, self.laps)
+        return from_the_feed(FeedSoFar(event, HZ, self._streams()[1]), model)
+
+    def run(self, wall: PitWall) -> Record:
+        """Return the race with a pit wall in charge of some cars."""
+        return run_race(
+            CIRCUITS[self.circuit], self.laps, self.cars, False, Physics(), self._streams()[0], wall
         )
-        actions = advise_sectors(self._policy, duels, blind=self._view == "no-belief")["action"]
-        latest = dict(zip(duels.columns["driver_number"], actions, strict=True))
-        return np.array([latest[number] for number in numbers])
+
+    def finish(self, wall: PitWall) -> Finish:
+        """Return how a pit wall's cars do."""
+        flag_s, ours = self.run(wall).steps["clock_s"][-1, -1], wall.cars
+        return Finish(float((ours - flag_s.argsort().argsort()[ours]).mean()), float(flag_s[ours].mean()))
+
+    def _streams(self) -> list[np.random.Generator]:
+        return np.random.default_rng([EVALUATION, self.seed, self.number, *self.circuit.encode()]).spawn(2)
 
 
 def closed_loop(
@@ -78,6 +88,7 @@ def closed_loop(
     *,
     laps: int = LAPS,
     cars: int = CARS,
+    workers: int = 1,
 ) -> pd.DataFrame:
     """Return the table that `evaluate` describes for the simulator. The circuits share the races equally."""
     each, left_over = divmod(races, len(circuits))
@@ -86,38 +97,46 @@ def closed_loop(
             f"The races are shared equally by {len(circuits)} circuits, and an interval needs two on each. "
             f"Give a multiple of {len(circuits)} from {2 * len(circuits)} up, not {races}."
         )
-    names = [*SCRIPTS, "burn", *(view for view in ADVISED_VIEWS if view in policy.networks)]
-    finishes = np.empty((len(names), len(Finish._fields), len(circuits), each))
-    for done, (place, number) in enumerate(np.ndindex(len(circuits), each)):
-        progress("Racing in the simulator", done, races)
-        for row, name in enumerate(names):
-            race = (circuits[place], laps, cars, (seed, number))
-            finishes[row, :, place, number] = finish_of(name, policy, model, *race)
-    table = summarise(dict(zip(names, finishes, strict=True)), circuits)
+    names = [*SCRIPTS, *RULES, *(view for view in ADVISED_VIEWS if view in policy.networks)]
+    heats = [Heat(circuit, seed, number, laps, cars) for circuit in circuits for number in range(each)]
+    finishes: list[list[Finish]] = []
+    progress("Racing in the simulator", 0, races)
+    for found in in_parallel(partial(_finishes, names, policy, model), heats, workers):
+        finishes.append(found)
+        progress("Racing in the simulator", len(finishes), races)
+    by_policy = np.transpose(finishes, (1, 2, 0)).reshape(len(names), -1, len(circuits), each)
+    table = summarise(dict(zip(names, by_policy, strict=True)), circuits)
     table.attrs.update(races=races, model=model.spec.preset, circuits=list(circuits), laps=laps, cars=cars)
     return table
 
 
-def finish_of(
-    name: str, policy: Policy, model: Model, circuit: str, laps: int, cars: int, seed: tuple[int, int]
-) -> Finish:
-    """Return how every second car on the grid does under one policy. The rest keep their own strategies."""
-    race_rng, feed_rng = np.random.default_rng([EVALUATION, *seed, *circuit.encode()]).spawn(2)
-    ours = np.arange(seed[-1] % 2, cars, 2)
+def in_parallel(work: Callable[[Heat], Result], heats: Sequence[Heat], workers: int) -> Iterator[Result]:
+    """Yield the work's result for each race in turn. One worker needs no other process."""
+    if workers == 1:
+        yield from map(work, heats)
+        return
+    with ProcessPoolExecutor(min(workers, len(heats)), get_context("spawn")) as pool:
+        yield from pool.map(work, heats)
+
+
+def _finishes(names: Sequence[str], policy: Policy, model: Model, heat: Heat) -> list[Finish]:
+    return [heat.finish(pit_wall(name, policy, model, heat)) for name in names]
+
+
+def pit_wall(name: str, policy: Policy, model: Model, heat: Heat) -> PitWall:
+    """Return the pit wall for one row of the table."""
+    ours = heat.ours
     if name in STRATEGIES:
-        wall = PitWall(ours, strategy=name)
-    elif name in ADVISED_VIEWS:
-        # Without beliefs, the charge's policy reads only gaps, and the timing has those.
-        hz = None if name == "no-belief" and policy.reads_charge else HZ
-        feed = FeedSoFar(Event(RULES_YEAR, "Simulated Race", "Race", circuit, laps), hz, feed_rng)
-        wall = PitWall(ours, call=Adviser(policy, name, model, ours, feed))
-    else:
-        always = np.full(len(ours), Plan.CRUISE if name == "cruise" else Plan.PUSH)
-        wall = PitWall(ours, call=lambda _record, _sectors_done: always)
-    flag_s = run_race(CIRCUITS[circuit], laps, cars, False, Physics(), race_rng, wall).steps["clock_s"][
-        -1, -1
-    ]
-    return Finish(float((ours - flag_s.argsort().argsort()[ours]).mean()), float(flag_s[ours].mean()))
+        return PitWall(ours, strategy=name)
+    if name == "gaps":
+        return PitWall(ours, call=partial(GapRule().orders, ours))
+    if name in ADVISED_VIEWS:
+        # What a blind network reads of the truth is in the timing, and it is much quicker to get so.
+        watches = name == "full" or adapter_of(policy).blind_needs_telemetry
+        return PitWall(
+            ours, call=Adviser(policy, name, ours, heat.public_sight(model) if watches else from_the_truth)
+        )
+    return always(Plan.CRUISE if name == "cruise" else Plan.PUSH, ours)
 
 
 def summarise(finishes: Mapping[str, Array], circuits: Sequence[str]) -> pd.DataFrame:

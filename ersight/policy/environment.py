@@ -11,6 +11,7 @@ from ersight.model.states import MODES
 from ersight.model.store import ModelLike, load_model
 from ersight.model.synthetic import PROFILES
 from ersight.policy.arena import arena_for, input_width, start_races
+from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, FIRST_CHARGE_INPUTS
 from ersight.policy.duel.batch import STEPS, TRAINING, Races
 from ersight.policy.duel.rules import ACTIONS
 
@@ -24,15 +25,21 @@ class DuelEnv(gymnasium.Env[Array, np.int64]):
 
     An observation is the paper's 66 inputs or, under a model with a battery, those of the duel with stores.
     `info` holds the truth, which a fair policy must not use: `profile`, `rival_mode` and `trap`. Without a
-    `profile`, each race draws one of the four.
+    `profile`, each race draws one of the four. With `lengths`, the duel with stores has a new lap in each
+    race, as in training, and one more input for the length of the coming sector.
     """
 
-    def __init__(self, model: ModelLike = "field", *, profile: str | None = None) -> None:
+    def __init__(
+        self, model: ModelLike = "field", *, profile: str | None = None, lengths: bool = False
+    ) -> None:
         names = list(PROFILES)
         self._profiles = names if profile is None else [check_choice("profile", profile, names)]
         self._arena = arena_for(load_model(model))
         self._duel: Races | None = None
-        self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (input_width(self._arena),), np.float32)
+        self._lengths, self._width = lengths, input_width(self._arena)
+        if self._width == CHARGE_INPUTS and not lengths:
+            self._width = FIRST_CHARGE_INPUTS
+        self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (self._width,), np.float32)
         self.action_space = gymnasium.spaces.Discrete(len(ACTIONS))
 
     def reset(
@@ -41,10 +48,9 @@ class DuelEnv(gymnasium.Env[Array, np.int64]):
         """Start a race."""
         super().reset(seed=seed)
         profile = list(PROFILES).index(self.np_random.choice(self._profiles))
-        self._duel = start_races(
-            self._arena, 1, (TRAINING, int(self.np_random.integers(2**63))), first_race=profile
-        )
-        return self._duel.inputs()[0], _truth(self._duel)
+        stream = (TRAINING, int(self.np_random.integers(2**63)))
+        self._duel = start_races(self._arena, 1, stream, first_race=profile, varied=self._lengths)
+        return self._duel.inputs()[0, : self._width], _truth(self._duel)
 
     def step(self, action: np.int64 | int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Race one sector. The flag truncates a race, since advice must not count on a race's length."""
@@ -54,7 +60,7 @@ class DuelEnv(gymnasium.Env[Array, np.int64]):
         if not self.action_space.contains(action):
             raise InputError(f"The action is {action!r}. Give 0 to burn or 1 to harvest.")
         places = duel.advance(np.array([action], dtype=int)).places
-        return duel.inputs()[0], float(places[0]), False, duel.step == STEPS, _truth(duel)
+        return duel.inputs()[0, : self._width], float(places[0]), False, duel.step == STEPS, _truth(duel)
 
 
 def _truth(duel: Races) -> dict[str, Any]:

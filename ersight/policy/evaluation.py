@@ -50,6 +50,7 @@ def evaluate(
     on: str = "duel",
     races: int | None = None,
     seed: int = 0,
+    workers: int = 1,
     out: PathLike | None = None,
     progress: Progress = quietly,
 ) -> pd.DataFrame:
@@ -59,8 +60,10 @@ def evaluate(
         policy: A folder that `train` wrote, or what it returned. By default, the shipped policy.
         model: The model that the rivals come from. By default, the one that the policy was trained on.
         on: "duel", or "simulator" for whole physics races in which cars follow advice from the public feed.
-        races: How many: by default 4,000 duels or 24 races. Every policy drives the same ones, and training
+        races: How many: by default 4,000 duels or 72 races. Every policy drives the same ones, and training
             never sees them.
+        workers: How many processes share the simulator's races. With more than one, a script must call
+            this under `if __name__ == "__main__":`.
         out: A CSV file to write the table to.
 
     `gain` is paired, over the better of `threshold` and `observable`, which `attrs["baseline"]` names.
@@ -75,6 +78,7 @@ def evaluate(
     in_duel = check_choice("value of --on", on, GROUNDS) == "duel"
     races = (RACES if in_duel else closed_loop.RACES) if races is None else races
     _check(races, seed, RACE_LIMITS[0] if in_duel else 1)
+    check_range("The number of workers", workers, 1, 1_000)
     loaded, chosen = policy_and_model(policy, model)
     if absent := [view for view in VIEWS[1 if in_duel else 2 :] if view not in loaded.networks]:
         log.warning(
@@ -83,7 +87,9 @@ def evaluate(
     if in_duel:
         table = _in_duel(loaded, chosen, races, seed, progress)
     else:
-        table = closed_loop.closed_loop(loaded, chosen, HELD_OUT_CIRCUITS, races, seed, progress)
+        table = closed_loop.closed_loop(
+            loaded, chosen, HELD_OUT_CIRCUITS, races, seed, progress, workers=workers
+        )
     table.attrs["on"] = on
     if out is not None:
         write_csv(table, out)

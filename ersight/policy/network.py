@@ -11,9 +11,11 @@ import numpy as np
 from ersight.arrays import Array
 from ersight.data import limits
 from ersight.errors import InputError
-from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, from_paper
+from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, FIRST_CHARGE_INPUTS, at_width
 from ersight.policy.duel.rules import ACTIONS
 from ersight.policy.inputs import INPUTS
+
+_CHARGE_WIDTHS = (FIRST_CHARGE_INPUTS, CHARGE_INPUTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +33,12 @@ class Network:
     @property
     def reads_charge(self) -> bool:
         """Return whether the inputs are those of the duel with stores, and not the paper's."""
-        return self.width == CHARGE_INPUTS
+        return self.width in _CHARGE_WIDTHS
 
     def own_inputs(self, inputs: Array) -> Array:
         """Return inputs as this network takes them. One that reads the charge also takes the paper's."""
         values = np.asarray(inputs, dtype=np.float32)
-        return from_paper(values) if self.reads_charge and values.shape[-1] == INPUTS else values
+        return at_width(values, self.width) if self.reads_charge else values
 
     def __call__(self, inputs: Array) -> Array:
         """Return the Q-values `[..., actions]` of inputs `[..., inputs]`."""
@@ -59,8 +61,8 @@ class Network:
     @classmethod
     def of(cls, arrays: Mapping[str, Array], prefix: str = "") -> "Network":
         """Return the network that `arrays` gave. Raise ValueError unless it values a duel's two actions."""
-        reads_charge = arrays[f"{prefix}weights_0"].shape[1:] == (CHARGE_INPUTS,)
-        layers, width = [], CHARGE_INPUTS if reads_charge else INPUTS
+        taken = arrays[f"{prefix}weights_0"].shape[1:]
+        layers, width = [], next((one for one in _CHARGE_WIDTHS if taken == (one,)), INPUTS)
         for depth in range(sum(name.startswith(f"{prefix}weights_") for name in arrays)):
             weights, biases = (arrays[f"{prefix}{part}_{depth}"] for part in ("weights", "biases"))
             if biases.ndim != 1 or weights.shape != (len(biases), width):

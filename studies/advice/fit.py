@@ -10,17 +10,25 @@ from scipy.special import expit
 
 from ersight.data.sectors import CLEAN, SECTORS
 from ersight.measures.observe import observe
+from ersight.measures.table import KEYS
+from ersight.model.hmm import Model
 from ersight.physics.constants import Physics
-from ersight.policy.duel.rules import BAND_EDGES_SECONDS, CLOSE, THREAT, band_of
+from ersight.policy.charge_duel.dynamics import ChargeDynamics
+from ersight.policy.charge_duel.lookout import BELIEF_MJ
+from ersight.policy.charge_duel.rules import CHARGES_MJ, CRUISE
+from ersight.policy.charge_duel.rules import LAPS as DUEL_LAPS
+from ersight.policy.closed_loop import Heat
+from ersight.policy.duel.rules import BAND_EDGES_SECONDS, BURN, CLOSE, SAVE, THREAT, band_of
+from ersight.policy.pit_walls import always, from_the_truth
 from ersight.simulator.circuits import CIRCUITS, HELD_OUT_CIRCUITS
 from ersight.simulator.record import Record
-from ersight.simulator.running import PitWall, run_race
+from ersight.simulator.running import PitWall
 from ersight.simulator.strategy import Plan
 
 OPEN_CIRCUITS = [name for name in CIRCUITS if name not in HELD_OUT_CIRCUITS]
-RACES_A_CIRCUIT, LAPS, CARS = 16, 15, 22
+RACES_A_CIRCUIT, WATCHED_RACES, LAPS = 16, 6, 15
 SETTLING_SECTORS = 5
-"""The start, with its full stores and its bunched field, is unlike the rest of a race."""
+"""The start, with its full stores and its bunched field, is unlike the rest of a race. So is the last lap."""
 ORDERS = np.array([Plan.PUSH, Plan.CRUISE, Plan.BANK])
 NEW_ORDER_CHANCE = 0.5
 """Orders last two sectors on average, so that stores reach both of their ends."""
@@ -37,37 +45,47 @@ def fights(time: np.ndarray, **known: np.ndarray) -> pd.DataFrame:
     `known` is what else holds through each sector. It comes back for the car, and as `rival_` for the other.
     """
     found = []
-    for step in range(2, len(time) - 1):
+    for step in range(2, len(time)):
         order = np.argsort(time[step - 1])
         car, rival = order[1:], order[:-1]
-        before, gap, after, later = time[step - 2 : step + 2, car] - time[step - 2 : step + 2, rival]
+        before, gap, after = time[step - 2 : step + 1, car] - time[step - 2 : step + 1, rival]
         row = {"gap": gap, "growth": after - gap, "passed": after < 0, "swapped": before < 0}
-        row["undone"] = (after < 0) | (later < 0)
         row |= {name: values[step, car] for name, values in known.items()}
         found.append(row | {f"rival_{name}": values[step, rival] for name, values in known.items()})
     table = pd.concat(map(pd.DataFrame, found), ignore_index=True)
     return table[(table["growth"].abs() < INCIDENT_SECONDS) & (table["gap"] < BAND_EDGES_SECONDS[-1])]
 
 
-def random_race(circuit: str, seed: int) -> Record:
-    """Return a race in which every order is drawn by lot, so that what follows is its effect."""
-    race_rng, rng = np.random.default_rng([seed, *circuit.encode()]).spawn(2)
-    orders = np.full(CARS, Plan.CRUISE)
+def open_heats(each: int, seed: int = 0, laps: int = Heat._field_defaults["laps"]) -> list[Heat]:
+    """Return some races at each circuit that fitting and tuning may see."""
+    return [Heat(circuit, seed, number, laps) for circuit in OPEN_CIRCUITS for number in range(each)]
+
+
+def by_lot(heat: Heat, cars: np.ndarray) -> PitWall:
+    """Return a pit wall that draws every order by lot, so that what follows an order is its effect."""
+    rng, orders = (
+        np.random.default_rng([heat.number, *heat.circuit.encode()]),
+        np.full(len(cars), Plan.CRUISE),
+    )
 
     def call(_record: Record, _sectors_done: int) -> np.ndarray:
-        orders[:] = np.where(rng.random(CARS) < NEW_ORDER_CHANCE, rng.choice(ORDERS, CARS), orders)
+        orders[:] = _redrawn(orders, ORDERS, rng)
         return orders
 
-    wall = PitWall(np.arange(CARS), call=call)
-    return run_race(CIRCUITS[circuit], LAPS, CARS, False, Physics(), race_rng, wall)
+    return PitWall(cars, call=call)
 
 
-def simulated_fights(record: Record) -> pd.DataFrame:
-    """Return a race's `fights`, with each charge measured from the middle of the lap's room."""
+def _redrawn(orders: np.ndarray, choices: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return np.where(rng.random(len(orders)) < NEW_ORDER_CHANCE, rng.choice(choices, len(orders)), orders)
+
+
+def simulated_fights(heat: Heat) -> pd.DataFrame:
+    """Return the `fights` of a race by lot, with each charge measured from the middle of the lap's room."""
+    record = heat.run(by_lot(heat, np.arange(heat.cars)))
     room_mj = Physics.store_mj - record.sustainable.swing_mj
     middle_mj = np.roll(record.sustainable.above_low_mj, -1)[:, None] + room_mj / 2
     end, time, plan, overtake = (
-        values.reshape(-1, CARS)
+        values.reshape(-1, heat.cars)
         for values in (
             record.at_lines("charge_mj") - middle_mj,
             record.at_lines("clock_s"),
@@ -75,10 +93,12 @@ def simulated_fights(record: Record) -> pd.DataFrame:
             record.sectors["override"],
         )
     )
+    usual_s = np.median(np.diff(time, axis=0, prepend=0).reshape(-1, SECTORS, heat.cars), axis=(0, 2))
     known = {"end": end, "start": np.roll(end, 1, axis=0), "plan": plan}
     known["overtake"] = np.roll(overtake, 1, axis=0)
-    settled = {name: values[SETTLING_SECTORS:] for name, values in known.items()}
-    return fights(time[SETTLING_SECTORS:], **settled).assign(room=room_mj)
+    known["length"] = np.tile(usual_s / usual_s.mean(), (heat.cars, heat.laps)).T
+    settled = slice(SETTLING_SECTORS, -SECTORS)
+    return fights(time[settled], **{name: one[settled] for name, one in known.items()}).assign(room=room_mj)
 
 
 def real_fights(race: Path) -> pd.DataFrame:
@@ -97,11 +117,11 @@ def real_fights(race: Path) -> pd.DataFrame:
 
 def from_simulator() -> Estimates:
     """Return the constants that random orders reveal."""
-    records = (random_race(name, seed) for name in OPEN_CIRCUITS for seed in range(RACES_A_CIRCUIT))
-    table = pd.concat(map(simulated_fights, records))
+    heats = open_heats(RACES_A_CIRCUIT, laps=LAPS)
+    table = pd.concat(map(simulated_fights, heats), ignore_index=True)
 
-    def asked(plan: pd.Series, burn_mj: float, save_mj: float) -> np.ndarray:
-        return burn_mj * (plan == Plan.PUSH).to_numpy() - save_mj * (plan == Plan.BANK).to_numpy()
+    def asked(plan: pd.Series, burn_mj: float, save_mj: float) -> pd.Series:
+        return table["length"] * (burn_mj * (plan == Plan.PUSH) - save_mj * (plan == Plan.BANK))
 
     def misses(values: np.ndarray) -> np.ndarray:
         end = np.clip(table["start"] - asked(table["plan"], *values[:2]), *values[2:])
@@ -111,39 +131,82 @@ def from_simulator() -> Estimates:
     errors = store.fun.std() * np.sqrt(np.diag(np.linalg.inv(store.jac.T @ store.jac)))
     found = _named(("burn_mj", "save_mj", "empty_mj", "full_mj"), store.x, errors)
     found |= {"charge_sd_mj": (store.fun.std(), np.nan), "room_mj": (table["room"].mean(), np.nan)}
+    wanted, spent = {}, {}
     for car in ("", "rival_"):
-        wanted = asked(table[f"{car}plan"], *store.x[:2])
-        table[f"{car}spent"] = np.minimum(wanted, table[f"{car}start"] - store.x[2])
-    lead = table["spent"] - table["rival_spent"]
-    burns = 1.0 * (table["plan"] == Plan.PUSH)
-    return found | _racing(
-        table,
-        logit_per_mj=lead,
-        burn_logit=burns - (table["rival_plan"] == Plan.PUSH),
-        overtake_logit=burns * table["overtake"],
+        wanted[car] = asked(table[f"{car}plan"], *store.x[:2])
+        spent[car] = np.minimum(wanted[car], table[f"{car}start"] - store.x[2])
+    lead = spent[""] - spent["rival_"]
+    odds = {"logit_per_mj": lead, "overtake_logit": table["overtake"] & (table["plan"] == Plan.PUSH)}
+    pace = {"seconds_per_mj": -lead, "price_per_length": -lead * (table["length"] - 1)}
+    pace["dry_seconds_per_mj"] = wanted[""] - wanted["rival_"] - lead
+    return (
+        found
+        | _racing(table, odds, pace)
+        | {"places_per_second": _places_per_second(open_heats(RACES_A_CIRCUIT))}
     )
 
 
-def from_real_races(races: Sequence[Path]) -> tuple[Estimates, float]:
-    """Return the constants that real races show, and the share of passes undone within two sectors."""
+def beliefs_in_races(model: Model) -> pd.DataFrame:
+    """Return the true and the believed charge of cars with orders by lot, as `infer` has it at the time."""
+    found = []
+    for heat in open_heats(WATCHED_RACES, laps=LAPS):
+        record = heat.run(by_lot(heat, heat.ours))
+        sights = {"true": from_the_truth, "believed": heat.public_sight(model)}
+        charges = {}
+        for name, sight in sights.items():
+            duels = sight(record, SECTORS * (heat.laps - 1))
+            assert duels.fight is not None
+            rows = pd.MultiIndex.from_arrays([duels.columns[key] for key in KEYS], names=KEYS)
+            charges[name] = pd.Series(duels.fight.own.mean_mj - duels.fight.own.middle_mj, rows)
+        both = pd.DataFrame(charges).dropna().reset_index()
+        found.append(both[both["driver_number"].isin(record.cars.number[heat.ours]) & (both["lap"] > 2)])
+    return pd.concat(found)
+
+
+def beliefs_in_duel(dynamics: ChargeDynamics) -> pd.DataFrame:
+    """Return the same for as many cars of the duel."""
+    rng, cars, found = np.random.default_rng(0), dynamics.strangers, []
+    orders = np.full(len(cars.charge), CRUISE)
+    for step in range(SECTORS * (LAPS - 1)):
+        orders = _redrawn(orders, np.array([BURN, CRUISE, SAVE]), rng)
+        cars = dynamics.drive(cars, orders, DUEL_LAPS[0, step % SECTORS], rng, watched=True)
+        found.append(
+            pd.DataFrame({"true": CHARGES_MJ[cars.charge], "believed": cars.belief.sum(axis=2) @ BELIEF_MJ})
+        )
+    return pd.concat(found[2 * SECTORS :])
+
+
+def from_real_races(races: Sequence[Path]) -> Estimates:
+    """Return the constants that real races show."""
     table = pd.concat(map(real_fights, races))
     traced = table.dropna(subset=["spent", "rival_spent"])
-    by_ledger = _racing(traced, logit_per_mj=traced["spent"] - traced["rival_spent"])
-    return by_ledger | _racing(table), float(table["undone"][table["swapped"]].mean())
+    lead = traced["spent"] - traced["rival_spent"]
+    return _racing(traced, {"logit_per_mj": lead}, {"seconds_per_mj": -lead}) | _racing(table, {}, {})
 
 
-def _racing(table: pd.DataFrame, **terms: pd.Series) -> Estimates:
-    """Return the odds of a pass and the drift of a gap, with any further terms of the odds."""
+def _places_per_second(heats: Sequence[Heat]) -> tuple[float, float]:
+    """Return the places that orders by lot lose to cruising, for each second that they lose."""
+    lost = np.array(
+        [
+            np.subtract(heat.finish(always(Plan.CRUISE, heat.ours)), heat.finish(by_lot(heat, heat.ours)))
+            for heat in heats
+        ]
+    )
+    places, seconds = lost[:, 0], -lost[:, 1]
+    rate = places.mean() / seconds.mean()
+    return rate, (places - rate * seconds).std() / np.sqrt(len(heats)) / seconds.mean()
+
+
+def _racing(table: pd.DataFrame, odds: dict[str, pd.Series], pace: dict[str, pd.Series]) -> Estimates:
+    """Return the odds of a pass and the growth of a gap, each with any further terms."""
     band = band_of(table["gap"].to_numpy())
-    design = {"pass_logit": 1.0, "distance_logit": band != CLOSE, "counter_logit": table["swapped"]} | terms
+    design = {"pass_logit": 1.0, "distance_logit": band != CLOSE, "counter_logit": table["swapped"]} | odds
     near = band <= THREAT
     found = _logistic(_matrix(design, len(table))[near], table["passed"].to_numpy()[near], list(design))
 
     # A car that is held up cannot show its pace, so the gap's slope comes from those with room to close.
-    design = {"drift": 1.0, "escape_seconds": table["swapped"]}
+    design = {"drift": 1.0, "escape_seconds": table["swapped"]} | pace
     free = (band != CLOSE) | table["swapped"].to_numpy()
-    if terms:
-        design["seconds_per_mj"] = -terms["logit_per_mj"]
     x, y = _matrix(design, len(table))[free], table["growth"].to_numpy()[free]
     values = np.linalg.lstsq(x, y)[0]
     sd = (y - x @ values).std()

@@ -19,7 +19,8 @@ from ersight.measures.stream import ObservationStream, Sector
 from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.physics.constants import Physics
-from ersight.policy.advice.advise import CHARGE_COLUMNS, advise_sectors, note_limits
+from ersight.policy.advice.adapters import CHARGE_COLUMNS
+from ersight.policy.advice.advise import advise_sectors, note_limits
 from ersight.policy.advice.names import Drivers, check_unshared, spellings, told_apart
 from ersight.policy.advice.rivals import duels_among
 from ersight.policy.store import Policy, PolicyLike, policy_and_model
@@ -42,6 +43,8 @@ class Tracker:
         drivers: The abbreviations or car numbers to advise. By default none, which is faster.
         circuit: The circuit's name: for the event's rules, and for a model that was calibrated by circuit.
             `feed_race` finds it itself.
+        total_laps: The race's length, without which the advice cannot know the last lap. `feed_race` finds
+            that too.
     """
 
     def __init__(
@@ -53,6 +56,7 @@ class Tracker:
         zones: Collection[int] | None = None,
         physics: Physics | PathLike | None = None,
         circuit: str = "",
+        total_laps: int | None = None,
     ) -> None:
         self._drivers = set(spellings(drivers))
         self._policy, loaded = adviser_and_model(policy, model, advising=bool(self._drivers))
@@ -60,7 +64,7 @@ class Tracker:
             note_limits(self._policy, loaded)
         self._weather, self._messages = complete(None, WEATHER), complete(None, RACE_CONTROL)
         self._names: dict[int, str] = {}
-        self._physics, self._circuit = as_physics(physics), circuit
+        self._physics, self._circuit, self._total_laps = as_physics(physics), circuit, total_laps
         self._stream, self._beliefs = ObservationStream(zones, self._physics), BeliefStream(loaded)
         self._set_event(Event())
         self._told: dict[tuple[int, int], dict[str, Any]] = {}
@@ -112,8 +116,9 @@ class Tracker:
         self._stream.add_laps(laps, cleaned=cleaned)
 
     def _set_event(self, event: Event) -> None:
-        event = replace(event, circuit=self._circuit or event.circuit)
-        self._stream.set_event(event.circuit, physics_for(event, self._physics))
+        circuit, total_laps = self._circuit or event.circuit, self._total_laps or event.total_laps
+        event = replace(event, circuit=circuit, total_laps=total_laps)
+        self._stream.set_event(event, physics_for(event, self._physics))
 
     def _tell(self, sectors: Iterable[Sector]) -> pd.DataFrame:
         news = []
@@ -130,7 +135,7 @@ class Tracker:
 
     def _advice(self, policy: Policy, sector: Sector) -> dict[str, Any]:
         """Return the batch code's advice, from the only sectors that it would look at."""
-        own, time = self._beliefs.cars[sector.car][-SECTORS:], sector.columns["time"][0]
+        own, time = self._beliefs.cars[sector.car][-SECTORS - 1 :], sector.columns["time"][0]
         rivals = {one.observations["car_ahead"][0] for one in own[-2:]} - {sector.car}
         seen = [one for car in rivals if car == car for one in self._last_lap(int(car), time)] + own
         columns = {name: np.concatenate([one.observations[name] for one in seen]) for name in sector.columns}

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -53,11 +54,42 @@ OWN_STATE = Schema(
 )
 
 
-def with_own_state(duels: Duels, own_state: PathLike | pd.DataFrame, reads_charge: bool) -> Duels:
-    """Return the duels with the drivers certain of whatever the file says of their own state.
+OwnState: TypeAlias = PathLike | pd.DataFrame
 
-    For a policy that `reads_charge`, a mode stands for a rough charge wherever the file gives no exact one.
-    """
+
+class _Told(NamedTuple):
+    """What a file says of each row of the duels."""
+
+    origin: str
+    mode: Array
+    """An index in `MODES`, or -1."""
+    charge_mj: Array
+    available: Array
+
+
+def with_own_mode(duels: Duels, own_state: OwnState) -> Duels:
+    """Return the duels with the drivers certain of the mode and the Override that the file gives."""
+    told = _read(duels, own_state, ["mode"], "Add it, since this policy cannot read a charge.")
+    return replace(duels, own_belief=_made_certain(duels.own_belief, told.mode, told.available))
+
+
+def with_own_charge(duels: Duels, own_state: OwnState) -> Duels:
+    """Return the same with the charge too. A mode stands for a rough one where the file has none."""
+    assert duels.fight is not None
+    told, store = _read(duels, own_state, ["charge_mj", "mode"], "Add it."), store_mj(duels.columns)
+    if (beyond := told.charge_mj > store + _ROUNDING_MJ).any():
+        raise InputError(
+            f"{told.origin} gives a charge of {told.charge_mj[beyond][0]:g}, and the store holds "
+            f"{store[beyond][0]:g} MJ. Give charges in MJ, not in kJ or per cent."
+        )
+    return replace(
+        duels,
+        own_belief=_made_certain(duels.own_belief, told.mode, told.available),
+        fight=duels.fight._replace(own=_told(duels.fight.own, told.charge_mj, told.mode, store)),
+    )
+
+
+def _read(duels: Duels, own_state: OwnState, wanted: list[str], remedy: str) -> _Told:
     if isinstance(own_state, pd.DataFrame):
         origin, unit = "The own-state table", "row"
         table = parse_table(own_state, OWN_STATE, origin)
@@ -66,24 +98,13 @@ def with_own_state(duels: Duels, own_state: PathLike | pd.DataFrame, reads_charg
         table = read_table(Path(own_state), OWN_STATE)
     if "charge_mj" not in table and "soc_mj" in table:
         table = table.rename(columns={"soc_mj": "charge_mj"})
-    wanted = ["charge_mj", "mode"] if reads_charge else ["mode"]
     if not any(name in table for name in wanted):
-        why = "" if reads_charge else ", since this policy cannot read a charge"
-        raise InputError(f"{origin} has no column {' or '.join(wanted)}. Add it{why}.")
+        raise InputError(f"{origin} has no column {' or '.join(wanted)}. {remedy}")
     told = _by_sector(duels, _numbered(table, duels), origin, unit)
+    known = told[wanted].where(told[wanted] != "").notna().any(axis=1).to_numpy()
+    _check_known(known, table, origin, " or ".join(wanted).replace("_mj", ""))
     mode = pd.Index(MODES).get_indexer(pd.Index(told["mode"]))
-    charge_mj = told["charge_mj"].to_numpy(dtype=float)
-    _check_known((mode >= 0) | (present(charge_mj) & reads_charge), table, origin, reads_charge)
-    duels = replace(duels, own_belief=_made_certain(duels.own_belief, mode, told["override"].to_numpy(float)))
-    if not (reads_charge and duels.fight):
-        return duels
-    store = store_mj(duels.columns)
-    if (beyond := charge_mj > store + _ROUNDING_MJ).any():
-        raise InputError(
-            f"{origin} gives a charge of {charge_mj[beyond][0]:g}, and the store holds "
-            f"{store[beyond][0]:g} MJ. Give charges in MJ, not in kJ or per cent."
-        )
-    return replace(duels, fight=duels.fight._replace(own=_told(duels.fight.own, charge_mj, mode, store)))
+    return _Told(origin, mode, told["charge_mj"].to_numpy(float), told["override"].to_numpy(float))
 
 
 def _told(own: Charge, charge_mj: Array, mode: Array, store: Array) -> Charge:
@@ -97,8 +118,7 @@ def _told(own: Charge, charge_mj: Array, mode: Array, store: Array) -> Charge:
     )
 
 
-def _check_known(known: Array, table: pd.DataFrame, origin: str, reads_charge: bool) -> None:
-    what = "charge or mode" if reads_charge else "mode"
+def _check_known(known: Array, table: pd.DataFrame, origin: str, what: str) -> None:
     if not known.any():
         keys = ", ".join(name for name in KEYS if name in table)
         raise InputError(f"{origin} gives no {what} for any sector of this driver. Check its {keys}.")

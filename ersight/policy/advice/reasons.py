@@ -11,6 +11,8 @@ FAR_SECONDS = 10.0
 LEVEL_MJ = 0.25
 """Two charges nearer than this cannot be told apart."""
 NEUTRALISED_REASON = "No passing: the race is neutralised"
+EMPTY_REASON = "Recharge: the store is empty"
+LAST_LAP_REASON = "Use it up: this is the last lap"
 _STATES = dict(zip(MODES, ("high", "medium", "harvesting", "derating"), strict=True))
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ersight.arrays import Array, Columns, column, columns_of
-from ersight.data.sectors import NEUTRALISED, SECTORS, previous
+from ersight.arrays import Array, Columns, column, columns_of, first_known, only_if, ratio
+from ersight.data.sectors import CLEAN, NEUTRALISED, SECTORS, START, WET, previous
 from ersight.inference.beliefs import table_columns
 from ersight.inference.evidence import Evidence
 from ersight.measures.table import KEYS
@@ -36,6 +36,8 @@ class Fight(NamedTuple):
     passed: Array
     was_passed: Array
     """Whether the car has just passed its last rival, or just been passed by this one."""
+    length: Array
+    """The coming sector's share of the car's last lap, in thirds; 1 if that lap cannot tell."""
 
     def take(self, rows: Array) -> "Fight":
         """Return some of the rows."""
@@ -78,6 +80,20 @@ class Duels:
             fight=self.fight._replace(rival=self.fight.rival.unless(trails)),
         )
 
+    def blinded(self) -> "Duels":
+        """Return them with nothing known of either car's charge."""
+        assert self.fight is not None
+        own, rival = (
+            one.unless(np.full(len(one.mean_mj), True)) for one in (self.fight.own, self.fight.rival)
+        )
+        return replace(self, fight=self.fight._replace(own=own, rival=rival))
+
+    @property
+    def on_last_lap(self) -> Array:
+        """Return where the coming sector is one of the race's last lap."""
+        coming_lap = column(self.columns, "lap") + (column(self.columns, "sector") == SECTORS)
+        return coming_lap >= column(self.columns, "total_laps")
+
     @property
     def has_rival(self) -> Array:
         """Return where there is a car ahead, and a belief about it."""
@@ -103,7 +119,7 @@ class Duels:
         modes = np.where(self.has_rival[:, None], self.rival_belief.sum(axis=(2, 3)), _CRUISING)
         sector = column(self.columns, "sector").astype(int) - 1
         overtake = overtake_next(self.own_belief[:, :, AVAILABLE].sum(axis=(1, 2)), ahead, sector)
-        return Scene(fight.own.gauge, fight.rival.gauge, modes, ahead, behind, overtake, sector)
+        return Scene(fight.own.gauge, fight.rival.gauge, modes, ahead, behind, overtake, sector, fight.length)
 
     def situation(self, own_mode: Array, own_override: Array) -> Situation:
         """Return the situations in some own state."""
@@ -138,7 +154,7 @@ def duels_of(table: pd.DataFrame, model: Model) -> Duels:
 def duels_among(columns: Columns, belief: Array, charge: Array | None = None) -> Duels:
     """Return the duels of some sectors that name the `car_ahead`. Each car's are together, and in order.
 
-    A row needs the last lap of its own car and of its rival, and the latest row of its rival before.
+    A row needs its car's last four rows, its rival's last lap, and the latest row of its rival before.
     """
     car, time, ahead = columns["driver_number"], column(columns, "time"), column(columns, "car_ahead")
     step, ahead_before = columns["lap"] * SECTORS + columns["sector"], previous(ahead, car)
@@ -151,6 +167,7 @@ def duels_among(columns: Columns, belief: Array, charge: Array | None = None) ->
         rival_trails=(row >= 0) & (step[row] < step),
         passed=fought & (former >= 0) & (step[former] == step - 1),
         was_passed=(row >= 0) & (step[row] == step) & (began[row] > began),
+        length=_coming_length(columns, time - began),
     )
     return Duels(
         columns,
@@ -160,6 +177,14 @@ def duels_among(columns: Columns, belief: Array, charge: Array | None = None) ->
         np.where(ahead_before == ahead, gap_before, np.nan),
         fight,
     )
+
+
+def _coming_length(columns: Columns, seconds: Array) -> Array:
+    car = columns["driver_number"]
+    last = only_if(np.isin(columns.get("status", np.array([CLEAN])), (CLEAN, START, WET, "")), seconds)
+    middle = previous(last, car)
+    first = previous(middle, car)
+    return first_known(ratio(SECTORS * first, first + middle + last), 1.0)
 
 
 def _latest_rows(car: Array, ahead: Array, time: Array, step: Array) -> Array:

@@ -3,14 +3,15 @@
 import numpy as np
 
 from ersight.arrays import Array
+from ersight.data.sectors import SECTORS
 from ersight.model.states import MODES
 from ersight.policy.charge_duel.dynamics import STRANGERS_A_PROFILE, Cars, ChargeDynamics
 from ersight.policy.charge_duel.inputs import GAUGES, Scene, gauge, overtake_next
 from ersight.policy.charge_duel.lookout import BELIEF_MJ
-from ersight.policy.charge_duel.rules import BAND_OF_GAP, CHARGES_MJ, FEIGN, SWAPPED
+from ersight.policy.charge_duel.rules import BAND_OF_GAP, CHARGES_MJ, FEIGN, LAPS, LENGTHS, SWAPPED
 from ersight.policy.duel.batch import TRAINING, Outcome, Races
 from ersight.policy.duel.dynamics import NEW_GAP
-from ersight.policy.duel.rules import THREAT
+from ersight.policy.duel.rules import BURN, THREAT
 
 TOLD_SHARE = 0.25
 """The share of training races in which we know our own charge, as a user of `--own-state` does."""
@@ -18,7 +19,7 @@ _BELIEF_GAUGES = np.repeat(gauge(BELIEF_MJ), len(MODES), axis=0)
 
 
 class ChargeDuel(Races):
-    """Our car and the rival ahead, each with a store, and a cruising car behind. See `Races`."""
+    """Our car and the rival ahead, each with a store, and a car behind. See `Races`."""
 
     def __init__(
         self,
@@ -28,6 +29,7 @@ class ChargeDuel(Races):
         *,
         watched: bool = True,
         first_race: int = 0,
+        varied: bool = False,
     ) -> None:
         super().__init__(races, np.random.default_rng(seed), first_race)
         self.dynamics, self._watched = dynamics, watched
@@ -35,6 +37,12 @@ class ChargeDuel(Races):
         self.ahead, self.behind = self._draw(NEW_GAP), self._draw(NEW_GAP)
         self.overtake: Array = np.zeros(races, dtype=int)
         self._told = self._happens(TOLD_SHARE * (seed[0] == TRAINING))
+        self._lap = LAPS[self._rng.integers(len(LAPS), size=races) * varied]
+
+    @property
+    def length(self) -> Array:
+        """Return the coming sector's, as an index in `LENGTHS`."""
+        return self._lap[:, (self.sector + 1) % SECTORS]
 
     @property
     def state(self) -> tuple[Array, ...]:
@@ -54,8 +62,8 @@ class ChargeDuel(Races):
     @property
     def can_attack(self) -> Array:
         """Return where the rival is within reach, and our store in truth holds a whole burn."""
-        rules = self.dynamics.rules
-        return self.in_reach & (CHARGES_MJ[self.own.charge] - rules.burn_mj >= rules.empty_mj)
+        left_mj = CHARGES_MJ[self.own.charge] - self.dynamics.asked_mj[self.length, BURN]
+        return self.in_reach & (left_mj >= self.dynamics.rules.empty_mj)
 
     @property
     def rival_mode(self) -> Array:
@@ -75,7 +83,8 @@ class ChargeDuel(Races):
             own = np.where(self._told[:, None], own, self._believed(self.own))
             rival, modes = self._believed(self.rival), self.rival.belief.sum(axis=1)
         sector = np.full(self.races, self.sector)
-        return Scene(own, rival, modes, self.ahead, self.behind, self.overtake, sector).shown(view)
+        known = self.ahead, self.behind, self.overtake, sector, LENGTHS[self.length]
+        return Scene(own, rival, modes, *known).shown(view)
 
     def inputs(self, view: str = "full") -> Array:
         """See `Races`."""
@@ -83,27 +92,32 @@ class ChargeDuel(Races):
 
     def advance(self, action: Array) -> Outcome:
         """See `Races`."""
-        return self._race(action, self.replies())
-
-    def _race(self, action: Array, reply: Array) -> Outcome:
         table, (ahead, behind, overtake, own, charge) = self.dynamics, self.state
-        p_pass = table.p_pass[action, reply, ahead, overtake, own, charge]
-        gained, lost, outcome = self._contest(p_pass, table.p_passed[action, behind, own])
-        held = table.ahead_moves[action, reply, ahead, own, charge], table.behind_moves[action, behind, own]
-        self._move_gaps(gained, lost, *held, SWAPPED)
+        length, reply = self.length, self.replies(action)
+        p_pass = table.p_pass[length, action, reply, ahead, overtake, own, charge]
+        gained, lost, outcome = self._contest(p_pass, table.p_passed[length, action, behind, own])
+        self._move_gaps(
+            gained,
+            lost,
+            table.ahead_moves[length, action, reply, ahead, own, charge],
+            table.behind_moves[length, action, behind, own],
+            SWAPPED,
+        )
 
         self.step += 1
         self.overtake = overtake_next(self.overtake, self.ahead, self.sector)
-        self.own = table.drive(self.own, action, self._rng, watched=self._watched)
-        self.rival = table.drive(self.rival, reply, self._rng, watched=self._watched)
+        self.own = table.drive(self.own, action, length, self._rng, watched=self._watched)
+        self.rival = table.drive(self.rival, reply, length, self._rng, watched=self._watched)
         changed = gained | lost
         for part, new in zip(self.rival, self._strangers(self._pick()[changed]), strict=True):
             part[changed] = new
-        return outcome
+        pace = table.rules.places_per_second * table.net_seconds[length, action, own]
+        return outcome._replace(worth=table.rules.lasting_share * outcome.worth + pace)
 
-    def replies(self) -> Array:
+    def replies(self, action: Array) -> Array:
         """Return what each rival does in the next sector, as an index in `REPLIES`."""
-        return self._draw(self.dynamics.p_reply[self.profile, self.rival.last, self.ahead, self.rival.charge])
+        rival = self.rival
+        return self._draw(self.dynamics.p_reply[action, self.profile, rival.last, self.ahead, rival.charge])
 
     def _believed(self, cars: Cars) -> Array:
         if not self._watched:

@@ -1,7 +1,8 @@
 """The duel with stores as tables of probabilities. The races draw from them, and the planner sums over them.
 
 Axes: `action` and `reply` are ours and the rival's, and `last` is its reply a sector before; `ahead` and
-`behind` are in `GAPS`; `own` and `charge` are our charge and the rival's, in `CHARGES_MJ`.
+`behind` are in `GAPS`; `own` and `charge` are our charge and the rival's, in `CHARGES_MJ`; and `length` is
+the coming sector's, in `LENGTHS`.
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from ersight.arrays import Array
+from ersight.data.sectors import SECTORS
 from ersight.model.factors.base import draw_next
 from ersight.model.hmm import Model
 from ersight.model.states import DERATE, HARVEST, HIGH, MEDIUM, MODES
@@ -23,6 +25,8 @@ from ersight.policy.charge_duel.rules import (
     CRUISE,
     FEIGN,
     GAPS,
+    LAPS,
+    LENGTHS,
     REPLIES,
     SWAPPED,
     ChargeRules,
@@ -58,37 +62,30 @@ class ChargeDynamics:
     rules: ChargeRules
     filter: ChargeFilter
     asked_mj: Array
-    """`[reply]`. Our two actions are the first two replies."""
+    """`[length, reply]`. Our two actions are the first two replies."""
     charge_moves: Array
-    """`[reply, charge, next]`."""
+    """`[length, reply, charge, next]`."""
+    net_seconds: Array
+    """`[length, reply, charge]`: the time gained, less what the energy is worth at the usual price."""
     p_pass: Array
-    """`[action, reply, ahead, overtake, own, charge]`."""
+    """`[length, action, reply, ahead, overtake, own, charge]`."""
     p_passed: Array
-    """`[action, behind, own]`: that the car behind, which cruises, gets by if we have not passed."""
+    """`[length, action, behind, own]`: that the car behind gets by, if we have not passed."""
     ahead_moves: Array
-    """`[action, reply, ahead, own, charge, next]`, if no place changes."""
+    """`[length, action, reply, ahead, own, charge, next]`, if no place changes."""
     behind_moves: Array
-    """`[action, behind, own, next]`, if no place changes."""
+    """`[length, action, behind, own, next]`, if no place changes."""
     p_reply: Array
-    """`[profile, last, ahead, charge, reply]`."""
+    """`[action, profile, last, ahead, charge, reply]`."""
 
     @classmethod
     def of(cls, model: Model, rules: ChargeRules | None = None) -> "ChargeDynamics":
         """Return the duel as a model with a battery would see it."""
         rules = rules or ChargeRules()
-        asked = np.array([rules.burn_mj, -rules.save_mj, 0.0, -rules.save_mj])
-        # What a full store wastes still costs time, and what an empty one lacks buys none.
-        spent = np.minimum(asked[:, None], CHARGES_MJ - rules.empty_mj)
-        centre = np.minimum(CHARGES_MJ - spent, rules.full_mj)
-        below = ndtr(((CHARGES_MJ[1:] + CHARGES_MJ[:-1]) / 2 - centre[..., None]) / rules.charge_sd_mj)
-        return cls(
-            rules,
-            ChargeFilter.of(model, rules, np.random.default_rng(0)),
-            asked,
-            np.diff(below, prepend=0.0, append=1.0),
-            *_racing(rules, spent),
-            np.array([_habits(strategy.STRATEGIES[name]) for name in PROFILES]),
-        )
+        sectors = (np.array(table) for table in zip(*(_sector(rules, one) for one in LENGTHS), strict=True))
+        habits = np.array([_habits(strategy.STRATEGIES[name]) for name in PROFILES])
+        watching = ChargeFilter.of(model, rules, np.random.default_rng(0))
+        return cls(rules, watching, *sectors, p_reply=_answering(habits, rules))  # type: ignore[misc]
 
     @cached_property
     def strangers(self) -> Cars:
@@ -98,17 +95,20 @@ class ChargeDynamics:
         start = (len(CHARGES_MJ) // 2, CRUISE, MEDIUM, 0)
         charge, last, mode, draw = (np.full(len(profile), value) for value in start)
         cars = Cars(charge, last, mode, draw, belief)
-        for _ in range(_SETTLING_SECTORS):
-            reply = draw_next(self.p_reply[profile, cars.last, CLEAR, cars.charge], rng)
-            cars = self.drive(cars, reply, rng, watched=True)
+        for step in range(_SETTLING_SECTORS):
+            reply = draw_next(self.p_reply[SAVE, profile, cars.last, CLEAR, cars.charge], rng)
+            cars = self.drive(cars, reply, LAPS[0, step % SECTORS], rng, watched=True)
         return cars
 
-    def drive(self, cars: Cars, reply: Array, rng: np.random.Generator, *, watched: bool) -> Cars:
+    def drive(
+        self, cars: Cars, reply: Array, length: Array, rng: np.random.Generator, *, watched: bool
+    ) -> Cars:
         """Return cars a sector later. Unless they are `watched`, the beliefs stay as they were."""
         rules = self.rules
-        charge = draw_next(self.charge_moves[reply, cars.charge], rng)
-        left_mj = CHARGES_MJ[cars.charge] - self.asked_mj[reply]
-        mode = np.where(left_mj < rules.empty_mj - STARVED_MJ, DERATE, MODE_OF_REPLY[reply])
+        charge = draw_next(self.charge_moves[length, reply, cars.charge], rng)
+        left_mj = CHARGES_MJ[cars.charge] - self.asked_mj[length, reply]
+        dry = np.where(rng.random(len(charge)) < rules.derates_seen, DERATE, MEDIUM)
+        mode = np.where(left_mj < rules.empty_mj - STARVED_MJ, dry, MODE_OF_REPLY[reply])
         # The ledger counts what was offered to a full store, and leaves the filter to discard it.
         net_mj = CHARGES_MJ[cars.charge] - CHARGES_MJ[charge] - np.maximum(left_mj - rules.full_mj, 0)
         reading_mj, draw = rng.normal(net_mj, rules.ledger_sd_mj), rng.integers(DRAWS_A_MODE, size=len(mode))
@@ -116,14 +116,31 @@ class ChargeDynamics:
         return Cars(charge, reply, mode, draw, belief)
 
 
-def _racing(rules: ChargeRules, spent_mj: Array) -> tuple[Array, Array, Array, Array]:
+def _sector(rules: ChargeRules, length: float) -> tuple[Array, ...]:
+    """Return the tables of `ChargeDynamics` that have a `length`, for one."""
+    asked_mj = length * np.array([rules.burn_mj, -rules.save_mj, 0.0, -rules.save_mj])
+    # What a full store wastes still costs time, and what an empty one lacks buys none.
+    spent_mj = np.minimum(asked_mj[:, None], CHARGES_MJ - rules.empty_mj)
+    left_mj = np.minimum(CHARGES_MJ - spent_mj, rules.full_mj)
+    below = ndtr(((CHARGES_MJ[1:] + CHARGES_MJ[:-1]) / 2 - left_mj[..., None]) / rules.charge_sd_mj)
+    price = rules.seconds_per_mj + rules.price_per_length * (length - 1)
+    seconds = price * spent_mj - rules.dry_seconds_per_mj * (asked_mj[:, None] - spent_mj)
+    return (
+        asked_mj,
+        np.diff(below, prepend=0.0, append=1.0),
+        seconds - rules.seconds_per_mj * (CHARGES_MJ - left_mj),
+        *_racing(rules, spent_mj, seconds),
+    )
+
+
+def _racing(rules: ChargeRules, spent_mj: Array, seconds: Array) -> tuple[Array, Array, Array, Array]:
     def chance(gap: Array, lead_mj: Array, extra: Array | float) -> Array:
         logit = rules.pass_logit + rules.logit_per_mj * lead_mj + extra
         logit += rules.distance_logit * (BAND_OF_GAP[gap] != CLOSE) + rules.counter_logit * (gap == SWAPPED)
         return (BAND_OF_GAP[gap] <= THREAT) * expit(logit)
 
-    def moves(gap: Array, lead_mj: Array) -> Array:
-        growth = rules.escape_seconds * (gap == SWAPPED) - rules.seconds_per_mj * lead_mj
+    def moves(gap: Array, closing_seconds: Array) -> Array:
+        growth = rules.escape_seconds * (gap == SWAPPED) - closing_seconds
         bands = drifted(BAND_OF_GAP[gap], growth, rules.gap_sd_seconds, rules.clear_width_seconds)
         return np.concatenate([bands, np.zeros_like(bands[..., :1])], axis=-1)
 
@@ -133,10 +150,20 @@ def _racing(rules: ChargeRules, spent_mj: Array) -> tuple[Array, Array, Array, A
     )
     lead_mj = spent_mj[action, own] - spent_mj[reply, charge]
     p_pass = chance(ahead, lead_mj, rules.overtake_logit * overtake * (action == BURN))
-    ahead_moves = moves(ahead[:, :, :, 0], lead_mj[:, :, :, 0])
+    ahead_moves = moves(ahead[:, :, :, 0], (seconds[action, own] - seconds[reply, charge])[:, :, :, 0])
+
+    # The car behind is in the middle of its room. It cruises, but strikes back if we have just passed it.
     action, behind, own = np.indices((actions, len(GAPS), charges))
-    follower_mj = -spent_mj[action, own]
-    return p_pass, chance(behind, follower_mj, 0.0), ahead_moves, moves(behind, follower_mj)
+    follower = np.where(behind == SWAPPED, BURN, CRUISE), charges // 2
+    p_passed = chance(behind, spent_mj[follower] - spent_mj[action, own], 0.0)
+    return p_pass, p_passed, ahead_moves, moves(behind, seconds[follower] - seconds[action, own])
+
+
+def _answering(habits: Array, rules: ChargeRules) -> Array:
+    """Return `habits` for each of our actions: a rival with charge in hand answers a burn within 1 s."""
+    able = (BAND_OF_GAP <= THREAT)[:, None] & (CHARGES_MJ - rules.empty_mj > strategy.ANSWER_MJ)
+    answer = np.eye(len(REPLIES))[[BURN, BURN, BURN, FEIGN]]  # A bait is not given up.
+    return np.array([np.where(able[..., None], habits @ answer, habits), habits])
 
 
 def _habits(style: strategy.Style) -> Array:

@@ -8,13 +8,15 @@ from ersight.arrays import Array
 from ersight.data.sectors import SECTORS
 from ersight.model.states import AVAILABLE, MODES, SHAPE
 from ersight.policy import inputs as paper
-from ersight.policy.charge_duel.rules import CHARGES_MJ, GAPS, SWAPPED
+from ersight.policy.charge_duel.rules import CHARGES_MJ, GAPS, LENGTHS, SWAPPED
 from ersight.policy.duel.rules import THREAT
 
 STEP_MJ = 0.4
 STEPS_MJ = STEP_MJ * np.arange(-3, 4)
 """A belief is shown as how far the charge is above each of these, whatever grid it is held on."""
-CHARGE_INPUTS = 2 * len(STEPS_MJ) + len(MODES) + 2 * len(GAPS) + 1 + SECTORS
+FIRST_CHARGE_INPUTS = 2 * len(STEPS_MJ) + len(MODES) + 2 * len(GAPS) + 1 + SECTORS
+"""Those of version 0.2, which stored networks and `DuelEnv` still use. They lack only the last."""
+CHARGE_INPUTS = FIRST_CHARGE_INPUTS + 1
 
 MODE_MJ = np.array([0.9, 0.0, -0.45, -0.9])
 MODE_SD_MJ = 0.3
@@ -35,6 +37,8 @@ class Scene(NamedTuple):
     """The chance of having it in the next sector."""
     sector: Array
     """From 0."""
+    length: Array
+    """The coming sector's share of the lap, in thirds. It sets how much a burn moves, and at what price."""
 
     def shown(self, view: str) -> "Scene":
         """Return it less what a view hides: both beliefs in `no-belief`, the rival's in `own-belief`."""
@@ -47,7 +51,8 @@ class Scene(NamedTuple):
         """Return the inputs `[rows, CHARGE_INPUTS]`."""
         gaps = np.eye(len(GAPS))
         parts = (*self[:3], gaps[self.ahead], gaps[self.behind], self.overtake, np.eye(SECTORS)[self.sector])
-        return np.column_stack(parts).astype(np.float32)
+        longer = np.clip(self.length, LENGTHS[0], LENGTHS[-1]) - 1
+        return np.column_stack([*parts, longer / np.ptp(LENGTHS)]).astype(np.float32)
 
 
 def gauge(charge_mj: Array) -> Array:
@@ -71,11 +76,21 @@ def overtake_next(held: Array, ahead: Array, sector: Array | int) -> Array:
     return np.where(sector == SECTORS - 1, (ahead <= THREAT) | (ahead == SWAPPED), held)
 
 
-def from_paper(inputs: Array) -> Array:
+def at_width(inputs: Array, width: int) -> Array:
+    """Return either duel's inputs for a network that reads the charge. An unknown length is the usual."""
+    if inputs.shape[-1] == paper.INPUTS:
+        inputs = _from_paper(inputs)
+    elif inputs.shape[-1] == FIRST_CHARGE_INPUTS:
+        inputs = np.concatenate([inputs, np.zeros_like(inputs[..., :1])], axis=-1)
+    return inputs[..., :width] if inputs.shape[-1] == CHARGE_INPUTS else inputs
+
+
+def _from_paper(inputs: Array) -> Array:
     """Return the paper's inputs `[..., 66]` as these, taking each mode for the charge that it stands for."""
     part = paper.decode(inputs.reshape(-1, paper.INPUTS))
     modes = part["belief"].reshape(-1, *SHAPE).sum(axis=(2, 3))
     ahead, behind, sector = (part[name].argmax(axis=1) for name in ("gap_ahead", "gap_behind", "sector"))
     overtake = part["own_override"][:, AVAILABLE]
-    scene = Scene(part["own_mode"] @ MODE_GAUGES, modes @ MODE_GAUGES, modes, ahead, behind, overtake, sector)
+    known = ahead, behind, overtake, sector, np.ones(len(sector))
+    scene = Scene(part["own_mode"] @ MODE_GAUGES, modes @ MODE_GAUGES, modes, *known)
     return scene.encode().reshape(*inputs.shape[:-1], CHARGE_INPUTS)

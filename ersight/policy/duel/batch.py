@@ -35,8 +35,9 @@ class Outcome(NamedTuple):
 
     places: Array
     """1 for a pass, -1 for being passed, or 0."""
-    expected_places: Array
-    """Its expectation, given both cars' states and actions."""
+    worth: Array
+    """Its expectation, given both cars' states and actions. With stores, it is what the sector's passes and
+    time are expected to be worth at the flag of a whole race."""
 
 
 class Races(ABC):

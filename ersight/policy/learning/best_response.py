@@ -11,10 +11,10 @@ from ersight.arrays import Array
 from ersight.data.progress import Progress, quietly
 from ersight.errors import InputError
 from ersight.model.hmm import Model
+from ersight.policy.arena import arena_for
 from ersight.policy.charge_duel.batch import ChargeDuel
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, GAUGES, STEPS_MJ
-from ersight.policy.charge_duel.planner import CoachedDuel
 from ersight.policy.charge_duel.rules import REPLIES
 from ersight.policy.duel.batch import Outcome
 from ersight.policy.learning.checkpoint import Checkpoint
@@ -32,35 +32,36 @@ def rival_inputs(duel: ChargeDuel) -> Array:
     return np.column_stack([duel.scene("full").encode(), GAUGES[duel.rival.charge]]).astype(np.float32)
 
 
-class AgainstCunning(CoachedDuel):
+class AgainstCunning(ChargeDuel):
     """The duel, with a network driving every rival in a share of the races."""
 
     def __init__(self, rival: Network, share: float, *duel: Any, first_race: int = 0) -> None:
-        super().__init__(*duel, first_race=first_race)
+        super().__init__(*duel, first_race=first_race, varied=True)
         self._network, self._cunning = rival, self._happens(share)
 
-    def replies(self) -> Array:
+    def replies(self, action: Array) -> Array:
         """See `ChargeDuel`."""
-        return np.where(self._cunning, self._network(rival_inputs(self)).argmax(axis=1), super().replies())
+        chosen = self._network(rival_inputs(self)).argmax(axis=1)
+        return np.where(self._cunning, chosen, super().replies(action))
 
 
-class _AsRival(CoachedDuel):
+class _AsRival(ChargeDuel):
     """The duel from the other seat: an action is a reply, and the reward is what the frozen policy loses."""
 
     def __init__(self, frozen: Network, *duel: Any, first_race: int = 0) -> None:
-        super().__init__(*duel, first_race=first_race)
+        super().__init__(*duel, first_race=first_race, varied=True)
         self._frozen = frozen
 
     def inputs(self, view: str = "full") -> Array:
         return rival_inputs(self)
 
-    def replies(self) -> Array:
+    def replies(self, action: Array) -> Array:
         return self._replies
 
     def advance(self, action: Array) -> Outcome:
         self._replies = action.copy()
         ours = super().advance(self._frozen(super().inputs()).argmax(axis=1))
-        return Outcome(-ours.places, -ours.expected_places)
+        return Outcome(-ours.places, -ours.worth)
 
 
 def best_response(
@@ -90,9 +91,9 @@ def hardened(
     start: Policy, model: Model, settings: Settings, made: dict[str, Any], progress: Progress
 ) -> tuple[Policy, pd.DataFrame]:
     """Return the policy after races against a mixture with its best response. The companions stay."""
-    if not (start.reads_charge and model.store):
+    frozen, seed = start.networks["full"], made["seed"]
+    if not isinstance(dynamics := arena_for(model, frozen), ChargeDynamics):
         raise InputError("Only a policy and a model with a charge can be hardened. Use the battery model.")
-    dynamics, frozen, seed = ChargeDynamics.of(model), start.networks["full"], made["seed"]
     rival = best_response(dynamics, frozen, settings, seed, progress)
     record = Checkpoint(None, {})
     network = against_mixture(dynamics, frozen, rival, settings, seed, record, progress)

@@ -9,6 +9,7 @@ import pandas as pd
 from ersight.data.progress import Progress
 from ersight.measures.several_races import Sources, describe, observe_all
 from ersight.model.hmm import Model
+from ersight.policy.advice.adapters import adapter_of
 from ersight.policy.learning.real_duels import real_episodes
 from ersight.policy.learning.replay import transitions_of
 from ersight.policy.learning.settings import FINE_TUNING_RATE, Settings
@@ -35,7 +36,7 @@ def fine_tuned(
     learner, curve = Learner(start.networks["full"], settings), []
     for done, table in enumerate(tables):
         progress("Fine-tuning", done, len(tables))
-        episodes = real_episodes(table, model, start.reads_charge, rng)
+        episodes = real_episodes(table, model, adapter_of(start), rng)
         new = transitions_of(episodes, settings.horizon, settings.discount)
         learner.replay.add(new)
         updates = max(round(len(new.actions) * settings.updates_per_step), 1)

@@ -34,7 +34,7 @@ def practise(
         if settings.shaping:
             rewards[step] = settings.shaping * shaping(duel, view, actions[step])
         outcome = duel.advance(actions[step])
-        rewards[step] += outcome.expected_places if settings.expected_reward else outcome.places
+        rewards[step] += outcome.worth if settings.expected_reward else outcome.places
         places += outcome.places
     inputs[STEPS] = network.own_inputs(duel.inputs(view))
     return Episodes(inputs, actions, rewards, np.full(actions.shape, True)), places

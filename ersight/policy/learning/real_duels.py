@@ -7,24 +7,19 @@ from ersight.arrays import Array, column
 from ersight.data.sectors import CLEAN, SECTORS
 from ersight.errors import InputError
 from ersight.model import paper
-from ersight.model.factors.base import draw_next
 from ersight.model.hmm import Model
-from ersight.model.states import MODES, OVERRIDE, STATES
+from ersight.policy.advice.adapters import Adapter
 from ersight.policy.advice.rivals import duels_of
 from ersight.policy.duel.rules import BURN, SAVE
-from ersight.policy.inputs import encode
 from ersight.policy.learning.replay import Episodes
 
 
-def real_episodes(
-    table: pd.DataFrame, model: Model, reads_charge: bool, rng: np.random.Generator
-) -> Episodes:
+def real_episodes(table: pd.DataFrame, model: Model, adapter: Adapter, rng: np.random.Generator) -> Episodes:
     """Return each driver's race. A step is known if both its ends are clean, timed and behind a rival.
 
     The driver's action is drawn from its probability and, for the paper's inputs, so is its own state.
     """
-    duels = duels_of(table, model)
-    duels = duels.for_places() if reads_charge else duels
+    duels = adapter.contested(duels_of(table, model))
     columns = duels.columns
     step = (columns["lap"] - columns["lap"].min()) * SECTORS + columns["sector"] - 1
     car = np.unique(columns["driver_number"], return_inverse=True)[1]
@@ -42,12 +37,7 @@ def real_episodes(
         raise InputError(
             f"{table.attrs['name']} shows no duel. Fine-tuning needs two or more cars, with sector end times."
         )
-    if reads_charge:
-        inputs = duels.scene().encode()
-    else:
-        own = draw_next(duels.own_belief.sum(axis=3).reshape(len(car), -1), rng)
-        situation = duels.situation(*np.unravel_index(own, (len(MODES), len(OVERRIDE))))
-        inputs = encode(situation, np.nan_to_num(duels.rival_belief).reshape(-1, STATES))
+    inputs = adapter.drawn_inputs(duels, rng)
     modes = by_step(duels.own_belief.sum(axis=(2, 3)), 0.0)
     burns = rng.random(known.shape) < burn_probability(modes[:-1], modes[1:], model)
     return Episodes(

@@ -43,7 +43,7 @@ class Settings:
     expected_reward: bool = False
     """Whether to learn from a pass's probability rather than its outcome: the same mean, less noise.
 
-    In the duel with stores it also shapes the reward: see `CoachedDuel`.
+    In the duel with stores it also counts time: see `Outcome.worth`.
     """
 
     def __post_init__(self) -> None:

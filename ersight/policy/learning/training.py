@@ -108,7 +108,7 @@ def train(
     for view in views:
         if view not in checkpoint.networks:
             first = earlier.networks[view] if earlier else untrained(settings, seed, input_width(arena))
-            begin = partial(start_races, arena, watched=watches(view), coached=settings.expected_reward)
+            begin = partial(start_races, arena, watched=watches(view), varied=True)
             checkpoint.networks[view] = learn(begin, view, first, settings, seed, checkpoint, progress)
     policy = Policy(checkpoint.networks, chosen, made)
     if out is not None:
