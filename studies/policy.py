@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from studies.advice import charge_duel, in_use, paper_duel
+from studies.advice import charge_duel, in_use, learning, paper_duel, whole_races
 
 REAL_RACES = ("australia", "china", "china-sprint", "japan", "canada-timing", "barcelona-timing")
 
@@ -16,12 +16,15 @@ def main(folder: str, *wanted: str) -> None:
     races = [Path(folder) / f"2026-{name}" for name in REAL_RACES]
     usual: dict[str, Callable[[], None]] = {
         "fit": lambda: charge_duel.constants(races),
+        "calibration": charge_duel.calibration,
         "duel": charge_duel.results,
-        "beliefs": charge_duel.beliefs,
+        "bootstrapping": learning.bootstrapping,
         "cunning": charge_duel.cunning,
         "simulated": in_use.simulated,
         "real": lambda: in_use.real(races),
-        "closed-loop": charge_duel.closed_loop,
+        "gap-rules": whole_races.rules,
+        "closed-loop": whole_races.closed_loop,
+        "beliefs": whole_races.beliefs,
     }
     parts = usual | paper_duel.PARTS
     if unknown := set(wanted) - set(parts):

@@ -16,7 +16,6 @@ from ersight.model.states import AVAILABLE, DERATE, HARVEST, HIGH, MEDIUM, SHAPE
 from ersight.physics.constants import Physics
 from ersight.policy.advice.advise import advise_sectors
 from ersight.policy.advice.rivals import Duels, duels_among, duels_of
-from ersight.policy.duel.rules import ACTIONS, BURN
 from ersight.policy.store import Policy
 from ersight.simulator.record import Record
 from ersight.simulator.running import PitWall
@@ -83,13 +82,23 @@ class Adviser:
         """Return each car's plan."""
         if sectors_done < FIRST_TIMED_SECTORS:
             return np.full(len(self._cars), Plan.CRUISE)
+        return self.orders(self.leads(record, sectors_done))
+
+    def orders(self, leads: Array) -> Array:
+        """Return the plans that follow from how far burning leads."""
+        return np.where(leads > 0, Plan.PUSH, Plan.BANK)
+
+    def leads(self, record: Record, sectors_done: int) -> Array:
+        """Return what a burn is worth to each car beyond a harvest."""
         duels, numbers = self._sight(record, sectors_done), record.cars.number[self._cars]
         duels = duels.take(
             np.isin(duels.columns["driver_number"], numbers) & np.isfinite(duels.columns["time"])
         )
-        actions = advise_sectors(self._policy, duels, blind=self._blind)["action"]
-        latest = dict(zip(duels.columns["driver_number"], actions, strict=True))
-        return np.array([Plan.PUSH if latest[number] == ACTIONS[BURN] else Plan.BANK for number in numbers])
+        advice = advise_sectors(self._policy, duels, blind=self._blind)
+        latest = dict(
+            zip(duels.columns["driver_number"], advice["q_burn"] - advice["q_harvest"], strict=True)
+        )
+        return np.array([latest[number] for number in numbers])
 
 
 class GapRule(NamedTuple):

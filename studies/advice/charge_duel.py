@@ -1,40 +1,31 @@
-"""The tables of the duel with stores, and of the closed loop, for the shipped policy."""
+"""The tables of the duel with stores, for the shipped policy."""
 
 import dataclasses
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ersight.data.progress import quietly
 from ersight.policy.charge_duel.batch import ChargeDuel
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
-from ersight.policy.charge_duel.inputs import CHARGE_INPUTS
-from ersight.policy.charge_duel.planner import CoachedDuel, solve
-from ersight.policy.charge_duel.rules import FEIGN, REAL_UNDONE_RATE, ChargeRules
-from ersight.policy.drivers import Driver, greedy, true_advantage
+from ersight.policy.charge_duel.rules import FEIGN, ChargeRules
+from ersight.policy.drivers import Driver, true_advantage
 from ersight.policy.duel.batch import EVALUATION, STEPS
 from ersight.policy.duel.planner import Solution
-from ersight.policy.duel.rules import BURN, CLEAR, REAL_PASS_RATE, SAVE
+from ersight.policy.duel.rules import BURN, SAVE
 from ersight.policy.evaluation import RACES, evaluate
 from ersight.policy.intervals import interval
 from ersight.policy.learning.best_response import AgainstCunning, against_mixture, best_response
 from ersight.policy.learning.checkpoint import Checkpoint
-from ersight.policy.learning.rounds import learn, untrained
 from ersight.policy.learning.settings import PRESETS
 from ersight.policy.network import Network
 from ersight.policy.store import load_policy
 from studies.advice import fit
 from studies.advice.tables import (
     PAGE,
-    best_first,
-    overall,
-    pass_rates,
     publish_evaluation,
     spread,
-    spread_of,
 )
 from studies.markdown import publish
 
@@ -44,7 +35,7 @@ SEED = (EVALUATION, 0)
 
 def constants(races: Sequence[Path]) -> None:
     """Publish each constant beside what the simulator and the real races say of it."""
-    simulated, (real, undone) = fit.from_simulator(), fit.from_real_races(races)
+    simulated, real = fit.from_simulator(), fit.from_real_races(races)
 
     def cell(found: fit.Estimates, name: str) -> str:
         if name not in found:
@@ -58,28 +49,23 @@ def constants(races: Sequence[Path]) -> None:
         for name, value in dataclasses.asdict(ChargeRules()).items()
     ]
     publish(PAGE, "constants", pd.DataFrame(rows))
-    rates = {
-        "Rate": ["A car within 1 s at the line passes in that lap", "A pass is undone within two sectors"],
-        "Duel": [f"{rate:.1%}" for rate in pass_rates(ChargeDynamics.of(load_policy().model), 2_000)],
-        "Real races": [f"{REAL_PASS_RATE:.1%}", f"{undone:.1%}"],
-    }
-    publish(PAGE, "rates", pd.DataFrame(rates))
-    print(f"The duel is set to undo {REAL_UNDONE_RATE:.1%}.")
+
+
+def calibration() -> None:
+    """Publish how well the duel's beliefs follow the truth, beside `infer`'s in the simulator."""
+    model = load_policy().model
+    places = {"`infer`, in the simulator": fit.beliefs_in_races(model)}
+    places["The duel"] = fit.beliefs_in_duel(ChargeDynamics.of(model))
+    rows = [
+        {"Belief": name, "Correlation": f"{both['true'].corr(both['believed']):.2f}"}
+        | {"Mean error, MJ": f"{(both['true'] - both['believed']).abs().mean():.2f}"}
+        for name, both in places.items()
+    ]
+    publish(PAGE, "calibration", pd.DataFrame(rows))
 
 
 def results() -> None:
     publish_evaluation(evaluate(), "duel", "duel-profiles")
-
-
-def closed_loop() -> None:
-    table = evaluate(on="simulator")
-    rows = [
-        overall(table, row)
-        | {"Seconds saved": spread_of(row, "seconds_saved")}
-        | {circuit.title(): f"{row[f'{circuit}_gain']:+.2f}" for circuit in table.attrs["circuits"]}
-        for row in best_first(table)
-    ]
-    publish(PAGE, "closed-loop", pd.DataFrame(rows))
 
 
 def driven(duel: ChargeDuel, network: Network) -> tuple[np.ndarray, float]:
@@ -100,25 +86,6 @@ def places_by_regret(dynamics: ChargeDynamics, solution: Solution, driver: Drive
         places -= np.abs(lead) * (burns != (lead > 0))
         duel.advance(np.where(burns, BURN, SAVE))
     return places
-
-
-def beliefs() -> None:
-    """Publish what each of the two beliefs is worth, by a network that is trained without the rival's."""
-    policy = load_policy()
-    dynamics, start = ChargeDynamics.of(policy.model), untrained(TUNED, 0, CHARGE_INPUTS)
-    own = learn(partial(CoachedDuel, dynamics), "own-belief", start, TUNED, 0, Checkpoint(None, {}), quietly)
-    networks = {"full": policy.networks["full"], "own-belief": own, "no-belief": policy.networks["no-belief"]}
-    regret = partial(places_by_regret, dynamics, solve(dynamics), races=RACES)
-    places = {view: regret(greedy(network, view)) for view, network in networks.items()}
-    places["gaps"] = regret(Driver(lambda duel: (duel.ahead != CLEAR) | (duel.behind != CLEAR)))
-    labels = {"full": "Both charges", "own-belief": "Its own charge", "no-belief": "Neither"}
-    labels["gaps"] = "No network: burn when any car is within 1.5 s"
-    rows = [
-        {"The network believes": labels[view], "Places a race": spread(*interval(own))}
-        | {"Lead of `full`": spread(*interval(places["full"] - own))}
-        for view, own in places.items()
-    ]
-    publish(PAGE, "beliefs", pd.DataFrame(rows))
 
 
 def cunning() -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import ersight
 from ersight.data.sectors import CLEAN, NEUTRALISED
 from ersight.measures.table import KEYS
 from ersight.model.transitions import CLOSE_SECONDS
+from ersight.policy.advice import adapters
 from ersight.policy.advice.reasons import CLOSE_CALL_PLACES
 from studies.advice.fit import OPEN_CIRCUITS
 from studies.advice.tables import PAGE
@@ -18,7 +20,7 @@ from studies.markdown import publish
 MODELS = ("battery", "field")
 SEEDS, LAPS = (0, 1), 55
 EXTREME_SHARE = 0.2
-"""The most and the least spending are the top and the bottom fifth."""
+"""The most and the least charge are the top and the bottom fifth."""
 
 
 def simulated() -> None:
@@ -63,25 +65,29 @@ def _trap_scores(rows: pd.DataFrame) -> dict[str, str]:
 
 
 def real(races: Sequence[Path]) -> None:
-    """Publish how the advice in real fights follows spending, and how steady it is in clear air."""
+    """Publish how the advice in real fights follows the charge, and how steady it is in clear air."""
     tables = [table for table in map(ersight.observe, races) if table["telemetry"].any()]
-    rows = []
-    for model in MODELS:
-        advised = pd.concat([_advised(table, model) for table in tables])
-        clean = advised[advised["status"] == CLEAN]
-        fights = clean[clean["gap_ahead"] < CLOSE_SECONDS].dropna(subset="deployed_mj")
-        rank, alone = fights["deployed_mj"].rank(pct=True), clean[clean["alone"]]
-        rows.append(
-            {
-                "Model": f"`{model}`",
-                "Burn after the most spent": f"{fights['burn'][rank > 1 - EXTREME_SHARE].mean():.0%}",
-                "After the least": f"{fights['burn'][rank <= EXTREME_SHARE].mean():.0%}",
-                "Sectors in fights": f"{len(fights):,}",
-                "Changes in clear air": f"{alone['changed'].mean():.0%}",
-                "Changes between two close calls": f"{(alone['flicker'] & alone['changed']).mean():.1%}",
-            }
-        )
+    charge_mj = pd.concat(map(ersight.infer, tables), ignore_index=True)["charge_mj"]
+    rows = [{"Model": "`battery`"} | _in_real_races(tables, charge_mj, "battery")]
+    with patch.object(adapters, "_steadied", lambda values, *_: values):
+        rows.append({"Model": "`battery`, not steadied"} | _in_real_races(tables, charge_mj, "battery"))
+    rows.append({"Model": "`field`, never steadied"} | _in_real_races(tables, charge_mj, "field"))
     publish(PAGE, "real-fights", pd.DataFrame(rows))
+
+
+def _in_real_races(tables: Sequence[pd.DataFrame], charge_mj: pd.Series, model: str) -> dict[str, str]:
+    advised = pd.concat([_advised(table, model) for table in tables], ignore_index=True)
+    clean = advised.assign(charge_mj=charge_mj)[advised["status"] == CLEAN]
+    fights = clean[clean["gap_ahead"] < CLOSE_SECONDS].dropna(subset="deployed_mj")
+    rank = fights.groupby(["race", "sector"])["charge_mj"].rank(pct=True)
+    return {
+        "Sectors in fights": f"{len(fights):,}",
+        "Burn": f"{fights['burn'].mean():.0%}",
+        "With the most in store": f"{fights['burn'][rank > 1 - EXTREME_SHARE].mean():.0%}",
+        "With the least": f"{fights['burn'][rank <= EXTREME_SHARE].mean():.0%}",
+        "Changes in clear air": f"{clean['changed'][clean['alone']].mean():.0%}",
+        "Close calls": f"{clean['close'].mean():.0%}",
+    }
 
 
 def _advised(table: pd.DataFrame, model: str) -> pd.DataFrame:
@@ -92,5 +98,6 @@ def _advised(table: pd.DataFrame, model: str) -> pd.DataFrame:
         burn=lead > 0,
         alone=~(table[["gap_ahead", "gap_behind"]] < CLOSE_SECONDS).any(axis=1),
         changed=(lead > 0) != (before > 0),
-        flicker=(lead.abs() < CLOSE_CALL_PLACES) & (before.abs() < CLOSE_CALL_PLACES),
+        close=lead.abs() < CLOSE_CALL_PLACES,
+        race=id(table),
     )

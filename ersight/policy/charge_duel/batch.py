@@ -37,12 +37,12 @@ class ChargeDuel(Races):
         self.ahead, self.behind = self._draw(NEW_GAP), self._draw(NEW_GAP)
         self.overtake: Array = np.zeros(races, dtype=int)
         self._told = self._happens(TOLD_SHARE * (seed[0] == TRAINING))
-        self._lap = LAPS[self._rng.integers(len(LAPS), size=races) * varied]
+        self.lap_shape = self._rng.integers(len(LAPS), size=races) * varied
 
     @property
     def length(self) -> Array:
         """Return the coming sector's, as an index in `LENGTHS`."""
-        return self._lap[:, (self.sector + 1) % SECTORS]
+        return LAPS[self.lap_shape, (self.sector + 1) % SECTORS]
 
     @property
     def state(self) -> tuple[Array, ...]:

@@ -35,10 +35,10 @@ def start_value(dynamics: ChargeDynamics, value: Array) -> float:
     return float(total / len(PROFILES))
 
 
-def action_values(table: ChargeDynamics, sector: int, later: Array) -> Array:
+def action_values(table: ChargeDynamics, sector: int, later: Array, lap_shape: int = 0) -> Array:
     """Return each action's values `[action, ...]` at the end of a sector, given those a sector later."""
     coming = (sector + 1) % SECTORS
-    length, (ahead, held) = LAPS[0, coming], np.indices((len(GAPS), 2))
+    length, (ahead, held) = LAPS[lap_shape, coming], np.indices((len(GAPS), 2))
     later = np.moveaxis(later[:, :, ahead, :, overtake_next(held, ahead, coming)], (0, 1), (2, 4))
     by_reply, newcomer, moves = np.empty((len(ACTIONS), *SHAPE)), _newcomer(table), table.charge_moves[length]
     for action in range(len(ACTIONS)):
