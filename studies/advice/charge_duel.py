@@ -18,7 +18,7 @@ from ersight.policy.evaluation import RACES, evaluate
 from ersight.policy.intervals import interval
 from ersight.policy.learning.best_response import AgainstCunning, against_mixture, best_response
 from ersight.policy.learning.checkpoint import Checkpoint
-from ersight.policy.learning.settings import PRESETS
+from ersight.policy.learning.settings import TUNED_WITH_STORES as TUNED
 from ersight.policy.network import Network
 from ersight.policy.store import load_policy
 from studies.advice import fit
@@ -29,7 +29,6 @@ from studies.advice.tables import (
 )
 from studies.markdown import publish
 
-TUNED = PRESETS["tuned"]
 SEED = (EVALUATION, 0)
 
 

@@ -12,7 +12,7 @@ from ersight.data.sectors import CLEAN, NEUTRALISED
 from ersight.measures.table import KEYS
 from ersight.model.transitions import CLOSE_SECONDS
 from ersight.policy.advice import adapters
-from ersight.policy.advice.reasons import CLOSE_CALL_PLACES
+from ersight.policy.advice.reasons import CLOSE_CALL
 from studies.advice.fit import OPEN_CIRCUITS
 from studies.advice.tables import PAGE
 from studies.markdown import publish
@@ -98,6 +98,6 @@ def _advised(table: pd.DataFrame, model: str) -> pd.DataFrame:
         burn=lead > 0,
         alone=~(table[["gap_ahead", "gap_behind"]] < CLOSE_SECONDS).any(axis=1),
         changed=(lead > 0) != (before > 0),
-        close=lead.abs() < CLOSE_CALL_PLACES,
+        close=advice["reason"].str.contains(CLOSE_CALL, regex=False),
         race=id(table),
     )

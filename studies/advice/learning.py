@@ -14,7 +14,7 @@ from ersight.policy.charge_duel.rules import LAPS
 from ersight.policy.duel.batch import EVALUATION, STEPS, Outcome
 from ersight.policy.duel.rules import ACTIONS
 from ersight.policy.intervals import interval
-from ersight.policy.learning.settings import PRESETS
+from ersight.policy.learning.settings import TUNED_WITH_STORES as TUNED
 from ersight.policy.network import Network
 from ersight.policy.store import load_policy
 from studies.advice.fit import open_heats
@@ -22,7 +22,6 @@ from studies.advice.tables import PAGE, spread
 from studies.advice.whole_races import TUNING_SEED, advised, lead_over, places_of, trained
 from studies.markdown import publish
 
-TUNED = PRESETS["tuned"]
 FAR_LAPS = 20
 """The discount leaves under 5% of what lies further ahead."""
 DUELS, RACES_A_CIRCUIT = 1_000, 18

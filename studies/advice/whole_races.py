@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.progress import quietly
-from ersight.policy.advice.reasons import CLOSE_CALL_PLACES
+from ersight.policy.advice.reasons import CLOSE_CHARGE_CALL_PLACES
 from ersight.policy.charge_duel.batch import ChargeDuel
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.charge_duel.inputs import CHARGE_INPUTS
@@ -20,7 +20,7 @@ from ersight.policy.evaluation import evaluate
 from ersight.policy.intervals import interval_by_circuit
 from ersight.policy.learning.checkpoint import Checkpoint
 from ersight.policy.learning.rounds import learn, untrained
-from ersight.policy.learning.settings import PRESETS, Settings
+from ersight.policy.learning.settings import TUNED_WITH_STORES, Settings
 from ersight.policy.network import Network
 from ersight.policy.pit_walls import Adviser, GapRule, from_the_truth
 from ersight.policy.store import Policy, load_policy
@@ -68,7 +68,7 @@ class KeepingToThePlan(Adviser):
     """Follows the advice, but cruises whenever it is a close call."""
 
     def orders(self, leads: np.ndarray) -> np.ndarray:
-        return np.where(np.abs(leads) < CLOSE_CALL_PLACES, Plan.CRUISE, super().orders(leads))
+        return np.where(np.abs(leads) < CLOSE_CHARGE_CALL_PLACES, Plan.CRUISE, super().orders(leads))
 
 
 def advised(
@@ -118,7 +118,7 @@ def beliefs() -> None:
     policy = load_policy()
     both = partial(advised, policy, policy.networks["full"])
     own = partial(
-        advised, policy, trained(ChargeDuel, ChargeDynamics.of(policy.model), "own-belief", PRESETS["tuned"])
+        advised, policy, trained(ChargeDuel, ChargeDynamics.of(policy.model), "own-belief", TUNED_WITH_STORES)
     )
     charges: dict[str, Wall] = {
         "Neither": partial(pit_wall, "no-belief", policy, policy.model),

@@ -1,13 +1,16 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import ersight
+from ersight.data.progress import quietly
 from ersight.data.race import Event
 from ersight.physics.constants import Physics
-from ersight.policy.closed_loop import SCRIPTS, Adviser, summarise
+from ersight.policy.closed_loop import SCRIPTS, Heat, closed_loop, summarise
+from ersight.policy.pit_walls import Adviser, GapRule, from_the_feed, from_the_truth
 from ersight.simulator.circuits import CIRCUITS
 from ersight.simulator.feed import LIGHTS_OUT_S
 from ersight.simulator.running import PitWall, run_race
@@ -21,8 +24,8 @@ def run(wall=None, laps=3):
     return run_race(CIRCUITS["speedway"], laps, 4, False, Physics(), np.random.default_rng(0), wall)
 
 
-def feed():
-    return FeedSoFar(Event(2026, "Test", "Race", "speedway", 3), 4.0, np.random.default_rng(0))
+def feed(kind=FeedSoFar):
+    return kind(Event(2026, "Test", "Race", "speedway", 3), 4.0, np.random.default_rng(0))
 
 
 @pytest.fixture(scope="module")
@@ -50,16 +53,60 @@ def test_the_feed_so_far_holds_nothing_later_or_hidden(record):
 def test_cars_do_what_advise_says_of_the_feed_so_far():
     policy, said = ersight.load_policy(), []
 
-    class Asking(Adviser):
-        def actions(self, race, numbers):
+    class Asked(FeedSoFar):
+        def race(self, record, sectors_done):
+            race, numbers = super().race(record, sectors_done), record.cars.number[OURS]
             advice = ersight.advise(race, numbers).dropna(subset="time")
             said.append(advice.groupby("driver_number").action.last()[numbers].tolist())
-            return super().actions(race, numbers)
+            return race
 
-    record = run(PitWall(OURS, call=Asking(policy, "full", policy.model, OURS, feed())), laps=2)
-    plans = record.sectors["plan"].reshape(6, -1)[:, OURS]
+    sight = from_the_feed(feed(Asked), policy.model)
+    record = run(PitWall(OURS, call=Adviser(policy, "full", OURS, sight)))
+    plans = record.sectors["plan"].reshape(9, -1)[:, OURS]
     assert (plans[:2] == Plan.CRUISE).all()
     assert plans[2:].tolist() == np.where(np.array(said) == "burn", Plan.PUSH, Plan.BANK).tolist()
+
+
+def test_the_truth_has_the_simulators_charges_and_the_feeds_gaps(record):
+    true = from_the_truth(record, 7)
+    public = from_the_feed(feed(), ersight.load_model())(record, 7)
+    charge_mj = record.at_lines("charge_mj").reshape(9, -1)[:7].T.ravel()
+    np.testing.assert_allclose(true.fight.own.mean_mj, charge_mj, atol=1e-6)
+    keys = ["driver_number", "lap", "sector"]
+    tables = (
+        pd.DataFrame({name: one.columns[name] for name in (*keys, "gap_ahead")}) for one in (true, public)
+    )
+    both = pd.merge(*tables, on=keys).dropna()
+    assert len(both) >= 18
+    np.testing.assert_allclose(both.gap_ahead_x, both.gap_ahead_y, atol=2e-3)
+
+
+def test_the_gap_rule_burns_near_a_car_and_on_the_last_lap():
+    cars, rule = np.arange(4), GapRule(ahead_s=0.6, behind_s=0.0, longest_sectors=0)
+    record = run(PitWall(cars, call=partial(rule.orders, cars)))
+    pushed = record.sectors["plan"].reshape(9, -1) == Plan.PUSH
+    clock_s = record.at_lines("clock_s").reshape(9, -1)[1:5]
+    behind_s = clock_s[:, :, None] - clock_s[:, None]
+    near = ((behind_s > 0) & (behind_s < 0.6)).any(axis=2)
+    assert 0 < near.mean() < 1
+    np.testing.assert_array_equal(pushed[2:6], near)
+    assert pushed[6:].all()
+
+
+def test_races_differ_but_each_repeats():
+    heats = [Heat("speedway", 0, number, laps=1, cars=4) for number in (0, 0, 2)]
+    first, again, other = (heat.finish(PitWall(heat.ours, "balanced")) for heat in heats)
+    assert first == again != other
+
+
+def test_several_workers_find_what_one_does():
+    policy = ersight.load_policy()
+    one, two = (
+        closed_loop(policy, policy.model, ["speedway"], 2, 0, quietly, laps=2, cars=4, workers=workers)
+        for workers in (1, 2)
+    )
+    pd.testing.assert_frame_equal(one, two)
+    assert one.policy.tolist() == [*SCRIPTS, "burn", "gaps", "full", "no-belief"]
 
 
 def test_gains_are_paired_over_the_best_script_within_circuits():

@@ -8,7 +8,7 @@ from ersight.arrays import Array, column
 from ersight.model.factors.base import draw_next
 from ersight.model.states import MODES, OVERRIDE, SHAPE, STATES
 from ersight.policy.advice import own_state, reasons
-from ersight.policy.advice.reasons import CLOSE_CALL_PLACES
+from ersight.policy.advice.reasons import CLOSE_CHARGE_CALL_PLACES
 from ersight.policy.advice.rivals import Duels
 from ersight.policy.charge_duel.inputs import has_room
 from ersight.policy.duel.rules import ACTIONS, BURN, SAVE, THREAT
@@ -19,7 +19,7 @@ DECIMALS = 4
 CHARGE_COLUMNS = ("own_charge_mj", "rival_charge_mj")
 EMPTY_MJ = 0.15
 """Less than this in store is under half a second of the motor."""
-_CLEAR_PLACES = 2 * CLOSE_CALL_PLACES
+_CLEAR_PLACES = 2 * CLOSE_CHARGE_CALL_PLACES
 """The least by which an action leads where a rule, and not the network, has chosen it."""
 _ROWS_AT_ONCE = 1_000
 """Each row is valued in eight own states, so this bounds the memory."""
@@ -167,7 +167,7 @@ def _steadied(values: Array, duels: Duels, last_action: str) -> Array:
     assert duels.fight is not None
     car = duels.columns["driver_number"]
     alone = (np.minimum(*duels.bands()) > THREAT) & ~duels.neutralised
-    close = np.abs(values[:, BURN] - values[:, SAVE]) < CLOSE_CALL_PLACES
+    close = np.abs(values[:, BURN] - values[:, SAVE]) < CLOSE_CHARGE_CALL_PLACES
     may_stay = (alone & close)[:, None] & has_room(duels.fight.own.gauge)
     last = ACTIONS.index(last_action) if last_action else None
     for row, own in enumerate(values):

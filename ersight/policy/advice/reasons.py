@@ -4,8 +4,9 @@ from ersight.arrays import Array
 from ersight.model.states import MODES
 from ersight.model.transitions import CLOSE_SECONDS
 
-CLOSE_CALL_PLACES = 0.01
-"""Two trainings often disagree where the Q-values are nearer than this."""
+CLOSE_CALL_PLACES, CLOSE_CHARGE_CALL_PLACES = 0.01, 0.003
+"""Two trainings often disagree where the Q-values are nearer than this: in the paper's duel, and with stores."""
+CLOSE_CALL = " (close call)"
 FAR_SECONDS = 10.0
 """A car further up the road is nobody to close in on. The leader's is the last car in the field."""
 LEVEL_MJ = 0.25
@@ -32,7 +33,14 @@ def reason(
         first = f"rival {ahead:.1f} s ahead, {_likeliest(rival)}"
     else:
         first = f"rival {_likeliest(rival)}"
-    return _line(lead, None if rival is None else ahead, behind, trap, first, f"own {_likeliest(own)}")
+    return _line(
+        lead / CLOSE_CALL_PLACES,
+        None if rival is None else ahead,
+        behind,
+        trap,
+        first,
+        f"own {_likeliest(own)}",
+    )
 
 
 def charge_reason(
@@ -42,6 +50,7 @@ def charge_reason(
 
     An unknown charge is NaN, and without a rival its name is empty.
     """
+    lead /= CLOSE_CHARGE_CALL_PLACES
     in_store = f"about {own_mj:.1f} MJ in store" if own_mj == own_mj else "own charge unknown"
     if not rival or ahead > FAR_SECONDS:
         return _line(lead, None, behind, trap, "clear air", in_store)
@@ -56,7 +65,7 @@ def charge_reason(
 
 
 def _line(lead: float, ahead: float | None, behind: float, trap: bool, first: str, last: str) -> str:
-    """Return the aim and the facts. `ahead` is None in clear air."""
+    """Return the aim and the facts. A `lead` under 1 either way is a close call, and `ahead` is None in clear air."""
     in_reach, threatened = ahead is not None and ahead < CLOSE_SECONDS, behind < CLOSE_SECONDS
     if lead > 0:
         aim = "Attack" if in_reach else "Defend" if threatened else "Push" if ahead is None else "Close in"
@@ -67,7 +76,7 @@ def _line(lead: float, ahead: float | None, behind: float, trap: bool, first: st
         facts.append("possible trap")
     if threatened:
         facts.append(f"a car {behind:.1f} s behind")
-    return f"{aim}{' (close call)' if abs(lead) < CLOSE_CALL_PLACES else ''}: {'; '.join([*facts, last])}"
+    return f"{aim}{CLOSE_CALL if abs(lead) < 1 else ''}: {'; '.join([*facts, last])}"
 
 
 def _likeliest(modes: Array) -> str:

@@ -92,7 +92,7 @@ class Duels:
     def on_last_lap(self) -> Array:
         """Return where the coming sector is one of the race's last lap."""
         coming_lap = column(self.columns, "lap") + (column(self.columns, "sector") == SECTORS)
-        return coming_lap >= column(self.columns, "total_laps")
+        return coming_lap == column(self.columns, "total_laps")
 
     @property
     def has_rival(self) -> Array:

@@ -6,14 +6,14 @@ from ersight.arrays import Array
 from ersight.data.sectors import SECTORS
 from ersight.model.states import MODES
 from ersight.policy.charge_duel.dynamics import STRANGERS_A_PROFILE, Cars, ChargeDynamics
-from ersight.policy.charge_duel.inputs import GAUGES, Scene, gauge, overtake_next
+from ersight.policy.charge_duel.inputs import GAUGES, STEPS_MJ, Scene, gauge, overtake_next
 from ersight.policy.charge_duel.lookout import BELIEF_MJ
 from ersight.policy.charge_duel.rules import BAND_OF_GAP, CHARGES_MJ, FEIGN, LAPS, LENGTHS, SWAPPED
 from ersight.policy.duel.batch import TRAINING, Outcome, Races
 from ersight.policy.duel.dynamics import NEW_GAP
 from ersight.policy.duel.rules import BURN, THREAT
 
-TOLD_SHARE = 0.25
+TOLD_SHARE = 0.5
 """The share of training races in which we know our own charge, as a user of `--own-state` does."""
 _BELIEF_GAUGES = np.repeat(gauge(BELIEF_MJ), len(MODES), axis=0)
 
@@ -89,6 +89,16 @@ class ChargeDuel(Races):
     def inputs(self, view: str = "full") -> Array:
         """See `Races`."""
         return self.scene(view).encode()
+
+    def debriefed(self, view: str, inputs: Array) -> Array:
+        """Return them with the true charge in place of our belief about our own.
+
+        The public filter does not know our orders, and shows only part of what a burn takes. A network that
+        valued the next belief would think energy cheaper than it is.
+        """
+        if view not in ("full", "own-belief"):
+            return inputs
+        return np.column_stack([GAUGES[self.own.charge], inputs[:, len(STEPS_MJ) :]])
 
     def advance(self, action: Array) -> Outcome:
         """See `Races`."""

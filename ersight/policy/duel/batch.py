@@ -89,6 +89,10 @@ class Races(ABC):
     def inputs(self, view: str = "full") -> Array:
         """Return the network's inputs `[races, inputs]` in one of `VIEWS`."""
 
+    def debriefed(self, view: str, inputs: Array) -> Array:
+        """Return the view's `inputs` as training values them afterwards. By default they are the same."""
+        return inputs
+
     @abstractmethod
     def advance(self, action: Array) -> Outcome:
         """Race the next sector, with an index in `ACTIONS` for each race."""

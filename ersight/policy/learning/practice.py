@@ -22,11 +22,16 @@ def practise(
     duel: Races, network: Network, view: str, settings: Settings, steps_before: int, rng: np.random.Generator
 ) -> tuple[Episodes, Array]:
     """Return a duel's races under an epsilon-greedy policy, and the places `[races]` that they gained."""
-    inputs = np.empty((STEPS + 1, duel.races, network.width), dtype=np.float32)
+    inputs, debriefed = np.empty((2, STEPS + 1, duel.races, network.width), dtype=np.float32)
     actions, rewards = np.empty((STEPS, duel.races), dtype=int), np.zeros((STEPS, duel.races))
     places = np.zeros(duel.races)
-    for step in range(STEPS):
+
+    def look(step: int) -> None:
         inputs[step] = network.own_inputs(duel.inputs(view))
+        debriefed[step] = duel.debriefed(view, inputs[step])
+
+    for step in range(STEPS):
+        look(step)
         explores = rng.random(duel.races) < settings.epsilon(steps_before + step * duel.races)
         values = network(inputs[step])
         at_random = rng.integers(values.shape[1], size=duel.races)
@@ -36,8 +41,8 @@ def practise(
         outcome = duel.advance(actions[step])
         rewards[step] += outcome.worth if settings.expected_reward else outcome.places
         places += outcome.places
-    inputs[STEPS] = network.own_inputs(duel.inputs(view))
-    return Episodes(inputs, actions, rewards, np.full(actions.shape, True)), places
+    look(STEPS)
+    return Episodes(inputs, actions, rewards, np.full(actions.shape, True), debriefed), places
 
 
 def shaping(duel: Races, view: str, action: Array) -> Array:

@@ -17,6 +17,8 @@ class Episodes(NamedTuple):
     rewards: Array
     known: Array
     """Whether the step can be learnt from. These three are `[steps, races]`."""
+    debriefed: Array | None = None
+    """Like `inputs`, and what a target is valued on if it is given. See `Races.debriefed`."""
 
 
 class Transitions(NamedTuple):
@@ -39,13 +41,13 @@ def transitions_of(episodes: Episodes, horizon: int, discount: float) -> Transit
         goes_on = known[later, race]
         returns += np.where(goes_on, discount**ahead * rewards[later, race], 0.0)
         later += goes_on
-    inputs = episodes.inputs
+    later_inputs = episodes.inputs if episodes.debriefed is None else episodes.debriefed
     return Transitions(
-        inputs[step, race],
+        episodes.inputs[step, race],
         episodes.actions[step, race].astype(np.int64),
         returns.astype(np.float32),
         (discount ** (later - step)).astype(np.float32),
-        inputs[later, race],
+        later_inputs[later, race],
     )
 
 

@@ -15,13 +15,14 @@ from ersight.errors import InputError, check_choice
 from ersight.measures.several_races import Sources
 from ersight.model.store import DEFAULT_MODEL, MODEL_FILE, ModelLike, load_model
 from ersight.policy.arena import arena_for, input_width, start_races
+from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.drivers import watches
 from ersight.policy.duel.batch import TRAINING, VIEWS, check_seed
 from ersight.policy.learning.best_response import hardened
 from ersight.policy.learning.checkpoint import Checkpoint
 from ersight.policy.learning.fine_tuning import fine_tuned
 from ersight.policy.learning.rounds import CHOICES, learn, untrained
-from ersight.policy.learning.settings import DEFAULT_PRESET, PRESETS, Settings
+from ersight.policy.learning.settings import DEFAULT_PRESET, PRESETS, TUNED_WITH_STORES, Settings
 from ersight.policy.store import (
     CURVE_FILE,
     POLICY_FILE,
@@ -66,6 +67,7 @@ def train(
     require("torch", "train")
     check_seed(seed)
     settings = preset if isinstance(preset, Settings) else PRESETS[check_choice("preset", preset, PRESETS)]
+    with_stores = TUNED_WITH_STORES if preset == "tuned" else settings
     if out is not None:
         _check_folder(Path(out))
     made: dict[str, Any] = {"preset": preset if isinstance(preset, str) else "custom", "seed": seed}
@@ -79,7 +81,7 @@ def train(
     if harden or fine_tune is not None:
         base = policy_and_model(start, model)
         if fine_tune is None:
-            policy, curve = hardened(*base, settings.adjusted(races, False, None), made, progress)
+            policy, curve = hardened(*base, with_stores.adjusted(races, False, None), made, progress)
         else:
             rng = np.random.default_rng((TRAINING, seed, CHOICES))
             policy, curve = fine_tuned(*base, fine_tune, settings, made, rng, progress)
@@ -91,6 +93,8 @@ def train(
 
     earlier = None if start is None else load_policy(start)
     chosen = load_model(model if model is not None else earlier.model if earlier else DEFAULT_MODEL)
+    arena = arena_for(chosen, *(earlier.networks.values() if earlier else ()))
+    settings = with_stores if isinstance(arena, ChargeDynamics) else settings
     settings = settings.adjusted(races, shaping, earlier.networks["full"] if earlier else None)
     views = [
         view for view in VIEWS[: len(VIEWS) if companions else 1] if not earlier or view in earlier.networks
@@ -104,7 +108,6 @@ def train(
     checkpoint = Checkpoint(out, made | {"companions": views})
     if resume:
         checkpoint.resume()
-    arena = arena_for(chosen, *(earlier.networks.values() if earlier else ()))
     for view in views:
         if view not in checkpoint.networks:
             first = earlier.networks[view] if earlier else untrained(settings, seed, input_width(arena))

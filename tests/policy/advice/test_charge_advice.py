@@ -80,7 +80,7 @@ def test_a_charge_without_telemetry_is_not_quoted():
 
 def test_a_close_call_changes_the_advice_only_in_a_fight_or_at_an_end_of_the_store():
     weights = np.zeros((2, CHARGE_INPUTS), np.float32)
-    weights[0, -3:] = -0.004, 0.004, -0.004
+    weights[0, -4:-1] = -0.001, 0.001, -0.001
     wavering = replace(load_policy(), networks={"full": Network(((weights, np.zeros(2, np.float32)),))})
 
     def burns(driver, charge_mj):
@@ -90,6 +90,41 @@ def test_a_close_call_changes_the_advice_only_in_a_fight_or_at_an_end_of_the_sto
     assert burns("CCC", 2.0) == [False] * 6
     assert burns("BBB", 2.0) == [False, True, False] * 2
     assert burns("CCC", 4.0) == [False] + [True] * 5
+
+
+def test_steadying_takes_no_close_calls_label_and_gives_none():
+    def advice(lead_by_sector):
+        weights = np.zeros((2, CHARGE_INPUTS), np.float32)
+        weights[0, -4:-1] = lead_by_sector
+        network = Network(((weights, np.zeros(2, np.float32)),))
+        policy = replace(load_policy(), networks={"full": network})
+        return advise(pack(), "CCC", policy=policy, own_state=own(charge_mj=2.0))
+
+    assert advice([-0.0029, 0.0029, -0.0029]).reason.str.contains("close call").all()
+    clear = advice([-0.0031, 0.0031, -0.0031])
+    assert not clear.reason.str.contains("close call").any()
+    assert (clear.action == "burn").tolist() == [False, True, False] * 6
+
+
+@pytest.mark.parametrize("total_laps", [6, np.nan])
+def test_an_empty_store_is_never_burnt_and_any_other_is_before_the_flag(total_laps):
+    def advice(always, charge_mj):
+        biases = np.float32([1, 0] if always == "burn" else [0, 1])
+        network = Network(((np.zeros((2, CHARGE_INPUTS), np.float32), biases),))
+        policy, table = (
+            replace(load_policy(), networks={"full": network}),
+            pack().assign(total_laps=total_laps),
+        )
+        return advise(table, "BBB", policy=policy, own_state=own(charge_mj=charge_mj))
+
+    empty, saving = advice("burn", 0.0), advice("harvest", 2.0)
+    assert set(empty.action) == {"harvest"}
+    assert set(empty.reason) == {"Recharge: the store is empty"}
+    burnt = saving[saving.action == "burn"]
+    assert burnt[["lap", "sector"]].to_numpy().tolist() == (
+        [[5, 3], [6, 1], [6, 2]] if total_laps == 6 else []
+    )
+    assert burnt.reason.str.contains("last lap").all()
 
 
 def test_the_own_state_is_a_charge_or_a_mode(caplog):

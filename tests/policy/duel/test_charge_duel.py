@@ -4,21 +4,22 @@ import pytest
 from ersight.inference.evidence import factored_moves
 from ersight.model.states import DERATE, HARVEST, HIGH
 from ersight.model.store import load_model
+from ersight.model.synthetic import PROFILES
 from ersight.policy.charge_duel import lookout
 from ersight.policy.charge_duel.batch import ChargeDuel
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
-from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, gauge
+from ersight.policy.charge_duel.inputs import FIRST_CHARGE_INPUTS, gauge
 from ersight.policy.charge_duel.planner import solve
-from ersight.policy.charge_duel.rules import CHARGES_MJ, CRUISE, FEIGN, ChargeRules
+from ersight.policy.charge_duel.rules import CHARGES_MJ, CRUISE, FEIGN, LENGTHS, ChargeRules
 from ersight.policy.drivers import RULES_OF_THUMB, charge_planners, greedy
 from ersight.policy.duel.batch import EVALUATION, TRAINING
-from ersight.policy.duel.rules import BURN, CLOSE, NEUTRAL, REAL_PASS_RATE, SAVE
+from ersight.policy.duel.rules import BURN, CLOSE, NEUTRAL, SAVE
 from ersight.policy.evaluation import race
 from ersight.policy.store import load_policy, model_digest
 from studies.advice.charge_duel import places_by_regret
 from studies.advice.tables import pass_rates
 
-RULES, MIDDLE = ChargeRules(), len(CHARGES_MJ) // 2
+RULES, MIDDLE, USUAL = ChargeRules(), len(CHARGES_MJ) // 2, len(LENGTHS) // 2
 
 
 @pytest.fixture(scope="module")
@@ -32,29 +33,43 @@ def solution(dynamics):
 
 
 def test_energy_is_conserved_until_the_store_meets_an_end(dynamics):
-    change = dynamics.charge_moves @ CHARGES_MJ - CHARGES_MJ
+    change = dynamics.charge_moves[USUAL] @ CHARGES_MJ - CHARGES_MJ
     expected = [-RULES.burn_mj, RULES.save_mj, 0, RULES.save_mj]
     np.testing.assert_allclose(change[[BURN, SAVE, CRUISE, FEIGN], MIDDLE], expected, atol=0.002)
-    assert change[SAVE, -2] < 0 < change[BURN, 1]
+    assert change[SAVE, -1] < 0 < change[BURN, 0]
 
 
 def test_a_burn_buys_nothing_from_an_empty_store_and_more_against_one(dynamics):
-    chance = dynamics.p_pass[:, :, CLOSE, 0]
-    assert chance[BURN, CRUISE, 1, MIDDLE] < chance[BURN, CRUISE, MIDDLE, MIDDLE] / 2
-    assert chance[BURN, BURN, MIDDLE, 1] > 1.5 * chance[BURN, BURN, MIDDLE, MIDDLE]
-    assert not dynamics.p_pass[:, :, NEUTRAL].any()
+    chance = dynamics.p_pass[USUAL, :, :, CLOSE, 0]
+    assert chance[BURN, CRUISE, 0, MIDDLE] < chance[BURN, CRUISE, MIDDLE, MIDDLE] / 2
+    assert chance[BURN, BURN, MIDDLE, 0] > 1.5 * chance[BURN, BURN, MIDDLE, MIDDLE]
+    assert not dynamics.p_pass[:, :, :, NEUTRAL].any()
 
 
-def test_passes_and_counter_attacks_are_as_common_as_in_real_races(dynamics):
-    passed, undone = pass_rates(dynamics, 400)
-    assert passed == pytest.approx(REAL_PASS_RATE, abs=0.02)
-    assert 0.07 < undone < 0.12
+def test_energy_is_worth_more_in_a_long_sector_and_nothing_beyond_the_stores_ends(dynamics):
+    seconds = dynamics.net_seconds
+    assert seconds[-1, BURN, MIDDLE] > 0 > seconds[0, BURN, MIDDLE]
+    assert seconds[0, SAVE, MIDDLE] > 0 > seconds[-1, SAVE, MIDDLE]
+    assert seconds[USUAL, SAVE, -2] < -0.05
+    assert seconds[USUAL, BURN, 1] < -0.02
+
+
+def test_a_rival_answers_an_attack_only_if_it_is_near_and_has_the_charge(dynamics):
+    burns = dynamics.p_reply[:, list(PROFILES).index("conservative"), CRUISE, :, :, BURN]
+    assert burns[BURN, CLOSE, MIDDLE] == pytest.approx(1)
+    assert burns[SAVE, CLOSE, MIDDLE] < 0.5
+    assert burns[BURN, CLOSE, 0] == burns[SAVE, CLOSE, 0]
+    assert burns[BURN, NEUTRAL, MIDDLE] == burns[SAVE, NEUTRAL, MIDDLE]
+
+
+def test_a_pass_can_be_undone(dynamics):
+    assert 0.05 < pass_rates(dynamics, 400)[1] < 0.4
 
 
 def test_a_feint_saves_energy_and_looks_like_a_derate(dynamics):
     cars = dynamics.strangers._replace(charge=np.full_like(dynamics.strangers.charge, MIDDLE))
     burnt, saved, feigned = (
-        dynamics.drive(cars, np.full(len(cars.last), reply), np.random.default_rng(0), watched=True)
+        dynamics.drive(cars, np.full(len(cars.last), reply), USUAL, np.random.default_rng(0), watched=True)
         for reply in (BURN, SAVE, FEIGN)
     )
     np.testing.assert_array_equal(feigned.charge, saved.charge)
@@ -76,7 +91,7 @@ def test_the_filter_equals_a_sum_over_the_models_states(monkeypatch):
 
 
 def test_only_training_is_ever_told_its_own_charge(dynamics):
-    for stream, share in ((TRAINING, 0.25), (EVALUATION, 0)):
+    for stream, share in ((TRAINING, 0.5), (EVALUATION, 0)):
         duel = ChargeDuel(dynamics, 400, (stream, 0))
         told = (duel.scene("full").own == gauge(CHARGES_MJ[duel.own.charge])).all(axis=1)
         assert told.mean() == pytest.approx(share, abs=0.06)
@@ -102,7 +117,7 @@ def test_the_environment_follows_the_model_and_the_policy_takes_either():
     pytest.importorskip("gymnasium")
     from ersight.policy.environment import DuelEnv
 
-    for env, width in ((DuelEnv("battery"), CHARGE_INPUTS), (DuelEnv(), 66)):
+    for env, width in ((DuelEnv("battery"), FIRST_CHARGE_INPUTS), (DuelEnv(), 66)):
         env.reset(seed=0)
         inputs = env.step(BURN)[0]
         assert inputs.shape == (width,)

@@ -13,7 +13,7 @@ from ersight.analysis.race_page.views.drawing import FIXED_AXIS, Json, View
 from ersight.arrays import Array, present
 from ersight.model.states import with_mode_names
 from ersight.model.transitions import CLOSE_SECONDS
-from ersight.policy.advice.reasons import CLOSE_CALL_PLACES
+from ersight.policy.advice.reasons import CLOSE_CALL
 from ersight.policy.duel.rules import ACTIONS, BURN
 
 _WITH_CHARGE = ((0.84, 1.0), (0.58, 0.78), (0.38, 0.52), (0.24, 0.32), (0.11, 0.19), (0.0, 0.055))
@@ -162,7 +162,7 @@ def _difference(board: Board, fight: Fight, lines: Array) -> list[Json]:
 
 def _advice(board: Board, fight: Fight, lines: Array) -> Json:
     at = (fight.behind, fight.steps)
-    close_call = np.abs(board["q_burn"][at] - board["q_harvest"][at]) < CLOSE_CALL_PLACES
+    close_call = [CLOSE_CALL in reason for reason in board["reason"][at]]
     texts = [
         (f"To {board.names[car]}: {board['action'][car, step]} next", *_reason(board, car, step).split("; "))
         for car, step in zip(*at, strict=True)
