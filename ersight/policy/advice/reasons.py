@@ -5,7 +5,7 @@ from ersight.model.states import MODES
 from ersight.model.transitions import CLOSE_SECONDS
 
 CLOSE_CALL_PLACES, CLOSE_CHARGE_CALL_PLACES = 0.01, 0.003
-"""Two trainings often disagree where the Q-values are nearer than this: in the paper's duel, and with stores."""
+"""Two trainings often disagree where the Q-values are nearer: in the paper's duel, and with stores."""
 CLOSE_CALL = " (close call)"
 FAR_SECONDS = 10.0
 """A car further up the road is nobody to close in on. The leader's is the last car in the field."""
@@ -65,7 +65,7 @@ def charge_reason(
 
 
 def _line(lead: float, ahead: float | None, behind: float, trap: bool, first: str, last: str) -> str:
-    """Return the aim and the facts. A `lead` under 1 either way is a close call, and `ahead` is None in clear air."""
+    """Return the aim and the facts. `lead` is in close calls, and `ahead` is None in clear air."""
     in_reach, threatened = ahead is not None and ahead < CLOSE_SECONDS, behind < CLOSE_SECONDS
     if lead > 0:
         aim = "Attack" if in_reach else "Defend" if threatened else "Push" if ahead is None else "Close in"
