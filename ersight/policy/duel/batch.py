@@ -35,8 +35,9 @@ class Outcome(NamedTuple):
 
     places: Array
     """1 for a pass, -1 for being passed, or 0."""
-    expected_places: Array
-    """Its expectation, given both cars' states and actions."""
+    worth: Array
+    """Its expectation, given both cars' states and actions. With stores, it is what the sector's passes and
+    time are expected to be worth at the flag of a whole race."""
 
 
 class Races(ABC):
@@ -87,6 +88,10 @@ class Races(ABC):
     @abstractmethod
     def inputs(self, view: str = "full") -> Array:
         """Return the network's inputs `[races, inputs]` in one of `VIEWS`."""
+
+    def debriefed(self, view: str, inputs: Array) -> Array:
+        """Return the view's `inputs` as training values them afterwards. By default they are the same."""
+        return inputs
 
     @abstractmethod
     def advance(self, action: Array) -> Outcome:
