@@ -81,7 +81,7 @@ def evaluate(
         str, typer.Option(help="duel, or simulator: whole physics races, advised from their public feed.")
     ] = "duel",
     races: Annotated[
-        int | None, typer.Option(help="How many each policy drives. Default: 4000, or 72 on the simulator.")
+        int | None, typer.Option(help="How many each policy drives. Default: 4000, or 36 on the simulator.")
     ] = None,
     seed: options.Seed = 0,
 ) -> None:

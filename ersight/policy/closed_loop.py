@@ -26,7 +26,7 @@ from ersight.simulator.running import PitWall, run_race
 from ersight.simulator.so_far import FeedSoFar
 from ersight.simulator.strategy import STRATEGIES, Plan
 
-RACES = 72
+RACES = 36
 """With these laps and cars, as many as two cores run well within ten minutes."""
 LAPS, CARS, HZ = 10, 22, 4.0
 SCRIPTS = (*STRATEGIES, "cruise")

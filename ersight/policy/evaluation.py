@@ -60,7 +60,7 @@ def evaluate(
         policy: A folder that `train` wrote, or what it returned. By default, the shipped policy.
         model: The model that the rivals come from. By default, the one that the policy was trained on.
         on: "duel", or "simulator" for whole physics races in which cars follow advice from the public feed.
-        races: How many: by default 4,000 duels or 72 races. Every policy drives the same ones, and training
+        races: How many: by default 4,000 duels or 36 races. Every policy drives the same ones, and training
             never sees them.
         workers: How many processes share the simulator's races. With more than one, a script must call
             this under `if __name__ == "__main__":`.
