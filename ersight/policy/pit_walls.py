@@ -104,12 +104,13 @@ class Adviser:
 class GapRule(NamedTuple):
     """Burn when another car is near, and otherwise in some sectors of the lap. It knows no charge.
 
-    The defaults did best on the simulator's open circuits. Like the advice, it burns through the last lap.
+    The defaults are the best rule on the gaps alone, on the simulator's open circuits. Like the advice, it
+    burns through the last lap.
     """
 
     ahead_s: float = 0.0
-    behind_s: float = 0.0
-    longest_sectors: int = 1
+    behind_s: float = 0.5
+    longest_sectors: int = 0
     """In how many sectors of a lap it burns whatever the gaps, from the longest down."""
 
     def orders(self, cars: Array, record: Record, sectors_done: int) -> Array:

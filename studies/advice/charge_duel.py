@@ -10,10 +10,7 @@ import pandas as pd
 from ersight.policy.charge_duel.batch import ChargeDuel
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.charge_duel.rules import FEIGN, ChargeRules
-from ersight.policy.drivers import Driver, true_advantage
 from ersight.policy.duel.batch import EVALUATION, STEPS
-from ersight.policy.duel.planner import Solution
-from ersight.policy.duel.rules import BURN, SAVE
 from ersight.policy.evaluation import RACES, evaluate
 from ersight.policy.intervals import interval
 from ersight.policy.learning.best_response import AgainstCunning, against_mixture, best_response
@@ -75,16 +72,6 @@ def driven(duel: ChargeDuel, network: Network) -> tuple[np.ndarray, float]:
         feints += (duel.in_reach & (duel.rival.last == FEIGN)).sum()
         near += duel.in_reach.sum()
     return places, feints / near
-
-
-def places_by_regret(dynamics: ChargeDynamics, solution: Solution, driver: Driver, races: int) -> np.ndarray:
-    """Return for each race the optimum less the exact cost of every action that was not the best."""
-    duel, places = ChargeDuel(dynamics, races, SEED), np.full(races, solution.places)
-    for _ in range(STEPS):
-        burns, lead = driver.burns(duel), true_advantage(solution, duel)
-        places -= np.abs(lead) * (burns != (lead > 0))
-        duel.advance(np.where(burns, BURN, SAVE))
-    return places
 
 
 def cunning() -> None:

@@ -18,6 +18,11 @@ from studies.advice.tables import PAGE
 from studies.markdown import publish
 
 MODELS = ("battery", "field")
+ADVISERS = {
+    "`battery`": ("battery", False),
+    "`battery`, told its own charge": ("battery", True),
+    "`field`": ("field", False),
+}
 SEEDS, LAPS = (0, 1), 55
 EXTREME_SHARE = 0.2
 """The most and the least charge are the top and the bottom fifth."""
@@ -28,29 +33,30 @@ def simulated() -> None:
     races = [ersight.simulate(circuit=name, laps=LAPS, seed=seed) for name in OPEN_CIRCUITS for seed in SEEDS]
     tables = [ersight.observe(race.race) for race in races]
     charges, traps = [], []
-    for model in MODELS:
-        gaps, flags = [], []
+    for name, (model, told) in ADVISERS.items():
+        gaps = []
         for race, table in zip(races, tables, strict=True):
-            advice = ersight.advise(table, model=model).merge(race.truth, on=list(KEYS))
-            gaps.append([_fuller_mj(advice[table["status"] != NEUTRALISED]), _fuller_mj(advice)])
-            flags.append(ersight.infer(table, model).merge(race.truth, on=list(KEYS), suffixes=("", "_true")))
-        racing, whole = np.transpose(gaps)
-        charges.append(
-            {
-                "Model": f"`{model}`",
-                "While racing": f"{racing.mean():+.2f}",
-                "Least and most in a race": f"{racing.min():+.2f} to {racing.max():+.2f}",
-                "With the safety car's sectors": f"{whole.mean():+.2f}",
-            }
-        )
+            advice = ersight.advise(table, model=model, own_state=race.truth if told else None)
+            gaps.append(fuller_mj(advice[table["status"] != NEUTRALISED], race.truth))
+        least_and_most = f"{min(gaps):+.2f} to {max(gaps):+.2f}"
+        charges.append({"Advice": name, "Mean": f"{np.mean(gaps):+.2f}", "Least and most": least_and_most})
+    for model in MODELS:
+        flags = [
+            ersight.infer(table, model).merge(race.truth, on=list(KEYS), suffixes=("", "_true"))
+            for race, table in zip(races, tables, strict=True)
+        ]
         traps.append({"Model": f"`{model}`", **_trap_scores(pd.concat(flags))})
     publish(PAGE, "true-charge", pd.DataFrame(charges))
     publish(PAGE, "traps", pd.DataFrame(traps))
 
 
-def _fuller_mj(advice: pd.DataFrame) -> float:
-    by_action = advice.groupby("action")["soc_mj"].mean()
-    return float(by_action["burn"] - by_action["harvest"])
+def fuller_mj(advice: pd.DataFrame, truth: pd.DataFrame) -> float:
+    """Return how much fuller the store truly is when the advice is to burn, at the same sector line."""
+    rows = advice.merge(truth, on=list(KEYS)).assign(burn=lambda rows: rows["action"] == "burn")
+    burn, charge = (
+        rows[name] - rows.groupby("sector")[name].transform("mean") for name in ("burn", "soc_mj")
+    )
+    return float(burn @ charge / (burn @ burn))
 
 
 def _trap_scores(rows: pd.DataFrame) -> dict[str, str]:

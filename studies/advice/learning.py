@@ -52,10 +52,12 @@ class CoachedDuel(ChargeDuel):
         return super().advance(action)._replace(worth=worth)
 
 
-def worth_lost(dynamics: ChargeDynamics, network: Network, races: int) -> np.ndarray:
+def worth_lost(dynamics: ChargeDynamics, network: Network, races: int, view: str = "full") -> np.ndarray:
     """Return what each race's actions cost, against the best play on the true charges."""
     duel = CoachedDuel(dynamics, races, (EVALUATION, 0), varied=True)
-    return -np.sum([duel.advance(network(duel.inputs()).argmax(axis=1)).worth for _ in range(STEPS)], axis=0)
+    return -np.sum(
+        [duel.advance(network(duel.inputs(view)).argmax(axis=1)).worth for _ in range(STEPS)], axis=0
+    )
 
 
 def bootstrapping() -> None:

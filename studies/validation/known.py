@@ -65,9 +65,10 @@ def beside_baselines(
     summed = score_charge(running_sum(table), truth)
     scored = truth[truth["lap"] >= FIRST_SCORED_LAP]
     constant = scored.groupby("sector")["soc_mj"].transform("median")
-    return dict(
-        zip(CHARGE.values(), score_charge(ersight.infer(table, battery, smooth=smooth), truth), strict=True)
-    ) | {
+    beliefs = ersight.infer(table, battery, smooth=smooth)
+    both = beliefs.merge(scored, on=list(KEYS))
+    return dict(zip(CHARGE.values(), score_charge(beliefs, truth), strict=True)) | {
+        "Too high by, MJ": (both["charge_mj"] - both["soc_mj"]).mean(),
         "Running sum: correlation": summed.correlation,
         "Running sum: error, MJ": summed.error_mj,
         "Constant: error, MJ": (scored["soc_mj"] - constant).abs().mean(),
@@ -83,9 +84,15 @@ def charges(data: Path, battery: ModelLike = "battery", *, hindsight: bool = Fal
         ]
         for name in SIMULATORS
     }
-    runs["ersight's own"] = [
-        _held_out_race(name, *how, hindsight) for name in HELD_OUT_CIRCUITS for how in SIMULATIONS
-    ]
+    for name, safety_car in {
+        "ersight's own, green throughout": False,
+        "ersight's own, with a safety car": True,
+    }.items():
+        runs[name] = [
+            _held_out_race(circuit, *how, hindsight, safety_car)
+            for circuit in HELD_OUT_CIRCUITS
+            for how in SIMULATIONS
+        ]
     means = {
         name: pd.DataFrame([beside_baselines(*run, battery, smooth=hindsight) for run in some]).mean()
         for name, some in runs.items()
@@ -129,8 +136,10 @@ def modes(battery: ModelLike = "battery") -> pd.DataFrame:
 
 
 @cache
-def _held_out_race(circuit: str, seed: int, hz: float, hindsight: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    race = ersight.simulate(circuit=circuit, seed=seed, hz=hz)
+def _held_out_race(
+    circuit: str, seed: int, hz: float, hindsight: bool, safety_car: bool = True
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    race = ersight.simulate(circuit=circuit, seed=seed, hz=hz, safety_car=safety_car)
     return ersight.observe(race.race, hindsight=hindsight), race.truth
 
 

@@ -41,4 +41,4 @@ def test_two_policies_are_compared_on_the_same_races():
     *hidden, (weights, biases) = shipped.networks["full"].layers
     contrary = replace(shipped, networks={"full": Network((*hidden, (-weights, -biases)))})
     assert improvement(None, shipped, "battery", races=8)["gain"] == (0, 0, 0)
-    assert improvement(shipped, contrary, "battery", races=8)["gain"].low > 0
+    assert improvement(shipped, contrary, "battery", races=40)["gain"].low > 0

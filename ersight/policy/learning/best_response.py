@@ -46,7 +46,7 @@ class AgainstCunning(ChargeDuel):
 
 
 class _AsRival(ChargeDuel):
-    """The duel from the other seat: an action is a reply, and the reward is what the frozen policy loses."""
+    """The duel from the other seat: an action is a reply, and it earns what the frozen policy loses."""
 
     def __init__(self, frozen: Network, *duel: Any, first_race: int = 0) -> None:
         super().__init__(*duel, first_race=first_race, varied=True)
@@ -69,7 +69,8 @@ def best_response(
 ) -> Network:
     """Return the network, from `rival_inputs` to the values of `REPLIES`, that learnt to cost us most."""
     start = untrained(settings, seed, CHARGE_INPUTS + len(STEPS_MJ), len(REPLIES))
-    begin = partial(_AsRival, frozen, dynamics)
+    for_places = dataclasses.replace(dynamics.rules, places_per_second=0.0, lasting_share=1.0)
+    begin = partial(_AsRival, frozen, dataclasses.replace(dynamics, rules=for_places))
     return learn(begin, "rival", start, settings, seed, Checkpoint(None, {}), progress)
 
 

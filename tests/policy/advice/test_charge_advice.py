@@ -13,6 +13,7 @@ from ersight.policy.advice.rivals import duels_of
 from ersight.policy.charge_duel.inputs import CHARGE_INPUTS
 from ersight.policy.network import Network
 from ersight.policy.store import SHIPPED, load_policy
+from studies.advice.in_use import fuller_mj
 from tests.policy.races import pack
 
 
@@ -24,11 +25,12 @@ def lead(advice):
     return advice.q_burn - advice.q_harvest
 
 
-def test_on_a_known_battery_burn_is_advised_on_the_fuller_store():
+def test_burn_is_advised_on_the_fuller_store_as_far_as_it_is_known():
     race = ersight.simulate(circuit="speedway", cars=16, laps=16, hz=2, seed=3, safety_car=False)
-    advice = advise(race.race).merge(race.truth, on=["driver_number", "lap", "sector"])
-    by_action = advice.groupby("action").soc_mj.mean()
-    assert by_action["burn"] - by_action["harvest"] > 0.3
+    advice, told = advise(race.race), advise(race.race, own_state=race.truth)
+    assert fuller_mj(told, race.truth) > 0.3
+    believed = advice[["driver_number", "lap", "sector"]].assign(soc_mj=advice.own_charge_mj)
+    assert fuller_mj(advice[advice.lap < 15], believed) > 0.3
     assert ((advice.action == "burn") == (lead(advice) > 0)).all()
 
 

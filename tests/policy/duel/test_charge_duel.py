@@ -11,12 +11,12 @@ from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.charge_duel.inputs import FIRST_CHARGE_INPUTS, gauge
 from ersight.policy.charge_duel.planner import solve
 from ersight.policy.charge_duel.rules import CHARGES_MJ, CRUISE, FEIGN, LENGTHS, ChargeRules
-from ersight.policy.drivers import RULES_OF_THUMB, charge_planners, greedy
+from ersight.policy.drivers import charge_planners
 from ersight.policy.duel.batch import EVALUATION, TRAINING
 from ersight.policy.duel.rules import BURN, CLOSE, NEUTRAL, SAVE
 from ersight.policy.evaluation import race
 from ersight.policy.store import load_policy, model_digest
-from studies.advice.charge_duel import places_by_regret
+from studies.advice.learning import worth_lost
 from studies.advice.tables import pass_rates
 
 RULES, MIDDLE, USUAL = ChargeRules(), len(CHARGES_MJ) // 2, len(LENGTHS) // 2
@@ -103,14 +103,12 @@ def test_the_optimal_policy_earns_what_the_planner_promises(dynamics, solution):
     assert abs(places.mean() - solution.places) < 3 * places.std() / np.sqrt(len(places))
 
 
-def test_the_shipped_policy_comes_near_the_planner(dynamics, solution):
-    def lost(driver):
-        return solution.places - places_by_regret(dynamics, solution, driver, 200).mean()
-
-    full, blind = (lost(greedy(load_policy().networks[view], view)) for view in ("full", "no-belief"))
-    baseline, qmdp = lost(RULES_OF_THUMB["threshold"]), lost(charge_planners(solution)["qmdp"])
-    assert (baseline - full) / (baseline - qmdp) > 0.9
-    assert full < blind
+def test_the_shipped_networks_come_nearer_the_planner_the_more_they_know(dynamics):
+    networks = load_policy().networks
+    oracle, full, blind = (
+        worth_lost(dynamics, networks[view], 200, view).mean() for view in ("oracle", "full", "no-belief")
+    )
+    assert 0 < 5 * oracle < full < 0.75 * blind
 
 
 def test_the_environment_follows_the_model_and_the_policy_takes_either():

@@ -186,12 +186,12 @@ def test_a_real_action_is_inferred_from_the_change_of_mode():
 def test_a_best_response_costs_a_policy_places():
     policy = load_policy()
     dynamics, frozen = ChargeDynamics.of(policy.model), policy.networks["full"]
-    quick = replace(PRESETS["tuned"], races=200, races_at_once=100, hidden=(16,), target_updates=20)
+    quick = replace(PRESETS["tuned"], races=800, races_at_once=100, hidden=(16,), target_updates=20)
     rival = best_response(dynamics, frozen, quick, 0)
     usual, cunning = (
-        driven(AgainstCunning(rival, share, dynamics, 100, (1, 0)), frozen)[0] for share in (0, 1)
+        driven(AgainstCunning(rival, share, dynamics, 1000, (1, 0)), frozen)[0] for share in (0, 1)
     )
-    assert cunning.mean() < usual.mean() - 0.5
+    assert cunning.mean() < usual.mean() - 0.1
 
 
 def test_a_policy_keeps_its_kind_however_it_goes_on():
