@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ class CoachedDuel(ChargeDuel):
     """The duel in which the exact planner pays each action at once for all that follows from it."""
 
     def advance(self, action: np.ndarray) -> Outcome:
-        at = self.lap_shape, self.sector, action, self.profile, self.rival.last, *self.state
+        at: tuple[Any, ...] = self.lap_shape, self.sector, action, self.profile, self.rival.last, *self.state
         worth = regrets(self.dynamics)[at]
         return super().advance(action)._replace(worth=worth)
 

@@ -5,10 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 import ersight
-from ersight.analysis import checks
 from ersight.analysis.metrics import score_charge
 from ersight.data.sectors import CLEAN, NEUTRALISED, SECTORS
 from ersight.measures.table import KEYS
+from studies.validation import checks
 from studies.validation.known import BOTH_WAYS, SIMULATORS, stints
 from studies.validation.real import NEW_RULES
 

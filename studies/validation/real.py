@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 import ersight
-from ersight.analysis import checks
 from ersight.analysis.metrics import likeliest_mode
 from ersight.data.race import RULES_YEAR
 from ersight.data.sectors import SECTORS
+from studies.validation import checks
 
 NEW_RULES = ("2026-australia", "2026-china", "2026-japan", "2026-china-sprint", "2026-canada-sprint")
 OLD_RULES = ("2025-china", "2024-australia", "2024-britain-wet")

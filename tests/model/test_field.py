@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import ersight
-from ersight.analysis import checks
 from ersight.analysis.metrics import likeliest_mode, score_modes
 from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.hmm import Spec
 from ersight.model.presets import build
+from studies.validation import checks
 
 
 @pytest.fixture(scope="module")

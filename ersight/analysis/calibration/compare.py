@@ -1,7 +1,7 @@
 """`compare`: the independent against the bivariate emission, beside baselines with fewer states."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +12,12 @@ from ersight.analysis.metrics import score_modes
 from ersight.analysis.outputs import optional_folder
 from ersight.analysis.pages.document import Section, write_document
 from ersight.analysis.pages.theme import ACCENT, MODE_COLOURS, styled
+from ersight.arrays import Array
 from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly
 from ersight.errors import InputError, check_choice
 from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.inference.beliefs import infer
-from ersight.inference.fitting.arviz_compat import rank_models
 from ersight.inference.fitting.fit import restart
 from ersight.inference.fitting.heldout import RELIABLE_K, HeldOut, Split, held_out, split_cars
 from ersight.inference.fitting.nuts import Sampling
@@ -124,6 +124,18 @@ def lead(first: np.ndarray, second: np.ndarray) -> tuple[float, float, bool]:
     gains = first - second
     gain, error = gains.sum(), np.sqrt(len(gains) * gains.var())
     return gain, error, abs(gain) >= max(CLEAR_WIN * error, LEAST_DIFFERENCE)
+
+
+def rank_models(by_car: Mapping[str, Array]) -> pd.DataFrame:
+    """Return `model, elpd, elpd_diff, dse, se` as ArviZ defines them, from each car's held-out log density.
+
+    The best model comes first, and `elpd_diff` is how far another is behind it.
+    """
+    densities = pd.DataFrame(by_car)
+    behind = densities.rsub(densities[densities.sum().idxmax()], axis=0)
+    dse, se = (np.sqrt(len(one)) * one.std(ddof=0) for one in (behind, densities))
+    table = pd.DataFrame({"elpd": densities.sum(), "elpd_diff": behind.sum(), "dse": dse, "se": se})
+    return table.sort_values("elpd_diff", kind="stable").rename_axis("model").reset_index()
 
 
 def _verdict(densities: dict[str, np.ndarray], found: dict[str, HeldOut], method: str) -> list[str]:

@@ -47,7 +47,7 @@ def run_start(flat_out: Array, step_m: Array, behind_s: Array) -> tuple[int, boo
     `flat_out` is `[2, steps]`. A corner is where neither car was, so one driver's lift makes none. If the
     passer was still ahead at its exit, the run begins instead where it was furthest behind.
     """
-    both, either = flat_out.all(axis=0), flat_out.any(axis=0)
+    both, either = np.logical_and(*flat_out), np.logical_or(*flat_out)
     straights = np.flatnonzero(np.diff(either, prepend=False, append=False)).reshape(-1, 2)
     for corner, end in straights[::-1]:
         if step_m[corner:end] @ both[corner:end] >= LEAST_RUN_M:

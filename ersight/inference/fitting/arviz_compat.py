@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ersight.arrays import Array
@@ -52,42 +51,20 @@ def sample_sizes(draws: Array) -> dict[str, Array]:
         return {f"ess_{part}": np.asarray(az.ess(data, method=part)["x"]) for part in ("bulk", "tail")}
 
 
+def r_hat(draws: Array) -> Array:
+    """Return the rank-normalised R-hat of each quantity."""
+    with _arviz() as az:
+        return np.asarray(az.rhat(to_arviz({"posterior": {"x": draws}}, {}))["x"])
+
+
 def diagnose(draws: Array) -> dict[str, Array]:
     """Return `r_hat` and `sample_sizes`."""
-    with _arviz() as az:
-        r_hat = np.asarray(az.rhat(to_arviz({"posterior": {"x": draws}}, {}))["x"])
-    return {"r_hat": r_hat, **sample_sizes(draws)}
+    return {"r_hat": r_hat(draws), **sample_sizes(draws)}
 
 
 def psis_loo(log_likelihood: Array) -> tuple[Array, Array]:
     """Return each car's leave-one-out density and Pareto k, from log likelihoods `[chain, draw, cars]`."""
-    found = _loo(log_likelihood)
-    return np.asarray(found.elpd_i if hasattr(found, "elpd_i") else found.loo_i), np.asarray(found.pareto_k)
-
-
-def rank_models(pointwise: Mapping[str, Array]) -> pd.DataFrame:
-    """Return `model, elpd, elpd_diff, dse, se`, best first, from each car's held-out log density.
-
-    `elpd_diff` is how far a model is behind the best, and is never negative.
-    """
-    results = {}
-    for name, values in pointwise.items():
-        # ArviZ has no constructor for refitted densities that both versions share, so they replace
-        # those of a leave-one-out result of the same shape.
-        result = _loo(values + np.random.default_rng(0).normal(0, 0.01, (2, 200, len(values))))
-        old = hasattr(result, "loo_i")
-        (result.loo_i if old else result.elpd_i).values[:] = values
-        setattr(result, "elpd_loo" if old else "elpd", values.sum())
-        result.se = np.sqrt(len(values) * values.var())
-        results[name] = result
-    with _arviz() as az:
-        options = {} if az.__version__.startswith("0.") else {"round_to": "none"}
-        table = az.compare(results, method="pseudo-BMA", **options).rename(columns={"elpd_loo": "elpd"})
-    ranked = table[["elpd", "elpd_diff", "dse", "se"]].astype(float).rename_axis("model").reset_index()
-    return pd.DataFrame(ranked.assign(elpd_diff=ranked["elpd_diff"].abs()))
-
-
-def _loo(log_likelihood: Array) -> Any:
     groups = {"posterior": {"total": log_likelihood.sum(axis=-1)}, "log_likelihood": {"race": log_likelihood}}
     with _arviz() as az:
-        return az.loo(to_arviz(groups, {}), pointwise=True)
+        found = az.loo(to_arviz(groups, {}), pointwise=True)
+    return np.asarray(found.elpd_i if hasattr(found, "elpd_i") else found.loo_i), np.asarray(found.pareto_k)

@@ -114,9 +114,9 @@ def fit_model(
         with ThreadPoolExecutor() as meanwhile:
             meanwhile.submit(sampler.compile, batch)
             peak, around = mode_and_laplace(objective, batch, start, progress)
-        x, stats = sampler.run(batch, around, seed, progress, quantities)
+        x, stats, sampled = sampler.run(batch, around, seed, progress, quantities)
         progress("Scoring each car", 0, None)
-        by_car = objective.by_car(x, batch)
+        by_car = objective.by_car(x, sampled)
     draws = coordinates.params(x)
     pooled = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
     fitted = (

@@ -66,9 +66,9 @@ def held_out(
     if sampling is None:
         x = around.draws(LAPLACE_DRAWS, np.random.default_rng(seed))
     else:
-        chains, stats = Sampler(objective, sampling).run(batch, around, seed, progress)
+        chains, stats, sampled = Sampler(objective, sampling).run(batch, around, seed, progress)
         x = chains.reshape(-1, coordinates.size)
-        log_density = _left_out(objective.by_car(chains, batch), bool(stats["diverging"].any()))
+        log_density = _left_out(objective.by_car(chains, sampled), bool(stats["diverging"].any()))
     refitted = np.isnan(log_density)
     needed, done = [split for split in splits if (split.scored & refitted).any()], itertools.count(1)
 

@@ -63,6 +63,8 @@ class Chains(NamedTuple):
     x: Array
     stats: dict[str, Array]
     """By ArviZ's names."""
+    batch: Batch
+    """The data, in the precision that they were sampled in."""
 
 
 class Sampler:
@@ -95,13 +97,17 @@ class Sampler:
         self.objective, self.sampling = objective, sampling
         self._start, self._advance = jit(first_state), jit(advance)
 
+    def _first_step(self, z: Array, energy: tuple[Any, Any], key: Any, batch: Batch, chart: Chart) -> Any:
+        given = (batch, jax.device_put(chart))
+        return self._advance(self._start(z, energy, key, *given), given)
+
     @in_float64
     def compile(self, batch: Batch) -> None:
         """Compile what `run` is likely to need, by one step from nowhere. Another thread may do this."""
         if _nearly_gaussian(self.objective.model) and not self.objective.enumerates:
             z = np.zeros(self.objective.coordinates.size)
-            given = (in_single(batch), jax.device_put(Chart(z, np.eye(len(z)), z)))
-            self._advance(self._start(z, (np.zeros(()), z), jax.random.key(0), *given), given)
+            flat = Chart(z, np.eye(len(z)), z)
+            self._first_step(z, (np.zeros(()), z), jax.random.key(0), in_single(batch), flat)
 
     @in_float64
     def run(
@@ -118,19 +124,19 @@ class Sampler:
         """
         plan = self.sampling
         chart = Chart.around(around, self.objective.coordinates)
-        given = (self.objective.quickest(batch, around.x), jax.device_put(chart))
+        quick = self.objective.quickest(batch, around.x)
+        given = (quick, jax.device_put(chart))
         starts = np.random.default_rng(seed).standard_normal((plan.chains, len(around.x)))
         keys = jax.random.split(jax.random.key(seed), plan.chains)
 
-        def first_step(z: Array, key: Any) -> Any:
-            energy = self.objective.energy(chart.at(z)[0], batch, 1.0)
-            return self._advance(self._start(z, energy, key, *given), given)
-
         # NumPyro's handlers are global, so all tracing happens here, before the threads start.
-        states = [first_step(z, key) for z, key in zip(starts, keys, strict=True)]
+        states = [
+            self._first_step(z, self.objective.energy(chart.at(z)[0], batch, 1.0), key, quick, chart)
+            for z, key in zip(starts, keys, strict=True)
+        ]
         self._advance(states[0], given)
         chains, stop = [self._chain(state, given) for state in states], threading.Event()
-        blocks: list[Chains] = []
+        blocks: list[tuple[Array, dict[str, Array]]] = []
         watched: list[Array] = []
         steps, longest = range(plan.warmup + (plan.draws or FIRST_DRAWS)), plan.warmup + MOST_DRAWS
 
@@ -152,9 +158,7 @@ class Sampler:
                         np.stack, zip(*pool.map(take, range(plan.chains)), strict=True)
                     )
                     x, log_jacobian = chart.at(z)
-                    blocks.append(
-                        Chains(x, dict(zip(_STATS, stats, strict=True), lp=-potential - log_jacobian))
-                    )
+                    blocks.append((x, dict(zip(_STATS, stats, strict=True), lp=-potential - log_jacobian)))
                     if plan.draws or steps.stop >= longest:
                         break
                     watched.append(quantities(x))
@@ -163,7 +167,8 @@ class Sampler:
                     steps = range(steps.stop, min(round(steps.stop * GROWTH), longest))
             finally:
                 stop.set()
-        return Chains(*jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *blocks))
+        x, by_name = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *blocks)
+        return Chains(x, by_name, quick)
 
     def _chain(self, state: Any, given: tuple[Any, ...]) -> Iterator[Any]:
         """Yield a chain's states without end, from its warm-up on.

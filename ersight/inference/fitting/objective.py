@@ -120,9 +120,8 @@ class Objective:
         return single if abs(np.dot(batch.weight, self._by_car(x, single)) - exact) < HARMLESS_NATS else batch
 
     def by_car(self, x: Array, batch: Batch) -> Array:
-        """Return each car's log likelihood `[..., cars]` at `x [..., size]`."""
+        """Return each car's log likelihood `[..., cars]` at `x [..., size]`, in the batch's precision."""
         points = x.reshape(-1, x.shape[-1])
-        batch = self.quickest(batch, points[0])
         found = [self._by_car(points[0], batch)]
         found += on_all_cores(lambda point: self._by_car(point, batch), points[1:])
         return np.reshape(found, (*x.shape[:-1], -1))

@@ -141,7 +141,10 @@ def _module(network: Network) -> nn.Sequential:
 
 
 def _flatten(module: nn.Module) -> tuple[Tensor, Tensor]:
-    """Make the parameters views of one vector, and their gradients of another: Adam is then one call."""
+    """Make the parameters views of one vector, and their gradients of another.
+
+    Clipping and Adam are then one call each. With Torch's own, an update takes a fifth to a third longer.
+    """
     parts = list(module.parameters())
     weights = nn.utils.parameters_to_vector(parts).detach()
     gradient = torch.zeros_like(weights)

@@ -1,8 +1,10 @@
+import arviz as az
 import numpy as np
 import pytest
 from scipy import stats
 
-from ersight.inference.fitting.arviz_compat import diagnose, psis_loo, rank_models
+from ersight.analysis.calibration.compare import rank_models
+from ersight.inference.fitting.arviz_compat import diagnose, psis_loo, to_arviz
 from ersight.inference.fitting.heldout import _left_out
 
 
@@ -11,6 +13,19 @@ def test_the_ranking_is_the_sum_and_its_standard_error():
     table = rank_models({"worse": worse, "better": better})
     assert table.model.tolist() == ["better", "worse"]
     assert table.iloc[1, 1:4].tolist() == pytest.approx([-54, 6.5, 2 * (better - worse).std()])
+
+
+def test_the_ranking_equals_that_of_arviz():
+    rng = np.random.default_rng(0)
+    draws = {name: rng.normal(rng.normal(-50, 9, 12), 0.1, (2, 200, 12)) for name in "abc"}
+    fits = {
+        name: to_arviz({"posterior": {"x": one[..., 0]}, "log_likelihood": {"race": one}}, {})
+        for name, one in draws.items()
+    }
+    ours = rank_models({name: psis_loo(one)[0] for name, one in draws.items()})
+    theirs = az.compare(fits, method="pseudo-BMA")
+    assert ours.model.tolist() == theirs.index.tolist()
+    np.testing.assert_allclose(ours[["dse", "se"]], theirs[["dse", "se"]].astype(float), rtol=0.05)
 
 
 def test_psis_equals_exact_leave_one_out_for_a_normal_mean():

@@ -8,8 +8,6 @@ from scipy import stats
 import ersight
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting import nuts
-from ersight.inference.fitting.arviz_compat import diagnose
-from ersight.inference.fitting.mixing import r_hat
 from ersight.inference.fitting.objective import Objective, batch_of
 from ersight.inference.fitting.optimise import INSIDE, find_peak, laplace
 from ersight.model.stateless import without_states
@@ -45,13 +43,3 @@ def test_lp_is_the_density_of_the_draws_whatever_the_chart(rare_bins):
     objective, batch, chains = rare_bins
     expected = [-objective.energy(x, batch, 1.0)[0] for x in chains.x[0, :20]]
     np.testing.assert_allclose(chains.stats["lp"][0, :20], expected, atol=1e-3)
-
-
-@pytest.mark.parametrize("draws", [40, 41])
-def test_the_quick_r_hat_is_arvizs(draws):
-    rng = np.random.default_rng(0)
-    values = rng.standard_normal((3, draws, 4)) * rng.uniform(0.3, 3, (3, 1, 4)) + rng.normal(
-        0, 0.5, (3, 1, 4)
-    )
-    values[..., 0] = values[..., 0].round()
-    np.testing.assert_allclose(r_hat(values), diagnose(values)["r_hat"])
