@@ -13,18 +13,20 @@ from ersight.errors import InputError
 
 def demo(out: options.OutFolder = Path("ersight-demo"), seed: options.Seed = 0) -> None:
     """Run the whole pipeline, offline, on a race whose truth is known."""
-    from ersight.analysis.demo import closeness
+    from ersight.analysis.demo import PAGES, TABLES, closeness
     from ersight.analysis.metrics import ChargeScore
     from ersight.cli.summaries import show_beliefs
 
-    beliefs = ersight.demo(out, seed=seed)
+    with progress_bars() as progress:
+        beliefs = ersight.demo(out, seed=seed, progress=progress)
     show_beliefs(beliefs)
     say(f"The most likely mode is right in {beliefs.attrs['score']['accuracy']:.0%} of observed sectors.")
     say(f"The charge's mean error is {beliefs.attrs['charge_score']['error_mj']:.2f} MJ.")
     say("On the page, with hindsight:", "bold")
     say(closeness(ChargeScore(**beliefs.attrs["hindsight_score"])))
-    say(f"Wrote beliefs.csv, advice.csv and the race itself to {out}")
-    say(f"Open the race page: {(out / 'report.html').resolve()}", "bold")
+    say(f"Wrote {', '.join(TABLES)} and the race itself to {out}")
+    for page, subject in PAGES.items():
+        say(f"For {subject}, open {(out / page).resolve()}", "bold")
 
 
 def observe(

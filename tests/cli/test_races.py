@@ -131,10 +131,14 @@ def test_several_races_give_one_table_each(run, folder, tmp_path):
     assert not (tmp_path / "none").exists()
 
 
-def test_the_demo_ends_in_advice_and_the_race_page(run, tmp_path):
+def test_the_demo_writes_its_tables_and_names_its_pages(run, tmp_path):
     status, output, _ = run("demo", "--out", tmp_path)
     assert status == 0
-    assert str(tmp_path / "report.html") in output
+    for page in ("report.html", "laps.html", "engines/report.html"):
+        assert str(tmp_path / page) in output
+        assert (tmp_path / page).is_file()
+    assert len(pd.read_csv(tmp_path / "passes.csv")) > 10
+    assert len(pd.read_csv(tmp_path / "engines" / "engines.csv")) == 11
     closeness = next(line for line in output.splitlines() if "from the true one" in line)
     assert closeness[:60] in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert len(pd.read_csv(tmp_path / "advice.csv")) == len(pd.read_csv(tmp_path / "beliefs.csv")) > 3000
