@@ -94,9 +94,9 @@ class Session:
 
 def crude_kw(laps: Race | LoneLaps) -> pd.Series:
     """Return each team's work flat out in a lap, less the same battery for all, over the time flat out."""
-    along = estimate_of(laps, None, ALIKE).along
-    view, seconds = along.view, first_known(along.ledger.work.open_seconds, 0.0)
-    cells = [first_known(along.ledger.wheels.power_kw * seconds, 0.0), seconds]
+    energy = estimate_of(laps, None, ALIKE).energy
+    view, seconds = energy.view, first_known(energy.ledger.driving.open_seconds, 0.0)
+    cells = [first_known(energy.ledger.wheels.power_kw * seconds, 0.0), seconds]
     work_kj, seconds = with_holes_filled("crude", cells, view).sum(axis=2)
     rows = pd.DataFrame(
         {"kj": work_kj, "seconds": seconds, **{name: view.rows[name] for name in ("team", "sector")}}

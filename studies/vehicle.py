@@ -83,9 +83,9 @@ def tow(races: Mapping[str, Race]) -> pd.DataFrame:
         physics = physics_for(races[name].event)
         view = race_view(races[name], physics)
         ledger, lap = ledger_of(view, physics), view.rows["lap"]
-        work, wheels = ledger.work, ledger.wheels
-        chosen = (view.baseline.traced & (lap % 2 == 1))[:, None] & (work.speed_ms * KMH > TRACTION_KMH)
-        chosen &= work.settled_seconds > 0.99 * work.seconds
+        driving, wheels = ledger.driving, ledger.wheels
+        chosen = (view.baseline.traced & (lap % 2 == 1))[:, None] & (driving.speed_ms * KMH > TRACTION_KMH)
+        chosen &= driving.settled_seconds > 0.99 * driving.seconds
         row, cell = np.nonzero(chosen)
         place = [view.rows["driver_number"][row], view.rows["sector"][row], cell]
         wake = np.asarray(wheels.place.wake)[chosen]
@@ -95,7 +95,7 @@ def tow(races: Mapping[str, Race]) -> pd.DataFrame:
             terms = pd.DataFrame(
                 {
                     "tow": drag_kw * wake ** (WAKE_SECONDS / fading),
-                    "drs": drag_kw * (work.drs_seconds / work.seconds)[chosen],
+                    "drs": drag_kw * (driving.drs_seconds / driving.seconds)[chosen],
                     "lap": lap[row],
                     "power": power_kw,
                 }

@@ -12,7 +12,7 @@ from ersight.inference.belief_table import Beliefs, belief_columns
 from ersight.inference.evidence import factored_moves, full_matrices
 from ersight.inference.exact import observe_step
 from ersight.measures.stream import Sector
-from ersight.measures.tapes import RollingMemory, Tape
+from ersight.measures.stream_state import GrowingArray, RollingMemory
 from ersight.model.charge import LEVELS
 from ersight.model.factors.base import Prepared
 from ersight.model.hmm import Model
@@ -31,7 +31,7 @@ class Believed(NamedTuple):
     """The belief table's, as plain values."""
     clock: float
     """The time at which the car was last seen."""
-    written: list[Tape]
+    written: list[GrowingArray]
 
 
 class BeliefStream:
@@ -41,14 +41,14 @@ class BeliefStream:
         self.model = model
         self.cars: defaultdict[int, list[Believed]] = defaultdict(list)
         self._log_densities = [factor.log_density(model.params, np) for factor in model.factors]
-        self._tapes: defaultdict[tuple[int, int], dict[str, Tape]] = defaultdict(dict)
+        self._histories: defaultdict[tuple[int, int], dict[str, GrowingArray]] = defaultdict(dict)
 
     def update(self, sector: Sector) -> Believed:
         """Return the belief after a sector, which replaces any that the car had from there on."""
         model, past = self.model, self.cars[sector.car]
         while len(past) > sector.place:
-            for tape in past.pop().written:
-                tape.size -= 1
+            for history in past.pop().written:
+                history.size -= 1
         columns = sector.columns | {name: sector.columns[other] for name, other in model.reads.items()}
         if len(past) >= SECTORS:
             earlier = past[-SECTORS].observations
@@ -64,7 +64,7 @@ class BeliefStream:
         )
         charge = None if charge_move is None else belief.reshape(len(LEVELS), -1).sum(axis=1) @ charge_move
         beliefs = Beliefs(model.fold(belief.T), charge, np.array([bool(terms)]), score)
-        own = RollingMemory(self._tapes[sector.car, int(columns["sector"][0])], [])
+        own = RollingMemory(self._histories[sector.car, int(columns["sector"][0])], [])
         row = {name: values[0] for name, values in belief_columns(columns, beliefs, own).items()}
         clock = np.fmax(row["time"], past[-1].clock if past else -np.inf)
         past.append(Believed(sector.columns, belief.T, charge_move, beliefs, row, clock, own.written))

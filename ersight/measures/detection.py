@@ -25,13 +25,13 @@ def detection_gap(view: View, lines_m: Array, physics: Physics) -> Array:
 
 
 def _gap_at(line_m: float, view: View, lines_m: Array) -> Array:
-    rows, work, memories, traced = view.rows, view.work, view.memories, view.baseline.traced
+    rows, driving, memories, traced = view.rows, view.driving, view.memories, view.baseline.traced
     start_m, end_m = lines_m.T
     # Counted back from the next timing line, which is nearer than the last, so that less error adds up.
     back_m = end_m - line_m
-    after = np.clip((back_m[:, None] / work.metres) - np.arange(CELLS)[::-1], 0.0, 1.0)
+    after = np.clip((back_m[:, None] / driving.metres) - np.arange(CELLS)[::-1], 0.0, 1.0)
     here = traced & (back_m >= 0) & (line_m > start_m)
-    crossed = only_if(here, rows["time"] - np.vecdot(after, work.seconds))
+    crossed = only_if(here, rows["time"] - np.vecdot(after, driving.seconds))
 
     everything, passing = np.full(len(traced), True), np.column_stack([crossed, rows["driver_number"]])
     own = np.fmax.reduce(memories.car.recall("crossed", crossed, everything, SECTORS), axis=1)

@@ -26,18 +26,18 @@ from ersight.data.files.tables import complete
 from ersight.data.race import RACE_CONTROL, WEATHER, Event
 from ersight.data.sectors import CLEAN, SECTORS, sector_rows
 from ersight.measures.ledger.accounts import ledger_of
-from ersight.measures.ledger.work import Work, has_span, work_in
+from ersight.measures.ledger.driving import Driving, driving_in, has_span
 from ersight.measures.memory import Memories
-from ersight.measures.table import measure
-from ersight.measures.tapes import (
+from ersight.measures.stream_state import (
     ALIGNED_CHANNELS,
     CHANNELS,
+    GrowingArray,
     RollingMemory,
     Samples,
-    Tape,
     first_difference,
     merge_laps,
 )
+from ersight.measures.table import measure
 from ersight.measures.traces import Traces, trace
 from ersight.measures.traffic import ahead, behind
 from ersight.measures.view import View, event_columns
@@ -70,7 +70,7 @@ class _Car:
 class _Done(NamedTuple):
     order: tuple[float, ...]
     car: _Car
-    written: list[Tape]
+    written: list[GrowingArray]
 
 
 class ObservationStream:
@@ -82,8 +82,8 @@ class ObservationStream:
         self._changes: list[tuple[float, str]] = []
         self._status: Columns = {"Time": np.empty(0), "Status": np.empty(0, dtype=object)}
         self._weather, self._messages = complete(None, WEATHER), complete(None, RACE_CONTROL)
-        self._crossings = [Tape(np.empty((2, 0))) for _ in range(SECTORS)]
-        self._memories: defaultdict[tuple[int, object], dict[str, Tape]] = defaultdict(dict)
+        self._crossings = [GrowingArray(np.empty((2, 0))) for _ in range(SECTORS)]
+        self._memories: defaultdict[tuple[int, object], dict[str, GrowingArray]] = defaultdict(dict)
         self._done: list[_Done] = []
         self._alignment = RunningAlignment()
 
@@ -196,13 +196,13 @@ class ObservationStream:
     def _undo_from(self, place: int) -> None:
         while len(self._done) > place:
             done = self._done.pop()
-            for tape in done.written:
-                tape.size -= 1
+            for history in done.written:
+                history.size -= 1
             done.car.gaps.pop()
             self._schedule(done.car)
 
     def _measure(self, car: _Car, order: tuple[float, ...]) -> Sector:
-        place, written = len(car.gaps), list[Tape]()
+        place, written = len(car.gaps), list[GrowingArray]()
         row = take(car.rows, slice(place, place + 1))
         number, sector = int(row["driver_number"][0]), int(row["sector"][0])
         row |= self._neighbours(car, row, written) | event_columns(self.event, 1)
@@ -212,17 +212,17 @@ class ObservationStream:
         else:
             traces = Traces.blank(1)
         spanned = has_span(row)[0] and len(samples["Speed"])
-        work = work_in(samples, row["start"], row["until"]) if spanned else Work.blank(1)
+        driving = driving_in(samples, row["start"], row["until"]) if spanned else Driving.blank(1)
         groups = ((number, sector), sector, number, row["team"][0] or number, None)
         memories = Memories(*(RollingMemory(self._memories[key], written) for key in enumerate(groups)))
-        view = View.of_race(row, traces, work, memories)
+        view = View.of_race(row, traces, driving, memories)
         columns = measure(view, ledger_of(view, self.physics), self.zones, self.physics)
         car.gaps.append(row["gap_ahead"][0])
         self._done.append(_Done(order, car, written))
         self._schedule(car)
         return Sector(number, place, columns | {"gap_at_start": row["gap_at_start"]})
 
-    def _neighbours(self, car: _Car, row: Columns, written: list[Tape]) -> dict[str, Array]:
+    def _neighbours(self, car: _Car, row: Columns, written: list[GrowingArray]) -> dict[str, Array]:
         """Return what `road_gaps` does, and note the car's own crossing."""
         place, time, unknown = len(car.gaps), row["time"], np.full(1, np.nan)
         line, line_before = (self._crossings[(row["sector"][0] - back) % SECTORS] for back in (1, 2))

@@ -10,7 +10,7 @@ from ersight.data.cleaning.surroundings import surroundings
 from ersight.data.race import Event, Race
 from ersight.data.sectors import SECTORS, race_sectors
 from ersight.measures.baseline import Baseline
-from ersight.measures.ledger.work import Work, race_work
+from ersight.measures.ledger.driving import Driving, race_driving
 from ersight.measures.memory import Hindsight, Memories, TableMemory
 from ersight.measures.traces import Traces, race_traces
 from ersight.measures.traffic import road_gaps
@@ -22,17 +22,17 @@ class View(NamedTuple):
 
     rows: Columns
     traces: Traces
-    work: Work
+    driving: Driving
     memories: Memories
     baseline: Baseline
     in_race: bool
     """Whether the laps follow each other on one clock, so that cars meet and their energy must balance."""
 
     @classmethod
-    def of_race(cls, rows: Columns, traces: Traces, work: Work, memories: Memories) -> "View":
+    def of_race(cls, rows: Columns, traces: Traces, driving: Driving, memories: Memories) -> "View":
         """Return the view of some sectors of a race."""
         return cls(
-            rows, traces, work, memories, Baseline.of(rows, traces, memories.own, memories.field), True
+            rows, traces, driving, memories, Baseline.of(rows, traces, memories.own, memories.field), True
         )
 
 
@@ -42,7 +42,7 @@ def race_view(race: Race, physics: Physics, *, hindsight: bool = False) -> View:
     rows |= road_gaps(rows) | event_columns(race.event, len(rows["lap"]))
     rows |= surroundings(rows, *map(columns_of, (race.weather, race.race_control, race.track_status)))
     return View.of_race(
-        rows, race_traces(race, rows, physics), race_work(race, rows), _memories(rows, hindsight=hindsight)
+        rows, race_traces(race, rows, physics), race_driving(race, rows), _memories(rows, hindsight=hindsight)
     )
 
 
@@ -56,8 +56,8 @@ def event_columns(event: Event, rows: int) -> dict[str, Array]:
 
 
 def without_hindsight(view: View) -> View:
-    """Return a race's view as it was at the time. Its traces and work, which cost most, are shared."""
-    return View.of_race(view.rows, view.traces, view.work, _memories(view.rows, hindsight=False))
+    """Return a race's view as it was at the time. Its traces and driving, which cost most, are shared."""
+    return View.of_race(view.rows, view.traces, view.driving, _memories(view.rows, hindsight=False))
 
 
 def _memories(rows: Columns, *, hindsight: bool) -> Memories:

@@ -173,7 +173,7 @@ def _starved_at() -> Continuous:
         ),
         spread=Effect.by_mode("starved_at_spread", spread, 1.0 * np.column_stack([derates, ~derates])),
         covariates=(Covariate(f"{CHARGE_OBSERVABLE}_lag", "store_mj"), Covariate("need_mj", "store_mj")),
-        leans=tuple(1.0 * ~derates),
+        covariate_weights=tuple(1.0 * ~derates),
         unit="store_mj",
         tails=TAILS,
     )
@@ -185,7 +185,7 @@ def without_store(model: Model) -> Model:
     Unlike `Model.without_charge` it keeps `starved_at_mj`, which in a derate too rests on the sector's usual.
     """
     levels = Effect.by_mode("starved_at_by_mode", Normal(np.zeros(len(MODES)), 0.1, {"mode": MODES}))
-    starved_at = replace(_starved_at(), effects=(levels,), leans=(1.0,))
+    starved_at = replace(_starved_at(), effects=(levels,), covariate_weights=(1.0,))
     factors = tuple(starved_at if one.columns == starved_at.columns else one for one in model.factors)
     return replace(model, factors=factors, store=None, fitted={})
 

@@ -2,12 +2,12 @@ import dataclasses
 
 import numpy as np
 import pytest
+from ersight.measures.ledger.work import work_in
 
 import ersight
 from ersight.measures.grid import running_total
 from ersight.measures.ledger.accounts import ledger_of
 from ersight.measures.ledger.wheels import place_of, road_of, wheels_of
-from ersight.measures.ledger.work import work_in
 from ersight.measures.memory import TableMemory
 from ersight.measures.table import KEYS
 from ersight.measures.view import race_view

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from ersight.arrays import median
 from ersight.measures.memory import TableMemory
-from ersight.measures.tapes import RollingMemory
+from ersight.measures.stream_state import RollingMemory
 
 
 @given(st.integers(0, 10**6))

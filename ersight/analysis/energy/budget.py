@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.energy.along import DEPLOYING_KW, super_clipping
 from ersight.analysis.energy.estimate import Estimate, cautions
+from ersight.analysis.energy.trace import DEPLOYING_KW, super_clipping
 from ersight.arrays import Array, median, only_if, present, rounded
 from ersight.data.race import RULES_YEAR
 from ersight.data.rules import physics_for, rules_for
@@ -27,8 +27,8 @@ MOST_UNSEEN = 0.5
 
 def budgets_of(estimate: Estimate) -> pd.DataFrame:
     """Return a row for each lap. `energy` says what the columns hold."""
-    along, physics = estimate.along, estimate.physics
-    rows, work, ledger = along.view.rows, along.ledger.work, along.ledger
+    energy, physics = estimate.energy, estimate.physics
+    rows, driving, ledger = energy.view.rows, energy.ledger.driving, energy.ledger
 
     def per_lap(values: Array) -> Array:
         return values.reshape(len(estimate.samples), -1)
@@ -40,8 +40,8 @@ def budgets_of(estimate: Estimate) -> pd.DataFrame:
     def total(cells: Array, decimals: int) -> Array:
         return only_if(seen, rounded(per_lap(cells).sum(axis=1), decimals))
 
-    flat_out = np.where(work.speed_ms * KMH > TRACTION_KMH, work.open_seconds, 0.0)
-    taking = super_clipping(along, np.arange(len(flat_out)), physics)
+    flat_out = np.where(driving.speed_ms * KMH > TRACTION_KMH, driving.open_seconds, 0.0)
+    taking = super_clipping(energy, np.arange(len(flat_out)), physics)
     spent, recovered = total(ledger.spent_mj, 3), total(ledger.recovered_mj, 3)
     sd = np.hypot(RACE_SD_MJ if estimate.balanced else LONE_SD_MJ, unseen * physics.store_mj)
     # In tenths of the lap, since even sound positions miss a cell at its ends.
@@ -96,7 +96,7 @@ def typical(budgets: pd.DataFrame) -> pd.DataFrame:
 
 def uncertainty(estimate: Estimate) -> str:
     """Return a sentence on how far a budget can be trusted, with a race to calibrate on or without."""
-    balanced, ledger = estimate.balanced, estimate.along.ledger
+    balanced, ledger = estimate.balanced, estimate.energy.ledger
     if median(only_if(ledger.unseen < 1, ledger.no_road)) > 0.5:
         wider_mj = np.hypot(RACE_SD_MJ if balanced else LONE_SD_MJ, NO_ROAD_SD_MJ[balanced])
         lean = "" if balanced else ", and is likelier too low than too high"

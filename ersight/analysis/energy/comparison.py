@@ -51,13 +51,13 @@ class Comparison:
 
 def comparison_of(estimate: Estimate, budgets: pd.DataFrame) -> Comparison:
     """Return the laps, each stretched so that its sectors are as long as the usual ones."""
-    rows, laps = estimate.along.view.rows, np.flatnonzero(budgets["net_mj"].notna()).tolist()
+    rows, laps = estimate.energy.view.rows, np.flatnonzero(budgets["net_mj"].notna()).tolist()
     if not laps:
         raise InputError("No lap has a budget to draw. See the notes on what was set aside.")
     shown = budgets.iloc[laps].reset_index(names="place")
     clean = (shown["status"] == CLEAN).to_numpy()
     usual = clean if clean.any() else ~clean
-    lengths = estimate.along.view.work.metres.sum(axis=1).reshape(-1, SECTORS)[laps]
+    lengths = estimate.energy.view.driving.metres.sum(axis=1).reshape(-1, SECTORS)[laps]
     lines_m = running_total(np.median(lengths[usual], axis=0))
     metres = np.linspace(0, lines_m[-1], min(MOST_POINTS, ALL_POINTS // len(laps)))
     lines = np.column_stack([rows["start"][::SECTORS], rows["time"].reshape(-1, SECTORS)])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ersight.analysis.energy.along import Along, along_laps, along_race, in_sectors
+from ersight.analysis.energy.trace import EnergyTrace, in_sectors, trace_laps, trace_race
 from ersight.arrays import Array, Columns, columns_of, grouped, take
 from ersight.data.files.output import PathLike
 from ersight.data.race import RULES_YEAR, Event, Race
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 class Estimate:
     """Some laps, each of which is three rows of `along`."""
 
-    along: Along
+    energy: EnergyTrace
     samples: Sequence[Columns]
     files: Sequence[str]
     """One of each for every lap. A lap that had no file of its own has ""."""
@@ -49,7 +49,7 @@ class Estimate:
     def at_samples(self, lap: int) -> dict[str, Array]:
         """Return the samples of the lap in this place, with `MotorKW`, `ChargeMJ` and `Phase`."""
         own = SECTORS * lap + np.arange(SECTORS)
-        return {**self.samples[lap], **in_sectors(self.along, own, self.samples[lap], self.physics)}
+        return {**self.samples[lap], **in_sectors(self.energy, own, self.samples[lap], self.physics)}
 
 
 def estimate_of(
@@ -70,14 +70,14 @@ def estimate_of(
         # The laps that count in such a session are the ones that empty the store, so they cannot balance.
         return _of_lone_laps(lone, physics)
     constants = physics_for(given.event, physics)
-    along = along_race(given, model, replace(constants, harvest_mj_per_lap=NO_LIMIT_MJ), hindsight=hindsight)
-    samples, rows = _by_lap(given, along.view.rows), take(along.view.rows, slice(None, None, SECTORS))
+    energy = trace_race(given, model, replace(constants, harvest_mj_per_lap=NO_LIMIT_MJ), hindsight=hindsight)
+    samples, rows = _by_lap(given, energy.view.rows), take(energy.view.rows, slice(None, None, SECTORS))
     keys = list(zip(rows["driver_number"], rows["lap"], strict=True))
     struck = {(lap.driver_number, lap.lap) for lap in lone.laps if lap.deleted}
     faulty = {(lap.driver_number, lap.lap) for lap in lone.laps if lap.fault}
     deleted, broken = ([key in some for key in keys] for some in (struck, faulty))
     files, basis = [""] * len(keys), basis_of(given, hindsight=hindsight)
-    return Estimate(along, samples, files, given.event, constants, True, lone.notes, deleted, broken, basis)
+    return Estimate(energy, samples, files, given.event, constants, True, lone.notes, deleted, broken, basis)
 
 
 def check_samples(race: Race) -> None:
@@ -93,11 +93,11 @@ def _of_lone_laps(lone: LoneLaps, physics: Physics | PathLike | None) -> Estimat
     constants = physics_for(lone.event, physics, lone=True)
     if not lone.numbered:
         constants = with_unknown_fuel(constants)
-    along = along_laps(lone, replace(constants, harvest_mj_per_lap=NO_LIMIT_MJ))
+    energy = trace_laps(lone, replace(constants, harvest_mj_per_lap=NO_LIMIT_MJ))
     samples, files = [columns_of(lap.samples) for lap in lone.laps], [lap.file for lap in lone.laps]
     deleted, broken = [lap.deleted for lap in lone.laps], [bool(lap.fault) for lap in lone.laps]
     return Estimate(
-        along, samples, files, lone.event, constants, False, lone.notes, deleted, broken, LONE_LAPS
+        energy, samples, files, lone.event, constants, False, lone.notes, deleted, broken, LONE_LAPS
     )
 
 

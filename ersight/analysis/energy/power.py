@@ -5,9 +5,9 @@ import logging
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.energy.along import along_race, at_samples
 from ersight.analysis.energy.budget import uncertainty
 from ersight.analysis.energy.estimate import check_samples, estimate_of
+from ersight.analysis.energy.trace import at_samples, trace_race
 from ersight.arrays import Array, Columns, columns_of, ratio, rounded
 from ersight.data.cleaning.lap_numbers import lap_spans
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
@@ -72,13 +72,17 @@ def _of_race(
     check_samples(race)
     if model.store is None:
         log.warning("The %s model has no battery, so ChargeMJ is empty.", model.spec.preset)
-    along, fixed, estimates = along_race(race, model, constants, hindsight=hindsight), as_physics(physics), []
+    energy, fixed, estimates = (
+        trace_race(race, model, constants, hindsight=hindsight),
+        as_physics(physics),
+        [],
+    )
     for car, samples in race.car_data.groupby("DriverNumber"):
         laps = race.laps[race.laps["DriverNumber"] == car]
         lap = _lap_at(laps, samples["AlignedTime"].to_numpy())
         columns = columns_of(samples)
         found = {"ElectricPowerKW": _power_kw(columns, lap, fixed)}
-        estimates.append(found | at_samples(along, columns["DriverNumber"][0], columns, constants))
+        estimates.append(found | at_samples(energy, columns["DriverNumber"][0], columns, constants))
     table = race.car_data[["DriverNumber", "SessionTime"]].assign(
         **{name: np.concatenate([one[name] for one in estimates]) for name in estimates[0]}
     )

@@ -98,11 +98,11 @@ def _is_qualifying(event: Event) -> bool:
 
 def _sectors_that_count(estimate: Estimate) -> pd.DataFrame:
     """Return the `team, driver, sector` of those driven at speed and seen, indexed by the ledger's rows."""
-    view, line_up = estimate.along.view, line_up_at(estimate.event)
+    view, line_up = estimate.energy.view, line_up_at(estimate.event)
     rows = pd.DataFrame({name: view.rows[name] for name in ("team", "driver", "sector")})
     listed = rows["driver"].map(lambda driver: line_up[driver].team if driver in line_up else driver)
     rows["team"] = rows["team"].map(team_name).where(rows["team"] != "", listed)
-    counts = is_usable(view) & (estimate.along.ledger.unseen <= MOST_UNSEEN)
+    counts = is_usable(view) & (estimate.energy.ledger.unseen <= MOST_UNSEEN)
     counts &= ~np.repeat(estimate.broken, SECTORS)
     if _is_qualifying(estimate.event):
         seconds = (view.rows["time"] - view.rows["start"]).reshape(-1, SECTORS).sum(axis=1)
@@ -114,7 +114,7 @@ def _sectors_that_count(estimate: Estimate) -> pd.DataFrame:
 
 def _usual_car(estimate: Estimate, sectors: pd.DataFrame) -> Car:
     """Return the ledger's median car for every row, with the usual drag."""
-    learnt = estimate.along.ledger.car
+    learnt = estimate.energy.ledger.car
     car = Car(*(np.full(len(values), np.median(values[sectors.index])) for values in learnt))
     return car._replace(drag=np.ones_like(car.drag))
 
@@ -124,16 +124,16 @@ def _balance(estimate: Estimate, sectors: pd.DataFrame, car: Car) -> pd.DataFram
 
     In a race that is nothing, by conservation. In qualifying it is about a full store.
     """
-    ledger, physics = estimate.along.ledger, estimate.physics
+    ledger, physics = estimate.energy.ledger, estimate.physics
     capped = capped_cells(ledger.lines_m, physics)
 
     def net_mj(car: Car) -> Array:
-        flows = motor_of(ledger.work, ledger.wheels, car, capped, physics).flows_mj(ledger.work)
+        flows = motor_of(ledger.driving, ledger.wheels, car, capped, physics).flows_mj(ledger.driving)
         return flows.spent - flows.super_clipped - flows.assumed
 
     seen = net_mj(car)
     by_cell = {
-        "net": with_holes_filled("net", [seen], estimate.along.view)[0],
+        "net": with_holes_filled("net", [seen], estimate.energy.view)[0],
         "per_kw": (net_mj(car._replace(engine_kw=car.engine_kw - _LESS_KW)) - seen) / _LESS_KW,
         "per_drag": (net_mj(car._replace(drag=car.drag + _MORE_DRAG)) - seen) / _MORE_DRAG,
     }
@@ -162,9 +162,9 @@ def _plateaus(
     estimate: Estimate, sectors: pd.DataFrame, balance: pd.DataFrame, engine_kw: float
 ) -> list[pd.DataFrame]:
     """Return the engine that best explains where each car's power rests, at low speed and at high."""
-    ledger, physics = estimate.along.ledger, estimate.physics
+    ledger, physics = estimate.energy.ledger, estimate.physics
     capped = capped_cells(ledger.lines_m, physics)
-    dwell = dwell_seconds(ledger.work, ledger.wheels.power_kw, capped, physics)[sectors.index]
+    dwell = dwell_seconds(ledger.driving, ledger.wheels.power_kw, capped, physics)[sectors.index]
     by_car = pd.DataFrame(dwell, sectors.index).groupby([sectors["team"], sectors["driver"]])
     seconds = by_car.sum().loc[balance.index].to_numpy()
     expected_kw = balance["power_kw"].fillna(0.0).to_numpy()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.analysis.energy.along import DEPLOYING_KW, SUPER_CLIPPING_KW
+from ersight.analysis.energy.trace import DEPLOYING_KW, SUPER_CLIPPING_KW
 from ersight.analysis.passes.finding import Clocks, Crossing, find_crossings
 from ersight.analysis.passes.runs import Stretch, Traced
 from ersight.analysis.passes.shares import Shares, shares_of

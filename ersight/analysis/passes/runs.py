@@ -80,16 +80,16 @@ class Traced:
     @cached_property
     def sector_m(self) -> Array:
         """Return `[SECTORS]`: the field's median length of each."""
-        work, usable = self.ledger.work, is_usable(self.view) | (self.ledger.unseen < MOST_RUN_UNSEEN)
-        return median(only_if(usable, work.metres.sum(axis=1)).reshape(-1, SECTORS).T)
+        driving, usable = self.ledger.driving, is_usable(self.view) | (self.ledger.unseen < MOST_RUN_UNSEEN)
+        return median(only_if(usable, driving.metres.sum(axis=1)).reshape(-1, SECTORS).T)
 
     @cached_property
     def clocks(self) -> Clocks:
         """Return when each car reached each place."""
-        rows, work, unseen = self.view.rows, self.ledger.work, self.ledger.unseen
+        rows, driving, unseen = self.view.rows, self.ledger.driving, self.ledger.unseen
         length_m = self.sector_m[rows["sector"] - 1]
-        unsure_m = np.where(unseen < 1e-3, np.abs(work.metres.sum(axis=1) - length_m), np.inf)
-        return Clocks.of_traces(rows, work.seconds, unseen < MOST_UNSEEN, unsure_m, length_m / CELLS)
+        unsure_m = np.where(unseen < 1e-3, np.abs(driving.metres.sum(axis=1) - length_m), np.inf)
+        return Clocks.of_traces(rows, driving.seconds, unseen < MOST_UNSEEN, unsure_m, length_m / CELLS)
 
     def metres_at(self, cell: Array | float) -> Array:
         """Return how far after the timing line some cells begin."""
@@ -137,16 +137,16 @@ class Traced:
     @cached_property
     def _speed_ms(self) -> Array:
         """Return each cell's speed from the energy gained, which at 1 Hz is smoother than its time."""
-        work = self.ledger.work
-        gained = work.gained_j_per_kg.cumsum(axis=1) - work.gained_j_per_kg / 2
-        level = median(work.speed_ms**2 / 2 - gained)[:, None]
+        driving = self.ledger.driving
+        gained = driving.gained_j_per_kg.cumsum(axis=1) - driving.gained_j_per_kg / 2
+        level = median(driving.speed_ms**2 / 2 - gained)[:, None]
         # A sensor that reads high makes the sector seem longer by as much.
-        scale = np.clip(self.clocks.cell_m[:, None] / work.metres, 1 - SENSOR_ERROR, 1 + SENSOR_ERROR)
+        scale = np.clip(self.clocks.cell_m[:, None] / driving.metres, 1 - SENSOR_ERROR, 1 + SENSOR_ERROR)
         return scale * np.sqrt(np.maximum(2 * (level + gained), SLOWEST_MS**2))
 
     @cached_property
     def _opened(self) -> Array:
-        return self.ledger.work.open_seconds > self.ledger.work.known_seconds / 2
+        return self.ledger.driving.open_seconds > self.ledger.driving.known_seconds / 2
 
     @cached_property
     def _flat_out(self) -> Array:
@@ -154,15 +154,17 @@ class Traced:
 
         The feed's brake can stay on along a straight, and at 1 Hz it can come on late.
         """
-        work, wheel_kw = self.ledger.work, self.ledger.wheels.power_kw
+        driving, wheel_kw = self.ledger.driving, self.ledger.wheels.power_kw
         lifts = ~(np.roll(self._opened | self._holes, -1) & np.roll(self._opened | self._holes, -2))
         slowing = lifts & ((wheel_kw + np.roll(wheel_kw, -1)) / 2 < SLOWING_KW)
-        driving = (work.open_seconds + work.braking_seconds > work.known_seconds / 2) & (wheel_kw > 0)
-        return (self._opened | driving) & ~slowing & (KMH * self._speed_ms > TRACTION_KMH)
+        pulling = (driving.open_seconds + driving.braking_seconds > driving.known_seconds / 2) & (
+            wheel_kw > 0
+        )
+        return (self._opened | pulling) & ~slowing & (KMH * self._speed_ms > TRACTION_KMH)
 
     @cached_property
     def _holes(self) -> Array:
-        return holes_of(self.ledger.work) > 0.5
+        return holes_of(self.ledger.driving) > 0.5
 
     def _tow(self, cells: Array) -> Array:
         """Return the share of its drag that each car was spared by the nearest car ahead on the same lap.

@@ -34,13 +34,13 @@ class RealLap(NamedTuple):
 
     def steps(self, cells: Array | float) -> Array:
         """Return `[steps]`: its part of an array of all sectors' cells."""
-        return np.broadcast_to(cells, self.estimate.along.ledger.work.seconds.shape)[self.sectors].ravel()
+        return np.broadcast_to(cells, self.estimate.energy.ledger.driving.seconds.shape)[self.sectors].ravel()
 
     def speed_ms(self) -> Array:
         """Return `[steps + 1]`: the speed at its start and at each step's end."""
-        along, samples = self.estimate.along, self.estimate.samples[self.number]
-        times = along.view.rows["start"][self.sectors][0] + running_total(
-            self.steps(along.ledger.work.seconds)
+        energy, samples = self.estimate.energy, self.estimate.samples[self.number]
+        times = energy.view.rows["start"][self.sectors][0] + running_total(
+            self.steps(energy.ledger.driving.seconds)
         )
         return np.maximum(np.interp(times, samples["AlignedTime"], samples["Speed"] / KMH), 2 * SLOWEST_MS)
 
@@ -50,10 +50,10 @@ def course_of(lap: RealLap, body: Body, recovered_kj: Array) -> Course:
 
     `body` is the car that drove it, and `recovered_kj [sectors, CELLS]` what its motor could take there.
     """
-    ledger, speed_ms = lap.estimate.along.ledger, lap.speed_ms()
-    step_m, seconds = lap.steps(ledger.work.metres), lap.steps(ledger.work.seconds)
+    ledger, speed_ms = lap.estimate.energy.ledger, lap.speed_ms()
+    step_m, seconds = lap.steps(ledger.driving.metres), lap.steps(ledger.driving.seconds)
     place, mean_ms = Place(*map(lap.steps, ledger.wheels.place)), step_m / seconds
-    flat_out = (lap.steps(ledger.work.open_seconds) > FLAT_OUT_SHARE * seconds) & (
+    flat_out = (lap.steps(ledger.driving.open_seconds) > FLAT_OUT_SHARE * seconds) & (
         KMH * mean_ms > TRACTION_KMH
     )
     driven = Course(

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ersight.analysis.energy.along import centred_start_mj
 from ersight.analysis.energy.estimate import Estimate
+from ersight.analysis.energy.trace import centred_start_mj
 from ersight.analysis.plan.course import RealLap, course_of
 from ersight.arrays import Array, only_if, take
 from ersight.data.progress import Progress, quietly
@@ -74,7 +74,7 @@ class Planner:
         self.estimate, self.changes = estimate, changes
         self.physics = replace(estimate.physics, **changes)
         more_mj = self._seen_recovery_mj(self.physics) - self._seen_recovery_mj(estimate.physics)
-        recovered_mj = np.maximum(estimate.along.ledger.recovered_mj + more_mj, 0.0)
+        recovered_mj = np.maximum(estimate.energy.ledger.recovered_mj + more_mj, 0.0)
         self._recovered_kj = KJ_PER_MJ * recovered_mj / EFFICIENCY
 
     def plans(self, numbers: Sequence[int], progress: Progress = quietly) -> dict[int, Planned]:
@@ -87,7 +87,7 @@ class Planner:
 
     def plan(self, number: int) -> Planned:
         """Return the plan of the lap in this place."""
-        lap, ledger, physics = RealLap(self.estimate, number), self.estimate.along.ledger, self.physics
+        lap, ledger, physics = RealLap(self.estimate, number), self.estimate.energy.ledger, self.physics
         vehicle = self._vehicle(lap)
         course = self._course(lap, vehicle.body)
         drawn_mj = lap.steps(ledger.spent_mj) - lap.steps(ledger.recovered_mj)
@@ -102,7 +102,7 @@ class Planner:
             plan=plan,
             real_ms=(real_ms[1:] + real_ms[:-1]) / 2,
             planned_ms=course.step_m / plan.seconds,
-            real_kw=np.clip(KJ_PER_MJ * drawn_mj / lap.steps(ledger.work.seconds), -most_kw, most_kw),
+            real_kw=np.clip(KJ_PER_MJ * drawn_mj / lap.steps(ledger.driving.seconds), -most_kw, most_kw),
             planned_kw=np.clip(at_the_store(plan.motor_kw), -physics.motor_kw, physics.motor_kw),
             gap_seconds=float((plan.seconds - step_seconds(course.step_m, real_ms[:-1], real_ms[1:])).sum()),
             net_mj=net_mj,
@@ -120,27 +120,27 @@ class Planner:
 
     def _seen_recovery_mj(self, physics: Physics) -> Array:
         """Return what the ledger would see recovered in each cell under some rules."""
-        ledger = self.estimate.along.ledger
+        ledger = self.estimate.energy.ledger
         motor = motor_of(
-            ledger.work, ledger.wheels, ledger.car, capped_cells(ledger.lines_m, physics), physics
+            ledger.driving, ledger.wheels, ledger.car, capped_cells(ledger.lines_m, physics), physics
         )
-        flows = motor.flows_mj(ledger.work)
+        flows = motor.flows_mj(ledger.driving)
         return flows.super_clipped + flows.assumed
 
     def _vehicle(self, lap: RealLap) -> Vehicle:
-        along = self.estimate.along
-        engine_kw = self._learnt("engine_kw", float(along.ledger.car.engine_kw[lap.sectors].mean()))
-        overtake = earns_overtake(take(along.view.rows, lap.sectors), self.physics).any()
+        energy = self.estimate.energy
+        engine_kw = self._learnt("engine_kw", float(energy.ledger.car.engine_kw[lap.sectors].mean()))
+        overtake = earns_overtake(take(energy.view.rows, lap.sectors), self.physics).any()
         return Vehicle(self._body(lap, changed=True), engine_kw, overtake=bool(overtake))
 
     def _body(self, lap: RealLap, *, changed: bool) -> Body:
-        ledger, physics = self.estimate.along.ledger, self.physics if changed else self.estimate.physics
+        ledger, physics = self.estimate.energy.ledger, self.physics if changed else self.estimate.physics
         drag_kg_per_m = float(self.estimate.physics.drag_kg_per_m * ledger.car.drag[lap.sectors].mean())
         air_kg_m3 = float(ledger.air_kg_m3[lap.sectors].mean())
         if changed:
             drag_kg_per_m = self._learnt("drag_kg_per_m", drag_kg_per_m)
             air_kg_m3 = self.changes.get("air_kg_m3", air_kg_m3)
-        mass_kg = physics.mass_on(self.estimate.along.view.rows["lap"][lap.sectors][0])
+        mass_kg = physics.mass_on(self.estimate.energy.view.rows["lap"][lap.sectors][0])
         return usual_body(replace(physics, drag_kg_per_m=drag_kg_per_m), mass_kg, air_kg_m3)
 
     def _learnt(self, name: str, own: float) -> float:

@@ -40,8 +40,8 @@ class Report:
     _content: Content
 
     def __repr__(self) -> str:
-        board = self._content.board
-        return f"Report({board.title!r}, cars={len(board.numbers)}, duels={len(self.duels)})"
+        sheet = self._content.sheet
+        return f"Report({sheet.title!r}, cars={len(sheet.numbers)}, duels={len(self.duels)})"
 
     @property
     def basis(self) -> str:
@@ -51,7 +51,7 @@ class Report:
     @property
     def moments(self) -> pd.DataFrame:
         """Return the moments, the most telling first: `lap`, `kind`, `text`, and the view's `address`."""
-        return moment_table(self._content.board, self._content.moments)
+        return moment_table(self._content.sheet, self._content.moments)
 
     @property
     def passes(self) -> pd.DataFrame:
@@ -61,31 +61,31 @@ class Report:
 
     def charge(self) -> go.Figure:
         """Return every car's charge, lap by lap."""
-        board = self._content.board
-        if not board.has_charge:
-            raise InputError(f"The {board.preset} model has no charge. Use the battery model, or overview().")
-        return go.Figure(charge_view(board, self._content.track_status).figure)
+        sheet = self._content.sheet
+        if not sheet.has_charge:
+            raise InputError(f"The {sheet.preset} model has no charge. Use the battery model, or overview().")
+        return go.Figure(charge_view(sheet, self._content.track_status).figure)
 
     def teams(self) -> go.Figure:
         """Return the teams' mean charge and modes, side by side."""
-        return go.Figure(teams_view(self._content.board).figure)
+        return go.Figure(teams_view(self._content.sheet).figure)
 
     def overview(self) -> go.Figure:
         """Return every driver's likeliest mode in every sector."""
-        return go.Figure(overview(self._content.board, self._content.track_status).figure)
+        return go.Figure(overview(self._content.sheet, self._content.track_status).figure)
 
     def driver(self, driver: str | int) -> go.Figure:
         """Return a driver's charge, mode probabilities, Override and tyres over the race."""
-        return go.Figure(driver_view(self._content.board, self._car(driver)).figure)
+        return go.Figure(driver_view(self._content.sheet, self._car(driver)).figure)
 
     def lap(self, driver: str | int, lap: int) -> go.Figure:
         """Return a lap's speed, motor power and charge; without a trace, its beliefs alone."""
         content = self._content
-        return go.Figure(lap_view(content.board, content.profiles, *self._lap(driver, lap)).figure)
+        return go.Figure(lap_view(content.sheet, content.profiles, *self._lap(driver, lap)).figure)
 
     def track_map(self, driver: str | int, lap: int) -> go.Figure:
         """Return a lap from above, coloured by what the motor was doing."""
-        figure = lap_map(self._content.board, self._content.profiles, *self._lap(driver, lap))
+        figure = lap_map(self._content.sheet, self._content.profiles, *self._lap(driver, lap))
         if figure is None:
             raise InputError(f"Lap {lap} of {driver} has no map. It needs car data with X and Y.")
         return go.Figure(figure)
@@ -93,11 +93,11 @@ class Report:
     def duel(self, number: int) -> go.Figure:
         """Return the gap, charges, modes and advice in the duel that has this index in `duels`."""
         fight = _numbered(self._content.fights, number, "duel")
-        return go.Figure(duel_view(self._content.board, fight).figure)
+        return go.Figure(duel_view(self._content.sheet, fight).figure)
 
     def pass_figure(self, number: int) -> go.Figure:
         """Return the speeds, motors and time gained on the run to the pass with this index in `passes`."""
-        figure = overtake_figure(self._content.board, self._pass(number))
+        figure = overtake_figure(self._content.sheet, self._pass(number))
         if figure is None:
             raise InputError(f"The traces do not show pass {number}. Choose one whose cause is not unseen.")
         return go.Figure(figure)
@@ -113,14 +113,14 @@ class Report:
         return _numbered(self._content.overtakes, number, "pass").found
 
     def _lap(self, driver: str | int, lap: int) -> tuple[int, int]:
-        board, car = self._content.board, self._car(driver)
-        if lap not in (laps := board.laps_run(car)):
-            raise InputError(f"{board.names[car]} has no lap {lap!r}. Choose from {laps[0]} to {laps[-1]}.")
+        sheet, car = self._content.sheet, self._car(driver)
+        if lap not in (laps := sheet.laps_run(car)):
+            raise InputError(f"{sheet.names[car]} has no lap {lap!r}. Choose from {laps[0]} to {laps[-1]}.")
         return car, int(lap)
 
     def _car(self, driver: str | int) -> int:
-        board = self._content.board
-        names = dict(zip(board.numbers, board.names, strict=True))
+        sheet = self._content.sheet
+        names = dict(zip(sheet.numbers, sheet.names, strict=True))
         return list(names).index(car_numbers([driver], names)[0])
 
 
@@ -157,4 +157,4 @@ def report(
     content = analyse(source, chosen, loaded, hindsight=hindsight)
     if out is not None:
         write_race_page(content, out)
-    return Report(fight_table(content.board, content.fights), content)
+    return Report(fight_table(content.sheet, content.fights), content)

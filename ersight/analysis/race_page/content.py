@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.energy.along import along_race
+from ersight.analysis.energy.trace import trace_race
 from ersight.analysis.passes.explaining import Pass, passes_in
 from ersight.analysis.passes.runs import Traced
-from ersight.analysis.race_page.board import Board, lay_out
 from ersight.analysis.race_page.fights import Fight, find_fights
 from ersight.analysis.race_page.moments import Moment, find_moments
 from ersight.analysis.race_page.overtakes import Overtake, place_passes
 from ersight.analysis.race_page.profiles import Profiles, profiles_of
+from ersight.analysis.race_page.sheet import RaceSheet, lay_out
 from ersight.arrays import Columns, columns_of
 from ersight.data.race import Event, Race
 from ersight.data.rules import physics_for
@@ -40,9 +40,9 @@ class Content:
     beliefs: pd.DataFrame
     advice: pd.DataFrame
     """The tables of `observe`, `infer` and `advise`, for every driver. Only the beliefs have hindsight."""
-    board: Board
+    sheet: RaceSheet
     """With those beliefs, and with the advice and the trap warnings as they were given."""
-    replay: Board
+    replay: RaceSheet
     """With nothing but what was known at the time."""
     fights: list[Fight]
     overtakes: list[Overtake]
@@ -57,14 +57,14 @@ class Content:
     @property
     def two_beliefs(self) -> bool:
         """Return whether the page has hindsight, and its replay has none."""
-        return self.board.hindsight and not self.replay.hindsight
+        return self.sheet.hindsight and not self.replay.hindsight
 
     @property
     def basis(self) -> str:
         """Return which parts of the page have hindsight, in words."""
         rest = " Only the replay, the advice and the trap warnings keep to what was known at the time."
         passes = " A pass is still judged against the laps before and after it."
-        looks_ahead = bool(self.overtakes) and not self.board.hindsight
+        looks_ahead = bool(self.overtakes) and not self.sheet.hindsight
         return str(self.beliefs.attrs["basis"]) + rest * self.two_beliefs + passes * looks_ahead
 
 
@@ -105,18 +105,18 @@ def analyse(
     if truth is not None:
         columns["soc_mj"] = table[list(KEYS)].merge(truth, how="left")["soc_mj"].to_numpy()
     title, cut_short = str(table.attrs["title"]), race is not None and race.is_cut_short
-    board = lay_out(columns, title, model, hindsight=beliefs.attrs["hindsight"], cut_short=cut_short)
-    fights = find_fights(board)
-    overtakes = place_passes(board, passes, fights)
+    sheet = lay_out(columns, title, model, hindsight=beliefs.attrs["hindsight"], cut_short=cut_short)
+    fights = find_fights(sheet)
+    overtakes = place_passes(sheet, passes, fights)
     return Content(
         table,
         beliefs,
         advice,
-        board,
+        sheet,
         lay_out(at_the_time, title, model, hindsight=table.attrs["hindsight"], cut_short=cut_short),
         fights,
         overtakes,
-        find_moments(board, overtakes),
+        find_moments(sheet, overtakes),
         profiles,
         None if race is None else race.track_status,
         None if race is None else race.event,
@@ -132,17 +132,17 @@ def _given(source: Source) -> _Measured:
 
 def _measured(race: Race, model: Model, *, hindsight: bool) -> _Measured:
     physics = physics_for(race.event)
-    along = along_race(race, model, physics, hindsight=hindsight)
+    energy = trace_race(race, model, physics, hindsight=hindsight)
 
     def observed(view: View, ledger: Ledger, *, hindsight: bool) -> pd.DataFrame:
         return labelled(pd.DataFrame(measure(view, ledger, None, physics)), race, hindsight=hindsight)
 
-    table = shown = observed(along.view, along.ledger, hindsight=hindsight)
+    table = shown = observed(energy.view, energy.ledger, hindsight=hindsight)
     if hindsight:
-        view = without_hindsight(along.view)
+        view = without_hindsight(energy.view)
         table = observed(view, ledger_of(view, physics), hindsight=False)
-    flows = {name: getattr(along.ledger, name).sum(axis=1) for name in ("spent_mj", "recovered_mj")}
+    flows = {name: getattr(energy.ledger, name).sum(axis=1) for name in ("spent_mj", "recovered_mj")}
     passes = (
-        passes_in(along.view.rows, Traced(along.view, along.ledger, physics)) if race.event.is_race else []
+        passes_in(energy.view.rows, Traced(energy.view, energy.ledger, physics)) if race.event.is_race else []
     )
-    return _Measured(table, shown, flows, profiles_of(along, race.car_data, physics), passes)
+    return _Measured(table, shown, flows, profiles_of(energy, race.car_data, physics), passes)

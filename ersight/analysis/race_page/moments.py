@@ -11,8 +11,8 @@ from ersight.analysis.passes.explaining import PASS_BACK_SECTORS, SPENT_MORE, UN
 from ersight.analysis.passes.shares import CAUSES, MOTOR
 from ersight.analysis.passes.words import sentence
 from ersight.analysis.race_page import words
-from ersight.analysis.race_page.board import Board
 from ersight.analysis.race_page.overtakes import Overtake
+from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.data.sectors import SECTORS
 from ersight.model.transitions import CLOSE_SECONDS
 
@@ -53,14 +53,14 @@ class Moment:
         return " ".join(filter(None, (self.what, self.why, self.charge)))
 
 
-def find_moments(board: Board, overtakes: list[Overtake]) -> list[Moment]:
+def find_moments(sheet: RaceSheet, overtakes: list[Overtake]) -> list[Moment]:
     """Return the best pass between any two cars, and the best of each car's empties, weightiest first."""
     by_pair: dict[frozenset[int], list[Moment]] = {}
     for one in overtakes:
-        by_pair.setdefault(frozenset((one.passer, one.passed)), []).append(pass_moment(board, one))
+        by_pair.setdefault(frozenset((one.passer, one.passed)), []).append(pass_moment(sheet, one))
     options = list(by_pair.values())
-    if board.speaks_of_energy:
-        options += [list(_empties(board, car)) for car in range(len(board.numbers))]
+    if sheet.speaks_of_energy:
+        options += [list(_empties(sheet, car)) for car in range(len(sheet.numbers))]
     best = [max(found, key=lambda moment: moment.weight) for found in options if found]
     return sorted(best, key=lambda moment: -moment.weight)
 
@@ -73,34 +73,34 @@ def leading(moments: list[Moment]) -> list[Moment]:
     return [moment for moment in moments if moment in chosen]
 
 
-def moment_table(board: Board, moments: list[Moment]) -> pd.DataFrame:
+def moment_table(sheet: RaceSheet, moments: list[Moment]) -> pd.DataFrame:
     """Return a row for each moment, in the same order."""
-    rows = [(board.lap_of(one.step), one.kind.lower(), one.text, one.address) for one in moments]
+    rows = [(sheet.lap_of(one.step), one.kind.lower(), one.text, one.address) for one in moments]
     return pd.DataFrame(rows, columns=["lap", "kind", "text", "address"])
 
 
-def compare_charges(board: Board, one: int, other: int, step: int, occasion: str) -> tuple[str, int]:
+def compare_charges(sheet: RaceSheet, one: int, other: int, step: int, occasion: str) -> tuple[str, int]:
     """Return a sentence on who went into a sector with more, and how sure it is that `one` did: 0 to 2."""
     cars = [one, other]
-    if not (measured := board.measured[cars, step - 1]).all():
-        return f"No charge was measured there for {' or '.join(board.names[cars][~measured])}.", 0
-    chance = float(board.more_charge(one, other, step - 1).p_more)
+    if not (measured := sheet.measured[cars, step - 1]).all():
+        return f"No charge was measured there for {' or '.join(sheet.names[cars][~measured])}.", 0
+    chance = float(sheet.more_charge(one, other, step - 1).p_more)
     (more, less), chance = (cars, chance) if chance >= 0.5 else (cars[::-1], 1 - chance)
     if chance < PROBABLY:
         return "The estimates cannot say who had more charge.", 0
-    clear, mean = chance >= CLEARLY, board["charge_mj"][:, step - 1]
+    clear, mean = chance >= CLEARLY, sheet["charge_mj"][:, step - 1]
     said = (
-        f"{board.names[more]} {'had' if clear else 'probably had'} more charge going into {occasion} "
+        f"{sheet.names[more]} {'had' if clear else 'probably had'} more charge going into {occasion} "
         f"({words.percent(chance)}): about {mean[more]:.1f} MJ against {mean[less]:.1f}."
     )
     return said, 1 + clear if more == one else 0
 
 
-def pass_moment(board: Board, one: Overtake) -> Moment:
+def pass_moment(sheet: RaceSheet, one: Overtake) -> Moment:
     """Return a pass in words: why it happened, what it cost, and then the charge."""
     found, step, cars = one.found, one.step, (one.passer, one.passed)
     stake = "the lead" if one.place == 1 else f"P{one.place}"
-    charge, sureness = _evidence(board, *cars, step)
+    charge, sureness = _evidence(sheet, *cars, step)
     told = 1 + sureness / 2
     if found.why:
         gain = np.clip(found.why.shares.seconds.sum() / TELLING_GAIN_SECONDS, 0, 1)
@@ -111,7 +111,7 @@ def pass_moment(board: Board, one: Overtake) -> Moment:
         PASS if found.lost_again_lap is None else PASSED_BACK,
         step,
         f"{found.passer} passed {found.passed} for {stake} on lap {found.lap}.",
-        " ".join([sentence(found), *_cost(board, found)]),
+        " ".join([sentence(found), *_cost(sheet, found)]),
         tuple((car, step - 1) for car in cars if step),
         words.address("duel", one.duel) if in_duel else words.address("pass", one.number),
         told * _prominence(one.place),
@@ -119,9 +119,9 @@ def pass_moment(board: Board, one: Overtake) -> Moment:
     )
 
 
-def _cost(board: Board, found: Pass) -> Iterator[str]:
+def _cost(sheet: RaceSheet, found: Pass) -> Iterator[str]:
     """Yield what the passer spent beyond its usual, if that is known, and whether it kept the place."""
-    if found.why and not board.before_the_rules and np.isfinite(extra_mj := found.why.motors.extra_mj):
+    if found.why and not sheet.before_the_rules and np.isfinite(extra_mj := found.why.motors.extra_mj):
         if abs(extra_mj) < UNUSUAL_MJ:
             yield f"The run cost {found.passer} about its usual energy."
         elif (found.cause, found.why.motors.story) != (CAUSES[MOTOR], SPENT_MORE):
@@ -135,37 +135,37 @@ def _cost(board: Board, found: Pass) -> Iterator[str]:
         yield f"{found.passed} passed back on {when}."
 
 
-def _evidence(board: Board, passer: int, passed: int, step: int) -> tuple[list[str], int]:
+def _evidence(sheet: RaceSheet, passer: int, passed: int, step: int) -> tuple[list[str], int]:
     """Return what the beliefs say of a pass, and how much of that speaks for energy as its cause."""
-    if not board.speaks_of_energy:
+    if not sheet.speaks_of_energy:
         return [], 0
     states = ((passer, "p_high", "was probably spending"), (passed, "p_derate", "probably ran out of energy"))
     seen = [
-        f"{board.names[car]} {state} in that sector ({words.percent(board[column][car, step])})."
+        f"{sheet.names[car]} {state} in that sector ({words.percent(sheet[column][car, step])})."
         for car, column, state in states
-        if board.traced[car, step] and board[column][car, step] >= PROBABLY
+        if sheet.traced[car, step] and sheet[column][car, step] >= PROBABLY
     ]
-    if not board.has_charge or not step:
+    if not sheet.has_charge or not step:
         return seen, len(seen)
-    comparison, sureness = compare_charges(board, passer, passed, step, "the pass")
+    comparison, sureness = compare_charges(sheet, passer, passed, step, "the pass")
     return [comparison, *seen], sureness + len(seen)
 
 
-def _empties(board: Board, car: int) -> Iterator[Moment]:
-    chance = np.where(board.traced[car], np.fmax(board["p_derate"][car], board["p_empty"][car]), 0.0)
+def _empties(sheet: RaceSheet, car: int) -> Iterator[Moment]:
+    chance = np.where(sheet.traced[car], np.fmax(sheet["p_derate"][car], sheet["p_empty"][car]), 0.0)
     steps = np.flatnonzero(chance >= PROBABLY)
     for step in map(int, steps):
-        name, where = board.names[car], words.place(board, step).lower()
+        name, where = sheet.names[car], words.place(sheet, step).lower()
         what = f"{name} probably ran out of energy on {where} ({words.percent(chance[step])})."
         facts = []
-        if (starved := board["starved_seconds"][car, step]) > 0:
+        if (starved := sheet["starved_seconds"][car, step]) > 0:
             facts.append(f"The motor gave next to nothing for {starved:.1f} s where it usually pulls hard.")
-        if chased := bool(board["gap_behind"][car, step] < CLOSE_SECONDS):
+        if chased := bool(sheet["gap_behind"][car, step] < CLOSE_SECONDS):
             facts.append("Another car was close behind.")
         if len(steps) > 1:
             facts.append(f"It probably happened {words.times(len(steps))} in the race.")
-        weight = (1 + chased) * chance[step] * _prominence(board.position(car, step) or 1)
-        address = words.address("lap", name, board.lap_of(step))
+        weight = (1 + chased) * chance[step] * _prominence(sheet.position(car, step) or 1)
+        address = words.address("lap", name, sheet.lap_of(step))
         yield Moment(EMPTY, step, what, " ".join(facts), ((car, max(step - 1, 0)),), address, weight)
 
 

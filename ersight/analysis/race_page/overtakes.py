@@ -1,4 +1,4 @@
-"""The race's passes on the board: whose they were, in which duel, and how many had each cause."""
+"""The race's passes on the sheet: whose they were, in which duel, and how many had each cause."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ import numpy as np
 
 from ersight.analysis.passes.explaining import UNSEEN, Pass
 from ersight.analysis.passes.shares import CAUSES, UNCLEAR
-from ersight.analysis.race_page.board import Board
 from ersight.analysis.race_page.fights import Fight
+from ersight.analysis.race_page.sheet import RaceSheet
 
 CAUSE_NAMES = {
     "exit": "Corner exit",
@@ -24,7 +24,7 @@ CAUSE_NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class Overtake:
-    """A pass, with its cars and its sector by their places on the board."""
+    """A pass, with its cars and its sector by their places on the sheet."""
 
     number: int
     found: Pass
@@ -46,12 +46,12 @@ class Tally(NamedTuple):
     """False for the unclear and the unseen."""
 
 
-def place_passes(board: Board, passes: list[Pass], fights: list[Fight]) -> list[Overtake]:
-    """Return the passes that were found in the board's rows, in the same order."""
+def place_passes(sheet: RaceSheet, passes: list[Pass], fights: list[Fight]) -> list[Overtake]:
+    """Return the passes that were found in the sheet's rows, in the same order."""
     overtakes = []
     for number, found in enumerate(passes, start=1):
         (passer, step), (passed, _) = (
-            np.argwhere(board["row"] == row)[0].tolist()
+            np.argwhere(sheet["row"] == row)[0].tolist()
             for row in (found.crossing.passer, found.crossing.passed)
         )
         duels = (
@@ -59,12 +59,12 @@ def place_passes(board: Board, passes: list[Pass], fights: list[Fight]) -> list[
             for duel, fight in enumerate(fights, start=1)
             if {fight.attacker, fight.defender} == {passer, passed} and step in fight.steps
         )
-        # The board knows the order at the line, so undo what the passer won and lost later in the sector.
+        # The sheet knows the order at the line, so undo what the passer won and lost later in the sector.
         row, later = found.crossing.passer, (one.crossing for one in passes[number:])
         won = sum(int(one.passer == row) - int(one.passed == row) for one in later)
-        place = max((board.position(passer, step) or 1) + won, 1)
-        # The board tells apart cars that share a name.
-        named = replace(found, passer=board.names[passer], passed=board.names[passed])
+        place = max((sheet.position(passer, step) or 1) + won, 1)
+        # The sheet tells apart cars that share a name.
+        named = replace(found, passer=sheet.names[passer], passed=sheet.names[passed])
         overtakes.append(Overtake(number, named, passer, passed, step, place, next(duels, None)))
     return overtakes
 

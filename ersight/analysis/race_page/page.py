@@ -4,10 +4,10 @@ from ersight.analysis.energy.track_map import PHASE_COLOURS, PHASE_MEANINGS
 from ersight.analysis.pages.document import write_page
 from ersight.analysis.pages.packing import packed
 from ersight.analysis.race_page import fights, provenance, words
-from ersight.analysis.race_page.board import Board
 from ersight.analysis.race_page.content import Content
 from ersight.analysis.race_page.moments import EMPTY, Moment, leading, pass_moment
 from ersight.analysis.race_page.overtakes import tally
+from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.charge import charge_view, gauge, truth_view
 from ersight.analysis.race_page.views.driver import driver_view
@@ -24,65 +24,65 @@ from ersight.model.transitions import CLOSE_SECONDS
 
 def write_race_page(content: Content, path: PathLike, against_truth: str = "") -> None:
     """Write the page. For a simulated race, `against_truth` says how close the charge came."""
-    board = content.board
-    cars, first_moments = range(len(board.numbers)), leading(content.moments)
+    sheet = content.sheet
+    cars, first_moments = range(len(sheet.numbers)), leading(content.moments)
     empties = [one for one in content.moments if one.kind == EMPTY and one not in first_moments]
-    passes = [pass_moment(board, one) for one in content.overtakes]
+    passes = [pass_moment(sheet, one) for one in content.overtakes]
     write_page(
         path,
         "race.html",
-        title=board.title or "Race",
+        title=sheet.title or "Race",
         packs=_packs(content, truth=bool(against_truth)),
-        size=f"{words.counted(len(cars), 'car')}, {words.counted(len(board.laps), 'lap')}",
+        size=f"{words.counted(len(cars), 'car')}, {words.counted(len(sheet.laps), 'lap')}",
         basis=content.basis,
         two_beliefs=content.two_beliefs,
-        has_charge=board.has_charge,
-        store_mj=board.store_mj,
+        has_charge=sheet.has_charge,
+        store_mj=sheet.store_mj,
         against_truth=against_truth,
-        moments=[_card(board, moment) for moment in first_moments],
+        moments=[_card(sheet, moment) for moment in first_moments],
         other_empties=sorted(empties, key=lambda one: (one.step, one.what)),
         passes=list(zip(map(overtake_name, content.overtakes), passes, strict=True)),
         first_pass=max(range(len(passes)), key=lambda k: passes[k].weight, default=0),
         causes=tally(content.overtakes),
         any_seen=any(one.found.why for one in content.overtakes),
-        cautions=provenance.cautions(board, content.event, content.replay),
+        cautions=provenance.cautions(sheet, content.event, content.replay),
         modes=[(MODE_NAMES[mode], drawing.FILLS[mode], words.MODE_MEANINGS[mode]) for mode in MODES],
         phases=[(name, PHASE_COLOURS[name], meaning) for name, meaning in PHASE_MEANINGS.items()],
-        drivers=list(zip(board.names, board.teams, strict=True)),
-        first_driver=int(board["telemetry"].any(axis=1).argmax()),
-        duels=[duel_name(board, fight) for fight in content.fights],
-        first_duel=telling_duel(board, content.fights),
+        drivers=list(zip(sheet.names, sheet.teams, strict=True)),
+        first_driver=int(sheet["telemetry"].any(axis=1).argmax()),
+        duels=[duel_name(sheet, fight) for fight in content.fights],
+        first_duel=telling_duel(sheet, content.fights),
         close_seconds=CLOSE_SECONDS,
         least_sectors=(fights.LEAST_SECTORS, fights.LEAST_SECTORS_WITH_PASS),
-        laps=(board.laps[0], board.laps[-1]),
-        first_lap=board.lap_of(int(content.replay["observed"].any(axis=0).argmax())),
-        notes=[provenance.coverage(board), provenance.set_aside(board), *content.beliefs.attrs["notes"]],
+        laps=(sheet.laps[0], sheet.laps[-1]),
+        first_lap=sheet.lap_of(int(content.replay["observed"].any(axis=0).argmax())),
+        notes=[provenance.coverage(sheet), provenance.set_aside(sheet), *content.beliefs.attrs["notes"]],
         methods=provenance.methods(content.model, content.policy),
     )
 
 
 def _packs(content: Content, *, truth: bool) -> dict[str, str]:
     """Return the views, in parts that the script unpacks only when it needs them."""
-    board = content.board
+    sheet = content.sheet
     packs = {
-        "overview": packed(overview(board, content.track_status)),
-        "duels": packed([duel_view(board, fight) for fight in content.fights]),
-        "passes": packed([overtake_view(board, content.profiles, one) for one in content.overtakes]),
-        "tower": packed({int(lap): tower(content.replay, lap) for lap in board.laps}),
-        "teams": packed(teams_view(board)),
+        "overview": packed(overview(sheet, content.track_status)),
+        "duels": packed([duel_view(sheet, fight) for fight in content.fights]),
+        "passes": packed([overtake_view(sheet, content.profiles, one) for one in content.overtakes]),
+        "tower": packed({int(lap): tower(content.replay, lap) for lap in sheet.laps}),
+        "teams": packed(teams_view(sheet)),
     }
-    if board.has_charge:
-        packs["charge"] = packed(charge_view(board, content.track_status))
+    if sheet.has_charge:
+        packs["charge"] = packed(charge_view(sheet, content.track_status))
     if truth:
-        packs["truth"] = packed(truth_view(board))
-    for car in range(len(board.numbers)):
-        laps = {lap: lap_view(board, content.profiles, car, lap) for lap in board.laps_run(car)}
-        first = telling_lap(board, car)
-        packs[f"car-{car}"] = packed({"race": driver_view(board, car), "laps": laps, "firstLap": first})
+        packs["truth"] = packed(truth_view(sheet))
+    for car in range(len(sheet.numbers)):
+        laps = {lap: lap_view(sheet, content.profiles, car, lap) for lap in sheet.laps_run(car)}
+        first = telling_lap(sheet, car)
+        packs[f"car-{car}"] = packed({"race": driver_view(sheet, car), "laps": laps, "firstLap": first})
     return packs
 
 
-def _card(board: Board, moment: Moment) -> dict[str, object]:
-    shown = moment.charges if board.has_charge and board.speaks_of_energy else ()
-    gauges = [(board.names[car], found) for car, step in shown if (found := gauge(board, car, step))]
-    return vars(moment) | {"lap": board.lap_of(moment.step), "gauges": gauges}
+def _card(sheet: RaceSheet, moment: Moment) -> dict[str, object]:
+    shown = moment.charges if sheet.has_charge and sheet.speaks_of_energy else ()
+    gauges = [(sheet.names[car], found) for car, step in shown if (found := gauge(sheet, car, step))]
+    return vars(moment) | {"lap": sheet.lap_of(moment.step), "gauges": gauges}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.energy.along import Along, at_samples
+from ersight.analysis.energy.trace import EnergyTrace, at_samples
 from ersight.arrays import Array, columns_of, median, only_if, present, take
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
 from ersight.data.race import DECIMETRES
@@ -36,13 +36,13 @@ class Profiles:
     """`[SECTORS * CELLS, 2]`: where the field usually is in each cell. NaN without positions."""
 
 
-def profiles_of(along: Along, car_data: pd.DataFrame, physics: Physics) -> Profiles | None:
+def profiles_of(energy: EnergyTrace, car_data: pd.DataFrame, physics: Physics) -> Profiles | None:
     """Return a race's profiles, or None if it has no trace at all."""
-    view, baseline = along.view, along.view.baseline
+    view, baseline = energy.view, energy.view.baseline
     if not baseline.traced.any():
         return None
-    cells = _at_cells(along, car_data, physics)
-    speed_kmh = only_if(present(cells["MotorKW"]), view.work.speed_ms * KMH)
+    cells = _at_cells(energy, car_data, physics)
+    speed_kmh = only_if(present(cells["MotorKW"]), view.driving.speed_ms * KMH)
     lengths = median(baseline.if_traced(view.traces.length_m).reshape(-1, SECTORS).T)
     lengths = np.where(np.isnan(lengths), np.nanmean(lengths), lengths)
     places = (only_if(baseline.traced[:, None], cells[axis]).reshape(-1, SECTORS * CELLS) for axis in "XY")
@@ -52,16 +52,16 @@ def profiles_of(along: Along, car_data: pd.DataFrame, physics: Physics) -> Profi
         cells["MotorKW"],
         median(baseline.usual_trace("motor", cells["MotorKW"], ENERGY_BASELINE_LAPS)),
         cells["Phase"],
-        starved=baseline.traced[:, None] & flat_out(along.ledger, baseline).starved,
-        charge_mj=along.charge_mj,
+        starved=baseline.traced[:, None] & flat_out(energy.ledger, baseline).starved,
+        charge_mj=energy.charge_mj,
         edges_m=running_total(np.repeat(lengths / CELLS, CELLS)),
         outline_m=np.column_stack([median(axis.T) for axis in places]) / DECIMETRES,
     )
 
 
-def _at_cells(along: Along, car_data: pd.DataFrame, physics: Physics) -> dict[str, Array]:
+def _at_cells(energy: EnergyTrace, car_data: pd.DataFrame, physics: Physics) -> dict[str, Array]:
     """Return `MotorKW`, `Phase`, `X` and `Y` at the sample nearest to each cell's middle."""
-    rows, seconds = along.view.rows, along.view.work.seconds
+    rows, seconds = energy.view.rows, energy.view.driving.seconds
     middles = rows["start"][:, None] + running_total(seconds)[:, 1:] - seconds / 2
     found = {name: np.full(middles.shape, np.nan) for name in ("MotorKW", "X", "Y")}
     found["Phase"] = np.full(middles.shape, "", dtype=object)
@@ -72,7 +72,7 @@ def _at_cells(along: Along, car_data: pd.DataFrame, physics: Physics) -> dict[st
         nearest = np.searchsorted((time[1:] + time[:-1]) / 2, middles[row, cell])
         near = np.abs(time[nearest] - middles[row, cell]) <= LONGEST_STEP_SECONDS / 2
         chosen = take(samples, nearest[near])
-        chosen |= at_samples(along, car, chosen, physics)
+        chosen |= at_samples(energy, car, chosen, physics)
         for name, values in found.items():
             values[row[near], cell[near]] = chosen[name]
     return found

@@ -5,18 +5,18 @@ from collections import Counter
 import numpy as np
 
 from ersight.analysis.race_page import words
-from ersight.analysis.race_page.board import Board
+from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.data.race import RULES_YEAR, Event
 from ersight.data.sectors import WET
 from ersight.model.hmm import Model
 from ersight.policy.store import Policy
 
 
-def cautions(board: Board, event: Event | None, replay: Board) -> list[str]:
+def cautions(sheet: RaceSheet, event: Event | None, replay: RaceSheet) -> list[str]:
     """Return what a reader must know before any figure."""
     found, from_table = [], event is None
-    traced, cars = int(board["telemetry"].any(axis=1).sum()), len(board.numbers)
-    if board.before_the_rules:
+    traced, cars = int(sheet["telemetry"].any(axis=1).sum()), len(sheet.numbers)
+    if sheet.before_the_rules:
         found.append(
             f"This season is before {RULES_YEAR}, and its cars had no such battery. The charge means "
             "nothing, and the modes are a control: what the model reads into ordinary driving. So is "
@@ -26,19 +26,19 @@ def cautions(board: Board, event: Event | None, replay: Board) -> list[str]:
         found.append(
             f"This session is {event.session}, and the model assumes a race. Doubt all of this page."
         )
-    if board.preset == "paper":
+    if sheet.preset == "paper":
         found.append(
             "This page uses the paper's model, which is confidently wrong on real telemetry: "
             "it finds derating even in 2025 cars, and is very sure of it. Use it only to study the paper."
         )
-    if not board.has_charge:
-        found.append(f"The {board.preset} model has no battery, so this page shows modes and no charge.")
-    if wet := (board["status"] == WET).sum():
+    if not sheet.has_charge:
+        found.append(f"The {sheet.preset} model has no battery, so this page shows modes and no charge.")
+    if wet := (sheet["status"] == WET).sum():
         found.append(
-            f"The track was wet in {wet / (board['row'] >= 0).sum():.0%} of the sectors. The model "
+            f"The track was wet in {wet / (sheet['row'] >= 0).sum():.0%} of the sectors. The model "
             "is for a dry one, so those have no mode, and nothing there counts as measured."
         )
-    if not board["observed"].any():
+    if not sheet["observed"].any():
         found.append("No sector could be observed, so there are no beliefs to show.")
     if from_table:
         found.append("The source is an observation table, so there are no speed traces.")
@@ -50,27 +50,27 @@ def cautions(board: Board, event: Event | None, replay: Board) -> list[str]:
             f"{who} usable car data. {'For the others, beliefs' if traced else 'Beliefs'} rest on timing "
             "alone, which cannot tell derate from harvest."
             + " Their charge is little more than a guess, and is drawn grey, hatched or dotted."
-            * board.has_charge
+            * sheet.has_charge
         )
-    if not board.timed:
+    if not sheet.timed:
         found.append("The source has no clock, so the running order is unknown, and no pass is found.")
     return found
 
 
-def coverage(board: Board) -> str:
+def coverage(sheet: RaceSheet) -> str:
     """Return how much of the race the beliefs rest on, and how sure they are."""
-    seen, ran = board["observed"], board["row"] >= 0
+    seen, ran = sheet["observed"], sheet["row"] >= 0
     text = f"{seen.sum() / ran.sum():.0%} of {words.counted(ran.sum(), 'sector')} were observed."
     if seen.any():
-        sureness = words.percent(board.modes[seen].max(axis=1).mean())
+        sureness = words.percent(sheet.modes[seen].max(axis=1).mean())
         text += f" The likeliest mode's mean probability is {sureness}."
     return text
 
 
-def set_aside(board: Board) -> str:
+def set_aside(sheet: RaceSheet) -> str:
     """Return how many sectors were not observed, and why."""
-    unseen = np.argwhere((board["row"] >= 0) & ~board["observed"])
-    reasons = Counter(words.why_unobserved(board, car, step) for car, step in unseen)
+    unseen = np.argwhere((sheet["row"] >= 0) & ~sheet["observed"])
+    reasons = Counter(words.why_unobserved(sheet, car, step) for car, step in unseen)
     if not reasons:
         return "Every sector was observed."
     listed = ", ".join(f"{reason} ({count:,})" for reason, count in reasons.most_common())

@@ -2,7 +2,7 @@
 
 from urllib.parse import quote
 
-from ersight.analysis.race_page.board import Board
+from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.data.sectors import SECTORS
 from ersight.model.states import MODE_NAMES, MODES
 
@@ -43,15 +43,15 @@ def times(count: int) -> str:
     return "twice" if count == 2 else counted(count, "time")
 
 
-def modes_heading(board: Board, car: int) -> str:
+def modes_heading(sheet: RaceSheet, car: int) -> str:
     """Return the heading of a car's stacked probabilities."""
-    shown = "modes, from timing only" if board.timing_only[car] else "chance of each mode"
-    return f"{board.names[car]}: {shown}"
+    shown = "modes, from timing only" if sheet.timing_only[car] else "chance of each mode"
+    return f"{sheet.names[car]}: {shown}"
 
 
-def place(board: Board, step: int) -> str:
+def place(sheet: RaceSheet, step: int) -> str:
     """Return "Lap 5, sector 2"."""
-    return f"Lap {board.lap_of(step)}, sector {step % SECTORS + 1}"
+    return f"Lap {sheet.lap_of(step)}, sector {step % SECTORS + 1}"
 
 
 def address(*parts: object) -> str:
@@ -59,33 +59,33 @@ def address(*parts: object) -> str:
     return "#" + "/".join(quote(str(part), safe="", errors="replace") for part in parts)
 
 
-def charge(board: Board, car: int, step: int) -> str:
+def charge(sheet: RaceSheet, car: int, step: int) -> str:
     """Return "2.1 MJ (1.2 to 3.0)" for a sector's end."""
-    mean, low, high = (board[name][car, step] for name in ("charge_mj", "charge_low", "charge_high"))
-    doubt = "" if board.measured[car, step] else ", not measured"
+    mean, low, high = (sheet[name][car, step] for name in ("charge_mj", "charge_low", "charge_high"))
+    doubt = "" if sheet.measured[car, step] else ", not measured"
     return f"{mean:.1f} MJ ({low:.1f} to {high:.1f}){doubt}" if mean == mean else MISSING
 
 
-def why_unobserved(board: Board, car: int, step: int) -> str:
+def why_unobserved(sheet: RaceSheet, car: int, step: int) -> str:
     """Return why nothing entered a sector's belief."""
-    if board["row"][car, step] < 0:
+    if sheet["row"][car, step] < 0:
         return "not run"
-    status = board["status"][car, step]
+    status = sheet["status"][car, step]
     return SET_ASIDE.get(status, "no baseline yet" if status else "no data")
 
 
-def likeliest(board: Board, car: int, step: int) -> str:
+def likeliest(sheet: RaceSheet, car: int, step: int) -> str:
     """Return "Harvest 72%", or why the sector was not observed."""
-    if not board["observed"][car, step]:
-        return why_unobserved(board, car, step).capitalize()
-    modes = board.modes[car, step]
+    if not sheet["observed"][car, step]:
+        return why_unobserved(sheet, car, step).capitalize()
+    modes = sheet.modes[car, step]
     return f"{MODE_NAMES[MODES[modes.argmax()]].title()} {percent(modes.max())}"
 
 
-def belief_lines(board: Board, car: int, step: int) -> list[str]:
+def belief_lines(sheet: RaceSheet, car: int, step: int) -> list[str]:
     """Return the lines that describe a sector under the pointer."""
-    heading = f"{board.names[car]}{DOT}{place(board, step)}"
-    if not board["observed"][car, step]:
-        return [heading, f"Not observed: {why_unobserved(board, car, step)}"]
-    ranked = sorted(zip(board.modes[car, step].tolist(), MODES, strict=True), reverse=True)
+    heading = f"{sheet.names[car]}{DOT}{place(sheet, step)}"
+    if not sheet["observed"][car, step]:
+        return [heading, f"Not observed: {why_unobserved(sheet, car, step)}"]
+    ranked = sorted(zip(sheet.modes[car, step].tolist(), MODES, strict=True), reverse=True)
     return [heading, *(f"{MODE_NAMES[mode].title()} {percent(probability)}" for probability, mode in ranked)]

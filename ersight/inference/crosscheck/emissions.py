@@ -98,7 +98,7 @@ def _regression(factor: Continuous, params: Params, grid: Grid) -> _Regression:
             for one in factor.covariates
         ]
         leaning = (np.nan_to_num(np.stack(design, axis=-1)) * params[f"{factor.name}_slope"]).sum(axis=-1)
-        mean = mean + np.reshape(factor.leans, (-1, 1, 1, 1, 1)) * leaning
+        mean = mean + np.reshape(factor.covariate_weights, (-1, 1, 1, 1, 1)) * leaning
     unit = _unit(factor.unit, grid)
     sd = unit * _effect(factor.spread, params)
     return _Regression(np.nan_to_num(value), _present(value), unit * mean, sd, factor.tails)

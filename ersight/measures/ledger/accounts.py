@@ -9,6 +9,7 @@ from ersight.data.sectors import SECTORS, START
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.measures.grid import CELLS, running_total
 from ersight.measures.ledger.conservation import conserved
+from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.error import ERROR_COLUMNS, error_columns
 from ersight.measures.ledger.holes import holes_of, is_usable, with_holes_filled
 from ersight.measures.ledger.motor import Flows, Motor, motor_of
@@ -18,7 +19,6 @@ from ersight.measures.ledger.settings import PLATEAUS
 from ersight.measures.ledger.teams import expected_of
 from ersight.measures.ledger.tow import wake_along
 from ersight.measures.ledger.wheels import Road, Wheels, place_of, road_of, wheels_of
-from ersight.measures.ledger.work import Work
 from ersight.measures.memory import earlier_in_lap, mean_so_far
 from ersight.measures.view import View
 from ersight.physics.constants import EFFICIENCY, Physics, is_capped, overrides, usual_body
@@ -35,7 +35,7 @@ LEDGER_COLUMNS = (
 class Ledger(NamedTuple):
     """Arrays `[sectors]` or `[sectors, CELLS]`."""
 
-    work: Work
+    driving: Driving
     """With the pedals in step with the speed."""
     pedal_lag_seconds: Array
     air_kg_m3: Array
@@ -60,7 +60,7 @@ class Ledger(NamedTuple):
     @property
     def in_wake_mj(self) -> Array:
         """Return the drag that each car met flat out, weighted by the strength of the wake."""
-        return total(self.wheels.place.wake * self.wheels.drag_kw * self.work.open_seconds) / KJ_PER_MJ
+        return total(self.wheels.place.wake * self.wheels.drag_kw * self.driving.open_seconds) / KJ_PER_MJ
 
 
 def ledger_of(view: View, physics: Physics) -> Ledger:
@@ -70,28 +70,32 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
     """
     rows, memories = view.rows, view.memories
     racing = present(rows["time"]) & (view.baseline.traced | (rows["status"] == START))
-    lag_seconds = lag_so_far(view.work, memories.everyone, racing)
-    work, air_kg_m3, lines_m = in_step(view.work, lag_seconds), _air_kg_m3(view, physics), _lines_m(view)
+    lag_seconds = lag_so_far(view.driving, memories.everyone, racing)
+    driving, air_kg_m3, lines_m = (
+        in_step(view.driving, lag_seconds),
+        _air_kg_m3(view, physics),
+        _lines_m(view),
+    )
     road = _road(view)
-    wheels = _wheels(view, work, road, air_kg_m3, physics)
+    wheels = _wheels(view, driving, road, air_kg_m3, physics)
     capped = capped_cells(lines_m, physics)
     worth_seconds = PLATEAUS.worth_seconds if view.in_race else PLATEAUS.lone_worth_seconds
     expected = expected_of(rows["team"], physics)
-    car = car_on_plateaus(work, wheels, capped, memories, racing, expected, worth_seconds, physics)
+    car = car_on_plateaus(driving, wheels, capped, memories, racing, expected, worth_seconds, physics)
     if view.in_race:
         # Conservation needs whole laps, and a feed with many holes has few that were traced throughout.
-        unbalanced = motor_of(work, wheels, car, capped, physics)
-        flows = Flows(*with_holes_filled("unbalanced", unbalanced.flows_mj(work), view))
-        car, wheels = conserved(car, work, wheels, unbalanced, flows, memories, is_usable(view), physics)
-    motor = motor_of(work, wheels, car, capped, physics)
-    flows = motor.flows_mj(work)
+        unbalanced = motor_of(driving, wheels, car, capped, physics)
+        flows = Flows(*with_holes_filled("unbalanced", unbalanced.flows_mj(driving), view))
+        car, wheels = conserved(car, driving, wheels, unbalanced, flows, memories, is_usable(view), physics)
+    motor = motor_of(driving, wheels, car, capped, physics)
+    flows = motor.flows_mj(driving)
     allowed = _share_within_limit(flows, view, physics)
     spent, recovered = with_holes_filled(
         "flows", (flows.spent, flows.super_clipped + allowed * flows.assumed), view
     )
-    unseen, no_road = holes_of(work).mean(axis=1), np.isnan(road.curvature_per_m).mean(axis=1)
+    unseen, no_road = holes_of(driving).mean(axis=1), np.isnan(road.curvature_per_m).mean(axis=1)
     return Ledger(
-        work,
+        driving,
         lag_seconds,
         air_kg_m3,
         lines_m,
@@ -124,7 +128,7 @@ def _air_kg_m3(view: View, physics: Physics) -> Array:
 
 def _lines_m(view: View) -> Array:
     length_m = mean_so_far(
-        view.memories.field, "length_m", view.work.metres.sum(axis=1), view.baseline.traced
+        view.memories.field, "length_m", view.driving.metres.sum(axis=1), view.baseline.traced
     )
     length_m = only_if(present(view.rows["time"]), length_m)
     start_m = earlier_in_lap(view.memories.car, "length_m", length_m, view.rows["sector"])
@@ -132,16 +136,16 @@ def _lines_m(view: View) -> Array:
 
 
 def _road(view: View) -> Road:
-    road = road_of(view.work, view.memories.field, view.baseline.traced)
+    road = road_of(view.driving, view.memories.field, view.baseline.traced)
     # A lone lap of another length, as from the pits, does not meet the corners where the others do.
     return road if view.in_race else Road(*only_if(view.rows["on_track"][:, None], np.array(road)))
 
 
-def _wheels(view: View, work: Work, road: Road, air_kg_m3: Array, physics: Physics) -> Wheels:
+def _wheels(view: View, driving: Driving, road: Road, air_kg_m3: Array, physics: Physics) -> Wheels:
     rows = view.rows
-    wake = wake_along(rows, work, view.memories.field) if view.in_race else np.zeros(work.seconds.shape)
+    wake = wake_along(rows, driving, view.memories.field) if view.in_race else np.zeros(driving.seconds.shape)
     body = usual_body(physics, physics.mass_on(rows["lap"])[:, None], air_kg_m3[:, None])
-    return wheels_of(work, body, place_of(work, road, wake, view.memories.everyone, physics))
+    return wheels_of(driving, body, place_of(driving, road, wake, view.memories.everyone, physics))
 
 
 def _share_within_limit(flows: Flows, view: View, physics: Physics) -> Array:

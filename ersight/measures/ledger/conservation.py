@@ -14,11 +14,11 @@ import numpy as np
 
 from ersight.arrays import Array, count, first_known, mean, median, only_if, present, ratio
 from ersight.data.sectors import SECTORS
+from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.motor import Flows, Motor
 from ersight.measures.ledger.plateaus import Car
 from ersight.measures.ledger.settings import CONSERVATION
 from ersight.measures.ledger.wheels import Wheels
-from ersight.measures.ledger.work import Work
 from ersight.measures.memory import Memories, Memory, mean_so_far
 from ersight.physics.constants import BRAKING_SHARE, EFFICIENCY, PART_THROTTLE_SHARE, TOW_SHARE, Physics
 from ersight.physics.units import KJ_PER_MJ
@@ -43,7 +43,7 @@ class Lap(NamedTuple):
 
 def conserved(
     car: Car,
-    work: Work,
+    driving: Driving,
     wheels: Wheels,
     motor: Motor,
     flows: Flows,
@@ -52,7 +52,7 @@ def conserved(
     physics: Physics,
 ) -> tuple[Car, Wheels]:
     """Return the car and the wheels that balance the laps so far, given their motor and flows before this."""
-    lap = _last_lap(work, wheels, motor, flows, memories.car, whole, physics)
+    lap = _last_lap(driving, wheels, motor, flows, memories.car, whole, physics)
     more_tow = _more_tow(lap, memories.everyone)
     deficit_mj = lap.deficit_mj - more_tow * lap.in_wake_mj
     means = mean_so_far(memories.everyone, "lap", np.column_stack(lap), present(deficit_mj))
@@ -74,15 +74,17 @@ def conserved(
 
 
 def _last_lap(
-    work: Work, wheels: Wheels, motor: Motor, flows: Flows, car: Memory, whole: Array, physics: Physics
+    driving: Driving, wheels: Wheels, motor: Motor, flows: Flows, car: Memory, whole: Array, physics: Physics
 ) -> Lap:
     # A motor that is taken to idle whatever the wheels show, as at the tyres' limit, does not answer at all.
     per_kw = (
-        work.open_seconds
+        driving.open_seconds
         / KJ_PER_MJ
         * np.select([motor.open_kw > 0, motor.open_kw < 0], [1 / EFFICIENCY, EFFICIENCY])
     )
-    spare_per_kw = work.part_seconds / KJ_PER_MJ * np.where(flows.part_throttle > 0, PART_THROTTLE_SHARE, 1.0)
+    spare_per_kw = (
+        driving.part_seconds / KJ_PER_MJ * np.where(flows.part_throttle > 0, PART_THROTTLE_SHARE, 1.0)
+    )
     by_cell = (
         *flows,
         wheels.drag_kw * per_kw,
@@ -165,5 +167,5 @@ def _recovery_lacking(field_mj: Array, usual: Lap) -> tuple[Array, Array]:
     return part_mj, np.minimum(lacking_mj - part_mj, (1 - BRAKING_SHARE) * usual.slowing_mj)
 
 
-def _per(error_mj: Array, lever: Array) -> Array:
-    return first_known(ratio(error_mj, lever), 0.0)
+def _per(error_mj: Array, mj_per_unit: Array) -> Array:
+    return first_known(ratio(error_mj, mj_per_unit), 0.0)

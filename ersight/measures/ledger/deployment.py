@@ -44,9 +44,9 @@ class FlatOut(NamedTuple):
 
 def flat_out(ledger: Ledger, baseline: Baseline) -> FlatOut:
     """Return the motor's power beside the usual."""
-    work, wheels, car = ledger.work, ledger.wheels, ledger.car
-    seconds = work.settled_seconds * (work.speed_ms * KMH > TRACTION_KMH)
-    wheel_kw = smoothed_kw(first_known(wheels.power_kw * seconds, 0.0), seconds, work.seconds)
+    driving, wheels, car = ledger.driving, ledger.wheels, ledger.car
+    seconds = driving.settled_seconds * (driving.speed_ms * KMH > TRACTION_KMH)
+    wheel_kw = smoothed_kw(first_known(wheels.power_kw * seconds, 0.0), seconds, driving.seconds)
     motor_kw = wheel_kw + (car.drag[:, None] - 1) * wheels.drag_kw - car.engine_kw[:, None]
     seen = present(wheel_kw)
     # The driver's own laps are compared at the wheels, so that learning the car is no change of power.
@@ -64,7 +64,7 @@ def deployment_observables(ledger: Ledger, baseline: Baseline) -> dict[str, Arra
     """Return `DEPLOYMENT_OBSERVABLES`."""
     seconds, motor_kw, more_kw, field_kw = power = flat_out(ledger, baseline)
     starved = power.starved
-    motor_kw = only_if(is_settled(ledger.work), motor_kw)
+    motor_kw = only_if(is_settled(ledger.driving), motor_kw)
     idle = (np.abs(motor_kw) < DEPLOYMENT.idle_kw) & (field_kw > DEPLOYMENT.wanted_kw)
     missing, drawn = np.where(starved | idle, seconds, 0.0), ledger.drawn_mj
     starved_at = ratio(np.vecdot(missing, drawn[:, 1:]), missing.sum(axis=1))

@@ -11,10 +11,10 @@ import numpy as np
 
 from ersight.arrays import Array, first_known, ratio
 from ersight.measures.grid import CELLS, around
+from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.plateaus import Car
 from ersight.measures.ledger.settings import FEED
 from ersight.measures.ledger.wheels import Wheels
-from ersight.measures.ledger.work import Work
 from ersight.physics.constants import EFFICIENCY, REAR_AXLE_KN, TRACTION_KMH, Physics
 from ersight.physics.units import KJ_PER_MJ, KMH
 
@@ -42,12 +42,14 @@ class Motor(NamedTuple):
     slowing_kw: Array
     """At full throttle, at part throttle, and coasting or braking."""
 
-    def flows_mj(self, work: Work) -> Flows:
+    def flows_mj(self, driving: Driving) -> Flows:
         """Return the energies."""
-        slowing_seconds = work.braking_seconds + work.coasting_seconds
+        slowing_seconds = driving.braking_seconds + driving.coasting_seconds
         flat_out, part, slowing = (
             first_known(kw * seconds / KJ_PER_MJ, 0.0)
-            for kw, seconds in zip(self, (work.open_seconds, work.part_seconds, slowing_seconds), strict=True)
+            for kw, seconds in zip(
+                self, (driving.open_seconds, driving.part_seconds, slowing_seconds), strict=True
+            )
         )
         spent = np.maximum(flat_out, 0) + np.maximum(part, 0)
         return Flows(spent, np.maximum(-flat_out, 0), -slowing, np.maximum(-part, 0))
@@ -58,17 +60,19 @@ class Motor(NamedTuple):
         return Motor(self.open_kw, part_kw, allowed * self.slowing_kw)
 
 
-def motor_of(work: Work, wheels: Wheels, car: Car, capped: Array, physics: Physics) -> Motor:
+def motor_of(driving: Driving, wheels: Wheels, car: Car, capped: Array, physics: Physics) -> Motor:
     """Return the motor's power, given each sector's car and which cells lie in a `capped` window."""
     wheel_kw = wheels.power_kw + (car.drag[:, None] - 1) * wheels.drag_kw
     beyond_kw = wheel_kw - car.engine_kw[:, None]
     most_kw = np.where(capped, min(physics.capped_kw, physics.motor_kw), physics.motor_kw)
     most_taken_kw = min(physics.super_clip_kw, physics.motor_kw)
-    flat_out = np.clip(_flat_out_kw(work, beyond_kw), -most_taken_kw - FEED.noise_kw, most_kw + FEED.noise_kw)
+    flat_out = np.clip(
+        _flat_out_kw(driving, beyond_kw), -most_taken_kw - FEED.noise_kw, most_kw + FEED.noise_kw
+    )
     part = np.clip(beyond_kw, -np.minimum(physics.motor_kw, car.engine_kw[:, None]), most_kw)
     part = np.where(part > 0, part, car.part_throttle_share[:, None] * part)
     slowing = car.braking_share[:, None] * np.clip(
-        wheel_kw, -np.minimum(physics.motor_kw, REAR_AXLE_KN * work.speed_ms), 0
+        wheel_kw, -np.minimum(physics.motor_kw, REAR_AXLE_KN * driving.speed_ms), 0
     )
     return Motor(*map(at_the_store, (flat_out, part, slowing)))
 
@@ -78,22 +82,22 @@ def at_the_store(wheel_kw: Array) -> Array:
     return np.where(wheel_kw > 0, wheel_kw / EFFICIENCY, wheel_kw * EFFICIENCY)
 
 
-def is_settled(work: Work) -> Array:
+def is_settled(driving: Driving) -> Array:
     """Return the cells in which the motor's power is measured: flat out, and not about to lift."""
-    return work.settled_seconds > FEED.settled_share * work.seconds
+    return driving.settled_seconds > FEED.settled_share * driving.seconds
 
 
-def _flat_out_kw(work: Work, beyond_kw: Array) -> Array:
+def _flat_out_kw(driving: Driving, beyond_kw: Array) -> Array:
     """Return the smoothed power beyond the engine's. Just before a lift it is held, since it smears."""
-    settled, cell = is_settled(work), np.arange(CELLS)
-    seconds = np.where(settled, work.seconds, 0.0)
+    settled, cell = is_settled(driving), np.arange(CELLS)
+    seconds = np.where(settled, driving.seconds, 0.0)
     energy_kj = first_known(beyond_kw * seconds, 0.0)
     smooth = ratio(around(energy_kj, FEED.smoothing_cells), around(seconds, FEED.smoothing_cells))
     last_settled, last_lift = (
         np.maximum.accumulate(np.where(happened, cell, -1), axis=1)
-        for happened in (settled, work.open_seconds < 0.01 * work.seconds)
+        for happened in (settled, driving.open_seconds < 0.01 * driving.seconds)
     )
     held = np.take_along_axis(smooth, np.maximum(last_settled, 0), axis=1)
     # A throttle that has only just opened, or tyres at their limit, are no super-clipping.
     power = np.where(last_settled > last_lift, held, np.maximum(beyond_kw, 0.0))
-    return np.where(work.speed_ms * KMH < TRACTION_KMH, np.maximum(power, 0.0), power)
+    return np.where(driving.speed_ms * KMH < TRACTION_KMH, np.maximum(power, 0.0), power)

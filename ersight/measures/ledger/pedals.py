@@ -4,70 +4,72 @@ import numpy as np
 
 from ersight.arrays import Array, first_known, only_if
 from ersight.measures.grid import CELLS, running_total
+from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.settings import FEED
-from ersight.measures.ledger.work import Work
 from ersight.measures.memory import Memory
 
 _ON_PEDALS = ("braking_seconds", "coasting_seconds", "open_seconds", "settled_seconds")
 
 
-def lag_so_far(work: Work, everyone: Memory, usable: Array) -> Array:
+def lag_so_far(driving: Driving, everyone: Memory, usable: Array) -> Array:
     """Return how many seconds the session's pedals run behind its speed, from its brakings so far."""
-    seen = _lag_at_hardest_braking(work)
+    seen = _lag_at_hardest_braking(driving)
     usable = usable & (np.abs(seen) < FEED.most_lag_seconds)
     seconds, brakings = everyone.total("lag", np.column_stack([seen, np.ones(len(seen))]), usable).T
     lag = seconds / (brakings + FEED.lag_prior_brakings)
     return lag * np.clip(np.abs(lag) / FEED.lag_error_seconds - 1, 0.0, 1.0)
 
 
-def in_step(work: Work, lag_seconds: Array) -> Work:
-    """Return the work with its pedals moved back to the speeds that they caused.
+def in_step(driving: Driving, lag_seconds: Array) -> Driving:
+    """Return the driving with its pedals moved back to the speeds that they caused.
 
     Nothing after a sector's end may enter it, so there the pedals stay as they were last seen.
     """
     late = lag_seconds != 0
     if not late.any():
-        return work
-    mended = {name: getattr(work, name).copy() for name in _ON_PEDALS}
-    for name, seconds in _moved_pedals(Work(*(cells[late] for cells in work)), lag_seconds[late]).items():
+        return driving
+    mended = {name: getattr(driving, name).copy() for name in _ON_PEDALS}
+    for name, seconds in _moved_pedals(
+        Driving(*(cells[late] for cells in driving)), lag_seconds[late]
+    ).items():
         mended[name][late] = seconds
-    return work._replace(**mended)
+    return driving._replace(**mended)
 
 
-def _moved_pedals(work: Work, lag_seconds: Array) -> dict[str, Array]:
-    edges, rows = running_total(first_known(work.seconds, 1.0)), np.arange(len(lag_seconds))[:, None]
+def _moved_pedals(driving: Driving, lag_seconds: Array) -> dict[str, Array]:
+    edges, rows = running_total(first_known(driving.seconds, 1.0)), np.arange(len(lag_seconds))[:, None]
     wanted = edges + lag_seconds[:, None]
     apart = rows * (edges.max(initial=0.0) + 4 * FEED.most_lag_seconds)
     found = (edges + apart).ravel().searchsorted(wanted + apart, "right") - 1 - rows * (CELLS + 1)
     cell = np.clip(found, 0, CELLS - 1)
-    into, length = wanted - edges[rows, cell], work.seconds[rows, cell]
+    into, length = wanted - edges[rows, cell], driving.seconds[rows, cell]
 
     def moved(seconds: Array) -> Array:
         # A pedal that is down for part of a cell is so next to the neighbour in which it is down longer.
-        share = np.pad(seconds / work.seconds, ((0, 0), (1, 1)), mode="edge")
+        share = np.pad(seconds / driving.seconds, ((0, 0), (1, 1)), mode="edge")
         own, rises = seconds[rows, cell], (share[:, 2:] > share[:, :-2])[rows, cell]
         before = np.where(rises, np.clip(into - (length - own), 0.0, own), np.minimum(into, own))
         before += np.maximum(into - length, 0.0) * own / length
         return np.diff(running_total(seconds)[rows, cell] + before)
 
-    on_pedals = {name: moved(getattr(work, name)) for name in _ON_PEDALS}
+    on_pedals = {name: moved(getattr(driving, name)) for name in _ON_PEDALS}
     # A hole stays where the speed has it, and the pedals can fill no more than the rest of a cell.
     pressed = on_pedals["braking_seconds"] + on_pedals["coasting_seconds"] + on_pedals["open_seconds"]
-    fits = np.minimum(work.known_seconds / np.maximum(pressed, 1e-9), 1.0)
+    fits = np.minimum(driving.known_seconds / np.maximum(pressed, 1e-9), 1.0)
     return {name: fits * seconds for name, seconds in on_pedals.items()}
 
 
-def _lag_at_hardest_braking(work: Work) -> Array:
+def _lag_at_hardest_braking(driving: Driving) -> Array:
     """Return how much later the brake went on than the speed began to fall; NaN without a clear braking.
 
     The fall is taken as a step to its hardest that loses the same speed, which smoothing does not move.
     """
-    slowing = first_known(-work.gained_j_per_kg / work.metres, 0.0)
+    slowing = first_known(-driving.gained_j_per_kg / driving.metres, 0.0)
     reach = FEED.braking_cells
     window = slowing[:, reach:-reach].argmax(axis=1)[:, None] + np.arange(2 * reach + 1)
     slowing, seconds, known, braking = (
         np.take_along_axis(cells, window, axis=1)
-        for cells in (slowing, work.seconds, work.known_seconds, work.braking_seconds)
+        for cells in (slowing, driving.seconds, driving.known_seconds, driving.braking_seconds)
     )
     peak, edges = slowing[:, reach], running_total(seconds)
     # Before the brake a car may coast, or charge its battery, which is no part of the step.

@@ -11,10 +11,10 @@ import numpy as np
 
 from ersight.arrays import Array, first_known, ratio
 from ersight.measures.grid import around
+from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.settings import FEED, PLATEAUS
 from ersight.measures.ledger.teams import Expected
 from ersight.measures.ledger.wheels import Wheels
-from ersight.measures.ledger.work import Work
 from ersight.measures.memory import Memories
 from ersight.physics.constants import BRAKING_SHARE, PART_THROTTLE_SHARE, Physics, usual_body
 from ersight.physics.forces import Place, air_kn
@@ -48,7 +48,7 @@ class Bins(NamedTuple):
 
 
 def car_on_plateaus(
-    work: Work,
+    driving: Driving,
     wheels: Wheels,
     capped: Array,
     memories: Memories,
@@ -62,7 +62,7 @@ def car_on_plateaus(
     What is `expected` of a car is taken out first, so that it can lean on cars that differ from it.
     """
     as_usual_kw = wheels.power_kw + expected.more_drag[:, None] * wheels.drag_kw - expected.more_kw[:, None]
-    dwell = _pooled(dwell_seconds(work, as_usual_kw, capped, physics), memories, usable)
+    dwell = _pooled(dwell_seconds(driving, as_usual_kw, capped, physics), memories, usable)
     engine_kw, drag, log_prior, log_density = _candidates(physics)
     log_weight = log_prior + worth_of(dwell, worth_seconds) * (dwell @ log_density)
     weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
@@ -73,17 +73,17 @@ def car_on_plateaus(
     return Car(mean_kw + expected.more_kw, sd_kw, weight @ drag + expected.more_drag, *shares)
 
 
-def dwell_seconds(work: Work, wheel_kw: Array, capped: Array, physics: Physics) -> Array:
+def dwell_seconds(driving: Driving, wheel_kw: Array, capped: Array, physics: Physics) -> Array:
     """Return `[sectors, limits x speeds x powers]`: how long the car stayed at each, flat out."""
-    speed_kmh, cells = work.speed_ms * KMH, FEED.smoothing_cells
-    settled = (work.settled_seconds > 0.99 * work.seconds) & (speed_kmh > PLATEAUS.least_kmh)
+    speed_kmh, cells = driving.speed_ms * KMH, FEED.smoothing_cells
+    settled = (driving.settled_seconds > 0.99 * driving.seconds) & (speed_kmh > PLATEAUS.least_kmh)
     settled = around(settled, cells) == cells
-    energy_kj = around(first_known(wheel_kw * work.seconds, 0.0), cells)
-    power_kw = ratio(energy_kj, around(work.seconds, cells))
+    energy_kj = around(first_known(wheel_kw * driving.seconds, 0.0), cells)
+    power_kw = ratio(energy_kj, around(driving.seconds, cells))
     shape = (len(settled), len(_most_kw(physics)), len(_SPEEDS_KMH), len(_POWERS_KW))
     bins = capped[settled], _nearest(_SPEEDS_KMH, speed_kmh[settled]), _nearest(_POWERS_KW, power_kw[settled])
     place = np.ravel_multi_index((np.nonzero(settled)[0], *bins), shape)
-    return np.bincount(place, work.seconds[settled], np.prod(shape)).reshape(len(settled), -1)
+    return np.bincount(place, driving.seconds[settled], np.prod(shape)).reshape(len(settled), -1)
 
 
 def worth_of(dwell: Array, most_seconds: float) -> Array:

@@ -18,7 +18,7 @@ def start_columns(view: View, ledger: Ledger) -> dict[str, Array]:
     """Return `START_COLUMNS`: the first after a standing start, and the second after a rolling one."""
     rows = view.rows
     first = (rows["lap"] == 1) & (rows["sector"] == 1)
-    rolling = present(rows["time"]) & (ledger.work.speed_ms[:, 0] * KMH > START.rolling_kmh)
+    rolling = present(rows["time"]) & (ledger.driving.speed_ms[:, 0] * KMH > START.rolling_kmh)
     compared = first & rolling & (ledger.unseen < START.most_unseen)
     spent_mj = ledger.spent_mj.sum(axis=1)
     others_mj = view.memories.field.nearby("start", spent_mj, compared, FIELD_SECTORS)
@@ -32,11 +32,11 @@ def start_columns(view: View, ledger: Ledger) -> dict[str, Array]:
 
 def _launch_kw(ledger: Ledger) -> Array:
     """Return the motor's mean power from where the tyres can take it until the first corner."""
-    work, speed_kmh = ledger.work, ledger.work.speed_ms * KMH
+    driving, speed_kmh = ledger.driving, ledger.driving.speed_ms * KMH
     begun = np.maximum.accumulate(speed_kmh > TRACTION_KMH, axis=1)
-    ending = (work.braking_seconds > work.seconds / 2) | (speed_kmh > START.launch_kmh)
+    ending = (driving.braking_seconds > driving.seconds / 2) | (speed_kmh > START.launch_kmh)
     during = begun & ~np.maximum.accumulate(begun & ending, axis=1)
-    seconds = np.where(during, work.settled_seconds, 0.0)
-    sound = (during * holes_of(work)).sum(axis=1) <= START.most_unseen * during.sum(axis=1)
+    seconds = np.where(during, driving.settled_seconds, 0.0)
+    sound = (during * holes_of(driving)).sum(axis=1) <= START.most_unseen * during.sum(axis=1)
     sound &= seconds.sum(axis=1) >= START.least_launch_seconds
     return only_if(sound, ratio(total(seconds * ledger.motor.open_kw), seconds.sum(axis=1)))

@@ -4,8 +4,8 @@ import numpy as np
 
 from ersight.arrays import Array, Columns, first_known, present
 from ersight.measures.grid import CELLS
+from ersight.measures.ledger.driving import Driving, has_span
 from ersight.measures.ledger.settings import FEED
-from ersight.measures.ledger.work import Work, has_span
 from ersight.measures.memory import Memory
 from ersight.physics.air import wake
 from ersight.physics.constants import WAKE_SECONDS
@@ -13,11 +13,11 @@ from ersight.physics.constants import WAKE_SECONDS
 _DONE = (np.arange(CELLS) + 0.5) / CELLS
 
 
-def wake_along(rows: Columns, work: Work, field: Memory) -> Array:
+def wake_along(rows: Columns, driving: Driving, field: Memory) -> Array:
     """Return `[sectors, CELLS]`: the strength of the wake, from 1 with no gap to 0 in clear air."""
     start, seconds = rows["start"][:, None], (rows["time"] - rows["start"])[:, None]
     # The share of its time in which a car reached each cell. One without a trace drives as its follower does.
-    own = (work.seconds.cumsum(axis=1) - work.seconds / 2) / seconds
+    own = (driving.seconds.cumsum(axis=1) - driving.seconds / 2) / seconds
     on_road = has_span(rows) & ~rows["in_pit_lane"]
     ahead = field.recall("passage", np.column_stack([start, seconds, own]), on_road, FEED.cars_ahead)
     passed_at = ahead[:, :1] + ahead[:, 1:2] * first_known(ahead[:, 2:], own[..., None])

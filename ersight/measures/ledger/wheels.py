@@ -6,8 +6,8 @@ import numpy as np
 
 from ersight.arrays import Array, first_known, only_if, present, ratio
 from ersight.measures.grid import CELLS, around
+from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.settings import FEED
-from ersight.measures.ledger.work import Work
 from ersight.measures.memory import Memory
 from ersight.physics.constants import CLOSED_AT_MS2, EXIT_M, EXIT_MS2, MOST_LATERAL_MS2, STEEPEST, Physics
 from ersight.physics.forces import Body, Place, air_kn, road_kn, work_kj
@@ -33,10 +33,10 @@ class Wheels(NamedTuple):
     """What the car met."""
 
 
-def road_of(work: Work, field: Memory, regular: Array) -> Road:
+def road_of(driving: Driving, field: Memory, regular: Array) -> Road:
     """Return the road's shape, from the mean direction of all `regular` passes so far. One is too noisy."""
-    level_m = first_known(np.hypot(work.east_m, work.north_m), work.metres)
-    ways = np.stack([work.east_m, work.north_m, work.up_m], axis=1)
+    level_m = first_known(np.hypot(driving.east_m, driving.north_m), driving.metres)
+    ways = np.stack([driving.east_m, driving.north_m, driving.up_m], axis=1)
     # Positions that stood still show no direction.
     ways = np.clip(ratio(ways, level_m[:, None]), -_MOST[:, None], _MOST[:, None])
     sums = field.total(
@@ -50,23 +50,23 @@ def road_of(work: Work, field: Memory, regular: Array) -> Road:
     ahead = np.hypot(east, north)
     turn = (np.diff(np.arctan2(north, east)) + np.pi) % (2 * np.pi) - np.pi
     turn = np.pad(turn, ((0, 0), (1, 1)), mode="edge")
-    curvature = ratio(np.abs(turn[:, 1:] + turn[:, :-1]) / 2, work.metres)
+    curvature = ratio(np.abs(turn[:, 1:] + turn[:, :-1]) / 2, driving.metres)
     return Road(curvature, np.clip(ratio(up, first_known(ahead, 1.0)), -STEEPEST, STEEPEST))
 
 
-def place_of(work: Work, road: Road, wake: Array, everyone: Memory, physics: Physics) -> Place:
+def place_of(driving: Driving, road: Road, wake: Array, everyone: Memory, physics: Physics) -> Place:
     """Return what the car met in each cell.
 
     Once any car's DRS has opened, these are cars whose wings are closed unless that channel says not.
     """
-    cell, lifted = np.arange(CELLS), work.open_seconds < work.known_seconds / 2
-    since_lift_m = (cell - np.maximum.accumulate(np.where(lifted, cell, -CELLS), axis=1)) * work.metres
+    cell, lifted = np.arange(CELLS), driving.open_seconds < driving.known_seconds / 2
+    since_lift_m = (cell - np.maximum.accumulate(np.where(lifted, cell, -CELLS), axis=1)) * driving.metres
     leaving = EXIT_MS2 * np.maximum(1 - since_lift_m / EXIT_M, 0.0)
-    lateral = np.minimum(first_known(work.speed_ms**2 * road.curvature_per_m, leaving), MOST_LATERAL_MS2)
+    lateral = np.minimum(first_known(driving.speed_ms**2 * road.curvature_per_m, leaving), MOST_LATERAL_MS2)
     closed = wings_closed(lifted, lateral, physics)
-    opened = work.drs_seconds.sum(axis=1)
+    opened = driving.drs_seconds.sum(axis=1)
     has_drs = everyone.total("drs", opened, present(opened))[:, None] > FEED.least_drs_seconds
-    closed = np.where(has_drs, 1 - ratio(work.drs_seconds, work.known_seconds), closed)
+    closed = np.where(has_drs, 1 - ratio(driving.drs_seconds, driving.known_seconds), closed)
     return Place(first_known(road.gradient, 0.0), lateral, first_known(closed, 1.0), wake)
 
 
@@ -77,9 +77,9 @@ def wings_closed(lifted: Array, lateral_ms2: Array, physics: Physics) -> Array:
     )
 
 
-def wheels_of(work: Work, body: Body, place: Place) -> Wheels:
+def wheels_of(driving: Driving, body: Body, place: Place) -> Wheels:
     """Return the power at the wheels."""
-    speed_ms = work.speed_ms
+    speed_ms = driving.speed_ms
     drag_kn = air_kn(body, speed_ms, place)
-    wheel_kj = work_kj(body, work.gained_j_per_kg, drag_kn + road_kn(body, place), work.metres)
-    return Wheels(wheel_kj / work.seconds, drag_kn * speed_ms, place)
+    wheel_kj = work_kj(body, driving.gained_j_per_kg, drag_kn + road_kn(body, place), driving.metres)
+    return Wheels(wheel_kj / driving.seconds, drag_kn * speed_ms, place)

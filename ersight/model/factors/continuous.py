@@ -23,7 +23,7 @@ class Regression(NamedTuple):
 
     level: Any
     slope: Any
-    leans: Array
+    covariate_weights: Array
     per_spread: Any
     log_peak: Any
     """The log density of a surprise of 0."""
@@ -34,7 +34,9 @@ class Regression(NamedTuple):
 
     def surprise(self, data: Prepared) -> Any:
         """Return by how many spreads the observable misses each state's prediction."""
-        miss = (data["value"] - self.leans * (self.slope @ data["covariates"]) - self.level) * self.per_spread
+        miss = (
+            data["value"] - self.covariate_weights * (self.slope @ data["covariates"]) - self.level
+        ) * self.per_spread
         return miss if self.widening is None else miss * self.xp.exp(-self.widening @ data["sizes"])
 
     def log_noise(self, surprise: Any, data: Prepared) -> Any:
@@ -60,7 +62,7 @@ class Continuous:
     """The degrees of freedom; inf is a Gaussian."""
     where: tuple[str, bool] | None = None
     """The factor applies only to rows in which this column is present, or only where it is absent."""
-    leans: tuple[float, ...] = (1.0,)
+    covariate_weights: tuple[float, ...] = (1.0,)
     """How far the covariates count: in all modes, or in each."""
     widened_by: tuple[Covariate, ...] = ()
     """Covariates whose sizes shift the spread's logarithm. They are for scoring: `sample` ignores them."""
@@ -109,7 +111,7 @@ class Continuous:
         return Regression(
             level=sum(effect.values(params, xp) for effect in self.effects),
             slope=params[f"{self.name}_slope"] if self.covariates else np.zeros(0, spread.dtype),
-            leans=np.array(self.leans, spread.dtype).reshape(-1, 1, 1, 1),
+            covariate_weights=np.array(self.covariate_weights, spread.dtype).reshape(-1, 1, 1, 1),
             per_spread=1 / spread,
             log_peak=constant - xp.log(spread),
             tails=nu,
@@ -130,9 +132,9 @@ class Continuous:
     def from_noise(self, params: Params, states: States, columns: Columns, noise: Array) -> Array:
         """Return the observable that goes with some noise; NaN where the factor does not apply."""
         data, fitted = self.prepare(columns), self.at(params, np)
-        tables = (fitted.level, fitted.leans, self.spread.values(params, np))
-        level, leans, spread = (at_states(table[..., 0], states) for table in tables)
-        values = (level + leans * (fitted.slope @ data["covariates"]) + spread * noise) * np.exp(
+        tables = (fitted.level, fitted.covariate_weights, self.spread.values(params, np))
+        level, covariate_weights, spread = (at_states(table[..., 0], states) for table in tables)
+        values = (level + covariate_weights * (fitted.slope @ data["covariates"]) + spread * noise) * np.exp(
             data["log_unit"]
         )
         return np.where(data["applies"], values, np.nan)
@@ -152,4 +154,6 @@ class Continuous:
         level = Effect.shared(f"{self.name}_level", Normal(np.array(0.0), 10.0))
         widest = np.array(self.spread.prior.centre.max())
         spread = Effect.shared(self.spread.name, Normal(widest, BASELINE_SPREAD_SD, positive=True))
-        return replace(self, effects=(level,), spread=spread, covariates=tuple(covariates), leans=(1.0,))
+        return replace(
+            self, effects=(level,), spread=spread, covariates=tuple(covariates), covariate_weights=(1.0,)
+        )

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.energy.along import PHASES
+from ersight.analysis.energy.trace import PHASES
 from ersight.analysis.energy.track_map import PHASE_COLOURS, PHASE_MEANINGS, track_map
 
 

@@ -5,10 +5,10 @@ import pytest
 
 import ersight
 from ersight.analysis.passes.explaining import passes_in
-from ersight.analysis.race_page.board import lay_out
 from ersight.analysis.race_page.fights import find_fights
 from ersight.analysis.race_page.moments import EMPTY, PASS, PASSED_BACK, Moment, find_moments, leading
 from ersight.analysis.race_page.overtakes import place_passes
+from ersight.analysis.race_page.sheet import lay_out
 from ersight.analysis.race_page.views.teams import teams_view
 
 ONE_PASS = [0.8, 0.6, 0.5, 0.3, -0.2, -0.5, -0.7, -0.8, -0.9]
@@ -38,14 +38,14 @@ def rows_of(gaps, charges=((1, 2, 3), (1, 2, 3)), **overrides):
     return columns | {name: np.array(by_car)[car] for name, by_car in (usual | overrides).items()}
 
 
-def board_of(*race, title="2026 Test", model="battery", **overrides):
+def sheet_of(*race, title="2026 Test", model="battery", **overrides):
     return lay_out(rows_of(*race, **overrides), title, ersight.load_model(model))
 
 
 def moments(*race, title="2026 Test", model="battery", **overrides):
-    board = board_of(*race, title=title, model=model, **overrides)
+    sheet = sheet_of(*race, title=title, model=model, **overrides)
     passes = passes_in(rows_of(*race, **overrides), None)
-    return find_moments(board, place_passes(board, passes, find_fights(board)))
+    return find_moments(sheet, place_passes(sheet, passes, find_fights(sheet)))
 
 
 @pytest.mark.parametrize(
@@ -84,8 +84,8 @@ def test_a_charge_that_was_not_measured_is_not_compared(doubt):
 
 def test_a_teams_chance_of_more_charge_counts_only_what_was_measured():
     charges = ((0, 1, 2), (0.7, 1.7, 2.7))
-    assert teams_view(board_of([1.0] * 6, charges)).table[1:] == [["AAA", "12%"], ["BBB", "88%"]]
-    assert not teams_view(board_of([1.0] * 6, charges, unseen=(1, 0))).table
+    assert teams_view(sheet_of([1.0] * 6, charges)).table[1:] == [["AAA", "12%"], ["BBB", "88%"]]
+    assert not teams_view(sheet_of([1.0] * 6, charges, unseen=(1, 0))).table
 
 
 @pytest.mark.parametrize("control", [{"title": "2025 Test"}, {"model": "paper"}])
@@ -110,7 +110,7 @@ def test_a_pass_says_whether_the_place_was_lost_again(sectors_ahead, kind, cost)
 
 def test_a_pass_need_not_lie_in_a_duel():
     gaps = [4, 3, 1.2, -1.2, -3]
-    assert not find_fights(board_of(gaps))
+    assert not find_fights(sheet_of(gaps))
     assert [moment.address for moment in moments(gaps)] == ["#pass/1"]
 
 

@@ -157,7 +157,7 @@ def test_cutting_a_race_short_changes_the_charge_but_no_advice_and_no_replay(rac
     assert [later[key] for key in ended] == [earlier[key] for key in ended]
     for name in ("action", "q_burn", "q_harvest", "trap"):
         first, second = (
-            one._content.board[name][np.argsort(one._content.board.numbers), : 3 * laps]
+            one._content.sheet[name][np.argsort(one._content.sheet.numbers), : 3 * laps]
             for one in (whole, short)
         )
         assert first.tolist() == second.tolist()
@@ -221,14 +221,14 @@ def test_the_first_duel_is_one_that_was_observed():
     table = two_cars([0.5] * 9 + [5.0] * 9 + [0.5] * 9)
     table.loc[table["lap"] <= 3, "dt_sector"] = np.nan
     content = report(table)._content
-    assert (len(content.fights), telling_duel(content.board, content.fights)) == (2, 1)
+    assert (len(content.fights), telling_duel(content.sheet, content.fights)) == (2, 1)
 
 
 def test_the_truth_is_drawn_for_the_car_that_it_names(simulation):
-    board = analyse(simulation.race, ersight.load_model(), load_policy(), simulation.truth).board
-    figure = go.Figure(truth_view(board).figure)
+    sheet = analyse(simulation.race, ersight.load_model(), load_policy(), simulation.truth).sheet
+    figure = go.Figure(truth_view(sheet).figure)
     (car,) = [
-        car for car, name in zip(board.numbers, board.names, strict=True) if name in figure.layout.title.text
+        car for car, name in zip(sheet.numbers, sheet.names, strict=True) if name in figure.layout.title.text
     ]
     true = simulation.truth.loc[simulation.truth["driver_number"] == car, "soc_mj"]
     assert trace(figure, "True charge").y == pytest.approx(true.to_numpy(), abs=1e-3)

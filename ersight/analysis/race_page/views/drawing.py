@@ -12,7 +12,7 @@ import numpy as np
 
 from ersight.analysis.pages.theme import ACCENT, INK, MODE_COLOURS, MUTED, TEMPLATE, WARNING, as_text, faded
 from ersight.analysis.race_page import words
-from ersight.analysis.race_page.board import Board, runs
+from ersight.analysis.race_page.sheet import RaceSheet, runs
 from ersight.arrays import Array
 from ersight.data.sectors import NEUTRALISED, SECTORS
 from ersight.model.states import MODE_NAMES, MODES
@@ -49,11 +49,11 @@ class View:
     """A second, smaller figure."""
 
 
-def figure(board: Board, title: str, height: int, data: list[Json], **layout: Any) -> Json:
+def figure(sheet: RaceSheet, title: str, height: int, data: list[Json], **layout: Any) -> Json:
     """Return a figure that can stand alone as an image: titled, with its key, and marked as an estimate."""
-    estimates = "ersight hindsight estimates" if board.hindsight else "ersight estimates"
-    standing = "a control, not a battery" if board.before_the_rules else estimates
-    credit = words.DOT.join(filter(None, (as_text(board.title), standing)))
+    estimates = "ersight hindsight estimates" if sheet.hindsight else "ersight estimates"
+    standing = "a control, not a battery" if sheet.before_the_rules else estimates
+    credit = words.DOT.join(filter(None, (as_text(sheet.title), standing)))
     heading = {
         "text": f"<b>{as_text(title)}</b>",
         "font": {"size": 15},
@@ -149,9 +149,9 @@ def cars_heading(defender: str, attacker: str, text: str, domain: Sequence[float
     return panel_heading("", domain) | {"text": f"{' and '.join(names)}: {text}"}
 
 
-def lap_axis(board: Board, steps: Array, anchor: str) -> Json:
+def lap_axis(sheet: RaceSheet, steps: Array, anchor: str) -> Json:
     """Return an x axis of whole laps that spans some steps."""
-    span = [board.x[steps[0]] - HALF_STEP, board.x[steps[-1]] + HALF_STEP]
+    span = [sheet.x[steps[0]] - HALF_STEP, sheet.x[steps[-1]] + HALF_STEP]
     ticks = {"tick0": 0, "dtick": 1} if span[1] - span[0] <= 12 else {}
     axis = {"range": listed(np.array(span)), "showgrid": False, "zeroline": False, "ticks": "outside"}
     return {"title": {"text": "Lap", "standoff": 4}, "anchor": anchor, **axis, **ticks}
@@ -175,26 +175,26 @@ def probability_axis(domain: Sequence[float], top: float = 1.0) -> Json:
     return {"domain": list(domain), "range": [0, top], **ticks, **FIXED_AXIS}
 
 
-def belief_bars(board: Board, car: int, steps: Array, axis: str) -> list[Json]:
+def belief_bars(sheet: RaceSheet, car: int, steps: Array, axis: str) -> list[Json]:
     """Return a car's mode probabilities, stacked in each observed sector."""
-    seen = steps[board["observed"][car, steps]]
-    texts = hover(words.belief_lines(board, car, step) for step in seen)
-    bar = {"type": "bar", "x": listed(board.x[seen], 4), "width": 1 / SECTORS, "showlegend": False, **texts}
+    seen = steps[sheet["observed"][car, steps]]
+    texts = hover(words.belief_lines(sheet, car, step) for step in seen)
+    bar = {"type": "bar", "x": listed(sheet.x[seen], 4), "width": 1 / SECTORS, "showlegend": False, **texts}
     return [
         bar
-        | {"name": MODE_NAMES[mode].title(), "y": listed(board[f"p_{mode}"][car, seen]), "yaxis": axis}
+        | {"name": MODE_NAMES[mode].title(), "y": listed(sheet[f"p_{mode}"][car, seen]), "yaxis": axis}
         | {"marker": {"color": FILLS[mode], "line": {"width": 0}}}
         for mode in _STACKING
     ]
 
 
-def neutralised_bands(board: Board, car: int, domains: Iterable[Sequence[float]]) -> list[Json]:
+def neutralised_bands(sheet: RaceSheet, car: int, domains: Iterable[Sequence[float]]) -> list[Json]:
     """Return shapes that tint, in each panel, the sectors that a car ran under a safety car or red flag."""
-    spans = runs(board["status"][car] == NEUTRALISED)
+    spans = runs(sheet["status"][car] == NEUTRALISED)
     band = {"type": "rect", "yref": "paper", "fillcolor": NEUTRALISED_FILL, "line": {"width": 0}}
     return [
         band
-        | {"x0": float(board.x[first] - HALF_STEP), "x1": float(board.x[last] + HALF_STEP)}
+        | {"x0": float(sheet.x[first] - HALF_STEP), "x1": float(sheet.x[last] + HALF_STEP)}
         | {"y0": low, "y1": high, "layer": "below"}
         for low, high in domains
         for first, last in spans

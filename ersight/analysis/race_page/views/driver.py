@@ -6,7 +6,7 @@ import numpy as np
 
 from ersight.analysis.pages.theme import INK, MUTED, faded
 from ersight.analysis.race_page import words
-from ersight.analysis.race_page.board import Board
+from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.charge import charge_axis, own_charge
 from ersight.analysis.race_page.views.drawing import Json, View
@@ -20,96 +20,101 @@ _NAMED_STINT_SHARE = 0.16
 _STINT_HEIGHT = CLIFF - 0.6
 
 
-def driver_view(board: Board, car: int) -> View:
+def driver_view(sheet: RaceSheet, car: int) -> View:
     """Return the figure of one car's race, on the same axis of laps as every other car's."""
-    steps = np.arange(len(board.x))
-    store, modes, override, tyres = panels = _WITH_CHARGE if board.has_charge else _WITHOUT_CHARGE
-    shapes = drawing.neutralised_bands(board, car, panels if board.has_charge else panels[1:])
-    stops = board.x[board["pit_stop"][car]]
+    steps = np.arange(len(sheet.x))
+    store, modes, override, tyres = panels = _WITH_CHARGE if sheet.has_charge else _WITHOUT_CHARGE
+    shapes = drawing.neutralised_bands(sheet, car, panels if sheet.has_charge else panels[1:])
+    stops = sheet.x[sheet["pit_stop"][car]]
     data = [
-        *(own_charge(board, car, "y4") if board.has_charge else ()),
-        *drawing.belief_bars(board, car, steps, "y"),
-        _area(board, car, "p_override", "Override available", "y2", _override_words),
-        _area(board, car, "wear", "Tyre wear", "y3", _wear_words),
+        *(own_charge(sheet, car, "y4") if sheet.has_charge else ()),
+        *drawing.belief_bars(sheet, car, steps, "y"),
+        _area(sheet, car, "p_override", "Override available", "y2", _override_words),
+        _area(sheet, car, "wear", "Tyre wear", "y3", _wear_words),
         *drawing.mode_keys(),
         *[drawing.key("Neutralised", drawing.NEUTRALISED_FILL)] * bool(shapes),
-        drawing.markers("Trap warning", board.x[board["trap"][car]], 1.08, drawing.TRAP_MARKER),
+        drawing.markers("Trap warning", sheet.x[sheet["trap"][car]], 1.08, drawing.TRAP_MARKER),
         drawing.markers("Pit stop", stops, _STINT_HEIGHT, drawing.PIT_MARKER, yaxis="y3"),
     ]
     wear = {"tickvals": list(range(0, len(TYRES), 2)), "ticktext": ["New", "Worn", "Cliff"]}
     figure = drawing.figure(
-        board,
-        f"{board.names[car]} over the race",
-        720 if board.has_charge else 560,
+        sheet,
+        f"{sheet.names[car]} over the race",
+        720 if sheet.has_charge else 560,
         data,
-        xaxis=drawing.lap_axis(board, steps, "y3"),
+        xaxis=drawing.lap_axis(sheet, steps, "y3"),
         yaxis=drawing.probability_axis(modes, top=1.16),
         yaxis2=drawing.probability_axis(override) | {"tickvals": [0, 1]},
         yaxis3={"domain": tyres, "range": [0, CLIFF], **wear, **drawing.FIXED_AXIS},
-        yaxis4=charge_axis(board, store),
+        yaxis4=charge_axis(sheet, store),
         shapes=shapes,
         annotations=[
-            *[drawing.panel_heading("Charge at each timing line, MJ", store)] * board.has_charge,
-            drawing.panel_heading(words.modes_heading(board, car), modes, yshift=0),
+            *[drawing.panel_heading("Charge at each timing line, MJ", store)] * sheet.has_charge,
+            drawing.panel_heading(words.modes_heading(sheet, car), modes, yshift=0),
             drawing.panel_heading("Chance that Override is available", override),
             drawing.panel_heading("Tyre wear, from age and pace", tyres),
-            *_compounds(board, car),
+            *_compounds(sheet, car),
         ],
     )
-    return View(figure, _caption(board, car))
+    return View(figure, _caption(sheet, car))
 
 
 def _area(
-    board: Board, car: int, column: str, name: str, axis: str, describe: Callable[[Board, int, int], str]
+    sheet: RaceSheet,
+    car: int,
+    column: str,
+    name: str,
+    axis: str,
+    describe: Callable[[RaceSheet, int, int], str],
 ) -> Json:
-    ran = np.flatnonzero(board["row"][car] >= 0)
+    ran = np.flatnonzero(sheet["row"][car] >= 0)
     return drawing.line(
         name,
-        drawing.listed(board.x[ran]),
-        drawing.listed(board[column][car, ran], 2),
+        drawing.listed(sheet.x[ran]),
+        drawing.listed(sheet[column][car, ran], 2),
         {"color": INK, "width": 1.2, "shape": "hvh"},
         **{"fill": "tozeroy", "fillcolor": faded(INK, 0.12), "yaxis": axis, "showlegend": False},
-        **drawing.hover((words.place(board, step), describe(board, car, step)) for step in ran.tolist()),
+        **drawing.hover((words.place(sheet, step), describe(sheet, car, step)) for step in ran.tolist()),
     )
 
 
-def _override_words(board: Board, car: int, step: int) -> str:
-    return f"Override available: {words.percent(board['p_override'][car, step])}"
+def _override_words(sheet: RaceSheet, car: int, step: int) -> str:
+    return f"Override available: {words.percent(sheet['p_override'][car, step])}"
 
 
-def _wear_words(board: Board, car: int, step: int) -> str:
-    stage, cliff = TYRES[round(board["wear"][car, step])], words.percent(board["p_cliff"][car, step])
+def _wear_words(sheet: RaceSheet, car: int, step: int) -> str:
+    stage, cliff = TYRES[round(sheet["wear"][car, step])], words.percent(sheet["p_cliff"][car, step])
     return f"Wear: {stage}. Past the cliff: {cliff}"
 
 
-def _compounds(board: Board, car: int) -> list[Json]:
-    ran = np.flatnonzero(board["row"][car] >= 0)
+def _compounds(sheet: RaceSheet, car: int) -> list[Json]:
+    ran = np.flatnonzero(sheet["row"][car] >= 0)
     labels = []
-    for stint in np.split(ran, np.flatnonzero(board["pit_stop"][car, ran])):
-        if name := next(filter(None, board["compound"][car, stint]), ""):
-            text = name.title() if len(stint) > _NAMED_STINT_SHARE * len(board.x) else name[0]
+    for stint in np.split(ran, np.flatnonzero(sheet["pit_stop"][car, ran])):
+        if name := next(filter(None, sheet["compound"][car, stint]), ""):
+            text = name.title() if len(stint) > _NAMED_STINT_SHARE * len(sheet.x) else name[0]
             font = {"size": 11, "color": MUTED}
             labels.append(
                 drawing.label(
-                    text, board.x[stint].mean(), _STINT_HEIGHT, yref="y3", yanchor="middle", font=font
+                    text, sheet.x[stint].mean(), _STINT_HEIGHT, yref="y3", yanchor="middle", font=font
                 )
             )
     return labels
 
 
-def _caption(board: Board, car: int) -> str:
-    name, seen = board.names[car], board["observed"][car]
+def _caption(sheet: RaceSheet, car: int) -> str:
+    name, seen = sheet.names[car], sheet["observed"][car]
     if not seen.any():
         return f"No sector of {name}'s race was observed."
-    shares = zip((MODE_NAMES[mode] for mode in MODES), board.modes[car, seen].mean(axis=0), strict=True)
+    shares = zip((MODE_NAMES[mode] for mode in MODES), sheet.modes[car, seen].mean(axis=0), strict=True)
     text = (
         f"Over {words.counted(seen.sum(), 'observed sector')}, {name} averaged "
         f"{', '.join(f'{words.percent(share)} {mode}' for mode, share in shares)}."
     )
-    if board.timing_only[car]:
+    if sheet.timing_only[car]:
         text += " This car has no car data, so all of this rests on timing alone."
-    elif board.has_charge and not board.measured[car, board["row"][car] >= 0].all():
+    elif sheet.has_charge and not sheet.measured[car, sheet["row"][car] >= 0].all():
         text += " The charge is dotted where it was not measured."
-    if warnings := board["trap"][car].sum():
+    if warnings := sheet["trap"][car].sum():
         text += f" The car drew {words.counted(warnings, 'trap warning')}."
     return text

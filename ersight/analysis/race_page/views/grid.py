@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.race_page.board import Board, runs
+from ersight.analysis.race_page.sheet import RaceSheet, runs
 from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.drawing import Json
 from ersight.arrays import Array
@@ -30,42 +30,42 @@ def heatmap(
     }
 
 
-def figure(board: Board, title: str, data: list[Json], track_status: pd.DataFrame | None) -> Json:
+def figure(sheet: RaceSheet, title: str, data: list[Json], track_status: pd.DataFrame | None) -> Json:
     """Return the figure of some traces, with the cars' names, their stops and the neutralisations."""
-    stopped, stop = np.nonzero(board["pit_stop"])
+    stopped, stop = np.nonzero(sheet["pit_stop"])
     marker = drawing.PIT_MARKER | {"line": {"color": "white", "width": 1}}
-    names = [drawing.row_name(name, star) for name, star in zip(board.names, board.timing_only, strict=True)]
+    names = [drawing.row_name(name, star) for name, star in zip(sheet.names, sheet.timing_only, strict=True)]
     return drawing.figure(
-        board,
+        sheet,
         title,
         180 + ROW_PIXELS * max(len(names), 3),
         [
             *data,
-            drawing.markers("Pit stop", board.x[stop], stopped, marker),
-            *[drawing.key("* No car data", "white")] * bool(board.timing_only.any()),
+            drawing.markers("Pit stop", sheet.x[stop], stopped, marker),
+            *[drawing.key("* No car data", "white")] * bool(sheet.timing_only.any()),
         ],
-        xaxis=drawing.lap_axis(board, np.arange(len(board.x)), "y"),
+        xaxis=drawing.lap_axis(sheet, np.arange(len(sheet.x)), "y"),
         yaxis=drawing.row_axis(names),
-        annotations=[] if track_status is None else _neutralisation_labels(board, track_status),
+        annotations=[] if track_status is None else _neutralisation_labels(sheet, track_status),
     )
 
 
-def order(board: Board) -> str:
+def order(sheet: RaceSheet) -> str:
     """Return the sentence that says how the rows are sorted."""
-    if not board.timed:
+    if not sheet.timed:
         return "The order is unknown."
-    return f"In {'the last known' if board.cut_short else 'finishing'} order on the road, before any penalty."
+    return f"In {'the last known' if sheet.cut_short else 'finishing'} order on the road, before any penalty."
 
 
-def _neutralisation_labels(board: Board, track_status: pd.DataFrame) -> list[Json]:
+def _neutralisation_labels(sheet: RaceSheet, track_status: pd.DataFrame) -> list[Json]:
     """Return a name above each spell that the winner spent neutralised."""
     labels = []
-    for first, last in runs(board["status"][0] == NEUTRALISED, _PIT_STOP_SECTORS):
-        times = board["time"][0, max(first - 1, 0) : last + 1]
+    for first, last in runs(sheet["status"][0] == NEUTRALISED, _PIT_STOP_SECTORS):
+        times = sheet["time"][0, max(first - 1, 0) : last + 1]
         # A status lasts until the next, so the one in force may have begun before the spell.
         begins, ends = track_status["Time"], track_status["Time"].shift(-1).fillna(np.inf)
         during = (begins <= np.fmax.reduce(times)) & (ends > np.fmin.reduce(times))
         codes = "".join(track_status.loc[during, "Status"])
         names = [name for code, name in _NEUTRALISATIONS.items() if code in codes]
-        labels += [drawing.label(name, board.x[first : last + 1].mean(), 1) for name in names[:1]]
+        labels += [drawing.label(name, sheet.x[first : last + 1].mean(), 1) for name in names[:1]]
     return labels

@@ -8,10 +8,10 @@ from ersight.analysis.passes.explaining import Pass, Why
 from ersight.analysis.passes.runs import LAP_CELLS
 from ersight.analysis.passes.shares import CAUSES
 from ersight.analysis.race_page import words
-from ersight.analysis.race_page.board import Board, runs
 from ersight.analysis.race_page.moments import pass_moment
 from ersight.analysis.race_page.overtakes import CAUSE_NAMES, Overtake
 from ersight.analysis.race_page.profiles import Profiles
+from ersight.analysis.race_page.sheet import RaceSheet, runs
 from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.drawing import FIXED_AXIS, Json
 from ersight.arrays import Array, only_if, present
@@ -27,10 +27,10 @@ _LABEL_ROOM = 0.3
 """Beyond the longest bar, as a share of the parts' range."""
 
 
-def overtake_view(board: Board, profiles: Profiles | None, one: Overtake) -> Json:
+def overtake_view(sheet: RaceSheet, profiles: Profiles | None, one: Overtake) -> Json:
     """Return what a `View` holds, though a pass may lack a figure, with its story and its duel's address."""
-    moment, found = pass_moment(board, one), one.found
-    figure, inset = overtake_figure(board, found), overtake_map(profiles, found)
+    moment, found = pass_moment(sheet, one), one.found
+    figure, inset = overtake_figure(sheet, found), overtake_map(profiles, found)
     caption = []
     if figure:
         caption.append(
@@ -53,7 +53,7 @@ def overtake_name(one: Overtake) -> str:
     return words.DOT.join((f"Lap {found.lap}", f"{found.passer} on {found.passed}", CAUSE_NAMES[found.cause]))
 
 
-def overtake_figure(board: Board, found: Pass) -> Json | None:
+def overtake_figure(sheet: RaceSheet, found: Pass) -> Json | None:
     """Return the run to a pass above the parts of the time gained, or None if it was not seen."""
     if (why := found.why) is None:
         return None
@@ -71,7 +71,7 @@ def overtake_figure(board: Board, found: Pass) -> Json | None:
         for axis in ("y", "y2")
     ]
     return drawing.figure(
-        board,
+        sheet,
         f"{found.passer} passes {found.passed}, lap {found.lap}",
         680,
         [

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ersight.analysis.pages.theme import MODE_COLOURS, faded
 from ersight.analysis.race_page import words
-from ersight.analysis.race_page.board import Board
+from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.analysis.race_page.views import drawing, grid
 from ersight.analysis.race_page.views.drawing import View
 from ersight.data.sectors import NEUTRALISED
@@ -18,25 +18,25 @@ _CLASSES = len(MODES) + 1
 _STRETCH = 0.9
 
 
-def overview(board: Board, track_status: pd.DataFrame | None) -> View:
+def overview(sheet: RaceSheet, track_status: pd.DataFrame | None) -> View:
     """Return the figure of the whole race."""
-    cars, steps = np.arange(len(board.numbers)), np.arange(len(board.x))
-    neutralised = board["status"] == NEUTRALISED
+    cars, steps = np.arange(len(sheet.numbers)), np.arange(len(sheet.x))
+    neutralised = sheet["status"] == NEUTRALISED
     # Squared, so that an even call between two modes looks plainly paler than a sure one.
-    sureness = ((board.modes.max(axis=-1) - 1 / len(MODES)) / (1 - 1 / len(MODES))) ** 2
+    sureness = ((sheet.modes.max(axis=-1) - 1 / len(MODES)) / (1 - 1 / len(MODES))) ** 2
     unobserved = np.where(neutralised, len(MODES) + _STRETCH / 2, np.nan)
-    shade = np.where(board["observed"], board.modes.argmax(axis=-1) + _STRETCH * sureness, unobserved)
+    shade = np.where(sheet["observed"], sheet.modes.argmax(axis=-1) + _STRETCH * sureness, unobserved)
     texts = [
-        drawing.hover(words.belief_lines(board, car, step) for step in steps.tolist())
+        drawing.hover(words.belief_lines(sheet, car, step) for step in steps.tolist())
         for car in cars.tolist()
     ]
     data = [
-        grid.heatmap(board.x, shade, _CLASSES, _colour_scale(), [row["hovertext"] for row in texts]),
+        grid.heatmap(sheet.x, shade, _CLASSES, _colour_scale(), [row["hovertext"] for row in texts]),
         *drawing.mode_keys(),
         *[drawing.key("Neutralised", drawing.NEUTRALISED_FILL)] * bool(neutralised.any()),
     ]
-    figure = grid.figure(board, "Likeliest energy mode, by sector", data, track_status)
-    return View(figure, f"{grid.order(board)} Paler is less sure, and blank is unobserved.")
+    figure = grid.figure(sheet, "Likeliest energy mode, by sector", data, track_status)
+    return View(figure, f"{grid.order(sheet)} Paler is less sure, and blank is unobserved.")
 
 
 def _colour_scale() -> list[tuple[float, str]]:

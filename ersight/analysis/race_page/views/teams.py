@@ -4,7 +4,7 @@ import numpy as np
 
 from ersight.analysis.pages.theme import ACCENT, MUTED, faded
 from ersight.analysis.race_page import words
-from ersight.analysis.race_page.board import Board
+from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.drawing import Json, View
 from ersight.arrays import Array, mean, only_if
@@ -20,39 +20,39 @@ _PER_LAP = (
 )
 
 
-def teams_view(board: Board) -> View:
+def teams_view(sheet: RaceSheet) -> View:
     """Return each team's means over its racing sectors. A car whose team is not known stands alone."""
-    of_car = np.where(board.teams == "", board.names, board.teams)
+    of_car = np.where(sheet.teams == "", sheet.names, sheet.teams)
     teams = list(dict.fromkeys(of_car))
     members = np.array(teams, dtype=object)[:, None] == of_car
-    traced = (members & board.traced.any(axis=1)).any(axis=1)
+    traced = (members & sheet.traced.any(axis=1)).any(axis=1)
     # Timing alone would only blur what a team's other car measured.
-    counted = members[:, :, None] & np.where(traced[:, None, None], board.traced, board["observed"])
-    means = {name: _mean(board[name], counted) for name in board.cells if board[name].dtype == float}
+    counted = members[:, :, None] & np.where(traced[:, None, None], sheet.traced, sheet["observed"])
+    means = {name: _mean(sheet[name], counted) for name in sheet.cells if sheet[name].dtype == float}
     starred = ~traced & traced.any()
     data = [*_mode_bars(means, "x2"), *drawing.mode_keys()]
     axis = {"tickfont": drawing.FIXED_AXIS["tickfont"], "fixedrange": True, "zeroline": False}
-    shares = {"domain": _MODES if board.has_charge else (0, 1), "range": [0, 1], "tickformat": ".0%"}
-    headings = [("Share of sectors", _MODES[0] if board.has_charge else 0)]
-    if board.has_charge:
+    shares = {"domain": _MODES if sheet.has_charge else (0, 1), "range": [0, 1], "tickformat": ".0%"}
+    headings = [("Share of sectors", _MODES[0] if sheet.has_charge else 0)]
+    if sheet.has_charge:
         data += [_charges(means, traced), *[drawing.key("* No car data", "white")] * bool(starred.any())]
         headings.append(("Mean charge, MJ", _CHARGE[0]))
     figure = drawing.figure(
-        board,
+        sheet,
         "The teams side by side",
         170 + ROW_PIXELS * max(len(teams), 2),
         data,
         xaxis=axis
-        | {"domain": _CHARGE, "range": [0, board.store_mj], "dtick": 1, "visible": board.has_charge},
+        | {"domain": _CHARGE, "range": [0, sheet.store_mj], "dtick": 1, "visible": sheet.has_charge},
         margin=drawing.MARGIN | {"r": 22},
         xaxis2=axis | shares | {"tickvals": [0, 0.5, 1], "anchor": "y"},
         yaxis=drawing.row_axis([drawing.row_name(*one) for one in zip(teams, starred, strict=True)]),
         annotations=[drawing.panel_heading(text, (0, 1)) | {"x": x} for text, x in headings],
     )
     caption = "In the order of each team's first car."
-    if board.has_charge:
+    if sheet.has_charge:
         caption += " A bar is the typical 90% interval of one estimate."
-    fuller = np.array([_fuller_share(board, own) for own in members])
+    fuller = np.array([_fuller_share(sheet, own) for own in members])
     if np.isfinite(fuller).any():
         caption += (
             " Errors that cars share cancel between them, so compare teams by the table: it gives the chance"
@@ -71,11 +71,11 @@ def teams_view(board: Board) -> View:
     return View(figure, caption, table if columns else ())
 
 
-def _fuller_share(board: Board, own: Array) -> float:
+def _fuller_share(sheet: RaceSheet, own: Array) -> float:
     """Return the mean chance that one of some cars has more than one of the others, while both race."""
-    one, other, steps = np.ix_(np.flatnonzero(own), np.flatnonzero(~own), np.arange(len(board.x)))
-    racing = board.racing[one, steps] & board.racing[other, steps]
-    return float(mean(board.more_charge(one, other, steps).p_more[racing]))
+    one, other, steps = np.ix_(np.flatnonzero(own), np.flatnonzero(~own), np.arange(len(sheet.x)))
+    racing = sheet.racing[one, steps] & sheet.racing[other, steps]
+    return float(mean(sheet.more_charge(one, other, steps).p_more[racing]))
 
 
 def _mean(values: Array, counted: Array) -> Array:

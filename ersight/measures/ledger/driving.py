@@ -17,7 +17,7 @@ _SHORT_SECONDS = 50.0
 """Longer sectors are measured apart, since every sector of a batch is padded to the longest."""
 
 
-class Work(NamedTuple):
+class Driving(NamedTuple):
     """Arrays `[sectors, CELLS]`; NaN in a sector without times or without any car data."""
 
     seconds: Array
@@ -40,8 +40,8 @@ class Work(NamedTuple):
     """These three are NaN without positions."""
 
     @classmethod
-    def blank(cls, sectors: int) -> "Work":
-        """Return the work of so many sectors without any telemetry."""
+    def blank(cls, sectors: int) -> "Driving":
+        """Return the driving of so many sectors without any telemetry."""
         return cls(*np.full((len(cls._fields), sectors, CELLS), np.nan))
 
     @property
@@ -62,21 +62,21 @@ def has_span(rows: Columns) -> Array:
     return (seconds > 0) & (seconds <= LONGEST_SECTOR_SECONDS)
 
 
-def race_work(race: Race, rows: Columns) -> Work:
-    """Return the work in all of a race's sectors, raced or not."""
-    work, wanted = Work.blank(len(rows["time"])), has_span(rows)
+def race_driving(race: Race, rows: Columns) -> Driving:
+    """Return the driving in all of a race's sectors, raced or not."""
+    driving, wanted = Driving.blank(len(rows["time"])), has_span(rows)
     short = rows["until"] - rows["start"] <= _SHORT_SECONDS
     for car, samples in grouped(race.car_data, "DriverNumber").items():
         for length in (short, ~short):
             if len(own := np.flatnonzero(wanted & length & (rows["driver_number"] == car))):
-                found = work_in(samples, rows["start"][own], rows["until"][own])
-                for whole, part in zip(work, found, strict=True):
+                found = driving_in(samples, rows["start"][own], rows["until"][own])
+                for whole, part in zip(driving, found, strict=True):
                     whole[own] = part
-    return work
+    return driving
 
 
-def work_in(samples: Columns, start: Array, end: Array) -> Work:
-    """Return the work in one car's sectors. No sample after a sector's end enters it."""
+def driving_in(samples: Columns, start: Array, end: Array) -> Driving:
+    """Return the driving in one car's sectors. No sample after a sector's end enters it."""
     time, speed_kmh, throttle, brake, known, sample = knots_of(samples, start, end)
     speed, step = np.maximum(speed_kmh / KMH, FEED.crawl_ms), np.diff(time)
     distance = running_total((speed[:, 1:] + speed[:, :-1]) / 2 * step)
@@ -93,4 +93,4 @@ def work_in(samples: Columns, start: Array, end: Array) -> Work:
     )
     amounts = [step, sampled, *on_pedals, settled, drs]
     levels = [distance, speed**2 / 2, *(samples[axis][sample] / DECIMETRES for axis in POSITION)]
-    return Work(*np.diff(at_edges(distance, np.concatenate([running_total(np.array(amounts)), levels]))))
+    return Driving(*np.diff(at_edges(distance, np.concatenate([running_total(np.array(amounts)), levels]))))

@@ -15,7 +15,7 @@ CHANNELS = ("SessionTime", "Speed", "Throttle", "Brake", *OPTIONAL_CHANNELS)
 ALIGNED_CHANNELS = (*CHANNELS, "AlignedTime")
 
 
-class Tape:
+class GrowingArray:
     """An array that grows along its last axis, and can be cut back."""
 
     def __init__(self, start: Array) -> None:
@@ -49,40 +49,43 @@ class Tape:
 class RollingMemory:
     """The `Memory` of one group, asked about a table of one row at a time."""
 
-    tapes: dict[str, Tape]
-    written: list[Tape]
-    """Every tape that grew, so that the row can be taken back."""
+    histories: dict[str, GrowingArray]
+    written: list[GrowingArray]
+    """Every history that grew, so that the row can be taken back."""
 
     def recall(self, name: str, values: Array, usable: Array, window: int) -> Array:
         """See `Memory.recall`. It also remembers the row."""
-        if name not in self.tapes:
-            self.tapes[name] = Tape(np.full((*values.shape[1:], window), np.nan))
-        tape = self.tapes[name]
-        past = tape.last(window)
+        if name not in self.histories:
+            self.histories[name] = GrowingArray(np.full((*values.shape[1:], window), np.nan))
+        history = self.histories[name]
+        past = history.last(window)
         if usable[0]:
-            tape.append(values[0])
-            self.written.append(tape)
+            history.append(values[0])
+            self.written.append(history)
         return past[None]
 
     nearby = recall
 
     def total(self, name: str, values: Array, usable: Array) -> Array:
         """See `Memory.total`. It also remembers the row."""
-        if name not in self.tapes:
-            self.tapes[name] = Tape(np.zeros((*values.shape[1:], 1)))
-        tape = self.tapes[name]
+        if name not in self.histories:
+            self.histories[name] = GrowingArray(np.zeros((*values.shape[1:], 1)))
+        history = self.histories[name]
         if usable[0]:
-            tape.append(tape.last(1)[..., 0] + summable(values[0]))
-            self.written.append(tape)
-        return np.moveaxis(tape.last(1), -1, 0).copy()
+            history.append(history.last(1)[..., 0] + summable(values[0]))
+            self.written.append(history)
+        return np.moveaxis(history.last(1), -1, 0).copy()
 
 
 class Samples:
     """One car's telemetry, in order and without repeats, however it arrives."""
 
     def __init__(self) -> None:
-        self._all, self._sound = Tape(np.empty((len(CHANNELS), 0))), Tape(np.empty((len(CHANNELS), 0)))
-        self._aligned = Tape(np.empty((len(ALIGNED_CHANNELS), 0)))
+        self._all, self._sound = (
+            GrowingArray(np.empty((len(CHANNELS), 0))),
+            GrowingArray(np.empty((len(CHANNELS), 0))),
+        )
+        self._aligned = GrowingArray(np.empty((len(ALIGNED_CHANNELS), 0)))
         self._changed_from = np.inf
 
     @property

@@ -33,7 +33,7 @@ _TEXTS = ("status", "compound", "action", "reason")
 
 
 @dataclass(frozen=True, eq=False)
-class Board:
+class RaceSheet:
     """Cars in finishing order. A step is one sector, counted from the first of the first lap."""
 
     title: str
@@ -155,8 +155,8 @@ class Board:
 
 def lay_out(
     columns: Columns, title: str, model: Model, *, hindsight: bool = False, cut_short: bool = False
-) -> Board:
-    """Return the board for the columns of a race's observation, belief and advice tables."""
+) -> RaceSheet:
+    """Return the sheet for the columns of a race's observation, belief and advice tables."""
     numbers, first_row, car = np.unique(columns["driver_number"], return_index=True, return_inverse=True)
     laps = np.arange(columns["lap"].min(), columns["lap"].max() + 1)
     if len(numbers) * len(laps) > MOST_CAR_LAPS:
@@ -175,12 +175,14 @@ def lay_out(
     }
     of_team = pd.Series(columns.get("team", no_text)).groupby(car).max().to_numpy(dtype=object)
     store, names = float(np.nanmax(store_mj(columns))), columns["driver"][first_row]
-    board = Board(title, model.spec.preset, store, numbers, names, of_team, laps, cells, hindsight, cut_short)
-    order = board.order(len(board.x) - 1)
+    sheet = RaceSheet(
+        title, model.spec.preset, store, numbers, names, of_team, laps, cells, hindsight, cut_short
+    )
+    order = sheet.order(len(sheet.x) - 1)
     return replace(
-        board,
+        sheet,
         numbers=numbers[order],
-        names=board.names[order],
+        names=sheet.names[order],
         teams=of_team[order],
         cells={name: values[order] for name, values in cells.items()},
     )

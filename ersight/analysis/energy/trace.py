@@ -13,8 +13,8 @@ from ersight.inference.beliefs import table_columns
 from ersight.inference.evidence import Evidence
 from ersight.measures.grid import CELLS, running_total
 from ersight.measures.ledger.accounts import Ledger, charge_along, ledger_of
+from ersight.measures.ledger.driving import has_span
 from ersight.measures.ledger.settings import FEED
-from ersight.measures.ledger.work import has_span
 from ersight.measures.lone import lone_view
 from ersight.measures.table import measure
 from ersight.measures.traces import FLAT_OUT_THROTTLE
@@ -30,7 +30,7 @@ seem to take 100 kW at the end of a straight, because they have more drag than t
 PHASES = ("braking", "coasting", "deploying", "cornering", "super-clipping", "clipping")
 
 
-class Along(NamedTuple):
+class EnergyTrace(NamedTuple):
     """A race's sectors, cell by cell."""
 
     view: View
@@ -39,12 +39,12 @@ class Along(NamedTuple):
     """`[sectors, CELLS + 1]`: at the cells' edges. NaN under a model without a battery."""
 
 
-def along_race(race: Race, model: Model | None, physics: Physics, *, hindsight: bool = False) -> Along:
+def trace_race(race: Race, model: Model | None, physics: Physics, *, hindsight: bool = False) -> EnergyTrace:
     """Return the ledger, and a charge that follows it from each line's belief to the next line's."""
     view = race_view(race, physics, hindsight=hindsight)
     ledger = ledger_of(view, physics)
     if model is None or model.store is None:
-        return Along(view, ledger, np.full(ledger.drawn_mj.shape, np.nan))
+        return EnergyTrace(view, ledger, np.full(ledger.drawn_mj.shape, np.nan))
     table, store = pd.DataFrame(measure(view, ledger, None, physics)), physics.store_mj
     end = table_columns(table, Evidence.of(model, [table]).beliefs(smooth=hindsight))["charge_mj"]
     # A car's first sector has no line before it, so it starts where its flows say that it must have.
@@ -53,14 +53,14 @@ def along_race(race: Race, model: Model | None, physics: Physics, *, hindsight: 
     )
     path = charge_along(start, first_known(ledger.drawn_mj, 0.0), store)
     path += np.linspace(0, 1, CELLS + 1) * (end - path[:, -1])[:, None]
-    return Along(view, ledger, np.clip(path, 0.0, store))
+    return EnergyTrace(view, ledger, np.clip(path, 0.0, store))
 
 
-def along_laps(lone: LoneLaps, physics: Physics) -> Along:
+def trace_laps(lone: LoneLaps, physics: Physics) -> EnergyTrace:
     """Return the ledger of lone laps, and a charge that follows it."""
     view = lone_view(lone)
     ledger = ledger_of(view, physics)
-    return Along(view, ledger, _centred_charge(ledger, physics.store_mj))
+    return EnergyTrace(view, ledger, _centred_charge(ledger, physics.store_mj))
 
 
 def _centred_charge(ledger: Ledger, store_mj: float) -> Array:
@@ -77,31 +77,34 @@ def centred_start_mj(drawn_mj: Array, store_mj: float) -> Array:
     return np.clip((store_mj + drawn_mj.max(axis=-1) + drawn_mj.min(axis=-1)) / 2, 0.0, store_mj)
 
 
-def at_samples(along: Along, car: int, samples: Columns, physics: Physics) -> dict[str, Array]:
+def at_samples(energy: EnergyTrace, car: int, samples: Columns, physics: Physics) -> dict[str, Array]:
     """Return `MotorKW`, `ChargeMJ` and `Phase` for one car's samples."""
-    return in_sectors(along, np.flatnonzero(along.view.rows["driver_number"] == car), samples, physics)
+    return in_sectors(energy, np.flatnonzero(energy.view.rows["driver_number"] == car), samples, physics)
 
 
-def in_sectors(along: Along, own: Array, samples: Columns, physics: Physics) -> dict[str, Array]:
+def in_sectors(energy: EnergyTrace, own: Array, samples: Columns, physics: Physics) -> dict[str, Array]:
     """Return what `at_samples` does, from the rows `own`, which follow each other in time."""
-    rows, time = along.view.rows, samples["AlignedTime"]
+    rows, time = energy.view.rows, samples["AlignedTime"]
     own = own[present(rows["start"][own] + rows["until"][own])]
     motor_kw = charge_mj = np.full(len(time), np.nan)
     taking = np.full(len(time), False)
     if len(own):
         start, seconds = rows["start"][own, None], (rows["until"] - rows["start"])[own, None]
-        edges = start + running_total(first_known(along.ledger.work.seconds[own], seconds / CELLS))
+        edges = start + running_total(first_known(energy.ledger.driving.seconds[own], seconds / CELLS))
         ends = np.maximum.accumulate(edges[:, 1:].ravel())
-        charge_mj = np.interp(time, np.maximum.accumulate(edges.ravel()), along.charge_mj[own].ravel())
+        charge_mj = np.interp(time, np.maximum.accumulate(edges.ravel()), energy.charge_mj[own].ravel())
         sector, cell = np.divmod(np.minimum(ends.searchsorted(time), len(ends) - 1), CELLS)
         by_pedals = np.select(
             [_is_slowing(samples), samples["Throttle"] < FLAT_OUT_THROTTLE],
-            [along.ledger.motor.slowing_kw[own[sector], cell], along.ledger.motor.part_kw[own[sector], cell]],
-            along.ledger.motor.open_kw[own[sector], cell],
+            [
+                energy.ledger.motor.slowing_kw[own[sector], cell],
+                energy.ledger.motor.part_kw[own[sector], cell],
+            ],
+            energy.ledger.motor.open_kw[own[sector], cell],
         )
         inside = has_span(rows)[own[sector]] & (time >= start[sector, 0]) & (time <= ends[-1])
         motor_kw = only_if(inside, np.clip(by_pedals, -physics.motor_kw, physics.motor_kw))
-        taking = inside & super_clipping(along, own, physics)[sector, cell]
+        taking = inside & super_clipping(energy, own, physics)[sector, cell]
     return {
         "MotorKW": rounded(motor_kw, 1),
         "ChargeMJ": rounded(charge_mj, 3),
@@ -109,12 +112,12 @@ def in_sectors(along: Along, own: Array, samples: Columns, physics: Physics) -> 
     }
 
 
-def super_clipping(along: Along, sectors: Array, physics: Physics) -> Array:
+def super_clipping(energy: EnergyTrace, sectors: Array, physics: Physics) -> Array:
     """Return `[sectors, CELLS]`: where the motor takes power from the engine, if the car is flat out."""
-    motor_kw = along.ledger.motor.open_kw[sectors]
-    taking = (motor_kw < SUPER_CLIPPING_KW) & (along.ledger.work.open_seconds[sectors] > 0)
+    motor_kw = energy.ledger.motor.open_kw[sectors]
+    taking = (motor_kw < SUPER_CLIPPING_KW) & (energy.ledger.driving.open_seconds[sectors] > 0)
     # An engine that was overrated would make every straight's end look like it.
-    overrated_kw = np.maximum(along.ledger.car.engine_kw[sectors, None] - physics.engine_kw, 0.0)
+    overrated_kw = np.maximum(energy.ledger.car.engine_kw[sectors, None] - physics.engine_kw, 0.0)
     stretch = np.cumsum(~taking, axis=1) + (CELLS + 1) * np.arange(len(sectors))[:, None]
     return taking & np.isin(stretch, stretch[taking & (motor_kw + overrated_kw < SURE_KW)])
 
