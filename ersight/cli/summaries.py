@@ -6,6 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ersight.cli.terminal import gauge, out, printable, say
+from ersight.data.sectors import CLEAN, INVALID, NEUTRALISED, START, WET
 from ersight.errors import counted
 from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.states import MODE_NAMES, MODES
@@ -13,12 +14,12 @@ from ersight.physics.constants import Physics
 
 _GAUGE_CELLS = 10
 _REASONS = {
-    "start": "at a start",
+    START: "at a start",
     "pit": "on pit laps",
-    "neutralised": "under a safety car or red flag",
-    "wet": "on a wet track",
-    "invalid": "without a valid time",
-    "clean": "before the first baseline",
+    NEUTRALISED: "under a safety car or red flag",
+    WET: "on a wet track",
+    INVALID: "without a valid time",
+    CLEAN: "before the first baseline",
 }
 
 

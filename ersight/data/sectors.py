@@ -19,7 +19,7 @@ from ersight.data.race import (
 from ersight.errors import InputError
 
 SECTORS = 3
-CLEAN, NEUTRALISED, START, WET = "clean", "neutralised", "start", "wet"
+CLEAN, INVALID, NEUTRALISED, START, WET = "clean", "invalid", "neutralised", "start", "wet"
 NEUTRAL_CODES = frozenset({SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING})
 """A yellow flag (2) is local, and not one."""
 START_CODE = "8"
@@ -62,7 +62,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     restart |= np.array([START_CODE in codes for codes in laps["TrackStatus"]], dtype=bool)
 
     status = np.full(end.shape, CLEAN, dtype=object)
-    status[~(seconds <= LONGEST_SECTOR_SECONDS)] = "invalid"
+    status[~(seconds <= LONGEST_SECTOR_SECONDS)] = INVALID
     status[(laps["LapNumber"] == 1) | restart] = START
     status[flagged(laps["TrackStatus"], track_status, start, end, NEUTRAL_CODES)] = NEUTRALISED
     status[in_pit_lane | (out_lap & (laps["LapNumber"] > 1))[:, None]] = "pit"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.arrays import Array, columns_of, only_if, present, running_integral
-from ersight.data.sectors import CLEAN, SECTORS
+from ersight.data.sectors import CLEAN, INVALID, SECTORS
 from ersight.data.sources.lone.laps import LoneLap, LoneLaps
 from ersight.measures.baseline import LENGTH_TOLERANCE, SLOW_SECTOR, Baseline
 from ersight.measures.grid import CELLS
@@ -28,7 +28,7 @@ def lone_view(lone: LoneLaps) -> View:
         Driving(*only_if(np.repeat(sound, SECTORS)[:, None], np.array(driving))),
     )
     on_track, at_speed = (np.repeat(laps, SECTORS) for laps in _regular(driving))
-    rows = _rows(lone, lines) | {"on_track": on_track, "status": np.where(at_speed, CLEAN, "invalid")}
+    rows = _rows(lone, lines) | {"on_track": on_track, "status": np.where(at_speed, CLEAN, INVALID)}
     car, sector = rows["driver_number"], rows["sector"]
     groups = (car * SECTORS + sector, sector, car, team_of(rows), np.zeros_like(car))
     memories = Memories(*map(Hindsight.of, groups))

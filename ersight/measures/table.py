@@ -10,7 +10,7 @@ from ersight.data import limits
 from ersight.data.files.cells import DRIVER_NUMBER, FLAG, FRACTION, GAP, NUMBER, SCALE, SECONDS, TEXT, whole
 from ersight.data.files.tables import Schema
 from ersight.data.race import Race
-from ersight.data.sectors import CLEAN, SECTORS, WET, check_size
+from ersight.data.sectors import CLEAN, INVALID, SECTORS, WET, check_size
 from ersight.errors import InputError
 from ersight.measures.conditions import TYPICAL_SCALE, conditions, scales
 from ersight.measures.detection import detection_gap
@@ -86,7 +86,7 @@ def measure(view: View, ledger: Ledger, zones: Collection[int] | None, physics: 
     found |= ledger_columns(view, ledger, physics)
     found |= start_columns(view, ledger)
     found["gap_detection"] = detection_gap(view, ledger.lines_m, physics)
-    why_not = np.where(baseline.wet, WET, "invalid")
+    why_not = np.where(baseline.wet, WET, INVALID)
     status = np.where(baseline.clean | (rows["status"] != CLEAN), rows["status"], why_not)
     numbers = {name: rounded(values.astype(float), DECIMALS) for name, values in found.items()}
     columns = {

@@ -10,7 +10,7 @@ from ersight.analysis.energy.trace import DEPLOYING_KW, super_clipping
 from ersight.arrays import Array, median, only_if, present, rounded
 from ersight.data.race import RULES_YEAR
 from ersight.data.rules import physics_for, rules_for
-from ersight.data.sectors import CLEAN, SECTORS
+from ersight.data.sectors import CLEAN, INVALID, SECTORS
 from ersight.data.sessions import QUALIFYING, RACE, session_kind
 from ersight.physics.constants import TRACTION_KMH
 from ersight.physics.units import KMH
@@ -49,7 +49,7 @@ def budgets_of(estimate: Estimate) -> pd.DataFrame:
     sd = np.hypot(sd, np.sqrt(no_road) * NO_ROAD_SD_MJ[estimate.balanced])
     status = per_lap(rows["status"])
     status = status[np.arange(len(status)), (status != CLEAN).argmax(axis=1)]
-    status = np.select([estimate.broken, estimate.deleted & (status == CLEAN)], ["invalid", DELETED], status)
+    status = np.select([estimate.broken, estimate.deleted & (status == CLEAN)], [INVALID, DELETED], status)
     table = pd.DataFrame(
         {
             "driver": rows["driver"][::SECTORS],

@@ -3,7 +3,7 @@
 from urllib.parse import quote
 
 from ersight.analysis.race_page.sheet import RaceSheet
-from ersight.data.sectors import SECTORS
+from ersight.data.sectors import INVALID, SECTORS
 from ersight.model.states import MODE_NAMES, MODES
 
 MODE_MEANINGS = {
@@ -17,7 +17,7 @@ SET_ASIDE = {
     "pit": "pit stop",
     "neutralised": "neutralised",
     "wet": "wet track",
-    "invalid": "no valid time",
+    INVALID: "no valid time",
 }
 MISSING = "\N{EN DASH}"
 DOT = " \N{MIDDLE DOT} "

@@ -6,7 +6,16 @@ import pandas as pd
 from ersight.arrays import Array, Columns, columns_of, present
 from ersight.data.cleaning.wording import which_laps
 from ersight.data.race import GREEN, RED_FLAG, SAFETY_CAR, VIRTUAL_ENDING, VIRTUAL_SAFETY_CAR
-from ersight.data.sectors import CLEAN, NEUTRAL_CODES, NEUTRALISED, SECTORS, START, START_CODE, sector_rows
+from ersight.data.sectors import (
+    CLEAN,
+    INVALID,
+    NEUTRAL_CODES,
+    NEUTRALISED,
+    SECTORS,
+    START,
+    START_CODE,
+    sector_rows,
+)
 
 RACING_PACE = 1.1
 """Against the pace before. A virtual safety car slows the field by 15% or more."""
@@ -120,7 +129,7 @@ def _unflagged_starts(rows: Columns) -> tuple[Array, Array]:
     unflagged = np.isin(status, (CLEAN, START))
     sudden = (car[1:] == car[:-1]) & (last[:-1] > FORMATION_PACE * last[1:])
     first_slow = {}
-    for row in np.flatnonzero(sudden & (unflagged[1:, 0] | (status[1:, 0] == "invalid"))) + 1:
+    for row in np.flatnonzero(sudden & (unflagged[1:, 0] | (status[1:, 0] == INVALID))) + 1:
         first = row - 1
         while first and car[first - 1] == car[row] and last[first - 1] > FORMATION_PACE * last[row]:
             first -= 1
