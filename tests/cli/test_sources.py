@@ -42,8 +42,10 @@ def test_two_commands_go_from_a_name_to_beliefs(get, run, server, tmp_path):
     assert status == 0
     assert "2026 Japanese Grand Prix, Race: 2 cars, 4 laps, car data for 2" in output
     assert run("infer", tmp_path / "race", "--out", tmp_path / "b.csv")[0] == 0
+    # Only a fetched race is known to be over, and so has a length.
     pd.testing.assert_frame_equal(
-        ersight.observe(tmp_path / "race"), ersight.observe(race_from_tables(server.tables))
+        ersight.observe(tmp_path / "race"),
+        ersight.observe(race_from_tables(server.tables)).assign(total_laps=4.0),
     )
 
 
@@ -188,4 +190,6 @@ def test_the_real_tables_come_through_a_faulty_server_unchanged(real_data, run, 
         )
     assert status == 0
     assert "renumbered" in errors
-    pd.testing.assert_frame_equal(ersight.observe(tmp_path / "race"), ersight.observe(folder))
+    pd.testing.assert_frame_equal(
+        ersight.observe(tmp_path / "race"), ersight.observe(folder).assign(total_laps=58.0)
+    )

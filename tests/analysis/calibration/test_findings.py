@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +5,7 @@ import pytest
 import ersight
 from ersight.analysis.calibration.findings import BY_TEAM, EVERYONE, WORTH, Findings
 from ersight.analysis.calibration.findings_report import findings_by_race, findings_lines
+from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.arviz_compat import _arviz
 from ersight.inference.fitting.fit import with_teams
 from ersight.model.charge import TRAITS
@@ -30,10 +29,8 @@ def test_a_posterior_of_the_battery_works_in_arviz_and_agrees_with_its_report(ra
     assert data.posterior_predictive["deployed_mj"].shape == (1, 20, race.deployed_mj.count())
 
     draw = {name: data.posterior[name].values[1, 7] for name in fit.model.priors}
-    scores = (
-        ersight.infer(race, dataclasses.replace(fit.model, fitted=draw)).groupby("driver_number").log_score
-    )
-    np.testing.assert_allclose(data.log_likelihood["race"].values[1, 7], scores.sum(), rtol=1e-6)
+    scores = Evidence.of(fit.model, [race]).filter(draw).log_score
+    np.testing.assert_allclose(data.log_likelihood["race"].values[1, 7], scores.sum(axis=0), rtol=1e-6)
 
     summary, page = pd.read_csv(tmp_path / "summary.csv"), (tmp_path / "report.html").read_text()
     assert f"moved {(summary.rests_on == 'data').sum()} of {len(summary)} " in page

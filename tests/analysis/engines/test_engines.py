@@ -74,10 +74,16 @@ def test_the_drift_follows_the_calendar(fit):
 
 def test_the_headline_claims_no_more_than_the_chances(fit):
     assert chances_ahead(fit).loc["Strong", "Weak"] > 0.99
-    assert findings(fit)[0] == "Strong may have the strongest engine, and Weak has the weakest."
-    assert 0.5 < chances_ahead(fit).loc["Strong", MARKUP] < 0.95
     noise = np.random.default_rng(0).normal(size=fit.draws["maker_kw"].shape)
-    assert "does not tell" in findings(replace(fit, draws={**fit.draws, "maker_kw": noise}))[0]
+
+    def headline(strong_kw, weak_kw):
+        means = [{"Strong": strong_kw, "Weak": weak_kw}.get(name, 0) for name in fit.posterior.maker.values]
+        return findings(replace(fit, draws={**fit.draws, "maker_kw": noise + means}))[0]
+
+    assert headline(9, -9) == "Strong has the strongest engine, and Weak has the weakest."
+    assert headline(1, -9) == "Strong may have the strongest engine, and Weak has the weakest."
+    assert headline(9, -1) == "Strong has the strongest engine, and Weak may have the weakest."
+    assert "does not tell" in headline(0, 0)
 
 
 def test_the_posterior_opens_in_arviz(folder):

@@ -67,7 +67,7 @@ def test_late_and_repeated_data_ends_in_the_same_beliefs_and_advice(simulation):
     arrival = np.r_[np.arange(len(parts) * 4 // 5 + 2), np.arange(0, 4 * len(parts), 4)][
         : len(parts)
     ] + rng.uniform(0, 7, len(parts))
-    tracker = ersight.Tracker(drivers=[driver])
+    tracker = ersight.Tracker(drivers=[driver], total_laps=14)
     news = [tracker.feed(**parts[k]) for k in np.argsort(arrival)] + [tracker.finish()]
     assert any(part.revised.any() for part in news)
     streamed = assert_equals_batch(news, simulation.race)

@@ -102,10 +102,11 @@ def fit_offsets(
     # Cars share the errors of the lines, so their evidence grows more slowly than their number.
     jump = JUMP_KMH * np.sqrt(len(cars))
     cost[0] += jump * away
-    path = cheapest_path(cost, places, jump)
-    if is_usual(path, usual):
+    if is_usual(cheapest_path(cost, places, jump), usual):
         return None
-    path = _straightened(path, cost, places, jump)
+    # Given a fault, it was more likely there from the start than begun just after laps that show little.
+    cost[0] -= jump * away / 2
+    path = _straightened(cheapest_path(cost, places, jump), cost, places, jump)
 
     step = np.concatenate(steps)
     chosen = np.concatenate(misfits)[np.arange(len(step)), places.searchsorted(path)[step]]
