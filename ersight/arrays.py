@@ -36,6 +36,11 @@ def column(columns: Columns, name: str, default: float = np.nan) -> Array:
     return values if np.isnan(default) else first_known(values, default)
 
 
+def empty_cells(rows: int, *, text: bool) -> Array:
+    """Return a column of empty strings, or one of NaN."""
+    return np.full(rows, "", dtype=object) if text else np.full(rows, np.nan)
+
+
 def present(values: Array) -> Array:
     """Return where the values are not NaN."""
     return values == values

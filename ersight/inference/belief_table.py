@@ -11,11 +11,11 @@ from ersight.measures.memory import Memory
 from ersight.measures.table import KEYS
 from ersight.model.charge import EDGES, LEVELS, store_mj
 from ersight.model.states import AVAILABLE, CLIFF, MODES, SHAPE, STATES
+from ersight.model.synthetic import TRAP_GAP_SECONDS
 
 TRAP_THRESHOLD = 0.5
 TRAP_RESERVE_MJ = 0.25
-TRAP_GAP_SECONDS = 1.5
-"""A car with a battery sets a trap if it saves with this much over its usual, this near to a rival."""
+"""A car sets a trap if it saves near a rival although its charge is this much above its usual."""
 INTERVAL = (0.05, 0.95)
 NO_ROAD_SD_MJ = 0.22
 """How far a real sector's net moves when the positions are removed. That error is the same on every lap, so

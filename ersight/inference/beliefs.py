@@ -72,20 +72,18 @@ def infer(
     check_range("draws", draws, 0, len(next(iter(loaded.draws.values()), ())))
     table = observe(source, zones=zones, physics=physics, hindsight=hindsight)
     evidence = Evidence.of(loaded, [table])
-    chosen = [loaded.draw(k) for k in range(draws)]
-    by_draw = [evidence.beliefs(params, smooth=smooth or hindsight) for params in chosen or [loaded.params]]
-    beliefs = belief_frame(table, loaded, _averaged(by_draw), smoothed=smooth or hindsight)
-    if chosen:
-        margins = np.array([probabilities(one.states) for one in by_draw])
-        for name, (low, high) in zip(
-            PROBABILITIES, np.quantile(margins, INTERVAL, axis=0).swapaxes(0, 1), strict=True
-        ):
+    chosen, smooth = [loaded.draw(k) for k in range(draws)] or [loaded.params], smooth or hindsight
+    by_draw = [evidence.beliefs(params, smooth=smooth) for params in chosen]
+    beliefs = belief_frame(table, loaded, _averaged(by_draw), smoothed=smooth)
+    if draws:
+        lows, highs = np.quantile([probabilities(one.states) for one in by_draw], INTERVAL, axis=0)
+        for name, low, high in zip(PROBABILITIES, lows, highs, strict=True):
             beliefs[f"{name}_low"], beliefs[f"{name}_high"] = low, high
     if out is not None and suffix == ".nc":
         from ersight.inference.dataset import state_dataset
 
         with new_file(out) as scratch:
-            state_dataset(evidence, beliefs, chosen or [loaded.params]).to_netcdf(scratch, engine="h5netcdf")
+            state_dataset(evidence, beliefs, chosen).to_netcdf(scratch, engine="h5netcdf")
     elif out is not None:
         write_csv(beliefs, out)
     return beliefs
@@ -154,9 +152,6 @@ def _notes(table: pd.DataFrame, model: Model) -> list[str]:
     unseen = pd.Series(shares).groupby(columns["driver_number"])
     if cars := [str(car) for car, share in unseen.mean().items() if share > 0.5]:
         who = "every car" if len(cars) == unseen.ngroups else f"car{'s' * (len(cars) > 1)} {', '.join(cars)}"
-        notes.append(
-            with_drivers(
-                _NO_FLOWS.format(who), dict(zip(table["driver_number"], table["driver"], strict=True))
-            )
-        )
+        drivers = dict(zip(table["driver_number"], table["driver"], strict=True))
+        notes.append(with_drivers(_NO_FLOWS.format(who), drivers))
     return notes

@@ -12,7 +12,7 @@ from ersight.inference.belief_table import Beliefs, belief_columns
 from ersight.inference.evidence import factored_moves, full_matrices
 from ersight.inference.exact import observe_step
 from ersight.measures.stream import Sector
-from ersight.measures.stream_state import GrowingArray, RollingMemory
+from ersight.measures.stream_state import GrowingArray, RollingMemory, unwrite
 from ersight.model.charge import LEVELS
 from ersight.model.factors.base import Prepared
 from ersight.model.hmm import Model
@@ -47,8 +47,7 @@ class BeliefStream:
         """Return the belief after a sector, which replaces any that the car had from there on."""
         model, past = self.model, self.cars[sector.car]
         while len(past) > sector.place:
-            for history in past.pop().written:
-                history.size -= 1
+            unwrite(past.pop().written)
         columns = sector.columns | {name: sector.columns[other] for name, other in model.reads.items()}
         if len(past) >= SECTORS:
             earlier = past[-SECTORS].observations

@@ -5,6 +5,7 @@ import numpy as np
 from ersight.arrays import Array, only_if, present
 from ersight.data.sectors import SECTORS
 from ersight.measures.grid import CELLS
+from ersight.measures.memory import rows_before
 from ersight.measures.view import View
 from ersight.physics.constants import Physics
 
@@ -33,9 +34,9 @@ def _gap_at(line_m: float, view: View, lines_m: Array) -> Array:
     here = traced & (back_m >= 0) & (line_m > start_m)
     crossed = only_if(here, rows["time"] - np.vecdot(after, driving.seconds))
 
-    everything, passing = np.full(len(traced), True), np.column_stack([crossed, rows["driver_number"]])
-    own = np.fmax.reduce(memories.car.recall("crossed", crossed, everything, SECTORS), axis=1)
-    ahead = memories.car.recall("car_ahead", rows["car_ahead"], everything, 1)
+    passing = np.column_stack([crossed, rows["driver_number"]])
+    own = np.fmax.reduce(rows_before(memories.car, "crossed", crossed, SECTORS), axis=1)
+    ahead = rows_before(memories.car, "car_ahead", rows["car_ahead"], 1)
     times, cars = memories.everyone.recall("crossed", passing, here, RECENT_CROSSINGS).swapaxes(0, 1)
     gaps = own[:, None] - times
     ahead_seen = ((cars == ahead) & (np.abs(gaps) < SAME_LAP_SECONDS)).any(axis=1)

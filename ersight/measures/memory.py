@@ -53,9 +53,14 @@ def mean_so_far(memory: Memory, name: str, values: Array, usable: Array) -> Arra
     return ratio(memory.total(name, values, usable), rows.reshape(-1, *[1] * (values.ndim - 1)))
 
 
+def rows_before(memory: Memory, name: str, values: Array, window: int) -> Array:
+    """Return what `Memory.recall` does when no row is skipped."""
+    return memory.recall(name, values, np.full(len(values), True), window)
+
+
 def earlier_in_lap(car: Memory, name: str, values: Array, sector: Array) -> Array:
     """Return the sum of the values in the earlier sectors of each row's lap."""
-    last = car.recall(name, values, np.full(len(values), True), SECTORS - 1)
+    last = rows_before(car, name, values, SECTORS - 1)
     return np.where(np.arange(SECTORS - 1, 0, -1) < sector[:, None], last, 0.0).sum(axis=1)
 
 
@@ -108,12 +113,11 @@ class TableMemory:
 
     def total(self, name: str, values: Array, usable: Array) -> Array:
         """See `Memory.total`."""
-        in_order = usable[self.order]
-        running = np.zeros((in_order.sum() + 1, *values.shape[1:]))
-        np.cumsum(summable(values[self.order[in_order]]), axis=0, out=running[1:])
-        up_to, before_group = np.empty_like(self.order), np.empty_like(self.order)
-        up_to[self.order] = so_far = np.cumsum(in_order)
-        before_group[self.order] = (so_far - in_order)[self.group_start]
+        counted = self.order[usable[self.order]]
+        running = np.zeros((len(counted) + 1, *values.shape[1:]))
+        np.cumsum(summable(values[counted]), axis=0, out=running[1:])
+        earlier, before_group = self._counts(usable)
+        up_to = earlier + usable
         return running[up_to] - running[before_group] if before_group.any() else running[up_to]
 
 

@@ -36,6 +36,7 @@ from ersight.measures.stream_state import (
     Samples,
     first_difference,
     merge_laps,
+    unwrite,
 )
 from ersight.measures.table import measure
 from ersight.measures.traces import Traces, trace
@@ -196,8 +197,7 @@ class ObservationStream:
     def _undo_from(self, place: int) -> None:
         while len(self._done) > place:
             done = self._done.pop()
-            for history in done.written:
-                history.size -= 1
+            unwrite(done.written)
             done.car.gaps.pop()
             self._schedule(done.car)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersight.arrays import Array, Columns, only_if, present
+from ersight.arrays import Array, Columns, empty_cells, only_if, present
 from ersight.data.cleaning.positions import position_faults
 from ersight.data.cleaning.samples import LOOK_BACK_SECONDS, sound_samples
 from ersight.data.race import LAPS, OPTIONAL_CHANNELS, POSITION
@@ -45,6 +45,12 @@ class GrowingArray:
         return self._store[..., self.size - places : self.size]
 
 
+def unwrite(written: list[GrowingArray]) -> None:
+    """Take back the one place that a row has added to each of these arrays."""
+    for history in written:
+        history.size -= 1
+
+
 @dataclass(frozen=True)
 class RollingMemory:
     """The `Memory` of one group, asked about a table of one row at a time."""
@@ -81,10 +87,8 @@ class Samples:
     """One car's telemetry, in order and without repeats, however it arrives."""
 
     def __init__(self) -> None:
-        self._all, self._sound = (
-            GrowingArray(np.empty((len(CHANNELS), 0))),
-            GrowingArray(np.empty((len(CHANNELS), 0))),
-        )
+        self._all = GrowingArray(np.empty((len(CHANNELS), 0)))
+        self._sound = GrowingArray(np.empty((len(CHANNELS), 0)))
         self._aligned = GrowingArray(np.empty((len(ALIGNED_CHANNELS), 0)))
         self._changed_from = np.inf
 
@@ -153,12 +157,10 @@ def merge_laps(known: Columns | None, fresh: Columns) -> dict[str, Array]:
     places = [part["LapNumber"].astype(int) - every_lap[0] for part in parts]
     merged = {}
     for name, kind in LAPS.kinds.items():
-        merged[name] = np.full(
-            len(every_lap), "" if kind.is_text else np.nan, dtype=object if kind.is_text else float
-        )
+        merged[name] = empty_cells(len(every_lap), text=kind.is_text)
         for part, place in zip(parts, places, strict=True):
             if name in part:
-                filled = part[name] != "" if kind.is_text else part[name] == part[name]
+                filled = part[name] != "" if kind.is_text else present(part[name])
                 merged[name][place[filled]] = part[name][filled]
     number = int(fresh["DriverNumber"][0])
     merged["Driver"][:] = next(
@@ -169,5 +171,5 @@ def merge_laps(known: Columns | None, fresh: Columns) -> dict[str, Array]:
 
 def first_difference(old: Array, new: Array) -> int:
     """Return the first place along the last axis at which two arrays differ; their length if none."""
-    places = np.nonzero((old != new) & ((old == old) | (new == new)))[-1]
+    places = np.nonzero((old != new) & (present(old) | present(new)))[-1]
     return int(places.min(initial=old.shape[-1]))

@@ -35,17 +35,11 @@ def ahead(
     if not len(crossings):
         return only_if(in_pit_lane | known, np.inf), np.full(len(time), np.nan)
     nobody = in_pit_lane | (known & ((last < 0) | (crossers[last] == car)))
-    gap = np.where(nobody, np.inf, _to_milliseconds(time - crossings[last]))
+    gap = np.where(nobody, np.inf, (time - crossings[last]).round(3))
     return gap, only_if(known & ~nobody, crossers[last])
 
 
 def behind(crossings: Array, start: Array, end: Array) -> Array:
     """Return how long after `start` the next car crossed a line; inf if none had by `end`."""
     following = np.concatenate([crossings, [np.inf]])[crossings.searchsorted(start, "right")]
-    return only_if(
-        present(start + end), np.where(following <= end, _to_milliseconds(following - start), np.inf)
-    )
-
-
-def _to_milliseconds(seconds: Array) -> Array:
-    return np.rint(seconds * 1000) / 1000
+    return only_if(present(start + end), np.where(following <= end, (following - start).round(3), np.inf))

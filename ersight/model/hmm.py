@@ -124,7 +124,7 @@ class Model:
         """
         return sum(self.log_blocks(params, prepared, xp))
 
-    def log_blocks(self, params: Params, prepared: Sequence[Prepared], xp: ModuleType = np) -> list[Any]:
+    def log_blocks(self, params: Params, prepared: Sequence[Prepared], xp: ModuleType) -> list[Any]:
         """Return `log_emission` as a sum: what ignores the charge, and then any part that does not."""
         terms = [f.log_density(params, xp)(data) for f, data in zip(self.factors, prepared, strict=True)]
         # Small terms first: most factors depend on the mode alone.

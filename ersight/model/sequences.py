@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ersight.arrays import Array, column, columns_of
+from ersight.arrays import Array, column, columns_of, empty_cells
 from ersight.data.sectors import SECTORS, previous
 from ersight.measures.table import OBSERVABLES
 
@@ -41,10 +41,7 @@ class Sequences:
         steps, cars = int(step.max()) + 1, int(car[-1]) + 1
         columns = {"step": np.repeat(np.arange(steps, dtype=float), cars)}
         for name, values in rows.items():
-            is_text = values.dtype == object
-            columns[name] = np.full(
-                steps * cars, "" if is_text else np.nan, dtype=object if is_text else float
-            )
+            columns[name] = empty_cells(steps * cars, text=values.dtype == object)
             columns[name][step * cars + car] = values
         for name in set(OBSERVABLES) & set(columns):
             a_lap_earlier = np.concatenate([np.full(SECTORS * cars, np.nan), columns[name]])

@@ -118,8 +118,6 @@ class Track:
     past_apex_m: Array
     """Negative on the approach."""
     apex_ms: Array
-    straight_m: Array
-    """The length of the corner's approach."""
     straight: Array
     """Where the wings are open and cars may pass."""
     curvature_per_m: Array
@@ -134,6 +132,11 @@ class Track:
     def steps(self) -> int:
         """Return how many steps make a lap."""
         return len(self.distance_m)
+
+    @property
+    def sector_starts(self) -> list[int]:
+        """Return each sector's first step."""
+        return [sector.start for sector in self.sectors]
 
 
 def lay_out(circuit: Circuit) -> Track:
@@ -157,7 +160,6 @@ def lay_out(circuit: Circuit) -> Track:
         corner=corner,
         past_apex_m=past_apex_m,
         apex_ms=apex_kmh[corner] / KMH,
-        straight_m=straight_m[corner],
         straight=past_apex_m < -TURN_IN_M,
         curvature_per_m=turn / STEP_M,
         slope=(heights_m - np.roll(heights_m, 1)) / STEP_M,

@@ -75,10 +75,9 @@ def sustainable_plan(circuit: Circuit, physics: Physics) -> Sustainable:
     lap = usual_lap(kept_kw)
     gained_mj = np.append(0.0, np.cumsum(lap.recovered_mj - lap.deployed_mj))
     level_mj = np.minimum(gained_mj - gained_mj.min(), physics.store_mj)
-    starts = [sector.start for sector in track.sectors]
     return Sustainable(
         asks_kw=asks_kw + kept_kw - planner.asked_kw(free),
-        above_low_mj=level_mj[starts],
+        above_low_mj=level_mj[track.sector_starts],
         swing_mj=float(level_mj.max()),
     )
 
@@ -95,8 +94,7 @@ def own_plans(sustainable: Sustainable, track: Track, physics: Physics, cars: Ca
 
     first = lap_with(np.zeros(len(cars.number)))
     extra_mj = (first.recovered_mj - first.deployed_mj).sum(axis=0)
-    starts = [sector.start for sector in track.sectors]
-    return OwnPlans(extra_mj, np.add.reduceat(lap_with(extra_mj).deployed_mj, starts))
+    return OwnPlans(extra_mj, np.add.reduceat(lap_with(extra_mj).deployed_mj, track.sector_starts))
 
 
 def _half_full(physics: Physics) -> Body:
@@ -181,10 +179,7 @@ def _lone_lap(machines: Machines, ask_kw: Array, ceiling_ms: Array, drag: Array 
                 charge_mj=physics.store_mj / 2,
                 allowance_mj=allowance_mj,
             )
-            speed_ms, demand_kw, allowance_mj = (
-                step.speed_ms,
-                step.demand_kw,
-                allowance_mj - step.recovered_mj,
-            )
+            speed_ms, demand_kw = step.speed_ms, step.demand_kw
+            allowance_mj = allowance_mj - step.recovered_mj
             steps.append(step)
     return Step(*map(np.array, zip(*steps, strict=True)))

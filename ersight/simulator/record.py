@@ -49,4 +49,4 @@ class Record:
 
     def by_sector(self, name: str) -> Array:
         """Return a field of the steps summed over each sector, `[laps, 3, cars]`."""
-        return np.add.reduceat(self.steps[name], [sector.start for sector in self.track.sectors], axis=1)
+        return np.add.reduceat(self.steps[name], self.track.sector_starts, axis=1)

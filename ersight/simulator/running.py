@@ -144,7 +144,7 @@ class _Race:
         leaving, laps_left = self.pitting, self.total_laps - number
         tyres.change(leaving, laps_left + 1, self.rng)
         tyres.age_laps += 1
-        self.pitting = tyres.due(laps_left, np.full(len(leaving), self.safety_car.is_out))
+        self.pitting = tyres.due(laps_left, safety_car=self.safety_car.is_out)
         row = self.record.laps[number - 1]
         row["compound"], row["tyre_laps"] = tyres.compound, tyres.age_laps
         row["stint"], row["pit_in"] = tyres.stint, self.pitting

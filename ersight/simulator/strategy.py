@@ -138,13 +138,13 @@ class Drivers:
         queue: Queue,
         racing: Array,
         rng: np.random.Generator,
-        orders: Mapping[int, Plan] | None = None,
+        orders: Mapping[int, Plan],
     ) -> Settings:
         """Move every plan on by a sector, given the charge above the team's plan and above the lap's need.
 
         A car with an order follows it instead of its strategy, with the middle commitment.
         """
-        ahead_s, behind_s, orders = queue.ahead_s(), queue.behind_s(), orders or {}
+        ahead_s, behind_s = queue.ahead_s(), queue.behind_s()
         styles = [STRATEGIES[name] for name in self.strategy]
         self.drift_mj = np.clip(
             self.drift_mj + DRIFT_GAIN * surplus_mj * racing, -DRIFT_LIMIT_MJ, DRIFT_LIMIT_MJ

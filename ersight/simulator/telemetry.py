@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.arrays import Array
-from ersight.data.race import DECIMETRES
+from ersight.data.race import DECIMETRES, POSITION
 from ersight.physics.units import KMH
 from ersight.simulator.circuits import STEP_M, Track
 from ersight.simulator.feed import LIGHTS_OUT_S
@@ -113,10 +113,6 @@ def _positions_dm(track: Track, steps: Array, at_s: Array) -> dict[str, Array]:
     """Return `X`, `Y` and `Z` at each moment. They come from another stream, which does not freeze."""
     past_flag_m = steps["speed_ms"][-1] * np.maximum(at_s - steps["clock_s"][-1], 0)
     driven_m = np.interp(at_s, _from_the_grid(steps)[0], STEP_M * np.arange(len(steps) + 1)) + past_flag_m
-    on_map_m = (
-        np.interp(driven_m, track.distance_m, axis, period=track.distance_m[-1])
-        for axis in track.position_m.T
-    )
-    return {
-        name: (DECIMETRES * metres).round().astype(int) for name, metres in zip("XYZ", on_map_m, strict=True)
-    }
+    lap_m = track.distance_m[-1]
+    on_map_m = [np.interp(driven_m, track.distance_m, axis, period=lap_m) for axis in track.position_m.T]
+    return dict(zip(POSITION, (DECIMETRES * np.array(on_map_m)).round().astype(int), strict=True))

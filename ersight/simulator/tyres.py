@@ -57,9 +57,9 @@ class Tyres:
         """Wear the tyres by some laps' worth of racing."""
         self.wear = self.wear + laps * self.harshness / LIFE_LAPS[self.compound]
 
-    def due(self, laps_left: int, neutralised: Array) -> Array:
+    def due(self, laps_left: int, *, safety_car: bool) -> Array:
         """Return which cars stop at the end of this lap."""
-        worn = self.wear > np.where(neutralised, CHEAP_STOP_WEAR, self.stop_wear)
+        worn = self.wear > (CHEAP_STOP_WEAR if safety_car else self.stop_wear)
         return worn & (laps_left >= LAST_STOP_LAPS)
 
     def change(self, stopped: Array, laps_left: int, rng: np.random.Generator) -> None:

@@ -19,7 +19,7 @@ from ersight.measures.ledger.settings import PLATEAUS
 from ersight.measures.ledger.teams import expected_of
 from ersight.measures.ledger.tow import wake_along
 from ersight.measures.ledger.wheels import Road, Wheels, place_of, road_of, wheels_of
-from ersight.measures.memory import earlier_in_lap, mean_so_far
+from ersight.measures.memory import earlier_in_lap, mean_so_far, rows_before
 from ersight.measures.view import View
 from ersight.physics.constants import EFFICIENCY, Physics, is_capped, overrides, usual_body
 from ersight.physics.units import KJ_PER_MJ
@@ -169,7 +169,7 @@ def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Ar
     own = median(baseline.usual_trace("swing", swing, ENERGY_BASELINE_LAPS))
     field = median(baseline.field.nearby("swing", swing, baseline.traced, ENERGY_BASELINE_LAPS))
     usual = only_if(present(rows["time"])[:, None], first_known(own, field))
-    others = memories.car.recall("swing", first_known(usual, swing), np.full(len(swing), True), SECTORS - 1)
+    others = rows_before(memories.car, "swing", first_known(usual, swing), SECTORS - 1)
 
     # The usual lap from this line on, with whatever it leaves over spread along it.
     net, dip, rise = np.concatenate([usual[..., None], others], axis=-1).swapaxes(0, 1)

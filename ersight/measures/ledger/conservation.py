@@ -19,7 +19,7 @@ from ersight.measures.ledger.motor import Flows, Motor
 from ersight.measures.ledger.plateaus import Car
 from ersight.measures.ledger.settings import CONSERVATION
 from ersight.measures.ledger.wheels import Wheels
-from ersight.measures.memory import Memories, Memory, mean_so_far
+from ersight.measures.memory import Memories, Memory, mean_so_far, rows_before
 from ersight.physics.constants import BRAKING_SHARE, EFFICIENCY, PART_THROTTLE_SHARE, TOW_SHARE, Physics
 from ersight.physics.units import KJ_PER_MJ
 
@@ -92,7 +92,7 @@ def _last_lap(
         per_kw + spare_per_kw,
     )
     totals = only_if(whole[:, None], np.column_stack([cells.sum(axis=1) for cells in by_cell]))
-    before = car.recall("totals", totals, np.full(len(totals), True), SECTORS - 1)
+    before = rows_before(car, "totals", totals, SECTORS - 1)
     spent, clipped, slowing, part_throttle, drag, in_wake, per_kw = (totals + before.sum(axis=-1)).T
     limit = np.maximum(clipped, EFFICIENCY * physics.harvest_mj_per_lap)
     recovered = np.minimum(clipped + slowing + part_throttle, limit)

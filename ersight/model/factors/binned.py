@@ -217,15 +217,13 @@ def _one_hot(places: Array, size: int) -> Array:
     return 1.0 * (np.arange(size)[:, None] == places)
 
 
-def normal_bins(
-    edges: Sequence[float], mean: float, sd: float, low: float = -math.inf, high: float = math.inf
-) -> list[float]:
+def normal_bins(edges: Sequence[float], mean: float, sd: float, low: float, high: float) -> list[float]:
     """Return each bin's probability under a Gaussian truncated to `[low, high]`, exact in both tails."""
 
     def between(a: float, b: float) -> float:
-        return (
-            between(-b, -a) if a + b < 0 else (math.erfc(a / math.sqrt(2)) - math.erfc(b / math.sqrt(2))) / 2
-        )
+        if a + b < 0:
+            a, b = -b, -a
+        return (math.erfc(a / math.sqrt(2)) - math.erfc(b / math.sqrt(2))) / 2
 
     mass = [between((a - mean) / sd, (b - mean) / sd) for a, b in pairwise([low, *edges, high])]
     return [part / sum(mass) for part in mass]
