@@ -2,11 +2,11 @@ import dataclasses
 
 import numpy as np
 import pytest
-from ersight.measures.ledger.work import work_in
 
 import ersight
 from ersight.measures.grid import running_total
 from ersight.measures.ledger.accounts import ledger_of
+from ersight.measures.ledger.driving import driving_in
 from ersight.measures.ledger.wheels import place_of, road_of, wheels_of
 from ersight.measures.memory import TableMemory
 from ersight.measures.table import KEYS
@@ -29,10 +29,10 @@ def wheel_kw(hz, radius_m=1e9, slope=0.0, wake=0.0, change=lambda place: place, 
     samples = {"AlignedTime": time, "Speed": 3.6 * SPEED_MS * ones, "Throttle": 100 * ones, "Brake": 0 * ones}
     samples["DRS"] = 0 * ones
     samples |= dict(zip("XYZ", change(10 * place_m), strict=True))
-    work = work_in(samples, np.array([0.0]), np.array([30.0]))
+    driving = driving_in(samples, np.array([0.0]), np.array([30.0]))
     memory, physics = TableMemory.of(np.zeros(1), np.zeros(1)), Physics(**rules)
-    place = place_of(work, road_of(work, memory, np.array([True])), wake, memory, physics)
-    return wheels_of(work, usual_body(physics, MASS_KG, physics.air_kg_m3), place).power_kw[0]
+    place = place_of(driving, road_of(driving, memory, np.array([True])), wake, memory, physics)
+    return wheels_of(driving, usual_body(physics, MASS_KG, physics.air_kg_m3), place).power_kw[0]
 
 
 @pytest.mark.parametrize("hz", [1, 4])
@@ -73,7 +73,7 @@ def test_positions_that_stand_still_make_no_corner():
 
 def ledger_in(race, physics):
     view = race_view(race, physics)
-    return ledger_of(view, physics), view.work
+    return ledger_of(view, physics), view.driving
 
 
 def test_a_sectors_three_numbers_give_the_clamped_sum_from_any_charge():
@@ -92,8 +92,8 @@ def test_no_recovery_is_assumed_once_the_laps_limit_is_reached():
     race = toy_race(cars=(1,), laps=2, hz=1).race()
 
     def first_lap_mj(limit_mj):
-        ledger, work = ledger_in(race, Physics(harvest_mj_per_lap=limit_mj, super_clip_kw=0))
-        flows = ledger.motor.flows_mj(work)
+        ledger, driving = ledger_in(race, Physics(harvest_mj_per_lap=limit_mj, super_clip_kw=0))
+        flows = ledger.motor.flows_mj(driving)
         return flows.assumed[:3].ravel(), (flows.assumed + flows.super_clipped)[:3].ravel().cumsum()
 
     (free, offered), (limited, recovered) = first_lap_mj(50), first_lap_mj(2)

@@ -65,7 +65,7 @@ def test_a_car_without_a_trace_gives_a_tow_too(traced):
     toy = toy_race(laps=3, gap=0.7)
     toy.car_data = toy.car_data[traced | (toy.car_data.DriverNumber == 2)]
     view = race_view(toy.race(), Physics())
-    wake = wake_along(view.rows, view.work, view.memories.field)
+    wake = wake_along(view.rows, view.driving, view.memories.field)
     assert wake[-6:] == pytest.approx(np.exp(-0.7 / WAKE_SECONDS), abs=0.02)
 
 
