@@ -31,9 +31,9 @@ table without the columns."""
 SCALE_SECTORS = 200
 SCALE_PRIOR_SECTORS = 5
 SCALE_CAP = 6.0
-"""In typical scales: one wild value counts for no more."""
+"""One wild value counts for no more than so many typical scales."""
 SCALE_FLOOR = 0.15
-"""In typical scales, added in quadrature: a quiet sector's noise must not be blown up into swings."""
+"""So many typical scales are added in quadrature, so that a quiet sector's noise is not taken for swings."""
 
 
 def conditions(rows: Columns, traces: Traces, baseline: Baseline, physics: Physics) -> dict[str, Array]:

@@ -19,13 +19,14 @@ LEAST_CELL_SHARE = 0.25
 # A starved motor gives about nothing where the driver's and the field's medians say that it should give
 # much. Either of two signs shows it.
 STRONG_KW, WEAK_KW = 220.0, 80.0
-"""One median is above the first, and the motor gives less than the second."""
+"""One median is above `STRONG_KW`, and the motor gives less than `WEAK_KW`."""
 LOST_KW, LEFT_SHARE = 100.0, 1 / 3
 """Or it falls this far short of both medians, and to under this share of them. A tow can lift one
 driver's median that far, but not the field's."""
 CATCH_UP_KW, CATCH_UP_CELLS = 520.0, 11
 """No motor gives this much. Around it the feed's speed has lagged and caught up, and the dip is false."""
 FIELD_SECTORS = 30
+"""The field's usual is taken from so many passes through a sector."""
 TAPER_CELLS = 5
 """A run's energy hangs on its first and last speed. Fading its ends in averages several of each."""
 

@@ -12,7 +12,7 @@ CELLS = 60
 
 
 class Knots(NamedTuple):
-    """Arrays `[sectors, knots]`."""
+    """Arrays `[sectors, knots]`: a sector's start, its samples and its end."""
 
     time: Array
     speed_kmh: Array
@@ -47,13 +47,12 @@ def knots_of(samples: Columns, start: Array, end: Array) -> Knots:
 
 
 def _speed_at(samples: Columns, latest: Array, time: Array) -> Array:
-    """Return the speed at `time`, going on for up to a second as over the second before `latest`."""
+    """Return the speed at `time`, going on for up to a second at the acceleration up to `latest`."""
     clock, speed = samples["AlignedTime"], samples["Speed"]
     earlier = np.maximum(clock.searchsorted(clock[latest] - 0.6, "right") - 1, 0)
     span = clock[latest] - clock[earlier]
-    rate = (speed[latest] - speed[earlier]) / np.where(
-        (span > 0) & (span <= LONGEST_STEP_SECONDS), span, np.inf
-    )
+    known = (span > 0) & (span <= LONGEST_STEP_SECONDS)
+    rate = (speed[latest] - speed[earlier]) / np.where(known, span, np.inf)
     return np.clip(speed[latest] + rate * np.clip(time - clock[latest], 0.0, 1.0), 1.0, np.inf)
 
 

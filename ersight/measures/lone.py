@@ -23,10 +23,8 @@ def lone_view(lone: LoneLaps) -> View:
     driving = Driving(*map(np.concatenate, zip(*parts, strict=True)))
     # A lap with a fault teaches nothing, and without times it has no flows.
     sound = np.array([not lap.fault for lap in lone.laps])
-    lines, driving = (
-        only_if(sound[:, None], lines),
-        Driving(*only_if(np.repeat(sound, SECTORS)[:, None], np.array(driving))),
-    )
+    lines = only_if(sound[:, None], lines)
+    driving = Driving(*only_if(np.repeat(sound, SECTORS)[:, None], np.array(driving)))
     on_track, at_speed = (np.repeat(laps, SECTORS) for laps in _regular(driving))
     rows = _rows(lone, lines) | {"on_track": on_track, "status": np.where(at_speed, CLEAN, INVALID)}
     car, sector = rows["driver_number"], rows["sector"]

@@ -12,7 +12,8 @@ import numpy as np
 from ersight.arrays import Array, ratio
 from ersight.data.sectors import SECTORS
 
-_FINENESS = 2.0**12
+_STEPS_PER_UNIT = 2.0**12
+"""A power of two, so that floats hold the rounded values and their sums exactly."""
 
 
 class Memory(Protocol):
@@ -66,7 +67,7 @@ def earlier_in_lap(car: Memory, name: str, values: Array, sector: Array) -> Arra
 
 def summable(values: Array) -> Array:
     """Return values rounded so that their sum is exact, and so the same in whatever order it is taken."""
-    return np.rint(values * _FINENESS) / _FINENESS
+    return np.rint(values * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
 
 
 def compact_kw(power_kw: Array) -> Array:

@@ -56,20 +56,16 @@ def observe(
     if zones is not None and not set(zones) <= set(range(1, SECTORS + 1)):
         raise InputError(f"Zones are sector numbers from 1 to {SECTORS}, not {list(zones)}.")
     if is_table(source):
-        table = _read_observations(source)
+        table, name = _read_observations(source), source_name(source)
         if physics is not None:
-            log.warning(
-                "%s is already measured, so vehicle constants have no effect on it.", source_name(source)
-            )
+            log.warning("%s is already measured, so vehicle constants have no effect on it.", name)
         if hindsight and not table.attrs["hindsight"]:
-            log.warning(
-                "%s is already measured, so hindsight cannot calibrate it again.", source_name(source)
-            )
+            log.warning("%s is already measured, so hindsight cannot calibrate it again.", name)
         if table.attrs["hindsight"] and not hindsight:
             log.warning(
                 "%s was measured with hindsight, so its rows know of later sectors. "
                 "For what was known at the time, give the race itself.",
-                source_name(source),
+                name,
             )
         if zones is not None:
             table["zone"] = 1.0 * table["sector"].isin(list(zones))

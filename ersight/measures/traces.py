@@ -13,7 +13,7 @@ from ersight.physics.units import KMH
 
 FULL_THROTTLE = 98.0
 FLAT_OUT_THROTTLE = 95.0
-"""For the energy balance. Some cars' sensors top out at 98, and flicker below it."""
+"""The energy balance asks for less, since some cars' sensors top out at 98 and flicker below it."""
 LIFTED_THROTTLE = 50.0
 COASTING_KMH = 220.0
 BRAKE_GUARD_SECONDS = 1.5
@@ -22,6 +22,7 @@ LONGEST_HOLE_SECONDS = 5.0
 MOST_UNKNOWN = 0.25
 """A sector with a longer hole, or a larger share of its time in holes, has no trace."""
 STANDING_KMH = 20.0
+_ONE_PER_SECTOR = ("length_m", "sample_seconds", "top_speed_kmh", "brake_point_m")
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,7 @@ class Traces:
     @classmethod
     def blank(cls, sectors: int) -> "Traces":
         """Return the traces of so many sectors without any telemetry."""
-        single, by_cell = 4, len(fields(cls)) - 4
-        shapes = [sectors] * single + [(sectors, CELLS)] * by_cell
+        shapes = (sectors if one.name in _ONE_PER_SECTOR else (sectors, CELLS) for one in fields(cls))
         return cls(*(np.full(shape, np.nan) for shape in shapes))
 
 

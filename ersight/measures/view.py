@@ -31,9 +31,8 @@ class View(NamedTuple):
     @classmethod
     def of_race(cls, rows: Columns, traces: Traces, driving: Driving, memories: Memories) -> "View":
         """Return the view of some sectors of a race."""
-        return cls(
-            rows, traces, driving, memories, Baseline.of(rows, traces, memories.own, memories.field), True
-        )
+        baseline = Baseline.of(rows, traces, memories.own, memories.field)
+        return cls(rows, traces, driving, memories, baseline, in_race=True)
 
 
 def race_view(race: Race, physics: Physics, *, hindsight: bool = False) -> View:

@@ -6,7 +6,7 @@ from ersight.arrays import Array, Columns, median, present
 from ersight.data.sectors import CLEAN, on_wet_tyres
 from ersight.measures.memory import Memory
 
-FIELD_SECTORS = 20
+ONE_PASS_SECTORS = 20
 """About one pass of the whole field."""
 DRY_SECTORS = 100
 SLICK_SECTORS = 4
@@ -22,7 +22,7 @@ def wet_sectors(rows: Columns, field: Memory) -> Array:
     there is a dry pace, while most cars are on them.
     """
     treaded, seconds = on_wet_tyres(rows["compound"]), rows["seconds"]
-    others = field.recall("treaded", 1.0 * treaded, present(rows["time"]), FIELD_SECTORS)
+    others = field.recall("treaded", 1.0 * treaded, present(rows["time"]), ONE_PASS_SECTORS)
     in_use = (others == 1).any(axis=-1)
     slick = (rows["status"] == CLEAN) & ~treaded
     dry = field.recall("dry_pace", seconds, slick & ~in_use, DRY_SECTORS)

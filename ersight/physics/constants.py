@@ -36,19 +36,19 @@ SLIP_PER_MS2 = 0.002
 MOST_LATERAL_MS2, STEEPEST = 40.0, 0.2
 """No car corners harder, and no road has a steeper gradient. Assumed."""
 EXIT_MS2, EXIT_M = 15.0, 150.0
-"""Without positions, a car corners this hard as the throttle opens, and less up to so far on. Assumed."""
+"""Without positions, a car corners this hard as the throttle opens, and is straight so far on. Assumed."""
 TRACTION_KMH = 150.0
 """Below this the tyres limit acceleration, so that speed says nothing about the motor. Assumed."""
 
 EFFICIENCY = 0.95
-"""A share, each way between the store and the wheels. Assumed: about the best that such a drive reaches."""
+"""The share left after each trip between store and wheels. Assumed: about the best of such drives."""
 BRAKING_SHARE = 0.9
-"""Of what the motor could take while the car slows, since it has to be blended in and out. Assumed."""
+"""The motor takes this share of what it could while the car slows, as it is blended in and out. Assumed."""
 REAR_AXLE_KN = 9.0
 """The most braking that the rear tyres carry, which limits recovery at low speed. Assumed."""
 PART_THROTTLE_SHARE = 0.1
-"""Of the engine's spare power, taken by the motor at part throttle. A race starts from this and learns its
-own, and a lone lap keeps it. Measured: about the median that real 2026 sessions learn."""
+"""The motor takes this share of the engine's spare power at part throttle. A race starts from it and learns
+its own, and a lone lap keeps it. Measured: about the median that real 2026 sessions learn."""
 CUT_KW_PER_KMH = 20.0
 """How steeply the motor's limit ends, without Overtake. The rules."""
 
@@ -57,7 +57,7 @@ SPRINT_FUEL_KG = 25.0
 QUALIFYING_FUEL_KG = 4.0
 """Assumed: the lap itself, the way back to the pits, and the sample that the rules ask for."""
 UNKNOWN_FUEL_SHARE = 0.5
-"""Of a full load, where nothing tells how much is left. Assumed: it is never more than half a load wrong."""
+"""The share of a full load where nothing tells how much is left. Assumed: it is at most half a load off."""
 
 Stretches: TypeAlias = tuple[tuple[float, float], ...]
 """Parts of a lap, each from and to so many metres after the timing line."""
@@ -74,7 +74,7 @@ class Default(float):
 class Physics:
     """Vehicle constants and rules.
 
-    One that is not given, or is None, follows the event and the session. One that is given holds at all.
+    A constant that is not given follows the event and the session. One that is given holds at every event.
     """
 
     mass_kg: float = 768.0
@@ -90,7 +90,7 @@ class Physics:
     engine_kw: float = Default(380.0)
     """At the wheels. Assumed: the press reports about 400 kW at the crank."""
     motor_kw: float = 350.0
-    """The rules, as is all that follows but the air."""
+    """From the rules, as are all the constants from here to `closed_wings`."""
     store_mj: float = 4.0
     harvest_mj_per_lap: float = Default(8.5)
     super_clip_kw: float = Default(250.0)
@@ -163,13 +163,15 @@ class Physics:
         before, after, body = from_kmh / KMH, to_kmh / KMH, fixed_body(self, mass_kg)
         speed = (before + after) / 2
         against_kn = resistance_kn(body, speed, LEVEL_STRAIGHT)
-        return (
-            work_kj(body, (after**2 - before**2) / 2, against_kn, speed * seconds) - self.engine_kw * seconds
-        )
+        wheel_kj = work_kj(body, (after**2 - before**2) / 2, against_kn, speed * seconds)
+        return wheel_kj - self.engine_kw * seconds
 
 
 def fixed_body(physics: Physics, mass_kg: Array | float) -> Body:
-    """Return the car behind the observables of `field`: a plain mass with open wings, in the usual air."""
+    """Return the "fixed car", which is never learnt: a plain mass with open wings, in the usual air.
+
+    The observables of the `field` model are measured with it.
+    """
     return Body(mass_kg, physics.drag_kg_per_m, physics.rolling_resistance)
 
 
@@ -210,7 +212,7 @@ def _stretches(pairs: Any) -> Stretches:
 
 
 def overrides(physics: Physics) -> dict[str, Any]:
-    """Return the constants that nothing learnt of the event or the session may replace."""
+    """Return the constants that were given, which no event or session may replace."""
     values = {field.name: getattr(physics, field.name) for field in dataclasses.fields(physics)}
     return {name: value for name, value in values.items() if not isinstance(value, Default | None)}
 

@@ -25,7 +25,8 @@ It returns `[1 + limits, ..., links]`: each link's cost, and then by how much it
 _NUDGE = 1e-5
 _FIRST_SLACK, _FIRST_PRICE = 0.05, 0.2
 _GAP, _MISS = 1e-8, 1e-6
-"""It ends when slack times price is this small in the mean, and no limit is passed unfined by more."""
+"""The search ends when the mean of slack times price is under `_GAP`, and no limit is passed by more than
+`_MISS` beyond what is fined."""
 _MOST_ITERATIONS = 80
 _SHORT_OF_BOUNDARY = 0.995
 _DAMPING, _LEAST_GIVE = 1e-6, 1e-9

@@ -110,13 +110,12 @@ def quickest_lap(
     kinetic, spent_mj, recovered_mj, _ = nodes
     speed_ms, price = _speed_ms(kinetic), Limits(*prices)
     seconds = step_seconds(course.step_m, speed_ms[:-1], speed_ms[1:])
+    motor_mj = np.diff(spent_mj) * vehicle.efficiency - np.diff(recovered_mj) / vehicle.efficiency
     return LapPlan(
         speed_ms=speed_ms,
         charge_mj=start_mj - spent_mj + recovered_mj,
         seconds=seconds,
-        motor_kw=KJ_PER_MJ
-        * (np.diff(spent_mj) * vehicle.efficiency - np.diff(recovered_mj) / vehicle.efficiency)
-        / seconds,
+        motor_kw=KJ_PER_MJ * motor_mj / seconds,
         store_s_per_mj=np.cumsum((price.empty + price.end_charge - price.full)[::-1])[::-1].clip(min=0.0),
         wheel_s_per_mj=price.power,
         solved=converged and bool(passed.max() < TOLERANCE_MJ),
@@ -144,7 +143,7 @@ def engine_along_kw(course: Course, vehicle: Vehicle) -> Array:
 
 
 def _kinetic(speed_ms: Array | float) -> Array:
-    """Return the energy in kJ for each kg. Of a car, that is about as many MJ."""
+    """Return the kinetic energy in kJ for each kg, which is about the whole car's in MJ."""
     return np.square(speed_ms) / 2 / _J_PER_KJ
 
 

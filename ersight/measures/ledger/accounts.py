@@ -66,18 +66,17 @@ class Ledger(NamedTuple):
 def ledger_of(view: View, physics: Physics) -> Ledger:
     """Return the flows in each sector, from nothing but what the view remembers by its end.
 
+    The speed gives the power at the wheels. The plateaus of that power give each car's engine and drag, and
+    what the engine did not give is the motor's. In a race the car is then corrected until its laps balance.
     Lone laps need not balance, so their cars are those that the plateaus show.
     """
     rows, memories = view.rows, view.memories
     racing = present(rows["time"]) & (view.baseline.traced | (rows["status"] == START))
     lag_seconds = lag_so_far(view.driving, memories.everyone, racing)
-    driving, air_kg_m3, lines_m = (
-        in_step(view.driving, lag_seconds),
-        _air_kg_m3(view, physics),
-        _lines_m(view),
-    )
-    road = _road(view)
+    driving = in_step(view.driving, lag_seconds)
+    air_kg_m3, lines_m, road = _air_kg_m3(view, physics), _lines_m(view), _road(view)
     wheels = _wheels(view, driving, road, air_kg_m3, physics)
+
     capped = capped_cells(lines_m, physics)
     worth_seconds = PLATEAUS.worth_seconds if view.in_race else PLATEAUS.lone_worth_seconds
     expected = expected_of(rows["team"], physics)
@@ -87,25 +86,24 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
         unbalanced = motor_of(driving, wheels, car, capped, physics)
         flows = Flows(*with_holes_filled("unbalanced", unbalanced.flows_mj(driving), view))
         car, wheels = conserved(car, driving, wheels, unbalanced, flows, memories, is_usable(view), physics)
+
     motor = motor_of(driving, wheels, car, capped, physics)
     flows = motor.flows_mj(driving)
     allowed = _share_within_limit(flows, view, physics)
-    spent, recovered = with_holes_filled(
-        "flows", (flows.spent, flows.super_clipped + allowed * flows.assumed), view
-    )
-    unseen, no_road = holes_of(driving).mean(axis=1), np.isnan(road.curvature_per_m).mean(axis=1)
+    seen_mj = flows.spent, flows.super_clipped + allowed * flows.assumed
+    spent_mj, recovered_mj = with_holes_filled("flows", seen_mj, view)
     return Ledger(
-        driving,
-        lag_seconds,
-        air_kg_m3,
-        lines_m,
-        no_road,
-        wheels,
-        car,
-        motor.limited(allowed),
-        spent,
-        recovered,
-        unseen,
+        driving=driving,
+        pedal_lag_seconds=lag_seconds,
+        air_kg_m3=air_kg_m3,
+        lines_m=lines_m,
+        no_road=np.isnan(road.curvature_per_m).mean(axis=1),
+        wheels=wheels,
+        car=car,
+        motor=motor.limited(allowed),
+        spent_mj=spent_mj,
+        recovered_mj=recovered_mj,
+        unseen=holes_of(driving).mean(axis=1),
     )
 
 
@@ -165,13 +163,15 @@ def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Ar
     rows, memories, baseline = view.rows, view.memories, view.baseline
     drawn, store = ledger.drawn_mj, physics.store_mj
     ends = charge_along(np.array([[0.0], [store]]), drawn, store)[..., -1]
+    # A sector's swing is its net draw, and how far the charge dips below and rises above its start.
     swing = np.column_stack([drawn[:, -1], drawn.max(axis=1), -drawn.min(axis=1)])
     own = median(baseline.usual_trace("swing", swing, ENERGY_BASELINE_LAPS))
     field = median(baseline.field.nearby("swing", swing, baseline.traced, ENERGY_BASELINE_LAPS))
     usual = only_if(present(rows["time"])[:, None], first_known(own, field))
     others = rows_before(memories.car, "swing", first_known(usual, swing), SECTORS - 1)
 
-    # The usual lap from this line on, with whatever it leaves over spread along it.
+    # The usual lap from this line on is this sector and the two before it. Whatever it leaves over is spread
+    # along it, and a plan must start with enough for its deepest dip and with room for its highest rise.
     net, dip, rise = np.concatenate([usual[..., None], others], axis=-1).swapaxes(0, 1)
     before = running_total(net - net.mean(axis=1, keepdims=True))[:, :-1]
     seen = ledger.unseen < 1

@@ -34,11 +34,12 @@ class Lap(NamedTuple):
     drag_mj: Array
     """What went against the air, flat out."""
     in_wake_mj: Array
+    """What the deficit falls by for each unit of the tow's share."""
     mj_per_engine_kw: Array
+    """What it falls by for each kW of the engine's power."""
     spare_mj: Array
     slowing_mj: Array
-    """These four are what the deficit falls by for each unit of the tow's share, the engine's power, and the
-    shares that are recovered at part throttle and while slowing."""
+    """What it falls by for each unit of the shares that are recovered at part throttle and while slowing."""
 
 
 def conserved(
@@ -48,11 +49,11 @@ def conserved(
     motor: Motor,
     flows: Flows,
     memories: Memories,
-    whole: Array,
+    usable: Array,
     physics: Physics,
 ) -> tuple[Car, Wheels]:
     """Return the car and the wheels that balance the laps so far, given their motor and flows before this."""
-    lap = _last_lap(driving, wheels, motor, flows, memories.car, whole, physics)
+    lap = _last_lap(driving, wheels, motor, flows, memories.car, usable, physics)
     more_tow = _more_tow(lap, memories.everyone)
     deficit_mj = lap.deficit_mj - more_tow * lap.in_wake_mj
     means = mean_so_far(memories.everyone, "lap", np.column_stack(lap), present(deficit_mj))
@@ -63,10 +64,11 @@ def conserved(
     wasted_mj, part_mj = _surplus_explained(field_mj, _spread_mj(deficit_mj, memories), usual, car)
     more_part_mj, braking_mj = _recovery_lacking(field_mj, usual)
     part_mj += more_part_mj
+    engine_mj = own_mj - wasted_mj - part_mj - braking_mj
     balanced = car._replace(
-        engine_kw=car.engine_kw + _per(own_mj - wasted_mj - part_mj - braking_mj, usual.mj_per_engine_kw),
-        part_throttle_share=PART_THROTTLE_SHARE + _per(part_mj, usual.spare_mj),
-        braking_share=BRAKING_SHARE + _per(braking_mj, usual.slowing_mj),
+        engine_kw=car.engine_kw + _correction(engine_mj, usual.mj_per_engine_kw),
+        part_throttle_share=PART_THROTTLE_SHARE + _correction(part_mj, usual.spare_mj),
+        braking_share=BRAKING_SHARE + _correction(braking_mj, usual.slowing_mj),
     )
     spared_kw = more_tow[:, None] * wheels.place.wake * wheels.drag_kw
     place = wheels.place._replace(wake=(1 + more_tow[:, None] / TOW_SHARE) * wheels.place.wake)
@@ -74,24 +76,21 @@ def conserved(
 
 
 def _last_lap(
-    driving: Driving, wheels: Wheels, motor: Motor, flows: Flows, car: Memory, whole: Array, physics: Physics
+    driving: Driving, wheels: Wheels, motor: Motor, flows: Flows, car: Memory, usable: Array, physics: Physics
 ) -> Lap:
-    # A motor that is taken to idle whatever the wheels show, as at the tyres' limit, does not answer at all.
-    per_kw = (
-        driving.open_seconds
-        / KJ_PER_MJ
-        * np.select([motor.open_kw > 0, motor.open_kw < 0], [1 / EFFICIENCY, EFFICIENCY])
-    )
-    spare_per_kw = (
-        driving.part_seconds / KJ_PER_MJ * np.where(flows.part_throttle > 0, PART_THROTTLE_SHARE, 1.0)
-    )
+    """Return the balance of the lap that ends with each sector."""
+    # The store gives or gains this share of one more kW at the wheels. It is 0 where the motor is taken to
+    # idle whatever the wheels show, as at the tyres' limit.
+    open_share = np.select([motor.open_kw > 0, motor.open_kw < 0], [1 / EFFICIENCY, EFFICIENCY])
+    part_share = np.where(flows.part_throttle > 0, PART_THROTTLE_SHARE, 1.0)
+    open_mj_per_kw = driving.open_seconds / KJ_PER_MJ * open_share
     by_cell = (
         *flows,
-        wheels.drag_kw * per_kw,
-        wheels.place.wake * wheels.drag_kw * per_kw,
-        per_kw + spare_per_kw,
+        wheels.drag_kw * open_mj_per_kw,
+        wheels.place.wake * wheels.drag_kw * open_mj_per_kw,
+        open_mj_per_kw + driving.part_seconds / KJ_PER_MJ * part_share,
     )
-    totals = only_if(whole[:, None], np.column_stack([cells.sum(axis=1) for cells in by_cell]))
+    totals = only_if(usable[:, None], np.column_stack([cells.sum(axis=1) for cells in by_cell]))
     before = rows_before(car, "totals", totals, SECTORS - 1)
     spent, clipped, slowing, part_throttle, drag, in_wake, per_kw = (totals + before.sum(axis=-1)).T
     limit = np.maximum(clipped, EFFICIENCY * physics.harvest_mj_per_lap)
@@ -167,5 +166,6 @@ def _recovery_lacking(field_mj: Array, usual: Lap) -> tuple[Array, Array]:
     return part_mj, np.minimum(lacking_mj - part_mj, (1 - BRAKING_SHARE) * usual.slowing_mj)
 
 
-def _per(error_mj: Array, mj_per_unit: Array) -> Array:
+def _correction(error_mj: Array, mj_per_unit: Array) -> Array:
+    """Return the change of a quantity that takes out an error; 0 where the quantity has no effect."""
     return first_known(ratio(error_mj, mj_per_unit), 0.0)

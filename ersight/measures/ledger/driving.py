@@ -85,12 +85,12 @@ def driving_in(samples: Columns, start: Array, end: Array) -> Driving:
 
     lifts = np.where(flat_out[:, :-1] & ~flat_out[:, 1:], time[:, :-1] + step / 2, np.inf)
     next_lift = np.minimum.accumulate(lifts[:, ::-1], axis=1)[:, ::-1]
-    settled = np.clip(next_lift - FEED.smear_seconds - time[:, :-1], 0.0, sampled) * (
-        flat_out[:, :-1] & flat_out[:, 1:]
-    )
+    before_smear = np.clip(next_lift - FEED.smear_seconds - time[:, :-1], 0.0, sampled)
+    settled = before_smear * (flat_out[:, :-1] & flat_out[:, 1:])
     *on_pedals, drs = (
         sampled * (0.5 * on[:, 1:] + 0.5 * on[:, :-1]) for on in (*pedals, samples["DRS"][sample] >= DRS_OPEN)
     )
+    # Together these are in the order of `Driving`'s fields.
     amounts = [step, sampled, *on_pedals, settled, drs]
     levels = [distance, speed**2 / 2, *(samples[axis][sample] / DECIMETRES for axis in POSITION)]
     return Driving(*np.diff(at_edges(distance, np.concatenate([running_total(np.array(amounts)), levels]))))

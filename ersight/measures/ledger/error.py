@@ -14,7 +14,7 @@ ERROR_COLUMNS = ("net_error_mj", "net_sd_mj", "net_spread_mj")
 
 
 def likely_error(deviation: Array, variance: Array) -> Array:
-    """Return how much of a deviation is error of this variance: most of a small one, and none of a large."""
+    """Return the part of a deviation that is likely to be error: most of a small one, and none of a large."""
     return deviation * ERROR.doubt * np.exp(-(deviation**2) / (2 * ERROR.doubted_sds**2 * variance))
 
 

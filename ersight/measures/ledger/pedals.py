@@ -29,9 +29,8 @@ def in_step(driving: Driving, lag_seconds: Array) -> Driving:
     if not late.any():
         return driving
     mended = {name: getattr(driving, name).copy() for name in _ON_PEDALS}
-    for name, seconds in _moved_pedals(
-        Driving(*(cells[late] for cells in driving)), lag_seconds[late]
-    ).items():
+    lagging = Driving(*(cells[late] for cells in driving))
+    for name, seconds in _moved_pedals(lagging, lag_seconds[late]).items():
         mended[name][late] = seconds
     return driving._replace(**mended)
 
@@ -39,13 +38,15 @@ def in_step(driving: Driving, lag_seconds: Array) -> Driving:
 def _moved_pedals(driving: Driving, lag_seconds: Array) -> dict[str, Array]:
     edges, rows = running_total(first_known(driving.seconds, 1.0)), np.arange(len(lag_seconds))[:, None]
     wanted = edges + lag_seconds[:, None]
+    # With the rows set apart in time, one search finds the cell of every wanted moment.
     apart = rows * (edges.max(initial=0.0) + 4 * FEED.most_lag_seconds)
     found = (edges + apart).ravel().searchsorted(wanted + apart, "right") - 1 - rows * (CELLS + 1)
     cell = np.clip(found, 0, CELLS - 1)
     into, length = wanted - edges[rows, cell], driving.seconds[rows, cell]
 
     def moved(seconds: Array) -> Array:
-        # A pedal that is down for part of a cell is so next to the neighbour in which it is down longer.
+        # A pedal that is down for part of a cell is taken to be down at the end that borders the neighbour
+        # in which it is down longer.
         share = np.pad(seconds / driving.seconds, ((0, 0), (1, 1)), mode="edge")
         own, rises = seconds[rows, cell], (share[:, 2:] > share[:, :-2])[rows, cell]
         before = np.where(rises, np.clip(into - (length - own), 0.0, own), np.minimum(into, own))

@@ -31,9 +31,9 @@ class Car(NamedTuple):
     drag: Array
     """A multiple of the usual."""
     part_throttle_share: Array
-    """Of the engine's spare power, which the motor takes."""
+    """The share of the engine's spare power that the motor takes."""
     braking_share: Array
-    """Of what the motor could take while the car slows."""
+    """The share that it takes of what it could while the car slows."""
 
 
 class Bins(NamedTuple):
@@ -87,7 +87,7 @@ def dwell_seconds(driving: Driving, wheel_kw: Array, capped: Array, physics: Phy
 
 
 def worth_of(dwell: Array, most_seconds: float) -> Array:
-    """Return `[rows, 1]`: what each second counts for, if no amount of them is worth more than so many."""
+    """Return `[rows, 1]`: each second's weight, such that all of them count for under `most_seconds`."""
     return most_seconds / (most_seconds + dwell.sum(axis=1, keepdims=True))
 
 

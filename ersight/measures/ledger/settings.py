@@ -21,18 +21,19 @@ class Feed:
     settled_share: float = 0.7
     """The motor is measured in a cell that was flat out, and not about to lift, for this much of it."""
     noise_kw: float = 25.0
-    """Of a smoothed power. One may pass the motor's limits by this much, or noise would only lower it."""
+    """The noise of a smoothed power. It may pass the motor's limits by this much, or noise would bias it."""
     least_hole_share: float = 0.01
     """A sector with less of it in holes lost its trace for another reason."""
     hard_braking_ms2: float = 15.0
     """Only braking this hard starts sharply enough to time the pedals against the speed."""
     braking_cells: int = 6
-    """It is at its hardest within so many cells of its start."""
+    """A braking is at its hardest within so many cells of its start."""
     most_lag_seconds: float = 1.5
     lag_prior_brakings: float = 1.0
     """The pedals start as if so many brakings had shown them to be on time."""
     lag_error_seconds: float = 0.1
-    """Sound feeds show this much, and moving the pedals blurs them. Only twice as much is taken out whole."""
+    """Sound feeds show this much lag, so it is left alone: moving the pedals blurs them. Of a longer lag a
+    growing share is taken out, and all of it from twice this length."""
     least_drs_seconds: float = 2.0
     """DRS has to have been open for longer, so that a stray value is not taken for it."""
     cars_ahead: int = 2
@@ -54,15 +55,16 @@ class Plateaus:
     """The least, the most and the number of the candidates, as multiples of the values in `Physics`."""
     engine_sd: float = 0.06
     drag_sd: float = 0.08
-    """Their priors, about the team's own. Several times as wide as `engines` leaves them, for development."""
+    """The priors' widths around the team's own values. They are several times those of the shipped posterior,
+    since cars are developed through a season."""
     shares: tuple[float, float, float] = (0.25, 0.12, 0.05)
-    """Of the time flat out: without the motor, at its limit, and super-clipping. The rest lies between."""
+    """The time flat out on each plateau, as shares: no motor, at its limit, and super-clipping."""
     stray: float = 0.05
     """How likely a power beyond the motor's reach is, against one within it."""
     worth_seconds: float = 60.0
     """Every lap repeats the errors of the last, so no amount of running is worth more than this."""
     lone_worth_seconds: float = 20.0
-    """Less, where no conservation mends what they get wrong. Measured on races taken as lone laps."""
+    """Lone laps are worth less, since no conservation mends their errors. Measured on races taken as such."""
     field_seconds: float = 300.0
     mate_share: float = 0.5
     """The field counts for at most so much of a car's own running, and its team-mate for this share."""
@@ -88,7 +90,7 @@ class Conservation:
     part_throttle_sd: float = 0.1
     """How far a session's share of spare power may lie below `PART_THROTTLE_SHARE`."""
     tow_prior_mj2: float = 300.0
-    """Of drag met in a wake. It takes a few laps of a field to move the tow's share from its usual."""
+    """The tow's prior, as a sum of squares of the drag met in a wake. A few laps of a field outweigh it."""
 
 
 @dataclass(frozen=True)
@@ -102,11 +104,11 @@ class Deployment:
     """A car's habit is only slowly told from a run of attacks, so it is shrunk as by so many usual laps."""
     idle_kw: float = 60.0
     wanted_kw: float = 110.0
-    """The motor idles if it stays within the first of zero, where it usually gives the second."""
+    """The motor idles if it stays within `idle_kw` of zero where the field's usual is over `wanted_kw`."""
 
 
 @dataclass(frozen=True)
-class Start:
+class RaceStart:
     """How the race's first sector is read."""
 
     rolling_kmh: float = 80.0
@@ -147,4 +149,4 @@ class Error:
 
 
 FEED, PLATEAUS, CONSERVATION = Feed(), Plateaus(), Conservation()
-DEPLOYMENT, START, ERROR = Deployment(), Start(), Error()
+DEPLOYMENT, RACE_START, ERROR = Deployment(), RaceStart(), Error()

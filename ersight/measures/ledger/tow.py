@@ -10,7 +10,7 @@ from ersight.measures.memory import Memory
 from ersight.physics.air import wake
 from ersight.physics.constants import WAKE_SECONDS
 
-_DONE = (np.arange(CELLS) + 0.5) / CELLS
+_CELL_MIDDLES = (np.arange(CELLS) + 0.5) / CELLS
 
 
 def wake_along(rows: Columns, driving: Driving, field: Memory) -> Array:
@@ -26,5 +26,7 @@ def wake_along(rows: Columns, driving: Driving, field: Memory) -> Array:
 
     # A car that was passed has not ended the sector yet, and the pass is as likely at one place as another.
     at_start = first_known(wake(rows["gap_at_start"], WAKE_SECONDS), 0.0)
-    led = (np.abs(start - ahead[:, 0] - rows["gap_at_start"][:, None]) < FEED.same_car_seconds).any(axis=1)
-    return np.maximum(behind, (at_start * ~led * present(own[:, 0]))[:, None] * (1 - _DONE))
+    mismatch = np.abs(start - ahead[:, 0] - rows["gap_at_start"][:, None])
+    still_ahead = (mismatch < FEED.same_car_seconds).any(axis=1)
+    passed = (at_start * ~still_ahead * present(own[:, 0]))[:, None] * (1 - _CELL_MIDDLES)
+    return np.maximum(behind, passed)

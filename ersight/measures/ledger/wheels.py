@@ -12,8 +12,8 @@ from ersight.measures.memory import Memory
 from ersight.physics.constants import CLOSED_AT_MS2, EXIT_M, EXIT_MS2, MOST_LATERAL_MS2, STEEPEST, Physics
 from ersight.physics.forces import Body, Place, air_kn, road_kn, work_kj
 
-_MOST = np.array([1.0, 1.0, STEEPEST])
-"""Of a step's way east, north and up, for each metre on the level."""
+_LONGEST_WAYS = np.array([[1.0], [1.0], [STEEPEST]])
+"""The furthest that a car can go east, north and up for each metre on the level."""
 
 
 class Road(NamedTuple):
@@ -38,7 +38,7 @@ def road_of(driving: Driving, field: Memory, regular: Array) -> Road:
     level_m = first_known(np.hypot(driving.east_m, driving.north_m), driving.metres)
     ways = np.stack([driving.east_m, driving.north_m, driving.up_m], axis=1)
     # Positions that stood still show no direction.
-    ways = np.clip(ratio(ways, level_m[:, None]), -_MOST[:, None], _MOST[:, None])
+    ways = np.clip(ratio(ways, level_m[:, None]), -_LONGEST_WAYS, _LONGEST_WAYS)
     sums = field.total(
         "road", np.concatenate([first_known(ways, 0.0), present(ways[:, 1:])], axis=1), regular
     )
@@ -57,7 +57,8 @@ def road_of(driving: Driving, field: Memory, regular: Array) -> Road:
 def place_of(driving: Driving, road: Road, wake: Array, everyone: Memory, physics: Physics) -> Place:
     """Return what the car met in each cell.
 
-    Once any car's DRS has opened, these are cars whose wings are closed unless that channel says not.
+    Once any car's DRS has opened, the cars are taken to be from before 2026. Their wings are then closed
+    wherever that channel does not show them open.
     """
     cell, lifted = np.arange(CELLS), driving.open_seconds < driving.known_seconds / 2
     since_lift_m = (cell - np.maximum.accumulate(np.where(lifted, cell, -CELLS), axis=1)) * driving.metres
