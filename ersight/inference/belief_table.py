@@ -74,6 +74,7 @@ def is_trap(p_harvest: Array, observations: Columns) -> Array:
 
 
 def _gauge(charge: Array, observations: Columns, observed: Array, own: Memory) -> dict[str, Array]:
+    """Return `CHARGE_COLUMNS`, from the distribution `[rows, LEVELS]` of the charge."""
     store, mean = store_mj(observations), charge @ LEVELS
     mean_mj, no_road = store * mean, column(observations, "no_road", 0.0)
     wider = NormalDist().inv_cdf(INTERVAL[1]) * NO_ROAD_SD_MJ * np.sqrt(no_road) / store

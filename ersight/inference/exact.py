@@ -30,8 +30,8 @@ class AnyChain(Protocol):
         """Return the expectation of a message `[states, cars]` in `step`, from each state before it."""
         ...
 
-    def expected_moves(self, filtered: Array, surprise: Array) -> Any:
-        """Return how often each move was made. `surprise` is the smoothed belief over the predicted."""
+    def expected_moves(self, filtered: Array, revision: Array) -> Any:
+        """Return how often each move was made. `revision` is the smoothed belief over the predicted."""
         ...
 
     def best_routes(self, best: Array, step: int) -> tuple[Array, Array]:
@@ -62,14 +62,14 @@ class Chain:
             return self.matrices[0] @ message
         return (self.matrices[self.kind[step]] @ message.T[:, :, None])[:, :, 0].T
 
-    def expected_moves(self, filtered: Array, surprise: Array) -> Array:
+    def expected_moves(self, filtered: Array, revision: Array) -> Array:
         """See `AnyChain`. It returns `[kinds, from, to]`."""
         if len(self.matrices) == 1:
-            return self.matrices * (filtered[:-1] @ surprise[1:].mT).sum(axis=0)
+            return self.matrices * (filtered[:-1] @ revision[1:].mT).sum(axis=0)
         pairs = np.zeros_like(self.matrices)
         for kind in range(len(pairs)):
             steps, cars = np.nonzero(self.kind[1:] == kind)
-            pairs[kind] = filtered[steps, :, cars].T @ surprise[steps + 1, :, cars]
+            pairs[kind] = filtered[steps, :, cars].T @ revision[steps + 1, :, cars]
         return self.matrices * pairs
 
     def best_routes(self, best: Array, step: int) -> tuple[Array, Array]:
@@ -108,13 +108,13 @@ def condition(predicted: Array, log_likelihood: Array, out: Array | None = None)
     joint *= predicted
     evidence = joint.sum(axis=0)
     if evidence.min() < _UNDERFLOW_RISK:
-        joint[:], score = _condition_on_surprise(predicted, log_likelihood)
+        joint[:], score = _condition_in_logs(predicted, log_likelihood)
         return joint, score
     joint *= 1 / evidence
     return joint, np.log(evidence) + shift
 
 
-def _condition_on_surprise(predicted: Array, log_likelihood: Array) -> tuple[Array, Array]:
+def _condition_in_logs(predicted: Array, log_likelihood: Array) -> tuple[Array, Array]:
     """Condition in logarithms. An observation that no state can have made leaves the belief alone."""
     with np.errstate(divide="ignore"):
         log_joint = np.log(predicted) + log_likelihood
@@ -139,10 +139,10 @@ def observe_step(
     belief, score = condition(predicted, log_likelihood, out)
     if temperature == 1 and log_hold is None:
         return belief, score
-    return condition(predicted, believed(log_likelihood, temperature, log_hold), out)[0], score
+    return condition(predicted, log_belief_weight(log_likelihood, temperature, log_hold), out)[0], score
 
 
-def believed(log_likelihood: Array, temperature: float, log_hold: Array | None) -> Array:
+def log_belief_weight(log_likelihood: Array, temperature: float, log_hold: Array | None) -> Array:
     """Return the log weight `[..., states, cars]` that `observe_step` gives each state."""
     tempered = log_likelihood / temperature
     if log_hold is None:
@@ -186,17 +186,17 @@ def forward_backward(
     return float(log_score.sum()), _smooth(chain, belief, predictions, counted)
 
 
-def _smooth(chain: AnyChain, filtered: Array, surprise: Array, counted: Array | None) -> Smoothed:
-    """Smooth filtered beliefs. `surprise` comes as the predictions, and ends as belief over them."""
+def _smooth(chain: AnyChain, filtered: Array, revision: Array, counted: Array | None) -> Smoothed:
+    """Smooth filtered beliefs. `revision` holds the predictions, and is overwritten to save a copy."""
     belief = np.empty_like(filtered)
     belief[-1] = filtered[-1]
     for step in range(len(belief) - 1, 0, -1):
-        now = surprise[step]
+        now = revision[step]
         np.divide(belief[step], np.maximum(now, _TINY, out=now), out=now)
         np.multiply(filtered[step - 1], chain.backward(now, step), out=belief[step - 1])
         if counted is not None:
             now *= counted[step]
-    return Smoothed(belief, chain.expected_moves(filtered, surprise))
+    return Smoothed(belief, chain.expected_moves(filtered, revision))
 
 
 def most_likely_path(chain: AnyChain, log_likelihood: Array, lengths: Array | None = None) -> Array:

@@ -68,12 +68,12 @@ class FactoredChain:
         """See `exact.AnyChain`."""
         return self.at(step).backward(message.T)[0].reshape(message.T.shape).T
 
-    def expected_moves(self, filtered: Array, surprise: Array) -> Moves:
+    def expected_moves(self, filtered: Array, revision: Array) -> Moves:
         """See `exact.AnyChain`. It returns `Moves` for each of `[steps, cars]`."""
         moves, counts = self.at(slice(1, None)), Moves(*map(np.zeros_like, self.moves))
         if len(filtered) == 1:
             return counts
-        before, after = moves.forward(filtered[:-1].mT), moves.backward(surprise[1:].mT)
+        before, after = moves.forward(filtered[:-1].mT), moves.backward(revision[1:].mT)
         counts.charge[1:] = moves.charge * (_by_charge(before[0]) @ _by_charge(after[1]).mT)
         counts.mode[1:] = moves.mode * (before[1] @ after[2].mT)
         counts.rest[1:] = moves.rest * (_by_rest(before[2]).mT @ _by_rest(after[3]))

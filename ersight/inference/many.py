@@ -52,7 +52,7 @@ def infer_many(
         ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool,
     ):
         jobs = [
-            pool.submit(_one, source, loaded, folder / f"{name}.csv", options)
+            pool.submit(_infer_one, source, loaded, folder / f"{name}.csv", options)
             for source, name in zip(sources, names, strict=True)
         ]
         try:
@@ -71,7 +71,7 @@ def infer_many(
     return means
 
 
-def _one(
+def _infer_one(
     source: PathLike, model: ModelLike, out: Path, options: dict[str, Any]
 ) -> tuple[dict[str, Any], list[str]]:
     # The notes go back to the parent, which logs them with the race's name.

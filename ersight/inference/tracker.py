@@ -32,6 +32,7 @@ class Believed(NamedTuple):
     clock: float
     """The time at which the car was last seen."""
     written: list[GrowingArray]
+    """The histories that the sector added to, so that it can be taken back."""
 
 
 class BeliefStream:

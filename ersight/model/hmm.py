@@ -35,7 +35,7 @@ class Spec:
     prior_strength: float = 1.0
     """Multiplies the information in every prior."""
     teams: tuple[str, ...] = ()
-    """Those that have their own habits, under a model with a battery."""
+    """The teams that have their own habits, under a model with a battery."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,9 +104,8 @@ class Model:
     def reading(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return an observation table with the columns that it `reads` under the model's names for them."""
         found = {name: other for name, other in self.reads.items() if other in table}
-        return table.drop(columns=list(found), errors="ignore").rename(
-            columns={b: a for a, b in found.items()}
-        )
+        own_names = {other: name for name, other in found.items()}
+        return table.drop(columns=list(found), errors="ignore").rename(columns=own_names)
 
     def prepare(self, columns: Columns) -> list[Prepared]:
         """Return each factor's view of a table."""

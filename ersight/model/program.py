@@ -59,9 +59,8 @@ def sample_parameters(model: Model) -> dict[str, Any]:
     """Draw every parameter from its prior."""
     params = {name: jnp.zeros(prior.centre.shape) for name, prior in model.priors.items()}
     for site in sites(model):
-        params[site.parameter] = (
-            params[site.parameter].at[site.index].set(numpyro.sample(site.name, site.prior))
-        )
+        drawn = numpyro.sample(site.name, site.prior)
+        params[site.parameter] = params[site.parameter].at[site.index].set(drawn)
     return params
 
 
@@ -70,9 +69,8 @@ def enumerated_log_joint(model: Model, params: Params, batch: Batch) -> Any:
     from numpyro.contrib import funsor
 
     values = {site.name: params[site.parameter][site.index] for site in sites(model)}
-    return funsor.log_density(funsor.enum(race_program, first_available_dim=-2), (model, batch), {}, values)[
-        0
-    ]
+    enumerated = funsor.enum(race_program, first_available_dim=-2)
+    return funsor.log_density(enumerated, (model, batch), {}, values)[0]
 
 
 class Site(NamedTuple):
@@ -102,8 +100,6 @@ def _distribution(prior: Prior) -> Any:
         stretch = dist.transforms.AffineTransform(prior.low, 1 - prior.low, dist.constraints.unit_interval)
         share = dist.Beta(*prior.concentration)
         return dist.TransformedDistribution(share, stretch) if prior.low else share
-    return (
-        dist.LogNormal(np.log(prior.centre), prior.sd)
-        if prior.positive
-        else dist.Normal(prior.centre, prior.sd)
-    )
+    if prior.positive:
+        return dist.LogNormal(np.log(prior.centre), prior.sd)
+    return dist.Normal(prior.centre, prior.sd)

@@ -95,9 +95,9 @@ def draw_cars(count: int, season: Season, rng: np.random.Generator) -> Cars:
 def _draw_teams(count: int, rng: np.random.Generator) -> dict[str, Array]:
     built = {name: rng.normal(1, sd, count) for name, sd in TEAM_SPREAD.items()}
     maker = np.resize(rng.permutation(MAKER_OF_TEAM), count)
-    built["engine"] += rng.normal(0, MAKER_SD, max(MAKER_OF_TEAM) + 1)[maker] + WEAK_ENGINE * (
-        maker == WEAK_MAKER
-    )
+    makers_engines = rng.normal(0, MAKER_SD, max(MAKER_OF_TEAM) + 1)
+    makers_engines[WEAK_MAKER] += WEAK_ENGINE
+    built["engine"] += makers_engines[maker]
     spans = {"level": TEAM_LEVELS, "attack": TEAM_ATTACKS, "corner_recovery_kw": CORNER_RECOVERY_KW}
     for name, span in spans.items():
         # Evenly spaced, so that every race has an order of teams to find.

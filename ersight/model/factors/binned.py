@@ -128,9 +128,9 @@ class Binned:
         if self.habit is None:
             return lambda data: picked(table, data["cells"])
         habit = params[f"{self.column}_habit"]
-        log_whole = xp.log1p(chances * xp.expm1(habit))
+        log_normaliser = xp.log1p(chances * xp.expm1(habit))
         return lambda data: (
-            picked(table, data["cells"]) - picked(log_whole, data["before"]) + habit @ data["repeats"]
+            picked(table, data["cells"]) - picked(log_normaliser, data["before"]) + habit @ data["repeats"]
         )
 
     def sample(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ersight.arrays import Array, Columns, column, present
+from ersight.arrays import Array, Columns, column, only_if, present
 from ersight.model.factors.base import LogDensity, Prepared, States, Weighted, at_states
 from ersight.model.factors.terms import Covariate, Effect, design_of, scale_of, slope_prior
 from ersight.model.priors import Normal, Params, Prior
@@ -34,9 +34,8 @@ class Regression(NamedTuple):
 
     def surprise(self, data: Prepared) -> Any:
         """Return by how many spreads the observable misses each state's prediction."""
-        miss = (
-            data["value"] - self.covariate_weights * (self.slope @ data["covariates"]) - self.level
-        ) * self.per_spread
+        explained = self.covariate_weights * (self.slope @ data["covariates"])
+        miss = (data["value"] - explained - self.level) * self.per_spread
         return miss if self.widening is None else miss * self.xp.exp(-self.widening @ data["sizes"])
 
     def log_noise(self, surprise: Any, data: Prepared) -> Any:
@@ -134,10 +133,8 @@ class Continuous:
         data, fitted = self.prepare(columns), self.at(params, np)
         tables = (fitted.level, fitted.covariate_weights, self.spread.values(params, np))
         level, covariate_weights, spread = (at_states(table[..., 0], states) for table in tables)
-        values = (level + covariate_weights * (fitted.slope @ data["covariates"]) + spread * noise) * np.exp(
-            data["log_unit"]
-        )
-        return np.where(data["applies"], values, np.nan)
+        in_units = level + covariate_weights * (fitted.slope @ data["covariates"]) + spread * noise
+        return only_if(data["applies"], in_units * np.exp(data["log_unit"]))
 
     def update(self, races: Weighted, priors: Mapping[str, Any]) -> dict[str, Array]:
         """Return nothing: heavy tails and order constraints leave no closed form."""
