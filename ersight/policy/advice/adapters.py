@@ -19,7 +19,7 @@ DECIMALS = 4
 CHARGE_COLUMNS = ("own_charge_mj", "rival_charge_mj")
 EMPTY_MJ = 0.15
 """Less than this in store is under half a second of the motor."""
-_CLEAR_PLACES = 2 * CLOSE_CHARGE_CALL_PLACES
+_FORCED_LEAD_PLACES = 2 * CLOSE_CHARGE_CALL_PLACES
 """The least by which an action leads where a rule, and not the network, has chosen it."""
 _ROWS_AT_ONCE = 1_000
 """Each row is valued in eight own states, so this bounds the memory."""
@@ -114,30 +114,29 @@ class ChargeAdapter(Adapter):
         return own_state.with_own_charge(duels, told)
 
     def values(self, duels: Duels, last_action: str, *, blind: bool) -> Array:
-        """Return the network's values, but for the cases that its duel does not have."""
+        """Return the network's values, overruled in the situations that its duel does not have."""
         duels = duels.blinded() if blind else duels
         inputs = duels.scene().shown("no-belief" if blind else "full").encode()
         values = self.policy.q_values(inputs).astype(float).round(DECIMALS)
-        for action, rows in _ruled(duels).items():
-            other = np.minimum(values[rows, 1 - action], values[rows, action] - _CLEAR_PLACES)
+        for action, rows in _forced(duels).items():
+            other = np.minimum(values[rows, 1 - action], values[rows, action] - _FORCED_LEAD_PLACES)
             values[rows, 1 - action] = other.round(DECIMALS)
         return _steadied(_without_passing(values, duels), duels, last_action)
 
     def described(self, duels: Duels, lead: Array, rivals: list[str]) -> dict[str, Array]:
         """See `Adapter`."""
-        assert duels.fight is not None
-        own, rival, ruled = duels.fight.own, duels.fight.rival, _ruled(duels)
+        own, rival, forced = duels.fight.own, duels.fight.rival, _forced(duels)
         facts = zip(
             lead, *_gaps(duels), own.quoted_mj, rival.quoted_mj, rivals, duels.rival_trap, strict=True
         )
         words = np.array([reasons.charge_reason(*one) for one in facts], dtype=object)
-        words[ruled[SAVE]], words[ruled[BURN]] = reasons.EMPTY_REASON, reasons.LAST_LAP_REASON
+        words[forced[SAVE]], words[forced[BURN]] = reasons.EMPTY_REASON, reasons.LAST_LAP_REASON
         words[duels.neutralised] = reasons.NEUTRALISED_REASON
         charges = np.round([own.mean_mj, rival.mean_mj], DECIMALS)
         return {"reason": words, **dict(zip(CHARGE_COLUMNS, charges, strict=True))}
 
     def drawn_inputs(self, duels: Duels, rng: np.random.Generator) -> Array:
-        """Return its inputs as they are, since it has always had beliefs."""
+        """Return the inputs with nothing drawn, since this network was trained on beliefs."""
         return self.policy.networks["full"].own_inputs(duels.scene().encode())
 
 
@@ -146,9 +145,11 @@ def adapter_of(policy: Policy) -> Adapter:
     return ChargeAdapter(policy) if policy.reads_charge else ModeAdapter(policy)
 
 
-def _ruled(duels: Duels) -> dict[int, Array]:
-    """Return where each action is a must. An empty store has nothing to burn, and the flag wastes any."""
-    assert duels.fight is not None
+def _forced(duels: Duels) -> dict[int, Array]:
+    """Return where a rule forces each action.
+
+    An empty store has nothing to burn, and whatever is left in one at the flag is wasted.
+    """
     empty = duels.fight.own.mean_mj < EMPTY_MJ
     return {SAVE: empty, BURN: duels.on_last_lap & ~empty}
 
@@ -164,7 +165,6 @@ def _steadied(values: Array, duels: Duels, last_action: str) -> Array:
 
     A burn is not kept up on a store that is nearly empty, nor a harvest on one that is nearly full.
     """
-    assert duels.fight is not None
     car = duels.columns["driver_number"]
     alone = (np.minimum(*duels.bands()) > THREAT) & ~duels.neutralised
     close = np.abs(values[:, BURN] - values[:, SAVE]) < CLOSE_CHARGE_CALL_PLACES

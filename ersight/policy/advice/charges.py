@@ -14,12 +14,12 @@ class Charge(NamedTuple):
     """One car's charge at the end of each of some sectors."""
 
     mean_mj: Array
-    """NaN under a model without one."""
+    """NaN under a model that has no charge."""
     gauge: Array
     middle_mj: Array
     """The middle of the room that the car's usual lap leaves at this line. The gauge counts from it."""
     measured: Array
-    """Whether any of the car's last lap had telemetry. Without, the charge is only what is usual."""
+    """Whether any of the car's last lap had telemetry. If none had, the charge is only the usual one."""
 
     @property
     def quoted_mj(self) -> Array:
@@ -30,8 +30,8 @@ class Charge(NamedTuple):
         """Return some of the rows."""
         return Charge(*(part[rows] for part in self))
 
-    def unless(self, missing: Array) -> "Charge":
-        """Return it, with nothing known in some rows."""
+    def unknown_where(self, missing: Array) -> "Charge":
+        """Return the charge, with nothing known of it in the `missing` rows."""
         shown = np.where(missing[:, None], UNKNOWN_GAUGE, self.gauge)
         return self._replace(mean_mj=np.where(missing, np.nan, self.mean_mj), gauge=shown)
 

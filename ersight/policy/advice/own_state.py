@@ -74,8 +74,7 @@ def with_own_mode(duels: Duels, own_state: OwnState) -> Duels:
 
 
 def with_own_charge(duels: Duels, own_state: OwnState) -> Duels:
-    """Return the same with the charge too. A mode stands for a rough one where the file has none."""
-    assert duels.fight is not None
+    """Return the duels with the drivers certain of their charge too. Failing that, a mode suggests one."""
     told, store = _read(duels, own_state, ["charge_mj", "mode"], "Add it."), store_mj(duels.columns)
     if (beyond := told.charge_mj > store + _ROUNDING_MJ).any():
         raise InputError(
@@ -85,7 +84,7 @@ def with_own_charge(duels: Duels, own_state: OwnState) -> Duels:
     return replace(
         duels,
         own_belief=_made_certain(duels.own_belief, told.mode, told.available),
-        fight=duels.fight._replace(own=_told(duels.fight.own, told.charge_mj, told.mode, store)),
+        fight=duels.fight._replace(own=_charge_as_told(duels.fight.own, told.charge_mj, told.mode, store)),
     )
 
 
@@ -107,7 +106,7 @@ def _read(duels: Duels, own_state: OwnState, wanted: list[str], remedy: str) -> 
     return _Told(origin, mode, told["charge_mj"].to_numpy(float), told["override"].to_numpy(float))
 
 
-def _told(own: Charge, charge_mj: Array, mode: Array, store: Array) -> Charge:
+def _charge_as_told(own: Charge, charge_mj: Array, mode: Array, store: Array) -> Charge:
     exact, rough = present(charge_mj), mode >= 0
     by_mode_mj = np.clip(own.middle_mj + MODE_MJ[mode], 0, store)
     gauges = [gauge(charge_mj - own.middle_mj), MODE_GAUGES[mode]]

@@ -1,11 +1,15 @@
 """A line of plain words beside each piece of advice. It describes the situation, not the network."""
 
+from math import isnan
+
 from ersight.arrays import Array
 from ersight.model.states import MODES
 from ersight.model.transitions import CLOSE_SECONDS
 
-CLOSE_CALL_PLACES, CLOSE_CHARGE_CALL_PLACES = 0.01, 0.003
-"""Two trainings often disagree where the Q-values are nearer: in the paper's duel, and with stores."""
+CLOSE_CALL_PLACES = 0.01
+"""Where the two Q-values are nearer than this, two trainings in the paper's duel often disagree."""
+CLOSE_CHARGE_CALL_PLACES = 0.003
+"""The same, in the duel with stores."""
 CLOSE_CALL = " (close call)"
 FAR_SECONDS = 10.0
 """A car further up the road is nobody to close in on. The leader's is the last car in the field."""
@@ -29,7 +33,7 @@ def reason(
         return NEUTRALISED_REASON
     if rival is None or ahead > FAR_SECONDS:
         rival, first = None, "clear air" if ahead > FAR_SECONDS else "no car known ahead"
-    elif ahead == ahead:
+    elif not isnan(ahead):
         first = f"rival {ahead:.1f} s ahead, {_likeliest(rival)}"
     else:
         first = f"rival {_likeliest(rival)}"
@@ -51,12 +55,13 @@ def charge_reason(
     An unknown charge is NaN, and without a rival its name is empty.
     """
     lead /= CLOSE_CHARGE_CALL_PLACES
-    in_store = f"about {own_mj:.1f} MJ in store" if own_mj == own_mj else "own charge unknown"
+    in_store = "own charge unknown" if isnan(own_mj) else f"about {own_mj:.1f} MJ in store"
     if not rival or ahead > FAR_SECONDS:
         return _line(lead, None, behind, trap, "clear air", in_store)
-    gap, more_mj = f", {ahead:.1f} s ahead" if ahead == ahead else "", round(own_mj, 1) - round(rival_mj, 1)
-    if more_mj != more_mj:
-        theirs = f"with about {rival_mj:.1f} MJ" if rival_mj == rival_mj else "charge unknown"
+    gap = "" if isnan(ahead) else f", {ahead:.1f} s ahead"
+    more_mj = round(own_mj, 1) - round(rival_mj, 1)
+    if isnan(more_mj):
+        theirs = "charge unknown" if isnan(rival_mj) else f"with about {rival_mj:.1f} MJ"
         return _line(lead, ahead, behind, trap, f"{rival}{gap}, {theirs}", in_store)
     versus = f"{abs(more_mj):.1f} MJ {'more' if more_mj > 0 else 'less'} than"
     versus = "level with" if abs(more_mj) < LEVEL_MJ else versus
@@ -65,7 +70,7 @@ def charge_reason(
 
 
 def _line(lead: float, ahead: float | None, behind: float, trap: bool, first: str, last: str) -> str:
-    """Return the aim and the facts. `lead` is in close calls, and `ahead` is None in clear air."""
+    """Return the aim and the facts. `lead` is a multiple of a close call, and `ahead` is None in clear air."""
     in_reach, threatened = ahead is not None and ahead < CLOSE_SECONDS, behind < CLOSE_SECONDS
     if lead > 0:
         aim = "Attack" if in_reach else "Defend" if threatened else "Push" if ahead is None else "Close in"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ersight.arrays import Array, Columns, column, columns_of, first_known, only_if, ratio
+from ersight.arrays import Array, Columns, column, columns_of, first_known, only_if, ratio, take
 from ersight.data.sectors import CLEAN, NEUTRALISED, SECTORS, START, WET, previous
 from ersight.inference.beliefs import table_columns
 from ersight.inference.evidence import Evidence
@@ -57,19 +57,22 @@ class Duels:
     """The trap flag that came with the rival's belief."""
     previous_gap_seconds: Array
     """`gap_ahead` a sector earlier, and NaN if that was to another car."""
-    fight: Fight | None = None
-    """Only a policy that reads the charge needs it."""
+    fight: Fight
+    """Only a policy that reads the charge looks at it."""
 
     def take(self, rows: Array) -> "Duels":
         """Return some of the rows."""
-        arrays = (self.own_belief, self.rival_belief, self.rival_trap, self.previous_gap_seconds)
-        columns = {name: values[rows] for name, values in self.columns.items()}
-        own, rival, trap, gap = (values[rows] for values in arrays)
-        return Duels(columns, own, rival, trap, gap, self.fight.take(rows) if self.fight else None)
+        return Duels(
+            take(self.columns, rows),
+            self.own_belief[rows],
+            self.rival_belief[rows],
+            self.rival_trap[rows],
+            self.previous_gap_seconds[rows],
+            self.fight.take(rows),
+        )
 
     def for_places(self) -> "Duels":
         """Return them without any rival that is ahead only on the road, as the leader's is."""
-        assert self.fight is not None
         trails = self.fight.rival_trails
         cleared = {name: np.where(trails, np.nan, column(self.columns, name)) for name in _AHEAD}
         return replace(
@@ -77,15 +80,13 @@ class Duels:
             columns={**self.columns, **cleared},
             rival_belief=np.where(trails[:, None, None, None], np.nan, self.rival_belief),
             rival_trap=self.rival_trap & ~trails,
-            fight=self.fight._replace(rival=self.fight.rival.unless(trails)),
+            fight=self.fight._replace(rival=self.fight.rival.unknown_where(trails)),
         )
 
     def blinded(self) -> "Duels":
         """Return them with nothing known of either car's charge."""
-        assert self.fight is not None
-        own, rival = (
-            one.unless(np.full(len(one.mean_mj), True)) for one in (self.fight.own, self.fight.rival)
-        )
+        everywhere = np.full(len(self.own_belief), True)
+        own, rival = self.fight.own.unknown_where(everywhere), self.fight.rival.unknown_where(everywhere)
         return replace(self, fight=self.fight._replace(own=own, rival=rival))
 
     @property
@@ -112,7 +113,6 @@ class Duels:
 
     def scene(self) -> Scene:
         """Return what a network that reads the charge is shown."""
-        assert self.fight is not None
         fight, (ahead, behind), racing = self.fight, self.bands(), ~self.neutralised
         ahead = np.where(fight.was_passed & (ahead <= THREAT), SWAPPED, ahead)
         behind = np.where(fight.passed & racing, SWAPPED, behind)
@@ -122,7 +122,7 @@ class Duels:
         return Scene(fight.own.gauge, fight.rival.gauge, modes, ahead, behind, overtake, sector, fight.length)
 
     def situation(self, own_mode: Array, own_override: Array) -> Situation:
-        """Return the situations in some own state."""
+        """Return what the paper's network is told of each row, if the car is in this mode and Override."""
         columns, (ahead, behind) = self.columns, self.bands()
         no_attack = self.neutralised | ~self.has_rival
         before = self.previous_gap_seconds
@@ -151,10 +151,11 @@ def duels_of(table: pd.DataFrame, model: Model) -> Duels:
     return duels_among(columns | table_columns(table, beliefs), beliefs.states, beliefs.charge)
 
 
-def duels_among(columns: Columns, belief: Array, charge: Array | None = None) -> Duels:
+def duels_among(columns: Columns, belief: Array, charge: Array | None) -> Duels:
     """Return the duels of some sectors that name the `car_ahead`. Each car's are together, and in order.
 
-    A row needs its car's last four rows, its rival's last lap, and the latest row of its rival before.
+    A row's duel depends on its car's last four rows, its rival's last lap, and the latest row of the car that
+    was its rival a sector earlier. `charge` is None under a model without one.
     """
     car, time, ahead = columns["driver_number"], column(columns, "time"), column(columns, "car_ahead")
     step, ahead_before = columns["lap"] * SECTORS + columns["sector"], previous(ahead, car)
@@ -163,7 +164,7 @@ def duels_among(columns: Columns, belief: Array, charge: Array | None = None) ->
     own, fought = charge_of(columns, charge), (gap_before < CLOSE_SECONDS) & (ahead_before != ahead)
     fight = Fight(
         own,
-        own.take(row).unless(row < 0),
+        own.take(row).unknown_where(row < 0),
         rival_trails=(row >= 0) & (step[row] < step),
         passed=fought & (former >= 0) & (step[former] == step - 1),
         was_passed=(row >= 0) & (step[row] == step) & (began[row] > began),
@@ -180,6 +181,7 @@ def duels_among(columns: Columns, belief: Array, charge: Array | None = None) ->
 
 
 def _coming_length(columns: Columns, seconds: Array) -> Array:
+    """Return `Fight.length`. The coming sector is the first of the last three that the car drove."""
     car = columns["driver_number"]
     last = only_if(np.isin(columns.get("status", np.array([CLEAN])), (CLEAN, START, WET, "")), seconds)
     middle = previous(last, car)

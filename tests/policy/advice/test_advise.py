@@ -69,12 +69,13 @@ def test_later_sectors_change_no_advice(seconds, model):
 
 def test_one_sector_can_be_advised_from_plain_arrays():
     table = observe(pack("derate"))
-    belief = duels_of(table, load_model("field")).own_belief
+    duels = duels_of(table, load_model("field"))
+    belief, fight = duels.own_belief, duels.fight.take([21])
     columns = {"lap": 2, "sector": 1, "gap_ahead": 0.3, "gap_behind": 4.7}
     columns = {name: np.array([value]) for name, value in columns.items()}
     one = advise_sectors(
         policy_for(None, load_model("field")),
-        Duels(columns, belief[[21]], belief[[3]], np.array([False]), np.array([0.3])),
+        Duels(columns, belief[[21]], belief[[3]], np.array([False]), np.array([0.3]), fight),
     )
     row = advise(table, "BBB").iloc[3]
     assert [one[name][0] for name in VALUES] == pytest.approx(row[VALUES].tolist(), abs=2e-4)
