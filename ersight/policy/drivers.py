@@ -12,7 +12,7 @@ from ersight.policy.charge_duel.batch import ChargeDuel
 from ersight.policy.charge_duel.dynamics import MODE_OF_REPLY, ChargeDynamics
 from ersight.policy.charge_duel.lookout import BELIEF_MJ
 from ersight.policy.charge_duel.rules import CHARGES_MJ, FEIGN
-from ersight.policy.duel.batch import Duel
+from ersight.policy.duel.batch import Duel, watches
 from ersight.policy.duel.dynamics import FIRST_PLAN
 from ersight.policy.duel.planner import Solution, solve
 from ersight.policy.duel.rules import BURN
@@ -34,11 +34,6 @@ RULES_OF_THUMB = {
     "burn": Driver(lambda duel: np.full(duel.races, True)),
     "harvest": Driver(lambda duel: np.full(duel.races, False)),
 }
-
-
-def watches(view: str) -> bool:
-    """Return whether a view shows a belief about any car."""
-    return view not in ("oracle", "no-belief")
 
 
 def greedy(network: Network, view: str) -> Driver:
@@ -71,14 +66,14 @@ def planners(solution: Solution) -> dict[str, Driver]:
 
 
 def charge_planners(solution: Solution) -> dict[str, Driver]:
-    """Return the same for the duel with stores, where `qmdp` has only a belief of its own charge too."""
+    """Return `planners` for the duel with stores. Here `qmdp` has only a belief of its own charge too."""
     on_grid = np.array([np.interp(BELIEF_MJ, CHARGES_MJ, level) for level in np.eye(len(CHARGES_MJ))])
     # The filter knows nothing of feints: to it, a derate is a burn that ran dry.
     reply_of_mode = np.argsort(MODE_OF_REPLY)
     reply_of_mode[reply_of_mode == FEIGN] = BURN
 
     def optimal(duel: ChargeDuel) -> Array:
-        return true_advantage(solution, duel) > 0
+        return solution.advantage[duel.step][duel.profile, duel.rival.last, *duel.state] > 0
 
     def qmdp(duel: ChargeDuel) -> Array:
         by_mode = on_grid.T @ solution.advantage[duel.step].mean(axis=0)[reply_of_mode] @ on_grid
@@ -87,8 +82,3 @@ def charge_planners(solution: Solution) -> dict[str, Driver]:
         return np.einsum("mroc,ro,rcm->r", leads, own, duel.rival.belief, optimize=True) > 0
 
     return {"qmdp": Driver(qmdp, True), "optimal": Driver(optimal)}
-
-
-def true_advantage(solution: Solution, duel: ChargeDuel) -> Array:
-    """Return how many more places a burn is worth than a harvest in each race, given all that is hidden."""
-    return solution.advantage[duel.step][duel.profile, duel.rival.last, *duel.state]

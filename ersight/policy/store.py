@@ -12,10 +12,18 @@ import pandas as pd
 
 from ersight.arrays import Array
 from ersight.data.files.manifest import read_manifest
-from ersight.data.files.output import REPORT_FILE, PathLike, new_folder, write_csv
+from ersight.data.files.output import REPORT_FILE, PathLike, check_own_folder, new_folder, write_csv
 from ersight.errors import InputError, check_choice
 from ersight.model.hmm import Model
-from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model, model_to_json, read_model, write_model
+from ersight.model.store import (
+    DEFAULT_MODEL,
+    MODEL_FILE,
+    ModelLike,
+    load_model,
+    model_to_json,
+    read_model,
+    write_model,
+)
 from ersight.policy.duel.batch import VIEWS
 from ersight.policy.network import Network, read_arrays, write_arrays
 
@@ -24,6 +32,7 @@ CURVE_FILE = "curve.csv"
 FORMAT = "ersight-policy"
 VERSION = 1
 SHIPPED = Path(__file__).parent / "shipped"
+_NETWORK_FILES = {view: f"{view}.npz" for view in VIEWS}
 _REMEDY = "Restore it, or run `ersight train` again."
 
 log = logging.getLogger(__name__)
@@ -69,14 +78,14 @@ def load_policy(policy: PolicyLike = None) -> Policy:
     with read_manifest(folder / POLICY_FILE, FORMAT, VERSION, "ersight train") as content:
         views = ["full", *(check_choice("companion", name, VIEWS[1:]) for name in content["companions"])]
         made = dict(content["made"])
-    networks = {view: _read_network(folder / f"{view}.npz") for view in views}
+    networks = {view: _read_network(folder / _NETWORK_FILES[view]) for view in views}
     if len({network.width for network in networks.values()}) > 1:
         raise InputError(f"{folder} holds networks of two different policies. {_REMEDY}")
     return Policy(networks, load_model(DEFAULT_MODEL) if policy is None else read_model(folder), made)
 
 
 def policy_for(policy: PolicyLike, model: Model) -> Policy:
-    """Return `load_policy`'s; by default the shipped policy that fits a model, with a charge or without."""
+    """Return the policy; by default the shipped one that fits a model, with a charge or without."""
     return load_policy(SHIPPED / "field" if policy is None and not model.store else policy)
 
 
@@ -109,13 +118,20 @@ def model_digest(model: Model) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
+def check_policy_folder(out: Path) -> None:
+    """Raise an error if writing a policy here would replace anything but an earlier policy."""
+    if (out / MODEL_FILE).exists() and not (out / POLICY_FILE).exists():
+        raise InputError(f"{out} holds a model, which would be lost. Give the policy a folder of its own.")
+    check_own_folder(out, POLICY_FILE, [REPORT_FILE, CURVE_FILE, *_NETWORK_FILES.values()])
+
+
 def write_policy(policy: Policy, curve: pd.DataFrame, out: PathLike) -> None:
     """Write a policy folder, with its learning curve."""
     companions = [view for view in policy.networks if view != "full"]
     manifest = {"format": FORMAT, "version": VERSION, "made": dict(policy.made), "companions": companions}
-    with new_folder(out, replaces=[REPORT_FILE, *(f"{view}.npz" for view in VIEWS)]) as folder:
+    with new_folder(out, replaces=[REPORT_FILE, *_NETWORK_FILES.values()]) as folder:
         for view, network in policy.networks.items():
-            write_arrays(folder / f"{view}.npz", network.arrays())
+            write_arrays(folder / _NETWORK_FILES[view], network.arrays())
         write_model(replace(policy.model, draws={}), folder)
         write_csv(curve.round(5), folder / CURVE_FILE)
         (folder / POLICY_FILE).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")

@@ -9,7 +9,7 @@ from ersight.policy.charge_duel.dynamics import STRANGERS_A_PROFILE, Cars, Charg
 from ersight.policy.charge_duel.inputs import GAUGES, STEPS_MJ, Scene, gauge, overtake_next
 from ersight.policy.charge_duel.lookout import BELIEF_MJ
 from ersight.policy.charge_duel.rules import BAND_OF_GAP, CHARGES_MJ, FEIGN, LAPS, LENGTHS, SWAPPED
-from ersight.policy.duel.batch import TRAINING, Outcome, Races
+from ersight.policy.duel.batch import TRAINING, Outcome, Races, watches
 from ersight.policy.duel.dynamics import NEW_GAP
 from ersight.policy.duel.rules import BURN, THREAT
 
@@ -79,7 +79,7 @@ class ChargeDuel(Races):
         """Return what a view shows. The oracle knows both charges, and `full` believes them."""
         own, rival = GAUGES[self.own.charge], GAUGES[self.rival.charge]
         modes = np.eye(len(MODES))[self.rival.mode]
-        if view not in ("oracle", "no-belief"):
+        if watches(view):
             own = np.where(self._told[:, None], own, self._believed(self.own))
             rival, modes = self._believed(self.rival), self.rival.belief.sum(axis=1)
         sector = np.full(self.races, self.sector)

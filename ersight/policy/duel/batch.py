@@ -25,6 +25,11 @@ TRAINING, EVALUATION = range(2)
 """The first word of a seed, so that no choice of seeds lets training see a race of the evaluation."""
 
 
+def watches(view: str) -> bool:
+    """Return whether a view shows a belief about any car, and so needs telemetry."""
+    return view not in ("oracle", "no-belief")
+
+
 def check_seed(seed: int) -> None:
     """Raise an error unless the seed is one word, which keeps it from spelling another stream's."""
     check_range("The seed", seed, 0, 2**32 - 1)

@@ -85,7 +85,7 @@ def against_mixture(
 ) -> Network:
     """Return a network after more training, against a best response and the four profiles."""
     begin = partial(AgainstCunning, rival, CUNNING_SHARE, dynamics)
-    return learn(begin, "full", start, settings.adjusted(None, None, start), seed, record, progress)
+    return learn(begin, "full", start, settings.adjusted(start=start), seed, record, progress)
 
 
 def hardened(

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,6 @@ from torch import Tensor, nn
 from torch.optim.adam import adam
 
 from ersight.arrays import Array
-from ersight.policy.duel.rules import ACTIONS
-from ersight.policy.inputs import INPUTS
 from ersight.policy.learning.replay import Replay, Transitions
 from ersight.policy.learning.settings import Settings
 from ersight.policy.network import Network
@@ -29,17 +26,6 @@ _ADAM: dict[str, Any] = {
 """The usual values: the paper names no optimiser."""
 _BATCHES_AT_ONCE = 8
 """The target network stands still between copies, so it values several batches in one larger product."""
-
-
-def new_network(
-    settings: Settings, rng: np.random.Generator, inputs: int = INPUTS, actions: int = len(ACTIONS)
-) -> Network:
-    """Return a network with He's normal weights and no biases."""
-    layers = []
-    for before, after in pairwise((inputs, *settings.hidden, actions)):
-        weights = rng.normal(0.0, settings.initial_scale * np.sqrt(2 / before), (after, before))
-        layers.append((weights.astype(np.float32), np.zeros(after, dtype=np.float32)))
-    return Network(tuple(layers))
 
 
 def double_q_targets(
@@ -95,7 +81,7 @@ class Learner:
             torch.autograd.backward(loss)
             if (norm := float(self._gradient @ self._gradient) ** 0.5) > self.settings.clip_norm:
                 self._gradient *= self.settings.clip_norm / norm
-            # The function, because the Adam class takes seconds to import Torch's compiler.
+            # Adam is called as a function, because its class takes seconds to import Torch's compiler.
             state: tuple[Any, Any, Any, Any] = (
                 [self._moments[0]],
                 [self._moments[1]],
@@ -108,11 +94,8 @@ class Learner:
 
     def state(self) -> dict[str, Array]:
         """Return all that `restore` needs to go on exactly."""
-        tensors = {
-            "weights": self._weights,
-            "target": nn.utils.parameters_to_vector(self._target.parameters()),
-        }
-        tensors["moments"] = self._moments
+        target = nn.utils.parameters_to_vector(self._target.parameters())
+        tensors = {"weights": self._weights, "target": target, "moments": self._moments}
         return (
             {name: value.detach().numpy() for name, value in tensors.items()}
             | {f"replay_{name}": values for name, values in self.replay.stored._asdict().items()}
@@ -158,7 +141,10 @@ def _flatten(module: nn.Module) -> tuple[Tensor, Tensor]:
 
 @contextmanager
 def _one_fast_thread() -> Iterator[None]:
-    """Products this small gain nothing from threads, and dead units fill Adam with slow denormals."""
+    """Run Torch on one thread, with denormal numbers flushed to zero.
+
+    Products this small gain nothing from threads, and dead units fill Adam with denormals, which are slow.
+    """
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)

@@ -28,7 +28,7 @@ def fine_tuned(
     """Return the policy after real races, in turn, and its curve. The companions stay as they are."""
     from ersight.policy.learning.dqn import Learner
 
-    settings = settings.adjusted(None, False, start.networks["full"])
+    settings = settings.adjusted(shaping=False, start=start.networks["full"])
     settings = dataclasses.replace(
         settings, learning_rate=FINE_TUNING_RATE, anneal=False, expected_reward=False
     )

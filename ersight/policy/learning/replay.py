@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.arrays import Array
-from ersight.policy.inputs import INPUTS
 
 
 class Episodes(NamedTuple):
@@ -18,7 +17,7 @@ class Episodes(NamedTuple):
     known: Array
     """Whether the step can be learnt from. These three are `[steps, races]`."""
     debriefed: Array | None = None
-    """Like `inputs`, and what a target is valued on if it is given. See `Races.debriefed`."""
+    """If given, targets are valued on these in place of `inputs`. See `Races.debriefed`."""
 
 
 class Transitions(NamedTuple):
@@ -54,7 +53,7 @@ def transitions_of(episodes: Episodes, horizon: int, discount: float) -> Transit
 class Replay:
     """The latest transitions, in arrays that are allocated once."""
 
-    def __init__(self, capacity: int, width: int = INPUTS) -> None:
+    def __init__(self, capacity: int, width: int) -> None:
         self.capacity, self.added = capacity, 0
         inputs, later_inputs = np.zeros((2, capacity, width), dtype=np.float32)
         returns, discounts = np.zeros((2, capacity), dtype=np.float32)

@@ -1,6 +1,7 @@
 """Training one network in rounds: some races side by side, and then their share of updates."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,10 +19,12 @@ WEIGHTS, RACES, CHOICES = range(3)
 
 
 def untrained(settings: Settings, seed: int, inputs: int, actions: int = len(ACTIONS)) -> Network:
-    """Return a network to start from."""
-    from ersight.policy.learning.dqn import new_network
-
-    return new_network(settings, np.random.default_rng((TRAINING, seed, WEIGHTS)), inputs, actions)
+    """Return a network to start from, with He's normal weights and biases of zero."""
+    rng, layers = np.random.default_rng((TRAINING, seed, WEIGHTS)), []
+    for before, after in pairwise((inputs, *settings.hidden, actions)):
+        weights = rng.normal(0.0, settings.initial_scale * np.sqrt(2 / before), (after, before))
+        layers.append((weights.astype(np.float32), np.zeros(after, dtype=np.float32)))
+    return Network(tuple(layers))
 
 
 def learn(

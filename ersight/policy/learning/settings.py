@@ -15,7 +15,7 @@ MOST_RACES = 1_000_000
 
 @dataclass(frozen=True)
 class Settings:
-    """By default the paper's appendix, and then our reading where it is silent."""
+    """The defaults are those of the paper's appendix. From `updates_per_step` on, it names none."""
 
     races: int = 200
     hidden: tuple[int, ...] = (256, 256, 128)
@@ -64,7 +64,9 @@ class Settings:
         if not all(1 <= width <= 4_096 for width in self.hidden):
             raise InputError(f"hidden is {self.hidden}. Give layers of 1 to 4,096 units.")
 
-    def adjusted(self, races: int | None, shaping: bool | None, start: Network | None) -> "Settings":
+    def adjusted(
+        self, *, races: int | None = None, shaping: bool | None = None, start: Network | None = None
+    ) -> "Settings":
         """Return them with a user's overrides. From a `start`, they keep its shape and explore little."""
         weight = self.shaping if shaping is None else SHAPING_WEIGHT * shaping
         chosen = replace(self, races=self.races if races is None else races, shaping=weight)

@@ -9,25 +9,23 @@ import numpy as np
 import pandas as pd
 
 from ersight.data.extras import require
-from ersight.data.files.output import REPORT_FILE, PathLike, check_own_folder
+from ersight.data.files.output import PathLike
 from ersight.data.progress import Progress, quietly
 from ersight.errors import InputError, check_choice
 from ersight.measures.several_races import Sources
-from ersight.model.store import DEFAULT_MODEL, MODEL_FILE, ModelLike, load_model
+from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.policy.arena import arena_for, input_width, start_races
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
-from ersight.policy.drivers import watches
-from ersight.policy.duel.batch import TRAINING, VIEWS, check_seed
+from ersight.policy.duel.batch import TRAINING, VIEWS, check_seed, watches
 from ersight.policy.learning.best_response import hardened
 from ersight.policy.learning.checkpoint import Checkpoint
 from ersight.policy.learning.fine_tuning import fine_tuned
 from ersight.policy.learning.rounds import CHOICES, learn, untrained
 from ersight.policy.learning.settings import DEFAULT_PRESET, PRESETS, TUNED_WITH_STORES, Settings
 from ersight.policy.store import (
-    CURVE_FILE,
-    POLICY_FILE,
     Policy,
     PolicyLike,
+    check_policy_folder,
     digest,
     load_policy,
     model_digest,
@@ -69,9 +67,9 @@ def train(
     settings = preset if isinstance(preset, Settings) else PRESETS[check_choice("preset", preset, PRESETS)]
     with_stores = TUNED_WITH_STORES if preset == "tuned" else settings
     if out is not None:
-        _check_folder(Path(out))
-    made: dict[str, Any] = {"preset": preset if isinstance(preset, str) else "custom", "seed": seed}
-    made["ersight"] = VERSION
+        check_policy_folder(Path(out))
+    preset_name = preset if isinstance(preset, str) else "custom"
+    made: dict[str, Any] = {"preset": preset_name, "seed": seed, "ersight": VERSION}
     if harden and (fine_tune is not None or shaping or resume):
         raise InputError("Hardening is a run of its own. Leave out --fine-tune, --shaping and --resume.")
     if fine_tune is not None and (races is not None or shaping or resume):
@@ -81,7 +79,7 @@ def train(
     if harden or fine_tune is not None:
         base = policy_and_model(start, model)
         if fine_tune is None:
-            policy, curve = hardened(*base, with_stores.adjusted(races, False, None), made, progress)
+            policy, curve = hardened(*base, with_stores.adjusted(races=races, shaping=False), made, progress)
         else:
             rng = np.random.default_rng((TRAINING, seed, CHOICES))
             policy, curve = fine_tuned(*base, fine_tune, settings, made, rng, progress)
@@ -95,10 +93,11 @@ def train(
     chosen = load_model(model if model is not None else earlier.model if earlier else DEFAULT_MODEL)
     arena = arena_for(chosen, *(earlier.networks.values() if earlier else ()))
     settings = with_stores if isinstance(arena, ChargeDynamics) else settings
-    settings = settings.adjusted(races, shaping, earlier.networks["full"] if earlier else None)
-    views = [
-        view for view in VIEWS[: len(VIEWS) if companions else 1] if not earlier or view in earlier.networks
-    ]
+    settings = settings.adjusted(
+        races=races, shaping=shaping, start=earlier.networks["full"] if earlier else None
+    )
+    wanted = VIEWS if companions else ("full",)
+    views = [view for view in wanted if not earlier or view in earlier.networks]
     made |= {
         "method": "duel",
         "model": model_digest(chosen),
@@ -118,10 +117,3 @@ def train(
         write_policy(policy, pd.DataFrame(checkpoint.curve), out)
     checkpoint.discard()
     return policy
-
-
-def _check_folder(out: Path) -> None:
-    """Raise now the errors that would otherwise come after the training."""
-    if (out / MODEL_FILE).exists() and not (out / POLICY_FILE).exists():
-        raise InputError(f"{out} holds a model, which would be lost. Give the policy a folder of its own.")
-    check_own_folder(out, POLICY_FILE, [REPORT_FILE, CURVE_FILE, *(f"{view}.npz" for view in VIEWS)])

@@ -11,6 +11,7 @@ from ersight.policy.learning import checkpoint
 from ersight.policy.learning.best_response import AgainstCunning, best_response
 from ersight.policy.learning.real_duels import burn_probability, places_gained
 from ersight.policy.learning.replay import Episodes, Replay, Transitions, transitions_of
+from ersight.policy.learning.rounds import untrained
 from ersight.policy.learning.settings import PRESETS, Settings
 from ersight.policy.learning.training import train
 from ersight.policy.store import SHIPPED, load_policy
@@ -18,7 +19,7 @@ from studies.advice.charge_duel import driven
 from tests.policy.races import pack
 
 torch = pytest.importorskip("torch")
-from ersight.policy.learning.dqn import Learner, double_q_targets, new_network  # noqa: E402
+from ersight.policy.learning.dqn import Learner, double_q_targets  # noqa: E402
 
 TINY = Settings(
     races=4, races_at_once=2, hidden=(8,), updates_per_step=0.02, target_updates=5, replay_capacity=500
@@ -37,7 +38,7 @@ def random_transitions(rng, rows):
 
 def test_the_paper_preset_is_its_appendix():
     paper = PRESETS["paper"]
-    shapes = [layer.shape for layer, _ in new_network(paper, np.random.default_rng(0)).layers]
+    shapes = [layer.shape for layer, _ in untrained(paper, 0, 66).layers]
     assert shapes == [(256, 66), (256, 256), (128, 256), (2, 128)]
     assert (paper.replay_capacity, paper.batch, paper.discount, paper.target_updates) == (
         50_000,
@@ -66,7 +67,7 @@ def test_returns_stop_at_the_horizon_a_hole_or_the_flag():
 
 
 def test_replay_keeps_the_latest():
-    rng, replay = np.random.default_rng(0), Replay(4)
+    rng, replay = np.random.default_rng(0), Replay(4, 66)
     first, second = random_transitions(rng, 3), random_transitions(rng, 9)
     replay.add(first)
     assert set(replay.sample(100, rng).returns) == set(first.returns)
@@ -79,7 +80,7 @@ def test_updates_equal_a_plain_torch_loop():
     settings = Settings(
         hidden=(8,), batch=4, target_updates=3, clip_norm=0.5, learning_rate=0.01, replay_capacity=1
     )
-    learner, one = Learner(new_network(settings, rng), settings), random_transitions(rng, 1)
+    learner, one = Learner(untrained(settings, 0, 66), settings), random_transitions(rng, 1)
     learner.replay.add(one)
     online, target = (
         torch.nn.Sequential(torch.nn.Linear(66, 8), torch.nn.ReLU(), torch.nn.Linear(8, 2)) for _ in range(2)
@@ -104,7 +105,7 @@ def test_it_learns_a_known_optimum():
     """Empty: burning earns 0.1 and harvesting fills up. Full: burning earns 1 and empties."""
     rng, states = np.random.default_rng(0), np.eye(2, 66, dtype=np.float32)
     settings = Settings(hidden=(32,), batch=32, target_updates=20, discount=0.5, learning_rate=0.003)
-    learner = Learner(new_network(settings, rng), settings)
+    learner = Learner(untrained(settings, 0, 66), settings)
     rewards, discounts = np.array([[0.1, 0, 1, 0], [0.5] * 4], dtype=np.float32)
     learner.replay.add(
         Transitions(states[[0, 0, 1, 1]], np.array([0, 1, 0, 1]), rewards, discounts, states[[0, 1, 0, 1]])
