@@ -27,7 +27,7 @@ from ersight.simulator.so_far import FeedSoFar
 from ersight.simulator.strategy import STRATEGIES, Plan
 
 RACES = 36
-"""With these laps and cars, as many as two cores run well within ten minutes."""
+"""With the laps and cars below, two cores run this many well within ten minutes."""
 LAPS, CARS, HZ = 10, 22, 4.0
 SCRIPTS = (*STRATEGIES, "cruise")
 RULES = ("burn", "gaps")
@@ -131,7 +131,7 @@ def pit_wall(name: str, policy: Policy, model: Model, heat: Heat) -> PitWall:
     if name == "gaps":
         return PitWall(ours, call=partial(GapRule().orders, ours))
     if name in ADVISED_VIEWS:
-        # What a blind network reads of the truth is in the timing, and it is much quicker to get so.
+        # A network that reads only the timing may take it from the truth, which is much quicker.
         watches = name == "full" or adapter_of(policy).blind_needs_telemetry
         return PitWall(
             ours, call=Adviser(policy, name, ours, heat.public_sight(model) if watches else from_the_truth)
@@ -148,12 +148,10 @@ def summarise(finishes: Mapping[str, Array], circuits: Sequence[str]) -> pd.Data
         row = {"policy": name, **interval_by_circuit(places)._asdict()}
         row |= interval_by_circuit(gain).named("gain")
         row |= interval_by_circuit(finishes["full"][0] - places).named("full_lead")
-        row |= {"race_seconds": seconds.mean()} | interval_by_circuit(finishes[best][1] - seconds).named(
-            "seconds_saved"
-        )
-        rows.append(
-            row | {f"{circuit}_gain": own.mean() for circuit, own in zip(circuits, gain, strict=True)}
-        )
+        row["race_seconds"] = seconds.mean()
+        row |= interval_by_circuit(finishes[best][1] - seconds).named("seconds_saved")
+        row |= {f"{circuit}_gain": own.mean() for circuit, own in zip(circuits, gain, strict=True)}
+        rows.append(row)
     table = pd.DataFrame(rows)
     table.attrs["baseline"] = best
     return table

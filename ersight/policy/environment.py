@@ -11,7 +11,7 @@ from ersight.model.states import MODES
 from ersight.model.store import ModelLike, load_model
 from ersight.model.synthetic import PROFILES
 from ersight.policy.arena import arena_for, input_width, start_races
-from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, FIRST_CHARGE_INPUTS
+from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, INPUTS_WITHOUT_LENGTH
 from ersight.policy.duel.batch import STEPS, TRAINING, Races
 from ersight.policy.duel.rules import ACTIONS
 
@@ -38,7 +38,7 @@ class DuelEnv(gymnasium.Env[Array, np.int64]):
         self._duel: Races | None = None
         self._lengths, self._width = lengths, input_width(self._arena)
         if self._width == CHARGE_INPUTS and not lengths:
-            self._width = FIRST_CHARGE_INPUTS
+            self._width = INPUTS_WITHOUT_LENGTH
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (self._width,), np.float32)
         self.action_space = gymnasium.spaces.Discrete(len(ACTIONS))
 

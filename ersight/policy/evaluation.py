@@ -28,7 +28,7 @@ BASELINES = ("threshold", "observable")
 RACES = 4_000
 """Enough to tell policies apart that differ by a tenth of a place."""
 RACE_LIMITS = (2 * len(PROFILES), 100_000)
-"""An interval needs two races of each profile. The most take about a gigabyte."""
+"""An interval needs two races of each profile. The largest number takes about a gigabyte."""
 GROUNDS = ("duel", "simulator")
 
 log = logging.getLogger(__name__)
@@ -80,7 +80,8 @@ def evaluate(
     _check(races, seed, RACE_LIMITS[0] if in_duel else 1)
     check_range("The number of workers", workers, 1, 1_000)
     loaded, chosen = policy_and_model(policy, model)
-    if absent := [view for view in VIEWS[1 if in_duel else 2 :] if view not in loaded.networks]:
+    views = VIEWS if in_duel else closed_loop.ADVISED_VIEWS
+    if absent := [view for view in views if view not in loaded.networks]:
         log.warning(
             "The policy was trained without companions, so there is no row for %s.", " or ".join(absent)
         )

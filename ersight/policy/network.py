@@ -11,11 +11,11 @@ import numpy as np
 from ersight.arrays import Array
 from ersight.data import limits
 from ersight.errors import InputError
-from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, FIRST_CHARGE_INPUTS, at_width
+from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, INPUTS_WITHOUT_LENGTH, at_width
 from ersight.policy.duel.rules import ACTIONS
 from ersight.policy.inputs import INPUTS
 
-_CHARGE_WIDTHS = (FIRST_CHARGE_INPUTS, CHARGE_INPUTS)
+_CHARGE_WIDTHS = (INPUTS_WITHOUT_LENGTH, CHARGE_INPUTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,7 @@ class Network:
     def of(cls, arrays: Mapping[str, Array], prefix: str = "") -> "Network":
         """Return the network that `arrays` gave. Raise ValueError unless it values a duel's two actions."""
         taken = arrays[f"{prefix}weights_0"].shape[1:]
+        # Any other width than those of the duel with stores has to be the paper's.
         layers, width = [], next((one for one in _CHARGE_WIDTHS if taken == (one,)), INPUTS)
         for depth in range(sum(name.startswith(f"{prefix}weights_") for name in arrays)):
             weights, biases = (arrays[f"{prefix}{part}_{depth}"] for part in ("weights", "biases"))

@@ -91,7 +91,7 @@ class ChargeDuel(Races):
         return self.scene(view).encode()
 
     def debriefed(self, view: str, inputs: Array) -> Array:
-        """Return them with the true charge in place of our belief about our own.
+        """Return the inputs with the true charge in place of our belief about our own.
 
         The public filter does not know our orders, and shows only part of what a burn takes. A network that
         valued the next belief would think energy cheaper than it is.
@@ -135,6 +135,7 @@ class ChargeDuel(Races):
         return cars.belief.reshape(self.races, -1) @ _BELIEF_GAUGES
 
     def _pick(self) -> Array:
+        """Return a row of `dynamics.strangers` for each race, from among those of its profile."""
         return self.profile * STRANGERS_A_PROFILE + self._rng.integers(STRANGERS_A_PROFILE, size=self.races)
 
     def _strangers(self, picks: Array) -> Cars:

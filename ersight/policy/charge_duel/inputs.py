@@ -14,13 +14,13 @@ from ersight.policy.duel.rules import THREAT
 STEP_MJ = 0.4
 STEPS_MJ = STEP_MJ * np.arange(-3, 4)
 """A belief is shown as how far the charge is above each of these, whatever grid it is held on."""
-FIRST_CHARGE_INPUTS = 2 * len(STEPS_MJ) + len(MODES) + 2 * len(GAPS) + 1 + SECTORS
-"""Those of version 0.2, which stored networks and `DuelEnv` still use. They lack only the last."""
-CHARGE_INPUTS = FIRST_CHARGE_INPUTS + 1
+INPUTS_WITHOUT_LENGTH = 2 * len(STEPS_MJ) + len(MODES) + 2 * len(GAPS) + 1 + SECTORS
+"""All but the last, the coming sector's length. Networks of version 0.2 and `DuelEnv` use only these."""
+CHARGE_INPUTS = INPUTS_WITHOUT_LENGTH + 1
 
 MODE_MJ = np.array([0.9, 0.0, -0.45, -0.9])
+"""The charge that each of the paper's modes stands for: two burns in hand, none, one short and two short."""
 MODE_SD_MJ = 0.3
-"""What the paper's modes say of a charge: two burns in hand, none, and one or two short."""
 
 
 class Scene(NamedTuple):
@@ -41,7 +41,10 @@ class Scene(NamedTuple):
     """The coming sector's share of the lap, in thirds. It sets how much a burn moves, and at what price."""
 
     def shown(self, view: str) -> "Scene":
-        """Return it less what a view hides: both beliefs in `no-belief`, the rival's in `own-belief`."""
+        """Return the scene with zeros for what a view hides.
+
+        `no-belief` hides both cars. `own-belief` hides only the rival, and is for measuring what that costs.
+        """
         own, rival = view != "no-belief", view not in ("no-belief", "own-belief")
         return self._replace(
             own=own * self.own, rival=rival * self.rival, rival_modes=rival * self.rival_modes
@@ -80,7 +83,7 @@ def at_width(inputs: Array, width: int) -> Array:
     """Return either duel's inputs for a network that reads the charge. An unknown length is the usual."""
     if inputs.shape[-1] == paper.INPUTS:
         inputs = _from_paper(inputs)
-    elif inputs.shape[-1] == FIRST_CHARGE_INPUTS:
+    elif inputs.shape[-1] == INPUTS_WITHOUT_LENGTH:
         inputs = np.concatenate([inputs, np.zeros_like(inputs[..., :1])], axis=-1)
     return inputs[..., :width] if inputs.shape[-1] == CHARGE_INPUTS else inputs
 

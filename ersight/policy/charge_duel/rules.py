@@ -37,8 +37,9 @@ class ChargeRules:
     save_mj: float = 0.32
     """What a burn takes from the store in a sector of usual length, and what a harvest adds."""
     empty_mj: float = -1.38
+    """A car cannot spend below this charge."""
     full_mj: float = 1.34
-    """A car cannot spend below the first, and wastes what it recovers above the second."""
+    """A car wastes what it recovers above this charge."""
     room_mj: float = 2.42
     """The part of the store that a usual lap does not sweep."""
     charge_sd_mj: float = 0.18

@@ -22,7 +22,7 @@ STEPS = RACE_LAPS * SECTORS
 VIEWS = ("full", "oracle", "no-belief")
 """What a network is shown of the hidden state: the belief, the truth, or nothing."""
 TRAINING, EVALUATION = range(2)
-"""The first word of a seed, so that no choice of seeds lets training see a race of the evaluation."""
+"""A stream's seed begins with one of these, so that training can never see a race of the evaluation."""
 
 
 def watches(view: str) -> bool:
@@ -31,7 +31,7 @@ def watches(view: str) -> bool:
 
 
 def check_seed(seed: int) -> None:
-    """Raise an error unless the seed is one word, which keeps it from spelling another stream's."""
+    """Raise an error unless the seed fits 32 bits. NumPy splits a longer one, which may give another's."""
     check_range("The seed", seed, 0, 2**32 - 1)
 
 
@@ -109,7 +109,10 @@ class Races(ABC):
         return gained, lost, Outcome(1.0 * gained - lost, p_pass - (1 - p_pass) * p_passed)
 
     def _move_gaps(self, gained: Array, lost: Array, ahead: Array, behind: Array, swapped: int) -> None:
-        """Draw both gaps, from their probabilities if no place has changed."""
+        """Draw both gaps: from the probabilities `ahead` and `behind` where no place has changed.
+
+        Elsewhere the car that we changed places with is at the gap `swapped`, and the other neighbour is new.
+        """
         new_gap, held_ahead, held_behind = map(self._draw, (NEW_GAP, ahead, behind))
         self.ahead = np.where(gained, new_gap, np.where(lost, swapped, held_ahead))
         self.behind = np.where(lost, new_gap, np.where(gained, swapped, held_behind))

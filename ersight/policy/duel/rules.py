@@ -26,7 +26,10 @@ REAL_PASS_RATE = 241 / 1315
 
 @dataclass(frozen=True)
 class Rules:
-    """What we had to invent. It was fixed before any policy was compared. Logits add up to a pass's."""
+    """What the paper leaves open, fixed before any policy was compared.
+
+    The logits that apply to an attack are added to the logarithm of `pass_odds`.
+    """
 
     pass_odds: float = 0.175
     """Between two medium cars that are close. Set so that the duel has `REAL_PASS_RATE`."""

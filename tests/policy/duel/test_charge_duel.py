@@ -8,7 +8,7 @@ from ersight.model.synthetic import PROFILES
 from ersight.policy.charge_duel import lookout
 from ersight.policy.charge_duel.batch import ChargeDuel
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
-from ersight.policy.charge_duel.inputs import FIRST_CHARGE_INPUTS, gauge
+from ersight.policy.charge_duel.inputs import INPUTS_WITHOUT_LENGTH, gauge
 from ersight.policy.charge_duel.planner import solve
 from ersight.policy.charge_duel.rules import CHARGES_MJ, CRUISE, FEIGN, LENGTHS, ChargeRules
 from ersight.policy.drivers import charge_planners
@@ -115,7 +115,7 @@ def test_the_environment_follows_the_model_and_the_policy_takes_either():
     pytest.importorskip("gymnasium")
     from ersight.policy.environment import DuelEnv
 
-    for env, width in ((DuelEnv("battery"), FIRST_CHARGE_INPUTS), (DuelEnv(), 66)):
+    for env, width in ((DuelEnv("battery"), INPUTS_WITHOUT_LENGTH), (DuelEnv(), 66)):
         env.reset(seed=0)
         inputs = env.step(BURN)[0]
         assert inputs.shape == (width,)
