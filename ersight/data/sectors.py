@@ -1,5 +1,8 @@
 """From laps to sectors: when each ended, whether it was raced cleanly, and on which tyres."""
 
+from collections.abc import Iterable, Set
+from itertools import pairwise, starmap
+
 import numpy as np
 import pandas as pd
 
@@ -19,9 +22,9 @@ from ersight.data.race import (
 from ersight.errors import InputError
 
 SECTORS = 3
-CLEAN, INVALID, NEUTRALISED, START, WET = "clean", "invalid", "neutralised", "start", "wet"
+CLEAN, INVALID, NEUTRALISED, PIT, START, WET = "clean", "invalid", "neutralised", "pit", "start", "wet"
 NEUTRAL_CODES = frozenset({SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING})
-"""A yellow flag (2) is local, and not one."""
+"""The statuses that neutralise a race. A yellow flag (2) is local, and does not."""
 START_CODE = "8"
 """Not one of FastF1's. In a lap's `TrackStatus` it marks a start, or a formation lap before one."""
 STATUS_SLACK_SECONDS = 10.0
@@ -57,15 +60,15 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     out_lap = np.isfinite(laps["PitOutTime"]) | (previous(pitted, driver) == 1)
     out_lap |= laps["Stint"] > previous(laps["Stint"], driver)
     # A race resumes with a lap out of the pit lane, and then a standing or rolling start.
-    stopped = flagged(laps["TrackStatus"], track_status, start, end, frozenset({RED_FLAG})).max(axis=1)
+    stopped = flagged(laps["TrackStatus"], track_status, start, end, {RED_FLAG}).max(axis=1)
     restart = previous(out_lap & (stopped | (previous(stopped, driver) == 1)), driver) == 1
-    restart |= np.array([START_CODE in codes for codes in laps["TrackStatus"]], dtype=bool)
+    restart |= has_code(laps["TrackStatus"], {START_CODE})
 
     status = np.full(end.shape, CLEAN, dtype=object)
     status[~(seconds <= LONGEST_SECTOR_SECONDS)] = INVALID
     status[(laps["LapNumber"] == 1) | restart] = START
     status[flagged(laps["TrackStatus"], track_status, start, end, NEUTRAL_CODES)] = NEUTRALISED
-    status[in_pit_lane | (out_lap & (laps["LapNumber"] > 1))[:, None]] = "pit"
+    status[in_pit_lane | (out_lap & (laps["LapNumber"] > 1))[:, None]] = PIT
 
     new_tyres = out_lap & (laps["LapNumber"] > 1) & ~_same_tyres(laps)
     new_tyres |= _changed_unseen(new_tyres, laps)
@@ -98,6 +101,17 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
 def previous(values: Array, group: Array) -> Array:
     """Return each row's predecessor within its group of adjacent rows; NaN for the group's first."""
     return np.concatenate([[np.nan], np.where(group[1:] == group[:-1], values[:-1], np.nan)])[: len(values)]
+
+
+def rows_by_car(car: Array) -> dict[int, slice]:
+    """Return each car's rows in a column of car numbers that is sorted."""
+    numbers, first = np.unique(car, return_index=True)
+    return dict(zip(numbers.tolist(), starmap(slice, pairwise([*first, len(car)])), strict=True))
+
+
+def has_code(statuses: Iterable[str], codes: Set[str]) -> Array:
+    """Return which track statuses, each a string of digits, hold any of the codes."""
+    return np.array([not codes.isdisjoint(status) for status in statuses], dtype=bool)
 
 
 def on_wet_tyres(compounds: Array) -> Array:
@@ -138,17 +152,13 @@ def _sector_ends(laps: Columns, lap_start: Array, seconds: Array) -> Array:
     return end
 
 
-def flagged(lap_codes: Array, changes: Columns, start: Array, end: Array, codes: frozenset[str]) -> Array:
+def flagged(lap_codes: Array, changes: Columns, start: Array, end: Array, codes: Set[str]) -> Array:
     """Return which sectors `[laps, 3]` ran under any of the status codes.
 
     The timed changes say which sectors. A lap's own codes cannot, so they count only for a lap near
     which the changes show nothing.
     """
-
-    def has_code(cells: Array) -> Array:
-        return np.array([not codes.isdisjoint(cell) for cell in cells], dtype=bool)
-
-    flagged_so_far = np.concatenate([[0], np.cumsum(has_code(changes["Status"]))])
+    flagged_so_far = np.concatenate([[0], np.cumsum(has_code(changes["Status"], codes))])
 
     def timed(margin: float) -> Array:
         # Rounded, since a status may change just as a car crosses a line, and sums of times are inexact.
@@ -157,7 +167,7 @@ def flagged(lap_codes: Array, changes: Columns, start: Array, end: Array, codes:
         last = np.searchsorted(changes["Time"], until, side="right")
         return (flagged_so_far[last] > flagged_so_far[first]) & np.isfinite(start)
 
-    return timed(0.0) | (has_code(lap_codes) & ~timed(STATUS_SLACK_SECONDS).any(axis=1))[:, None]
+    return timed(0.0) | (has_code(lap_codes, codes) & ~timed(STATUS_SLACK_SECONDS).any(axis=1))[:, None]
 
 
 def _same_tyres(laps: Columns) -> Array:

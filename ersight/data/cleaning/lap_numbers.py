@@ -6,7 +6,7 @@ import pandas as pd
 from ersight.arrays import Array, columns_of, first_known
 from ersight.data.cleaning.wording import which_laps
 from ersight.data.race import LAP_KEYS, LINE_SPEEDS, RED_FLAG, SECTOR_ENDS, SECTOR_TIMES
-from ersight.data.sectors import NEUTRAL_CODES, flagged
+from ersight.data.sectors import NEUTRAL_CODES, flagged, has_code
 from ersight.errors import counted
 
 SAME_MOMENT_SECONDS = 5.0
@@ -129,7 +129,7 @@ def _seconds_under(
     """Return how much of each stretch of time ran under any of the status codes."""
     began = track_status["Time"].to_numpy(float)
     ended = np.append(began[1:], np.inf)[: len(began)]
-    under = np.array([not codes.isdisjoint(cell) for cell in track_status["Status"]], dtype=bool)
+    under = has_code(track_status["Status"], codes)
     first, last = since.to_numpy()[:, None], until.to_numpy()[:, None]
     seconds: Array = (np.minimum(last, ended[under]) - np.maximum(first, began[under])).clip(0).sum(axis=1)
     return seconds

@@ -14,6 +14,7 @@ from ersight.data.sectors import (
     SECTORS,
     START,
     START_CODE,
+    has_code,
     sector_rows,
 )
 
@@ -100,7 +101,7 @@ def _racing_resumes(
         limit[k] = share * np.median(pace) if len(pace) else np.nan
     racing = seconds < limit
     # The laps' own codes are a witness only if they saw the neutralisation at all.
-    neutral = np.array([not NEUTRAL_CODES.isdisjoint(cell) for cell in lap_codes])
+    neutral = has_code(lap_codes, NEUTRAL_CODES)
     if (neutral & (rows["time"] >= began).any(axis=1) & (start <= began).any(axis=1)).any():
         racing |= (~neutral & (lap_codes != "").to_numpy())[:, None]
 

@@ -13,6 +13,7 @@ from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS, PIT_LIMIT_KMH, l
 from ersight.data.cleaning.wording import which_cars
 from ersight.data.notes import Routine
 from ersight.data.race import DECIMETRES, POSITION
+from ersight.data.sectors import rows_by_car
 from ersight.errors import counted
 from ersight.physics.units import KMH
 
@@ -27,13 +28,19 @@ BETTER_SHIFTED = 0.8
 """Positions are out of step if a shift leaves only this share of their misfit."""
 MOST_MISFIT = 0.25
 """Or if they miss by this share of the way. Sound real laps miss by 0.02 to 0.15."""
-USUAL_LOSS, WHOLE_LOSS = 0.3, 0.9
-"""Shares of the positions. Up to the first is routine, as real ones go astray behind a safety car. Beyond
-the second, next to none are left."""
+ROUTINE_LOSS = 0.3
+"""Losing up to this share of the positions is routine, as real ones go astray behind a safety car."""
+WHOLE_LOSS = 0.9
+"""Beyond this share, next to none are left."""
 ZERO, HELD, OUT_OF_STEP = "read zero", "stood still while the car moved", "ran late, or did not fit the speed"
 NO_POSITIONS = (
     "There are no usable positions (X and Y), so the drag of corners is guessed and hills are ignored."
 )
+
+
+def is_placed(samples: Columns) -> Array:
+    """Return which samples have a position."""
+    return present(samples["X"] + samples["Y"])
 
 
 def misfits(samples: Columns, sound: Array) -> tuple[Array, Array]:
@@ -90,7 +97,7 @@ def plain_faults(samples: Columns) -> dict[str, Array]:
 def position_faults(samples: Columns) -> dict[str, Array]:
     """Return `plain_faults` and `OUT_OF_STEP`. No verdict rests on a later sample."""
     faults, time = plain_faults(samples), samples["SessionTime"]
-    sound = present(samples["X"] + samples["Y"]) & ~(faults[ZERO] | faults[HELD])
+    sound = is_placed(samples) & ~(faults[ZERO] | faults[HELD])
     seconds, missed = misfits(samples, sound)
     judged = missed[-1] > 0
     seconds, so_far = seconds[judged], missed[:, judged].cumsum(axis=1)
@@ -107,15 +114,14 @@ def without_positions(samples: Columns, faulty: Array) -> dict[str, Array]:
 def clean_positions(samples: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Return a race's sorted samples without the positions that cannot be trusted, and notes on them."""
     columns = columns_of(samples)
-    placed = present(columns["X"] + columns["Y"])
+    placed = is_placed(columns)
     faulty, lost, heavy = ~placed, Counter[str](), defaultdict[str, list[int]](list)
-    cars, first = np.unique(columns["DriverNumber"], return_index=True)
-    for car, own in zip(cars, map(slice, first, [*first[1:], None]), strict=False):
+    for car, own in rows_by_car(columns["DriverNumber"]).items():
         if placed[own].any():
             faults = position_faults(take(columns, own))
             counts = Counter({reason: int(found.sum()) for reason, found in faults.items()})
             faulty[own] |= np.any(list(faults.values()), axis=0)
-            if counts.total() > USUAL_LOSS * placed[own].sum():
+            if counts.total() > ROUTINE_LOSS * placed[own].sum():
                 heavy[counts.most_common(1)[0][0]].append(car)
             else:
                 lost += counts

@@ -9,6 +9,7 @@ from ersight.arrays import Array, Columns, first_known, median, only_if, present
 from ersight.data.files.tables import complete
 from ersight.data.notes import Routine
 from ersight.data.race import RACE_CONTROL, RED_FLAG, SAFETY_CAR, WEATHER
+from ersight.data.sectors import has_code
 from ersight.errors import counted
 from ersight.physics.air import density_kg_m3
 
@@ -73,7 +74,7 @@ def _overtake_disabled(time: Array, messages: Columns, track_status: Columns) ->
     disables = np.array([False, *("DISABLED" in text.upper() for text in messages["Message"])])
     told = messages["Time"].searchsorted(time, "right")
     told_at = np.append(np.inf, messages["Time"])[told]
-    stops = np.flatnonzero([not {SAFETY_CAR, RED_FLAG}.isdisjoint(codes) for codes in track_status["Status"]])
+    stops = np.flatnonzero(has_code(track_status["Status"], {SAFETY_CAR, RED_FLAG}))
     changes = np.append(track_status["Time"], np.inf)
     began, ended = changes[stops], changes[stops + 1]
     unsaid = (told_at[:, None] < began) & (began <= time[:, None]) & (time[:, None] < ended + RESTART_SECONDS)

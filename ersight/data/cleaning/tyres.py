@@ -1,12 +1,10 @@
 """Moving tyre changes to the pit stops, where the feed reports them on other laps."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from ersight.arrays import Array, Columns, count, median, present, take
 from ersight.data.race import SECTOR_TIMES
-from ersight.data.sectors import previous
+from ersight.data.sectors import previous, rows_by_car
 
 TYRES = ("Stint", "Compound", "TyreLife")
 FURTHEST_LAPS = 12
@@ -30,7 +28,7 @@ def tyres_at_stops(laps: Columns) -> dict[str, Array]:
     if not (changes & ~stops).any() or np.isnan([laps["PitInTime"], laps["PitOutTime"]]).all():
         return dict(laps)
 
-    cars = [slice(*ends) for ends in pairwise([*np.unique(car, return_index=True)[1], len(car)])]
+    cars = rows_by_car(car).values()
     matches = [_match(np.flatnonzero(changes[own]), np.flatnonzero(stops[own])) for own in cars]
     lag = int(np.median([change - stop for found in matches for change, stop in found.items()] or [0]))
     mended = {name: laps[name].copy() for name in TYRES}

@@ -10,6 +10,7 @@ from ersight.data.cleaning.alignment.survey import Mending, survey
 from ersight.data.cleaning.alignment.witness import Witness
 from ersight.data.cleaning.coverage import TIMING_ALONE
 from ersight.data.cleaning.wording import name_cars, name_laps
+from ersight.data.sectors import rows_by_car
 
 ALIKE_SECONDS = 0.15
 """Offsets are found no better than this, so a note does not tell them apart."""
@@ -18,8 +19,7 @@ ALIKE_SECONDS = 0.15
 def align(rows: Columns, samples: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Return sorted samples with `AlignedTime`, without those that fit no lap of their car, and notes."""
     columns = columns_of(samples)
-    numbers, first = np.unique(columns["DriverNumber"], return_index=True)
-    spans = dict(zip(numbers.tolist(), map(slice, first, [*first[1:], None]), strict=False))
+    spans = rows_by_car(columns["DriverNumber"])
     witnesses = {
         car: Witness.of(take(rows, own), take(columns, span))
         for car, span in spans.items()

@@ -10,7 +10,7 @@ import numpy as np
 
 from ersight.arrays import Array, Columns, only_if, present, take
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
-from ersight.data.sectors import NEUTRALISED, SECTORS
+from ersight.data.sectors import NEUTRALISED, PIT, SECTORS, START
 from ersight.physics.units import KMH
 
 WORST_MISFIT_KMH = 10.0
@@ -74,7 +74,7 @@ class Witness:
         on_track = ~rows["in_pit_lane"]
         trap = only_if(on_track & (rows["line_speed"] > 0), rows["line_speed"])
         no_traps = np.repeat(np.isnan(trap).reshape(-1, SECTORS).all(axis=1), SECTORS)
-        start = only_if(on_track & ~np.isin(rows["status"], ("pit", "start")), rows["start"])
+        start = only_if(on_track & ~np.isin(rows["status"], (PIT, START)), rows["start"])
         # Behind a safety car the speed is so steady that any offset, and any car, would fit.
         racing = rows["status"] != NEUTRALISED
         crossings = {

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ersight.arrays import Array, Columns, columns_of, only_if, present, running_integral
+from ersight.arrays import Array, Columns, columns_of, only_if, running_integral
 from ersight.data.cleaning.positions import (
     HELD,
     OUT_OF_STEP,
     SHIFTS_SECONDS,
     ZERO,
     is_out_of_step,
+    is_placed,
     misfits,
     plain_faults,
     without_positions,
@@ -32,7 +33,7 @@ SHIFT_STEP_SECONDS = 0.25
 def with_sound_positions(lap: LoneLap) -> tuple[LoneLap, str]:
     """Return a lap with its positions mended or set aside, and words on what was done; "" if nothing."""
     samples = columns_of(lap.samples)
-    given = present(samples["X"] + samples["Y"])
+    given = is_placed(samples)
     if not given.any():
         return lap, ""
     faults = plain_faults(samples)
@@ -50,7 +51,7 @@ def with_sound_positions(lap: LoneLap) -> tuple[LoneLap, str]:
 
 
 def _sums(samples: Columns) -> Array:
-    return misfits(samples, present(samples["X"] + samples["Y"]))[1].sum(axis=1)
+    return misfits(samples, is_placed(samples))[1].sum(axis=1)
 
 
 def _is_out_of_step(samples: Columns) -> bool:
@@ -78,7 +79,7 @@ def _bridged(samples: Columns) -> dict[str, Array]:
     time, speed = samples["SessionTime"], samples["Speed"] / KMH
     driven = DECIMETRES * running_integral(time, speed)
     place = np.column_stack([samples[axis] for axis in POSITION])
-    known = np.flatnonzero(present(samples["X"] + samples["Y"]))
+    known = np.flatnonzero(is_placed(samples))
 
     def heading(row: int, seconds: float) -> Array:
         way = [np.interp(time[row] + seconds, time[known], axis[known]) for axis in place.T] - place[row]
