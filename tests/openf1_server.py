@@ -346,11 +346,11 @@ def _rows(table):
 
 
 def race_from_tables(tables):
-    parsed = {name: parse(name, table, "OpenF1") for name, table in tables.items() if name in SCHEMAS}
+    parsed = {name: parse(name, table) for name, table in tables.items() if name in SCHEMAS}
     return feed_from_parsed(parsed, "OpenF1").clean()
 
 
 def clock_origin(tables):
     """Return the moment at which the race's clock reads 0, in seconds since 1970."""
-    first_lap = parse("laps", tables["laps"], "OpenF1")["date_start"].min()
+    first_lap = parse("laps", tables["laps"])["date_start"].min()
     return round(first_lap - race_from_tables(tables).laps["LapStartTime"].min(), 3)

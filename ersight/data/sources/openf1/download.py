@@ -9,13 +9,12 @@ import pandas as pd
 from ersight.data.cleaning.feed import Feed
 from ersight.data.cleaning.laps import NoLapsError
 from ersight.data.cleaning.wording import name_cars
-from ersight.data.files.tables import complete
 from ersight.data.progress import Progress
 from ersight.data.sources.openf1.client import Client, ServiceError, TooLargeError
 from ersight.data.sources.openf1.convert import feed_from_parsed
 from ersight.data.sources.openf1.finder import CALENDAR_MAX_AGE_SECONDS, find_session
 from ersight.data.sources.openf1.samples import sampled_span, samples_by_halves
-from ersight.data.sources.openf1.schemas import OPTIONAL_TABLES, SAMPLED, SCHEMAS, parse
+from ersight.data.sources.openf1.schemas import OPTIONAL_TABLES, SAMPLED, parse
 from ersight.errors import InputError, counted
 
 _UNSETTLED = "The session may not be over, so its tables may not be whole. Fetch it again in a few hours."
@@ -34,8 +33,7 @@ def download(
 
     def table(name: str, max_age: float | None = max_age, **filters: object) -> pd.DataFrame:
         try:
-            rows = client.get(name, {"session_key": found.key, **filters}, max_age=max_age)
-            return complete(parse(name, rows), SCHEMAS[name])
+            return parse(name, client.get(name, {"session_key": found.key, **filters}, max_age=max_age))
         except ServiceError as error:
             if max_age is None:
                 raise

@@ -6,17 +6,16 @@ from time import time as now
 
 import pandas as pd
 
-from ersight.data.files.tables import complete
 from ersight.data.race import Event
+from ersight.data.sessions import RACE, SPRINT
 from ersight.data.sources.events import Meeting, find_meeting, find_session_name
 from ersight.data.sources.openf1.client import Client
-from ersight.data.sources.openf1.schemas import SCHEMAS, parse
+from ersight.data.sources.openf1.schemas import parse
 from ersight.errors import InputError
 
 FIRST_YEAR = 2023
 LATEST = "latest"
 """The service's key for the newest session that has started, or starts within a minute."""
-RACES = ("Race", "Sprint")
 CALENDAR_MAX_AGE_SECONDS = 86_400.0
 SETTLING_SECONDS = 3 * 3600.0
 """After its scheduled end, a delayed or suspended session may still be running."""
@@ -102,7 +101,7 @@ def coming_race(client: Client) -> Session:
     past = []
     for year in (_year_of(since), _year_of(since) + 1):
         sessions = _calendar(client, year)
-        races = sessions[sessions["session_name"].isin(RACES) & (sessions["date_start"] >= since)]
+        races = sessions[sessions["session_name"].isin((RACE, SPRINT)) & (sessions["date_start"] >= since)]
         if len(coming := races[~(now() > races["date_end"] + SETTLING_SECONDS)]):
             return _with_meeting(client, coming.head(1))
         past.append(races)
@@ -117,7 +116,7 @@ def _year_of(moment: float) -> int:
 
 
 def _table(client: Client, name: str, max_age: float | None = None, **filters: object) -> pd.DataFrame:
-    return complete(parse(name, client.get(name, filters, max_age=max_age)), SCHEMAS[name])
+    return parse(name, client.get(name, filters, max_age=max_age))
 
 
 def _calendar(client: Client, year: int, max_age: float | None = None) -> pd.DataFrame:

@@ -108,8 +108,7 @@ class LiveSession:
                 yield (since - first) / (span.until - first)
 
     def _get(self, name: str, **filters: object) -> pd.DataFrame:
-        rows = self.client.get(name, {"session_key": self.session.key, **filters})
-        return complete(parse(name, rows), SCHEMAS[name])
+        return parse(name, self.client.get(name, {"session_key": self.session.key, **filters}))
 
     def _keep(self, name: str, table: pd.DataFrame) -> None:
         if not table.equals(self._tables[name]):

@@ -1,6 +1,5 @@
 """The OpenF1 tables that ersight reads, and the columns that it reads of each."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -18,11 +17,10 @@ from ersight.data.files.cells import (
     TEXT,
     whole,
 )
-from ersight.data.files.tables import Schema, parse_records, parse_table
+from ersight.data.files.tables import Schema, complete, parse_records
 
 Rows: TypeAlias = list[dict[str, Any]]
 """An answer of the service."""
-Table: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]]
 
 DURATIONS = ("duration_sector_1", "duration_sector_2", "duration_sector_3")
 OPTIONAL_TABLES = ("drivers", "pit", "stints", "race_control")
@@ -101,9 +99,6 @@ SCHEMAS = {
 """By the endpoint's name, which is also the file's."""
 
 
-def parse(name: str, table: Table, origin: str = "OpenF1") -> pd.DataFrame:
-    """Return an endpoint's rows parsed, with dates as seconds since 1970. Parsing twice does no harm."""
-    where = f"{origin}'s {name}"
-    if isinstance(table, pd.DataFrame) and len(table):
-        return parse_table(table, SCHEMAS[name], where)
-    return parse_records([] if isinstance(table, pd.DataFrame) else list(table), SCHEMAS[name], where)
+def parse(name: str, rows: Rows) -> pd.DataFrame:
+    """Return an endpoint's rows with every column of its schema, and dates as seconds since 1970."""
+    return complete(parse_records(rows, SCHEMAS[name], f"OpenF1's {name}"), SCHEMAS[name])
