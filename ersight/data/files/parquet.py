@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ersight.data import limits
 from ersight.data.extras import require
 from ersight.data.files.tables import Schema, check_rows, locate, parse_table
+from ersight.data.files.text import check_bytes
 from ersight.errors import InputError
 
 
@@ -24,13 +24,7 @@ def read_parquet(path: Path, schema: Schema) -> pd.DataFrame:
     with _opened(path) as file:
         header, about = file.schema_arrow.names, file.metadata
         check_rows(about.num_rows, str(path))
-        if (
-            sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-            > limits.MAX_FILE_BYTES
-        ):
-            raise InputError(
-                f"{path} holds over {limits.MAX_FILE_BYTES // 10**6} MB, the limit. Give one race at a time."
-            )
+        check_bytes(sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups)), path)
         wanted = [header[place] for place in locate(str(path), header, schema).values()]
         # Without pandas' own metadata, an index that was saved is a column like any other.
         cells = file.read(wanted, use_threads=False).to_pandas(ignore_metadata=True, use_threads=False)

@@ -38,6 +38,10 @@ class Schema:
         """Return the schema with more columns, none of them required."""
         return replace(self, kinds={**self.kinds, **kinds})
 
+    def lenient(self) -> "Schema":
+        """Return the schema with no column and no row required."""
+        return Schema(self.kinds, required=(), may_be_empty=True)
+
 
 def complete(table: pd.DataFrame | None, schema: Schema) -> pd.DataFrame:
     """Return the table with every column of its schema, and no other."""

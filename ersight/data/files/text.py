@@ -29,6 +29,14 @@ def read_start(path: Path) -> str:
     return _as_utf8(_read_bytes(path, START_BYTES), path, whole=False).decode()
 
 
+def check_bytes(size: int, path: Path) -> None:
+    """Raise an error if a file holds more bytes than the limit."""
+    if size > limits.MAX_FILE_BYTES:
+        raise InputError(
+            f"{path} holds over {limits.MAX_FILE_BYTES // 10**6} MB, the limit. Give one race at a time."
+        )
+
+
 def _as_utf8(content: bytes, path: Path, whole: bool = True) -> bytes:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and content[:2].count(0) == 1 and content[2:4].count(0) == 1:
@@ -90,8 +98,5 @@ def _read_bytes(path: Path, first: int | None = None) -> bytes:
         raise InputError(f"{path} is a damaged or cut-off gzip file. Copy or download it again.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its rights.") from None
-    if size > limits.MAX_FILE_BYTES:
-        raise InputError(
-            f"{path} holds over {limits.MAX_FILE_BYTES // 10**6} MB, the limit. Give one race at a time."
-        )
+    check_bytes(size, path)
     return b"".join(chunks)

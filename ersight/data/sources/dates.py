@@ -11,10 +11,14 @@ from datetime import UTC, datetime, timedelta
 from dateutil import parser
 
 from ersight.data.circuits import circuit_on
+from ersight.data.files.cells import TEXT
+from ersight.data.files.tables import Schema
 from ersight.data.race import Event
 
 SEASONS = range(2018, 2060)
 """No source has telemetry from before these."""
+DATES_AS_TEXT = Schema({"Date": TEXT}, ("Date",), may_be_empty=True)
+"""A table's dates as they are spelled, for `moments_in`."""
 _SPREADSHEET_ZERO, _UNIX_ZERO = datetime(1899, 12, 30, tzinfo=UTC), datetime(1970, 1, 1, tzinfo=UTC)
 _COUNTS = ((_SPREADSHEET_ZERO, 86400.0), *((_UNIX_ZERO, 1000.0**-power) for power in range(4)))
 """A date as a number counts days, or seconds down to nanoseconds."""

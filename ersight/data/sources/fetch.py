@@ -13,6 +13,7 @@ from ersight.data.files.output import PathLike
 from ersight.data.files.tables import Schema, complete
 from ersight.data.progress import Progress, quietly
 from ersight.data.race import CAR_DATA, LAPS, OPTIONAL_CHANNELS, RACE_CONTROL, TRACK_STATUS, WEATHER, Race
+from ersight.data.sources.dates import SEASONS
 from ersight.data.sources.folder_writer import check_replaceable, write_folder
 from ersight.data.sources.layout import FEED_TABLES, SURROUNDING_TABLES
 from ersight.data.sources.openf1.cache import default_folder
@@ -20,8 +21,7 @@ from ersight.data.sources.reading import log_notes
 from ersight.errors import InputError, check_choice
 
 SOURCES = ("openf1", "fastf1")
-YEARS = (2018, 2100)
-"""No source has telemetry from before 2018."""
+YEARS = (SEASONS.start, 2100)
 
 
 def fetch(

@@ -23,7 +23,7 @@ from ersight.data.sources.clocks import (
     has_clock,
     is_date,
 )
-from ersight.data.sources.dates import dated, moments_in
+from ersight.data.sources.dates import DATES_AS_TEXT, dated, moments_in
 from ersight.data.sources.layout import (
     EVENT_FILE,
     SURROUNDING_TABLES,
@@ -37,7 +37,6 @@ from ersight.errors import InputError
 
 LONGEST_WAIT_SECONDS = 5.0
 """A lap's first sample comes sooner than this, if `Time` counts from the lap's start."""
-_DATES = Schema({"Date": TEXT}, ("Date",), may_be_empty=True)
 
 
 def read_folder(layout: Layout) -> Race:
@@ -108,7 +107,7 @@ def _dated_by_samples(event: Event, layout: Layout) -> Event:
     for file in layout.files("car_data"):
         if "date" in file.header:
             with contextlib.suppress(InputError):
-                return dated(event, moments_in(read_file(file.path, _DATES)["Date"]))
+                return dated(event, moments_in(read_file(file.path, DATES_AS_TEXT)["Date"]))
     return event
 
 

@@ -162,7 +162,7 @@ class Parts:
         part = read_file(file.path, schema.without(*outside))
         if not outside:
             return part
-        labels = parse_table(pd.DataFrame([outside]), Schema(schema.kinds, (), (), True), str(file.path))
+        labels = parse_table(pd.DataFrame([outside]), schema.lenient(), str(file.path))
         return part.assign(**{name: value for name in labels.columns for value in labels[name]})
 
     def _numbered(self, part: pd.DataFrame, number: str, file: TableFile) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from ersight.arrays import running_integral
 from ersight.data import limits
 from ersight.data.circuits import with_circuit_name
 from ersight.data.cleaning.feed import Feed
+from ersight.data.cleaning.samples import PIT_LIMIT_KMH
 from ersight.data.files.cells import COORDINATE, DRS, DRS_OPEN, NUMBER, PEDAL, SECONDS, TEXT, plain_text
 from ersight.data.files.tables import Schema, check_rows, complete, parse_table
 from ersight.data.files.text import read_json, read_start, read_utf8
@@ -26,8 +27,6 @@ from ersight.data.sources.fastf1.messages import event_in
 from ersight.data.sources.lone.laps import LoneLap
 from ersight.errors import InputError
 
-PIT_LANE_KMH = 85.0
-"""A car that crosses the timing line below this is in the pit lane."""
 LEAST_REAL_SHARE = 0.3
 """About half of the archive's rows are the feed's own samples, and FastF1 interpolated the others."""
 _LAP_COLUMNS = {
@@ -40,7 +39,10 @@ _LAP_COLUMNS = {
 }
 """The 2026 form has them all. Earlier seasons may have only `lap`, `time` and `compound`."""
 _LAPS = Schema(
-    {key: LAPS.kinds.get(name, TEXT) for key, name in _LAP_COLUMNS.items()}, ("lap", "time"), ("lap",), True
+    {key: LAPS.kinds.get(name, TEXT) for key, name in _LAP_COLUMNS.items()},
+    required=("lap", "time"),
+    keys=("lap",),
+    may_be_empty=True,
 )
 _SAMPLES = Schema(
     {
@@ -74,7 +76,7 @@ def is_tracinginsights(folder: Path) -> bool:
 
 def tracinginsights_feed(folder: Path) -> Feed:
     """Return the session, with a note for each thing that its form lacks and that was worked out instead."""
-    check_size(folder, chain(*map(folder.glob, (_ALL_LAPS, "*/laptimes.json", "*/[0-9]*_tel.json"))))
+    check_folder_size(folder, chain(*map(folder.glob, (_ALL_LAPS, "*/laptimes.json", "*/[0-9]*_tel.json"))))
     laps = _read_laps(folder)
     roster, notes = made_up_roster(laps.loc[laps["DriverNumber"].isna(), "Driver"])
     laps["DriverNumber"] = laps["DriverNumber"].fillna(numbers_of(laps["Driver"], roster, str(folder)))
@@ -96,7 +98,7 @@ def tracinginsights_feed(folder: Path) -> Feed:
     return Feed(laps, samples, status, event, str(folder), (read, *notes))
 
 
-def check_size(folder: object, found: Iterable[Path]) -> None:
+def check_folder_size(folder: object, found: Iterable[Path]) -> None:
     """Refuse too many of a folder's files before any is parsed, which takes far longer than counting."""
     paths = list(islice(found, limits.MAX_FOLDER_FILES + 1))
     too_much = "{} holds over {:,} {}, the limit. Give one race at a time."
@@ -165,7 +167,7 @@ def _read_laps(folder: Path) -> pd.DataFrame:
     drivers = [one for one in listed if isinstance(one, dict)] if isinstance(listed, list) else []
     for key, name in (("team", "Team"), ("dn", "DriverNumber")):
         known = laps["Driver"].map({str(one.get("driver")): one.get(key) for one in drivers}).to_frame(name)
-        given = parse_table(known, Schema(LAPS.kinds, (), (), True), str(folder / "drivers.json"))[name]
+        given = parse_table(known, LAPS.lenient(), str(folder / "drivers.json"))[name]
         laps.loc[given.index, name] = given
     return laps
 
@@ -197,7 +199,7 @@ def _with_clock(laps: pd.DataFrame, traces: Mapping[int, pd.DataFrame]) -> pd.Da
     tyres = laps["Compound"].where(laps["Compound"] != "").groupby(car).ffill()
     changed = tyres.groupby(car).shift().fillna(tyres).ne(tyres) & tyres.notna()
     out_lap = changed | (laps["Stint"].groupby(car).diff() > 0)
-    out_lap |= last["speed"].groupby(car).shift() < PIT_LANE_KMH
+    out_lap |= last["speed"].groupby(car).shift() < PIT_LIMIT_KMH
     return laps.assign(
         Time=end,
         LapStartTime=start,

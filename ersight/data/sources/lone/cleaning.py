@@ -17,9 +17,9 @@ from ersight.data.files.tables import complete
 from ersight.data.notes import Routine
 from ersight.data.race import CAR_DATA, Event, Race
 from ersight.data.sources.lone import soundness
-from ersight.data.sources.lone.identity import identified, name_laps
+from ersight.data.sources.lone.identity import identified, name_lone_laps
 from ersight.data.sources.lone.laps import LEAST_SAMPLES, LoneLap, LoneLaps, cut_into_laps
-from ersight.data.sources.lone.occasion import circuit_in_names, event_of, session_of
+from ersight.data.sources.lone.occasion import circuit_in_names, event_of, session_of, tell_their_circuit
 from ersight.data.sources.lone.positions import with_sound_positions
 from ersight.errors import InputError, counted
 
@@ -55,7 +55,7 @@ def clean_lone_laps(laps: Sequence[LoneLap], named: Event, origin: str) -> LoneL
         guess, guess_notes = circuit_in_names(kept, event)
         if not soundness.contradict(shapes, length_m(guess)):
             event, event_notes = guess, [*event_notes, *guess_notes]
-    lap_m, length_notes = _lap_length_m(shapes, event, named, bool(event_of(kept, Event())[0].circuit))
+    lap_m, length_notes = _lap_length_m(shapes, event, named, tell_their_circuit(kept))
     session, session_notes = (named.session, []) if named.session else session_of(kept, event.circuit)
     event, numbered = replace(event, session=session), all(lap.lap for lap in kept)
     kept, who_notes = identified([_measured(one, lap_m) for one in judged], event)
@@ -79,7 +79,7 @@ def laps_of_session(session: Race) -> LoneLaps:
 
 def _no_budget_notes(laps: Sequence[LoneLap]) -> list[str]:
     return [
-        f"There is no budget for {name_laps([lap for lap in laps if lap.fault == fault], laps)}: {fault}."
+        f"There is no budget for {name_lone_laps([lap for lap in laps if lap.fault == fault], laps)}: {fault}."
         for fault in dict.fromkeys(lap.fault for lap in laps if lap.fault)
     ]
 
@@ -116,6 +116,7 @@ def _judged(laps: Sequence[LoneLap], origin: str) -> tuple[list[_Judged], list[s
     # Each lap is cleaned as a car of its own, since two laps' clocks may overlap.
     parts = [complete(lap.samples, CAR_DATA).assign(DriverNumber=place) for place, lap in enumerate(laps)]
     converted = [samples_in_usual_units(part) for part in parts] or [(complete(None, CAR_DATA), [])]
+    # Notes that differ only in their numbers are given once.
     notes = list({re.sub(r"\d", "", note): note for _, own in converted for note in own}.values())
     sound, sample_notes = clean_samples(pd.concat([part for part, _ in converted], ignore_index=True), origin)
     # The other notes name cars, which here are only places in the list.
@@ -196,7 +197,7 @@ def _doubts(judged: Sequence[_Judged], lap_m: float) -> list[str]:
     """Return notes on the laps without a budget, and on those whose budget is less sure."""
 
     def named(laps: Iterable[_Judged]) -> str:
-        return name_laps([one.lap for one in laps], [one.lap for one in judged])
+        return name_lone_laps([one.lap for one in laps], [one.lap for one in judged])
 
     notes = _no_budget_notes([one.lap for one in judged])
     whole = [one for one in judged if not one.lap.fault]

@@ -49,7 +49,7 @@ def identified(laps: Sequence[LoneLap], event: Event) -> tuple[list[LoneLap], li
     return _numbered(named), _guesses(laps, named, by_file, event)
 
 
-def name_laps(some: Sequence[LoneLap], among: Sequence[LoneLap]) -> str:
+def name_lone_laps(some: Sequence[LoneLap], among: Sequence[LoneLap]) -> str:
     """Return such as "laps by NOR, VER", or with the laps' numbers where a driver has others too."""
     if len(some) == len(among):
         return "the lap" if len(some) == 1 else f"all {len(some):,} laps"

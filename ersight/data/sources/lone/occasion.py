@@ -67,6 +67,11 @@ def event_of(laps: Sequence[LoneLap], named: Event) -> tuple[Event, list[str]]:
     return event, notes
 
 
+def tell_their_circuit(laps: Sequence[LoneLap]) -> bool:
+    """Return whether any lap's source or date gives a circuit, with no word from the user."""
+    return any(_dated(lap, Event()).circuit for lap in laps)
+
+
 def circuit_in_names(laps: Sequence[LoneLap], event: Event) -> tuple[Event, list[str]]:
     """Return the event at the one circuit that the laps' files and folders are named after, and a note."""
     found = {

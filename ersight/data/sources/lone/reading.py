@@ -20,7 +20,7 @@ from ersight.data.sources.lone.laps import LoneLap, LoneLaps
 from ersight.data.sources.lone.occasion import as_named, named_event
 from ersight.data.sources.lone.telemetry import is_telemetry, laps_in_file, laps_in_table
 from ersight.data.sources.reading import Source, is_table, read_race
-from ersight.data.sources.tracinginsights import check_size, is_lap_file, lap_in_file
+from ersight.data.sources.tracinginsights import check_folder_size, is_lap_file, lap_in_file
 from ersight.errors import InputError
 
 LapSource: TypeAlias = "Source | pd.Series[Any] | Sequence[Source | pd.Series[Any]]"
@@ -41,7 +41,7 @@ def read_laps(source: LapSource, event: str | None = None, session: str | None =
         race = read_race(parts[0])
         return replace(race, event=as_named(race.event, named))
     origin = str(parts[0]) if len(parts) == 1 and files[0] else "The telemetry"
-    check_size(origin, (file for own in files for file in own))
+    check_folder_size(origin, (file for own in files for file in own))
     laps = [lap for own in files for file in own for lap in _laps_in(file)]
     laps += (lap for part, own in zip(parts, files, strict=True) if not own for lap in _laps_in_memory(part))
     lone = clean_lone_laps(laps, named, origin)

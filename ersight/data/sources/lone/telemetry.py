@@ -12,7 +12,7 @@ from ersight.data.files.cells import DATE, SECONDS, TEXT
 from ersight.data.files.formats import header_of, read_file
 from ersight.data.files.tables import Schema, complete, parse_table, plain_name
 from ersight.data.race import CAR_DATA, LAPS
-from ersight.data.sources.dates import moments_in
+from ersight.data.sources.dates import DATES_AS_TEXT, moments_in
 from ersight.data.sources.lone.identity import LAP_IN_NAME
 from ersight.data.sources.lone.laps import LoneLap
 from ersight.errors import InputError
@@ -53,7 +53,6 @@ _OTHER_NAMES = {
 """The columns that say whose lap a sample is, each with what other tools call it."""
 _WHOSE = Schema({name: LAPS.kinds[name] for name in _OTHER_NAMES}, ())
 _CHANNELS = CAR_DATA.without("DriverNumber", "SessionTime").also({"Source": TEXT})
-_DAYS = Schema({"Date": TEXT}, ("Date",), may_be_empty=True)
 
 
 def is_telemetry(columns: Collection[object]) -> bool:
@@ -69,7 +68,7 @@ def columns_in(path: Path) -> list[str]:
 def laps_in_file(path: Path) -> list[LoneLap]:
     """Return the laps in a file."""
     header, number = columns_in(path), LAP_IN_NAME.search(path.name)
-    dates = read_file(path, _DAYS)["Date"] if "date" in map(plain_name, header) else ()
+    dates = read_file(path, DATES_AS_TEXT)["Date"] if "date" in map(plain_name, header) else ()
     return [
         replace(lap, file=str(path), lap=lap.lap or (int(number[1]) if number else None))
         for lap in _laps_in(_timed(partial(read_file, path), header, str(path)), dates)
