@@ -138,7 +138,7 @@ def test_a_recording_that_joins_late_keeps_the_laps_numbers(simulation, messages
     assert both.Sector2Time_x.tolist() == pytest.approx(both.Sector2Time_y.tolist())
     status, _, errors = run("infer", path, "--out", tmp_path / "b.csv")
     assert status == 0
-    assert "1 broken lines" in errors
+    assert "Set aside 1 broken line of" in errors
     assert "lacks the start" in errors
 
 

@@ -18,7 +18,7 @@ from ersight.data.extras import require
 from ersight.data.race import SECTOR_TIMES, Event
 from ersight.data.sources.fastf1.messages import Recording, event_in, fields_of, read_messages
 from ersight.data.sources.fastf1.session import hushed, loaded, session_feed
-from ersight.errors import InputError
+from ersight.errors import InputError, counted
 
 _AT_FIRST = timedelta(0)
 
@@ -27,7 +27,7 @@ def recording_feed(path: Path) -> Feed:
     """Return the session in a recording. Its clock starts with the recording."""
     require("fastf1", "fastf1")
     recording = read_messages(path)
-    broken = f"{recording.broken_lines:,} broken lines" if recording.broken_lines else ""
+    broken = counted(recording.broken_lines, "broken line") if recording.broken_lines else ""
     updates, event = _timing_by_car(recording, path), _event(recording)
     joined_late = _supply_the_start(recording, updates)
     session = _load(recording, event, path) if updates and recording.began else None
@@ -38,7 +38,7 @@ def recording_feed(path: Path) -> Feed:
             "Record from before the session starts until cars have finished a few laps."
         )
     feed = session_feed(session, str(path))
-    notes = [f"{broken} of the recording were set aside."] if broken else []
+    notes = [f"Set aside {broken} of the recording."] if broken else []
     if joined_late:
         feed = replace(feed, laps=_numbered_as_in_the_feed(feed.laps, updates))
         notes.append(
