@@ -1,1 +1,1 @@
-"""What a race is, and the doors through which one is observed. Its way there is in the folders."""
+"""What a race is. The folders hold how one gets in: files, then cleaning, then sources."""

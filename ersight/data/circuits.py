@@ -78,7 +78,7 @@ _SHARED_NAMES = {
     **dict.fromkeys(("united states", "usa", "us"), ("Austin", "Miami", "Las Vegas", "Austin")),
     **dict.fromkeys(("italy", "italia"), ("Monza",)),
 }
-"""Names that several circuits have gone by. The first held that Grand Prix before 2026, the last in it."""
+"""Names that several circuits have gone by. The first listed held that race before 2026, the last in 2026."""
 _BY_NAME = {circuit.name: circuit for circuit in _CIRCUITS}
 _SPRINTS = ("Shanghai", "Miami", "Montreal", "Silverstone", "Zandvoort", "Singapore")
 _LATE_SESSION_HOUR = defaultdict(

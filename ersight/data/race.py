@@ -29,8 +29,9 @@ LINE_SPEEDS = ("SpeedI1", "SpeedI2", "SpeedFL")
 """The speed traps at the ends of sectors 1, 2 and 3."""
 SPEED_TRAPS = (*LINE_SPEEDS, "SpeedST")
 POSITION = ("X", "Y", "Z")
+"""Where a car is, in decimetres."""
 DECIMETRES = 10.0
-"""Where a car is, and how many of that unit make a metre."""
+"""In a metre."""
 OPTIONAL_CHANNELS = (*POSITION, "DRS")
 LAP_KEYS = ["DriverNumber", "LapNumber"]
 

@@ -2,10 +2,8 @@
 
 import re
 
-RACE, SPRINT, QUALIFYING, SPRINT_QUALIFYING, PRACTICE = KINDS = (
-    *("Race", "Sprint"),
-    *("Qualifying", "Sprint Qualifying", "Practice"),
-)
+KINDS = ("Race", "Sprint", "Qualifying", "Sprint Qualifying", "Practice")
+RACE, SPRINT, QUALIFYING, SPRINT_QUALIFYING, PRACTICE = KINDS
 _WORDS = {
     SPRINT_QUALIFYING: r"sprint ?qual\w*|\w*shootout|sq ?\d?",
     QUALIFYING: r"\w*quali\w*|qualy|q[123]",

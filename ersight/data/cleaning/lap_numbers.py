@@ -16,11 +16,13 @@ LAP_TOLERANCE = 0.3
 STEADY_PACE = 0.15
 """Laps are counted from time only where the field's pace changed by less than this share."""
 MOST_COUNTED_LAPS = 4
-"""Over more, a slow car's own pace could add up to a lap. Longer gaps are counted at its own."""
+"""Over more laps, a slow car could lose a whole one to the field. Longer gaps go by its own pace."""
 OWN_PACE_LAPS = 11
+"""A car's own pace is the median of this many of its laps."""
 NEUTRAL_PACE = 1.4
+"""About how many times as long a lap takes under a safety car."""
 STOP_SECONDS = 21.0
-"""About what a lap takes under a safety car, against a racing lap, and what a stop costs."""
+"""About what a pit stop costs."""
 FIELD_CARS = 3
 """So many cars with a gap at one lap, and half of those running, show that the feed itself was down."""
 

@@ -19,12 +19,13 @@ from ersight.data.sectors import (
 )
 
 RACING_PACE = 1.1
-"""Against the pace before. A virtual safety car slows the field by 15% or more."""
+"""A sector is raced if it takes less than this multiple of its time before. A virtual safety car slows the field by
+15% or more."""
 RACING_AFTER_SLOW = 0.8
-"""Against a neutralisation's own pace, if no racing came before it."""
+"""If no racing came before a neutralisation, the multiple is this, of its own first times."""
 PACE_LAPS = 3
 RACING_SHARE = 0.9
-"""Of a whole lap of the field. Cars that unlap themselves are quick, and few."""
+"""This share of a lap's sectors must be raced. Cars that unlap themselves are quick, but few."""
 ENDED_LAPS = 5
 """A neutralisation that has an end in the feed is overruled only by this many laps of racing."""
 FORMATION_PACE = 1.2

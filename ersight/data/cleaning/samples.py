@@ -15,6 +15,7 @@ INVALID_PEDAL = 100.0
 FROZEN_SECONDS = 4.0
 """In the real races no sound trace holds one speed this long above the pit lane's limit."""
 PIT_LIMIT_KMH = 85.0
+"""A little above the pit lane's speed limit."""
 LOOK_BACK_SECONDS = 15.0
 """A sample's verdict rests on no sample that is older than this."""
 BREAK_SECONDS = 5.0
@@ -32,7 +33,7 @@ RATE_SECONDS = 0.6
 OVERDUE_KMH = 4.0
 """At 8, freezes near the end of a straight still read as derating. A speed that truly holds loses
 little: the trace bridges its repeats, up to the next change."""
-ENGINE_ALONE = (200.0, 15.0)
+ENGINE_ALONE_BELOW_KMH, ENGINE_ALONE_KMH_PER_SECOND = 200.0, 15.0
 """Below this speed the engine alone gains this many km/h a second, whatever the car did before."""
 
 # A freeze that hid a braking zone ends in a fall that no car makes at full throttle.
@@ -115,8 +116,8 @@ def _overdue(clock: Array, speed: Array, run_start: Array, held: Array) -> Array
     span = (clock[run_start] - clock[earlier]) / 1000
     known = (span >= RATE_SECONDS) & (span <= BREAK_SECONDS)
     rate = (speed[run_start] - speed[earlier]) / np.where(known, span, np.inf)
-    rate = np.fmax(rate, np.where(speed[run_start] < ENGINE_ALONE[0], ENGINE_ALONE[1], 0.0))
-    return rate * held >= OVERDUE_KMH
+    least = np.where(speed[run_start] < ENGINE_ALONE_BELOW_KMH, ENGINE_ALONE_KMH_PER_SECOND, 0.0)
+    return np.fmax(rate, least) * held >= OVERDUE_KMH
 
 
 def _after_jump(clock: Array, speed: Array, flat_out: Array, held: Array) -> Array:

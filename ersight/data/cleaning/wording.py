@@ -33,6 +33,7 @@ def with_drivers(note: str, names: Mapping[int, str]) -> str:
         drivers = [names.get(int(number), number) for number in found[1].split(", ")]
         return found[0] if all(map(str.isdecimal, drivers)) else f"{found[0]} ({', '.join(drivers)})"
 
+    # A routine note stays one, and two brackets in a row become one: "(NOR; laps 3 to 5)".
     return type(note)(_CARS.sub(named, note).replace(") (lap", "; lap"))
 
 

@@ -9,11 +9,11 @@ from ersight.arrays import Array, present
 from ersight.data.cleaning.alignment.witness import Witness
 
 LEADS_SECONDS = np.arange(-6, 14) / 10
-"""Those that are tried. In the real races it is 0.3 to 0.7 s."""
+"""The leads that are tried. In the real races the lead is 0.3 to 0.7 s."""
 PRIOR_SECONDS = 0.15
 """The scale of a Laplace prior about no lead at all."""
 MISFIT_SCALE_KMH = 2.0
-"""Of the Laplace errors at the lines."""
+"""The scale of the Laplace errors between a trace and a speed trap."""
 NEGLIGIBLE_SECONDS = 0.1
 """A lead within this is left alone, and one of twice this is removed in full."""
 UPDATE_SECONDS = 20.0

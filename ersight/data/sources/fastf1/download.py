@@ -96,8 +96,8 @@ def _watched(cache: Any, said: list[str]) -> Iterator[_Troubles]:
     troubles, get = _Troubles(said), cache.requests_get
 
     def watched_get(url: Any, **options: Any) -> Any:
-        # Ergast only adds results, which ersight does not use.
         for_positions = "Position.z" in str(url)
+        # Ergast only adds results, which ersight does not use.
         matters = "/ergast/" not in str(url) and not any(page in str(url) for page in _DISPENSABLE)
         try:
             response = get(url, **{"timeout": SILENCE_SECONDS, **options})

@@ -30,8 +30,9 @@ class LoneLap:
     lap: int | None = None
     file: str = ""
     event: Event = field(default_factory=Event)
+    """What its session says of the event."""
     moments: tuple[datetime, ...] = ()
-    """What its session says of the event, and what its own date may mean."""
+    """The times in UTC that its own date may mean."""
     is_timed: bool = False
     """Whether its start and its end are the timing's."""
     deleted: bool = False

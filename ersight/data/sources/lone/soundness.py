@@ -20,24 +20,30 @@ FASTEST_MEAN_KMH = 290.0
 """The record is 265."""
 RACING_LINE = 0.99
 """Of a circuit's official length: what real laps' speeds sum to, give or take 0.01."""
-LENGTH_TOLERANCE, HOLE_TOLERANCE = 0.03, 0.35
-"""Shares of a lap's length: always, and of the share of its time in which the speed is not known."""
-GRID_SHARE, LAUNCH_SECONDS = 0.07, 12.0
-"""A lap from the grid, which is at racing speed within the second, may be this much shorter still."""
+LENGTH_TOLERANCE = 0.03
+"""The share by which any lap's length may be wrong."""
+HOLE_TOLERANCE = 0.35
+"""The share of a lap's time without a known speed adds this multiple of itself to that tolerance."""
+GRID_SHARE = 0.07
+"""A lap from the grid may be this much shorter still."""
+LAUNCH_SECONDS = 12.0
+"""A car that starts from the grid is at racing speed within this time."""
 CLOSED_M, OPEN_M = 150.0, 450.0
-"""A whole lap ends within the first of where it began, and even with faulty positions within the second."""
+"""A whole lap ends within `CLOSED_M` of where it began, and within `OPEN_M` even with faulty positions."""
 SAME_SPEED_KMH, OTHER_SPEED_KMH = 35.0, 60.0
-"""The same for its speed, unless it starts or ends in the pit lane."""
+"""The same two bounds for its speed, unless it starts or ends in the pit lane."""
 SAME_PLACE_M = 25.0
 """About one sample's way."""
 READINGS, MOST_REPEATED = 24, 0.85
 """A feed has fallen behind if it repeats this share of so many readings in a row. Real laps reach 0.75."""
-CHANGING_KMH, LONGEST_READING_SECONDS = 3.0, 0.4
-"""Only a speed that then changes by the first counts. A table resampled finer repeats for less time."""
+CHANGING_KMH = 3.0
+"""A repeated reading counts only if the speed then changes by this much."""
+LONGEST_READING_SECONDS = 0.4
+"""It must also last longer than this, since a table that was resampled finer repeats its readings briefly."""
 LEAST_BRAKING_MS2, FAST_KMH = 14.0, 280.0
-"""A lap that reaches the second brakes harder than the first somewhere. Real ones reach 19 to 60."""
+"""A lap that reaches `FAST_KMH` brakes harder than this somewhere. Real ones reach 19 to 60 m/s²."""
 MOST_ZIGZAG, ZIGZAG_KMH = 0.12, 3.0
-"""One car's speed turns round by so much in under this share of its samples."""
+"""One car's speed turns round by `ZIGZAG_KMH` in under this share of its samples."""
 
 CUT_SHORT = "the telemetry is shorter than a lap"
 TOO_LONG = "the telemetry is longer than a lap"

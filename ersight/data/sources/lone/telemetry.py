@@ -19,31 +19,14 @@ from ersight.errors import InputError
 
 CLOCKS = (
     *("SessionTime", "SessionTime_seconds", "SessionTime_s"),
-    *(
-        "Time",
-        "Time_seconds",
-        "Time_s",
-        "Time_sec",
-        "Time_secs",
-        "Elapsed",
-        "Elapsed_s",
-        "Elapsed_time",
-        "Seconds",
-    ),
-    "Date",
+    *("Time", "Time_seconds", "Time_s", "Time_sec", "Time_secs"),
+    *("Elapsed", "Elapsed_s", "Elapsed_time", "Seconds", "Date"),
 )
 """The first of these that a table has filled in is its clock. Later ones are not read, so do no harm."""
 _OTHER_NAMES = {
     "Driver": (
-        "Abbreviation",
-        "DriverCode",
-        "NameAcronym",
-        "DriverAbbreviation",
-        "DriverName",
-        "DriverId",
-        "FullName",
-        "LastName",
-        "Surname",
+        *("Abbreviation", "DriverCode", "NameAcronym", "DriverAbbreviation"),
+        *("DriverName", "DriverId", "FullName", "LastName", "Surname"),
     ),
     "DriverNumber": ("CarNumber", "RacingNumber"),
     "Team": ("TeamName",),
