@@ -19,10 +19,10 @@ from ersight.data.sectors import (
 )
 
 RACING_PACE = 1.1
-"""A sector is raced if it takes less than this multiple of its time before. A virtual safety car slows the field by
-15% or more."""
+"""A sector is raced if it takes less than this multiple of its time before. A virtual safety car slows the
+field by 15% or more."""
 RACING_AFTER_SLOW = 0.8
-"""If no racing came before a neutralisation, the multiple is this, of its own first times."""
+"""If no racing came before, it must take less than this multiple of the neutralisation's first times."""
 PACE_LAPS = 3
 RACING_SHARE = 0.9
 """This share of a lap's sectors must be raced. Cars that unlap themselves are quick, but few."""

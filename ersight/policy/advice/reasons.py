@@ -70,7 +70,7 @@ def charge_reason(
 
 
 def _line(lead: float, ahead: float | None, behind: float, trap: bool, first: str, last: str) -> str:
-    """Return the aim and the facts. `lead` is a multiple of a close call, and `ahead` is None in clear air."""
+    """Return the aim and the facts. `lead` is under 1 in a close call, and `ahead` is None in clear air."""
     in_reach, threatened = ahead is not None and ahead < CLOSE_SECONDS, behind < CLOSE_SECONDS
     if lead > 0:
         aim = "Attack" if in_reach else "Defend" if threatened else "Push" if ahead is None else "Close in"

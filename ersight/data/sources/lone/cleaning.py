@@ -78,10 +78,11 @@ def laps_of_session(session: Race) -> LoneLaps:
 
 
 def _no_budget_notes(laps: Sequence[LoneLap]) -> list[str]:
-    return [
-        f"There is no budget for {name_lone_laps([lap for lap in laps if lap.fault == fault], laps)}: {fault}."
-        for fault in dict.fromkeys(lap.fault for lap in laps if lap.fault)
-    ]
+    notes = []
+    for fault in dict.fromkeys(lap.fault for lap in laps if lap.fault):
+        faulty = [lap for lap in laps if lap.fault == fault]
+        notes.append(f"There is no budget for {name_lone_laps(faulty, laps)}: {fault}.")
+    return notes
 
 
 def _in_seconds(laps: Sequence[LoneLap], origin: str) -> tuple[list[LoneLap], list[str]]:
