@@ -7,7 +7,6 @@ import pandas as pd
 from ersight.analysis.energy.api import energy
 from ersight.analysis.engines.api import engines
 from ersight.analysis.metrics import ChargeScore, score_charge, score_modes
-from ersight.analysis.passes.api import passes
 from ersight.analysis.race_page.content import analyse
 from ersight.analysis.race_page.page import write_race_page
 from ersight.data.files.output import REPORT_FILE, PathLike, check_own_folder, new_folder, write_csv
@@ -43,7 +42,7 @@ def demo(out: PathLike, *, seed: int = 0, progress: Progress = quietly) -> pd.Da
         progress("Reading the batteries and the passes", 0, None)
         content = analyse(simulation.race, load_model(), load_policy(), simulation.truth)
         beliefs, on_the_page = infer(content.table), score_charge(content.beliefs, simulation.truth)
-        for name, table in zip(TABLES, (beliefs, content.advice, passes(simulation.race)), strict=True):
+        for name, table in zip(TABLES, (beliefs, content.advice, content.passes), strict=True):
             write_csv(table, folder / name)
         write_race_page(content, folder / REPORT_FILE, closeness(on_the_page))
         progress("Planning the laps", 0, None)

@@ -40,20 +40,26 @@ class EnergyTrace(NamedTuple):
 
 
 def trace_race(race: Race, model: Model | None, physics: Physics, *, hindsight: bool = False) -> EnergyTrace:
-    """Return the ledger, and a charge that follows it from each line's belief to the next line's."""
+    """Return a race's ledger, with the charge that the model believes."""
     view = race_view(race, physics, hindsight=hindsight)
-    ledger = ledger_of(view, physics)
-    if model is None or model.store is None:
+    ledger, charge_mj = ledger_of(view, physics), None
+    if model is not None and model.store is not None:
+        table = pd.DataFrame(measure(view, ledger, None, physics))
+        charge_mj = table_columns(table, Evidence.of(model, [table]).beliefs(smooth=hindsight))["charge_mj"]
+    return trace_between_lines(view, ledger, charge_mj, physics.store_mj)
+
+
+def trace_between_lines(view: View, ledger: Ledger, end_mj: Array | None, store_mj: float) -> EnergyTrace:
+    """Return the ledger, and a charge that follows it and meets the belief `end_mj` at each sector's end."""
+    if end_mj is None:
         return EnergyTrace(view, ledger, np.full(ledger.drawn_mj.shape, np.nan))
-    table, store = pd.DataFrame(measure(view, ledger, None, physics)), physics.store_mj
-    end = table_columns(table, Evidence.of(model, [table]).beliefs(smooth=hindsight))["charge_mj"]
     # A car's first sector has no line before it, so it starts where its flows say that it must have.
-    start = first_known(previous(end, view.rows["driver_number"]), end + ledger.drawn_mj[:, -1], end).clip(
-        0, store
+    start_mj = first_known(
+        previous(end_mj, view.rows["driver_number"]), end_mj + ledger.drawn_mj[:, -1], end_mj
     )
-    path = charge_along(start, first_known(ledger.drawn_mj, 0.0), store)
-    path += np.linspace(0, 1, CELLS + 1) * (end - path[:, -1])[:, None]
-    return EnergyTrace(view, ledger, np.clip(path, 0.0, store))
+    path = charge_along(start_mj.clip(0, store_mj), first_known(ledger.drawn_mj, 0.0), store_mj)
+    path += np.linspace(0, 1, CELLS + 1) * (end_mj - path[:, -1])[:, None]
+    return EnergyTrace(view, ledger, np.clip(path, 0.0, store_mj))
 
 
 def trace_laps(lone: LoneLaps, physics: Physics) -> EnergyTrace:

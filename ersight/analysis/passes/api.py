@@ -18,9 +18,7 @@ from ersight.data.rules import physics_for
 from ersight.data.sources.guard import check_output
 from ersight.data.sources.reading import Source, is_table, read_race, source_name
 from ersight.errors import InputError
-from ersight.measures.ledger.accounts import ledger_of
 from ersight.measures.observe import observe
-from ersight.measures.view import race_view
 from ersight.physics.constants import Physics
 
 PARTS = tuple(f"{cause}_s" for cause in CAUSES)
@@ -59,7 +57,7 @@ def passes(
         found, attrs = passes_in(columns_of(observed), None), observed.attrs
     else:
         race = read_race(source)
-        found, attrs = race_passes(race, physics), {"title": race.event.title, "notes": list(race.notes)}
+        found, attrs = _race_passes(race, physics), {"title": race.event.title, "notes": list(race.notes)}
     table = pass_table(found)
     table.attrs = {name: attrs[name] for name in ("title", "notes")}
     if out is not None:
@@ -67,14 +65,13 @@ def passes(
     return table
 
 
-def race_passes(race: Race, physics: Physics | PathLike | None = None) -> list[Pass]:
+def _race_passes(race: Race, physics: Physics | PathLike | None) -> list[Pass]:
     """Return a race's passes, read with hindsight."""
     if not race.event.is_race:
         log.warning("Cars do not race each other in %s, so it has no passes.", race.event.session)
         return []
-    constants = physics_for(race.event, physics)
-    view = race_view(race, constants, hindsight=True)
-    return passes_in(view.rows, Traced(view, ledger_of(view, constants), constants))
+    traced = Traced.of(race, physics_for(race.event, physics), hindsight=True)
+    return passes_in(traced.view.rows, traced)
 
 
 def pass_table(found: Sequence[Pass]) -> pd.DataFrame:

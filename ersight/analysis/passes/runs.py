@@ -10,13 +10,14 @@ from ersight.analysis.passes.drag import spared_of
 from ersight.analysis.passes.finding import Clocks, Crossing
 from ersight.analysis.passes.shares import Doubts, Run
 from ersight.arrays import Array, first_known, median, only_if, present
+from ersight.data.race import Race
 from ersight.data.sectors import SECTORS
 from ersight.measures.conditions import COARSE_SECONDS
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.measures.grid import CELLS
-from ersight.measures.ledger.accounts import Ledger
+from ersight.measures.ledger.accounts import Ledger, ledger_of
 from ersight.measures.ledger.holes import holes_of, is_usable
-from ersight.measures.view import View
+from ersight.measures.view import View, race_view
 from ersight.physics.air import wake
 from ersight.physics.constants import EXIT_M, TOW_SHARE, TRACTION_KMH, WAKE_SECONDS, Physics, usual_body
 from ersight.physics.forces import Place, air_kn
@@ -76,6 +77,12 @@ class Traced:
     view: View
     ledger: Ledger
     physics: Physics
+
+    @classmethod
+    def of(cls, race: Race, physics: Physics, *, hindsight: bool) -> "Traced":
+        """Return that of a cleaned race."""
+        view = race_view(race, physics, hindsight=hindsight)
+        return cls(view, ledger_of(view, physics), physics)
 
     @cached_property
     def sector_m(self) -> Array:

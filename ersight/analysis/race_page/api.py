@@ -7,7 +7,6 @@ from typing import TypeVar
 import pandas as pd
 import plotly.graph_objects as go
 
-from ersight.analysis.passes.api import pass_table
 from ersight.analysis.passes.explaining import Pass
 from ersight.analysis.race_page.content import Content, analyse
 from ersight.analysis.race_page.fights import fight_table
@@ -56,7 +55,7 @@ class Report:
     @property
     def passes(self) -> pd.DataFrame:
         """Return the table that `ersight.passes` describes, numbered from 1."""
-        table = pass_table([one.found for one in self._content.overtakes])
+        table = self._content.passes
         return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="pass"))
 
     def charge(self) -> go.Figure:

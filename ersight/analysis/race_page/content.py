@@ -1,20 +1,20 @@
 """From a source to all that the page shows."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.energy.trace import trace_race
-from ersight.analysis.passes.explaining import Pass, passes_in
+from ersight.analysis.energy.trace import trace_between_lines
+from ersight.analysis.passes.api import pass_table
+from ersight.analysis.passes.explaining import passes_in
 from ersight.analysis.passes.runs import Traced
 from ersight.analysis.race_page.fights import Fight, find_fights
 from ersight.analysis.race_page.moments import Moment, find_moments
 from ersight.analysis.race_page.overtakes import Overtake, place_passes
 from ersight.analysis.race_page.profiles import Profiles, profiles_of
 from ersight.analysis.race_page.sheet import RaceSheet, lay_out
-from ersight.arrays import Columns, columns_of
+from ersight.arrays import columns_of
 from ersight.data.race import Event, Race
 from ersight.data.rules import physics_for
 from ersight.data.sources.reading import Source, is_table, read_race
@@ -55,6 +55,11 @@ class Content:
     policy: Policy
 
     @property
+    def passes(self) -> pd.DataFrame:
+        """Return the table that `ersight.passes` describes."""
+        return pass_table([one.found for one in self.overtakes])
+
+    @property
     def two_beliefs(self) -> bool:
         """Return whether the page has hindsight, and its replay has none."""
         return self.sheet.hindsight and not self.replay.hindsight
@@ -68,25 +73,19 @@ class Content:
         return str(self.beliefs.attrs["basis"]) + rest * self.two_beliefs + passes * looks_ahead
 
 
-class _Measured(NamedTuple):
-    """A race's observations as they were at the time, and those that the page shows."""
-
-    table: pd.DataFrame
-    shown: pd.DataFrame
-    flows: Columns
-    profiles: Profiles | None
-    passes: list[Pass]
-    """These three go with the latter."""
-
-
 def analyse(
     source: Source, model: Model, policy: Policy, truth: pd.DataFrame | None = None, *, hindsight: bool = True
 ) -> Content:
     """Return a source's beliefs, advice, fights, passes and traces. A simulator's `truth` is only drawn."""
-    race = None if is_table(source) else read_race(source)
-    table, shown, flows, profiles, passes = (
-        _given(source) if race is None else _measured(race, model, hindsight=hindsight)
-    )
+    if is_table(source):
+        race = traced = None
+        table = shown = observe(source)
+        passes = passes_in(columns_of(table), None)
+    else:
+        race = read_race(source)
+        traced = Traced.of(race, physics_for(race.event), hindsight=hindsight)
+        table, shown = _observations(race, traced, hindsight=hindsight)
+        passes = passes_in(traced.view.rows, traced) if race.event.is_race else []
     duels, names = duels_of(model.reading(table), model), names_of(table)
     advice = advice_table(policy, duels, names)
     # A `trap` in the beliefs is the car's own, and the advice's is that of the car ahead.
@@ -95,7 +94,13 @@ def analyse(
 
     believed = Evidence.of(model, [shown]).beliefs(smooth=hindsight)
     beliefs = belief_frame(model.reading(shown), model, believed, smoothed=hindsight)
-    columns = {**at_the_time, **columns_of(model.reading(shown)), **columns_of(beliefs), **flows}
+    columns = {**at_the_time, **columns_of(model.reading(shown)), **columns_of(beliefs)}
+    profiles = None
+    if race is not None and traced is not None:
+        view, ledger, physics = traced.view, traced.ledger, traced.physics
+        energy = trace_between_lines(view, ledger, columns.get("charge_mj"), physics.store_mj)
+        profiles = profiles_of(energy, race.car_data, physics)
+        columns |= {"spent_mj": ledger.spent_mj.sum(axis=1), "recovered_mj": ledger.recovered_mj.sum(axis=1)}
     # A warning is part of the advice, so it stays as it was given.
     columns |= {name: at_the_time[name] for name in ("driver", "trap")}
     # The page must not show as evidence what this model does not read.
@@ -125,24 +130,14 @@ def analyse(
     )
 
 
-def _given(source: Source) -> _Measured:
-    table = observe(source)
-    return _Measured(table, table, {}, None, passes_in(columns_of(table), None))
-
-
-def _measured(race: Race, model: Model, *, hindsight: bool) -> _Measured:
-    physics = physics_for(race.event)
-    energy = trace_race(race, model, physics, hindsight=hindsight)
+def _observations(race: Race, traced: Traced, *, hindsight: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the observation table as it was at the time, and the one that the page shows."""
 
     def observed(view: View, ledger: Ledger, *, hindsight: bool) -> pd.DataFrame:
-        return labelled(pd.DataFrame(measure(view, ledger, None, physics)), race, hindsight=hindsight)
+        return labelled(pd.DataFrame(measure(view, ledger, None, traced.physics)), race, hindsight=hindsight)
 
-    table = shown = observed(energy.view, energy.ledger, hindsight=hindsight)
-    if hindsight:
-        view = without_hindsight(energy.view)
-        table = observed(view, ledger_of(view, physics), hindsight=False)
-    flows = {name: getattr(energy.ledger, name).sum(axis=1) for name in ("spent_mj", "recovered_mj")}
-    passes = (
-        passes_in(energy.view.rows, Traced(energy.view, energy.ledger, physics)) if race.event.is_race else []
-    )
-    return _Measured(table, shown, flows, profiles_of(energy, race.car_data, physics), passes)
+    shown = observed(traced.view, traced.ledger, hindsight=hindsight)
+    if not hindsight:
+        return shown, shown
+    view = without_hindsight(traced.view)
+    return observed(view, ledger_of(view, traced.physics), hindsight=False), shown
