@@ -1,5 +1,8 @@
 """Evaluations and advice as a reader wants them in a terminal."""
 
+from collections.abc import Callable
+from typing import Any
+
 import pandas as pd
 
 from ersight.cli.summaries import new_table
@@ -14,16 +17,7 @@ _SHOWN_SECTORS = 8
 def show_evaluation(table: pd.DataFrame) -> None:
     """Print what `evaluate` returned, best policy first."""
     baseline, closed = table.attrs["baseline"], table.attrs["closed"]
-    shown = new_table("Policy", "Places a race", f"Gain over {baseline}", "Burns into traps")
-    for row in table.sort_values("mean", ascending=False).to_dict("records"):
-        shown.add_row(
-            row["policy"],
-            _spread(row["mean"], row["high"]),
-            _spread(row["gain"], row["gain_high"]),
-            f"{row['trap_rate']:.0%}",
-            style="bold" if row["policy"] == "full" else "",
-        )
-    out.print(shown)
+    _show_policies(table, "Burns into traps", lambda row: f"{row['trap_rate']:.0%}")
     if closed >= 0:
         say(f"full goes {closed:.0%} of the way from {baseline} to qmdp.")
     races, model = table.attrs["races"], table.attrs["model"]
@@ -33,20 +27,25 @@ def show_evaluation(table: pd.DataFrame) -> None:
 def show_closed_loop(table: pd.DataFrame) -> None:
     """Print what `evaluate` returned for the simulator, best policy first."""
     facts = table.attrs
-    shown = new_table("Policy", "Places a race", f"Gain over {facts['baseline']}", "Seconds saved")
-    for row in table.sort_values("mean", ascending=False).to_dict("records"):
-        shown.add_row(
-            row["policy"],
-            _spread(row["mean"], row["high"]),
-            _spread(row["gain"], row["gain_high"]),
-            _spread(row["seconds_saved"], row["seconds_saved_high"]),
-            style="bold" if row["policy"] == "full" else "",
-        )
-    out.print(shown)
+    _show_policies(
+        table, "Seconds saved", lambda row: _spread(row["seconds_saved"], row["seconds_saved_high"])
+    )
     say(
         f"{facts['races']} races of {facts['laps']} laps at {', '.join(facts['circuits'])}. Intervals are "
         "95%. Figures are for each car that follows the policy, in the physics simulator, not on a track."
     )
+
+
+def _show_policies(
+    table: pd.DataFrame, last_heading: str, last_cell: Callable[[dict[Any, Any]], str]
+) -> None:
+    shown = new_table("Policy", "Places a race", f"Gain over {table.attrs['baseline']}", last_heading)
+    for row in table.sort_values("mean", ascending=False).to_dict("records"):
+        spreads = _spread(row["mean"], row["high"]), _spread(row["gain"], row["gain_high"])
+        shown.add_row(
+            row["policy"], *spreads, last_cell(row), style="bold" if row["policy"] == "full" else ""
+        )
+    out.print(shown)
 
 
 def _spread(mean: float, high: float) -> str:

@@ -78,7 +78,9 @@ def heading(text: str, top: float) -> dict[str, Any]:
 
 def map_figure(comparison: Comparison, phase: Array | str, *, legend: bool = True) -> Any:
     """Return the circuit coloured by a lap's phases, or None if no lap has positions."""
-    return track_map(comparison.outline.assign(Phase=phase), legend=legend)
+    points = comparison.outline.to_numpy(dtype=float)
+    figure = track_map(points, np.broadcast_to(phase, len(points)))
+    return None if figure is None else go.Figure(figure).update_layout(height=340, showlegend=legend)
 
 
 def by_team(comparison: Comparison) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 from ersight.analysis.energy.comparison import Comparison
 from ersight.analysis.energy.estimate import Estimate
 from ersight.analysis.energy.figures import MOST_BARS, budgets_figure, by_team, map_figure, traces_figure
-from ersight.analysis.energy.track_map import PHASE_COLOURS, PHASE_MEANINGS
+from ersight.analysis.energy.track_map import PHASE_COLOURS, PHASE_KEY
 from ersight.analysis.pages.document import write_page
 from ersight.analysis.pages.packing import packed
 from ersight.analysis.pages.theme import SERIES, as_text
@@ -53,7 +53,7 @@ def write_lap_page(estimate: Estimate, comparison: Comparison, path: PathLike) -
         budgets=budgets_figure(comparison),
         teams=teams.to_dict("records"),
         medians=len(budgets) > MOST_BARS,
-        phases=[(name, colour, PHASE_MEANINGS[name]) for name, colour in PHASE_COLOURS.items()],
+        phases=PHASE_KEY,
         planned=bool(plans),
         plan_caution=CAUTION,
         store_mj=comparison.store_mj,

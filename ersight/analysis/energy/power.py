@@ -72,11 +72,8 @@ def _of_race(
     check_samples(race)
     if model.store is None:
         log.warning("The %s model has no battery, so ChargeMJ is empty.", model.spec.preset)
-    energy, fixed, estimates = (
-        trace_race(race, model, constants, hindsight=hindsight),
-        as_physics(physics),
-        [],
-    )
+    energy = trace_race(race, model, constants, hindsight=hindsight)
+    fixed, estimates = as_physics(physics), []
     for car, samples in race.car_data.groupby("DriverNumber"):
         laps = race.laps[race.laps["DriverNumber"] == car]
         lap = _lap_at(laps, samples["AlignedTime"].to_numpy())

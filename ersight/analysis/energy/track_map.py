@@ -3,8 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import plotly.graph_objects as go
 
 from ersight.analysis.pages.theme import INK, TEMPLATE
 from ersight.arrays import Array
@@ -25,21 +23,18 @@ PHASE_MEANINGS = {
     "braking": "on the brakes, charging",
     "cornering": "part throttle or low speed",
 }
+PHASE_KEY = [(name, colour, PHASE_MEANINGS[name]) for name, colour in PHASE_COLOURS.items()]
+"""The rows of a page's key to its maps."""
 LEAST_POSITIONS = 20
 """Fewer do not show a circuit's shape."""
 
 
-def track_map(samples: pd.DataFrame, height: int = 340, *, legend: bool = True) -> Any:
+def track_map(points: Array, phase: Array) -> dict[str, Any] | None:
     """Return the figure of one lap, or None if it has too few positions.
 
-    The samples are in order of time, and have `X`, `Y` and `Phase`.
+    `points [samples, 2]` and `phase [samples]` are in order of time. The figure is a plain dict, which is
+    quick enough to draw for every lap of a race.
     """
-    figure = plain_track_map(samples[["X", "Y"]].to_numpy(dtype=float), samples["Phase"].to_numpy())
-    return None if figure is None else go.Figure(figure).update_layout(height=height, showlegend=legend)
-
-
-def plain_track_map(points: Array, phase: Array) -> dict[str, Any] | None:
-    """Return that figure as a plain dict, which is quick enough to draw for every lap of a race."""
     placed = np.isfinite(points).all(axis=1)
     shown = on_screen(points)
     if shown is None:

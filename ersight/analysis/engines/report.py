@@ -56,24 +56,17 @@ def write_report(
 
 def ranking_sections(fit: Fit) -> list[Section]:
     """Return the teams against the field, and the makers if any is known."""
-    teams, makers = (
-        intervals(fit.posterior["power_kw"]).sort_values("mean", ascending=False),
-        makers_table(fit),
-    )
-    colours, text = _colours(fit), "The dots are posterior means over all the events, and the bars hold 90%."
-    shown = {"The teams against the field": (teams, _team_colours(fit))}
+    teams = intervals(fit.posterior["power_kw"]).sort_values("mean", ascending=False)
+    makers, narrow = makers_table(fit), _fits_a_phone(fit)
+    both = pd.concat([teams, makers])
+    span = [both["low"].min() - 2, both["high"].max() + 2]
+    text = "The dots are posterior means over all the events, and the bars hold 90%."
+    figure = _forest(teams, _team_colours(fit), span)
+    sections = [Section("The teams against the field", text, [figure], narrow=narrow)]
     if any(fit.design.supplied_by):
-        shown["The makers against the field"] = makers, colours
-    span = [
-        min(teams["low"].min(), makers["low"].min()) - 2,
-        max(teams["high"].max(), makers["high"].max()) + 2,
-    ]
-    return [
-        Section(
-            heading, text if table is teams else "", [_forest(table, own, span)], narrow=_fits_a_phone(fit)
-        )
-        for heading, (table, own) in shown.items()
-    ]
+        figure = _forest(makers, _colours(fit), span)
+        sections.append(Section("The makers against the field", figures=[figure], narrow=narrow))
+    return sections
 
 
 def drift_sections(fit: Fit) -> list[Section]:

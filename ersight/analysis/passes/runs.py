@@ -14,7 +14,7 @@ from ersight.data.race import Race
 from ersight.data.sectors import SECTORS
 from ersight.measures.conditions import COARSE_SECONDS
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
-from ersight.measures.grid import CELLS
+from ersight.measures.grid import CELLS, running_total
 from ersight.measures.ledger.accounts import Ledger, ledger_of
 from ersight.measures.ledger.holes import holes_of, is_usable
 from ersight.measures.view import View, race_view
@@ -100,8 +100,7 @@ class Traced:
 
     def metres_at(self, cell: Array | float) -> Array:
         """Return how far after the timing line some cells begin."""
-        lines_m = np.append(0.0, self.sector_m.cumsum())
-        return np.interp(np.mod(cell, LAP_CELLS) / CELLS, range(SECTORS + 1), lines_m)
+        return np.interp(np.mod(cell, LAP_CELLS) / CELLS, range(SECTORS + 1), running_total(self.sector_m))
 
     def stretch_to(self, crossing: Crossing) -> Stretch | None:
         """Return the run to a pass; None if too little of it was seen."""

@@ -1,6 +1,6 @@
 """The HTML file. Every view is drawn here, and the page's script only chooses which one to show."""
 
-from ersight.analysis.energy.track_map import PHASE_COLOURS, PHASE_MEANINGS
+from ersight.analysis.energy.track_map import PHASE_KEY
 from ersight.analysis.pages.document import write_page
 from ersight.analysis.pages.packing import packed
 from ersight.analysis.race_page import fights, provenance, words
@@ -18,6 +18,7 @@ from ersight.analysis.race_page.views.overview import overview
 from ersight.analysis.race_page.views.teams import teams_view
 from ersight.analysis.race_page.views.tower import tower
 from ersight.data.files.output import PathLike
+from ersight.errors import counted
 from ersight.model.states import MODE_NAMES, MODES
 from ersight.model.transitions import CLOSE_SECONDS
 
@@ -33,7 +34,7 @@ def write_race_page(content: Content, path: PathLike, against_truth: str = "") -
         "race.html",
         title=sheet.title or "Race",
         packs=_packs(content, truth=bool(against_truth)),
-        size=f"{words.counted(len(cars), 'car')}, {words.counted(len(sheet.laps), 'lap')}",
+        size=f"{counted(len(cars), 'car')}, {counted(len(sheet.laps), 'lap')}",
         basis=content.basis,
         two_beliefs=content.two_beliefs,
         has_charge=sheet.has_charge,
@@ -47,7 +48,7 @@ def write_race_page(content: Content, path: PathLike, against_truth: str = "") -
         any_seen=any(one.found.why for one in content.overtakes),
         cautions=provenance.cautions(sheet, content.event, content.replay),
         modes=[(MODE_NAMES[mode], drawing.FILLS[mode], words.MODE_MEANINGS[mode]) for mode in MODES],
-        phases=[(name, PHASE_COLOURS[name], meaning) for name, meaning in PHASE_MEANINGS.items()],
+        phases=PHASE_KEY,
         drivers=list(zip(sheet.names, sheet.teams, strict=True)),
         first_driver=int(sheet["telemetry"].any(axis=1).argmax()),
         duels=[duel_name(sheet, fight) for fight in content.fights],

@@ -8,6 +8,7 @@ from ersight.analysis.race_page import words
 from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.data.race import RULES_YEAR, Event
 from ersight.data.sectors import WET
+from ersight.errors import counted
 from ersight.model.hmm import Model
 from ersight.policy.store import Policy
 
@@ -60,7 +61,7 @@ def cautions(sheet: RaceSheet, event: Event | None, replay: RaceSheet) -> list[s
 def coverage(sheet: RaceSheet) -> str:
     """Return how much of the race the beliefs rest on, and how sure they are."""
     seen, ran = sheet["observed"], sheet["row"] >= 0
-    text = f"{seen.sum() / ran.sum():.0%} of {words.counted(ran.sum(), 'sector')} were observed."
+    text = f"{seen.sum() / ran.sum():.0%} of {counted(ran.sum(), 'sector')} were observed."
     if seen.any():
         sureness = words.percent(sheet.modes[seen].max(axis=1).mean())
         text += f" The likeliest mode's mean probability is {sureness}."
@@ -74,7 +75,7 @@ def set_aside(sheet: RaceSheet) -> str:
     if not reasons:
         return "Every sector was observed."
     listed = ", ".join(f"{reason} ({count:,})" for reason, count in reasons.most_common())
-    return f"Not observed: {words.counted(len(unseen), 'sector')}. By reason: {listed}."
+    return f"Not observed: {counted(len(unseen), 'sector')}. By reason: {listed}."
 
 
 def methods(model: Model, policy: Policy) -> list[str]:

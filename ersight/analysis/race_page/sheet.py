@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ersight.analysis.passes.finding import RACING
 from ersight.arrays import Array, Columns, column, only_if
 from ersight.data.race import RULES_YEAR
-from ersight.data.sectors import CLEAN, SECTORS, WET
+from ersight.data.sectors import SECTORS, WET
 from ersight.errors import InputError
 from ersight.inference.belief_table import CHARGE_COLUMNS, MODE_COLUMNS
 from ersight.inference.difference import GAUGE_COLUMNS, Difference, difference
@@ -67,7 +68,7 @@ class RaceSheet:
     @cached_property
     def racing(self) -> Array:
         """Return where a car was on the track and free to pass."""
-        return (self["row"] >= 0) & np.isin(self["status"], (CLEAN, "start", WET, ""))
+        return (self["row"] >= 0) & np.isin(self["status"], RACING)
 
     @cached_property
     def timed(self) -> bool:

@@ -3,7 +3,8 @@
 from urllib.parse import quote
 
 from ersight.analysis.race_page.sheet import RaceSheet
-from ersight.data.sectors import INVALID, SECTORS
+from ersight.data.sectors import INVALID, NEUTRALISED, SECTORS, START, WET
+from ersight.errors import counted
 from ersight.model.states import MODE_NAMES, MODES
 
 MODE_MEANINGS = {
@@ -13,10 +14,10 @@ MODE_MEANINGS = {
     "derate": "asking for energy that is not there",
 }
 SET_ASIDE = {
-    "start": "start",
+    START: "start",
     "pit": "pit stop",
-    "neutralised": "neutralised",
-    "wet": "wet track",
+    NEUTRALISED: "neutralised",
+    WET: "wet track",
     INVALID: "no valid time",
 }
 MISSING = "\N{EN DASH}"
@@ -31,11 +32,6 @@ def percent(probability: float) -> str:
 def number(value: float, style: str, unit: str) -> str:
     """Return a measurement with its unit, or a dash if there is none."""
     return f"{value:{style}} {unit}".strip().replace("-", "\N{MINUS SIGN}") if value == value else MISSING
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    """Return "1 lap" or "2 laps"."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def times(count: int) -> str:

@@ -97,8 +97,8 @@ def aero_thresholds(run: Run) -> dict[str, float]:
     closed = (run.table["zone"].to_numpy() == 1) & (aero == 0)
     found = {}
     for kmh in published.AERO_THRESHOLDS:
-        found[f"Trap recall at {kmh} km/h"] = float(np.mean(residual[trap] > kmh))
-        found[f"False positives at {kmh} km/h"] = float(np.mean(residual[closed] > kmh))
+        found[published.RECALL_LABEL.format(kmh)] = float(np.mean(residual[trap] > kmh))
+        found[published.FALSE_POSITIVES_LABEL.format(kmh)] = float(np.mean(residual[closed] > kmh))
     return found
 
 
@@ -126,8 +126,6 @@ def proposition(run: Run) -> dict[str, float]:
         "F1 of the best threshold on trap speed": max(f1[0].max(), f1[:, -1].max()),
         "F1 of the best interval of trap speed": f1.max(),
         "F1 of the filter": 2 * np.sum(run.flagged & trap) / (run.flagged.sum() + trap.sum()),
-        "P(harvest) given the signature and low clipping": np.mean(
-            mode[signature & (clip < 0.15)] == HARVEST
-        ),
+        published.HARVEST_LABEL: np.mean(mode[signature & (clip < 0.15)] == HARVEST),
         "P(derate) given the signature and high clipping": np.mean(mode[signature & (clip > 0.35)] == DERATE),
     }

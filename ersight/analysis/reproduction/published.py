@@ -36,5 +36,17 @@ AERO_THRESHOLDS = {
 }
 """By km/h: trap recall, and the false positive rate."""
 
+RECALL_LABEL, FALSE_POSITIVES_LABEL = "Trap recall at {} km/h", "False positives at {} km/h"
+
+HARVEST_LABEL = "P(harvest) given the signature and low clipping"
 HARVEST_GIVEN_SIGNATURE = 0.85
 """Proposition 1 has at least this for open wings, 0 to 3 km/h and a clip fraction under 0.15."""
+
+
+def figures() -> dict[str, float]:
+    """Return all of them, under the labels that the experiments give their own."""
+    found = {name: value for name, (value, _) in METRICS.items()}
+    found |= {label: accuracy for label, (*_, accuracy) in ROBUSTNESS.items()}
+    for kmh, (recall, false_positives) in AERO_THRESHOLDS.items():
+        found |= {RECALL_LABEL.format(kmh): recall, FALSE_POSITIVES_LABEL.format(kmh): false_positives}
+    return found | {HARVEST_LABEL: HARVEST_GIVEN_SIGNATURE}

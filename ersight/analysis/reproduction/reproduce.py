@@ -57,17 +57,8 @@ def _measure(seeds: int, seed: int, progress: Progress) -> tuple[dict[str, pd.Da
         figures["aero"].append(experiments.aero_thresholds(run))
         figures["melbourne"].append(experiments.melbourne(run, plain))
         figures["proposition"].append(experiments.proposition(run))
-    theirs = _published()
-    tables = {name: _beside(by_seed, theirs) for name, by_seed in figures.items()}
+    tables = {name: _beside(by_seed, published.figures()) for name, by_seed in figures.items()}
     return tables, pd.concat(curves).groupby(level=0).mean()
-
-
-def _published() -> dict[str, float]:
-    found = {name: value for name, (value, _) in published.METRICS.items()}
-    found |= {label: accuracy for label, (*_, accuracy) in published.ROBUSTNESS.items()}
-    for kmh, (recall, false_positives) in published.AERO_THRESHOLDS.items():
-        found |= {f"Trap recall at {kmh} km/h": recall, f"False positives at {kmh} km/h": false_positives}
-    return found | {"P(harvest) given the signature and low clipping": published.HARVEST_GIVEN_SIGNATURE}
 
 
 def _beside(by_seed: Sequence[Mapping[str, float]], theirs: Mapping[str, float]) -> pd.DataFrame:

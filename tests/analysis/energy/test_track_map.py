@@ -1,14 +1,11 @@
 import numpy as np
-import pandas as pd
 
 from ersight.analysis.energy.trace import PHASES
 from ersight.analysis.energy.track_map import PHASE_COLOURS, PHASE_MEANINGS, track_map
 
-
-def oval():
-    turn = np.linspace(0, 2 * np.pi, 40)
-    phase = ["deploying"] * 10 + ["braking"] * 10 + ["deploying"] * 20
-    return pd.DataFrame({"X": 5000 * np.cos(turn), "Y": 2000 * np.sin(turn), "Phase": phase})
+TURN = np.linspace(0, 2 * np.pi, 40)
+OVAL = np.column_stack([5000 * np.cos(TURN), 2000 * np.sin(TURN)])
+PHASE = np.array(["deploying"] * 10 + ["braking"] * 10 + ["deploying"] * 20)
 
 
 def test_every_phase_has_a_colour_and_a_meaning():
@@ -16,12 +13,12 @@ def test_every_phase_has_a_colour_and_a_meaning():
 
 
 def test_each_stretch_is_drawn_in_its_phase_and_joins_the_next():
-    x = oval()["X"].round().tolist()
-    lines = {trace.name: list(trace.x) for trace in track_map(oval()).data}
+    x = OVAL[:, 0].round().tolist()
+    lines = {trace["name"]: trace["x"] for trace in track_map(OVAL, PHASE)["data"]}
     assert lines["deploying"] == [*x[:11], None, *x[20:]]
     assert lines["braking"] == [*x[10:21], None]
 
 
 def test_a_lap_without_positions_has_no_map():
-    assert track_map(oval().assign(X=np.nan)) is None
-    assert track_map(oval().assign(X=0.0, Y=0.0)) is None
+    assert track_map(OVAL * [np.nan, 1], PHASE) is None
+    assert track_map(0 * OVAL, PHASE) is None

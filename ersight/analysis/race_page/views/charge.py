@@ -10,7 +10,7 @@ from ersight.analysis.race_page import words
 from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.analysis.race_page.views import drawing, grid
 from ersight.analysis.race_page.views.drawing import Json, View
-from ersight.arrays import Array, count, only_if, ratio, total
+from ersight.arrays import Array, count, mean, only_if
 from ersight.data.sectors import SECTORS
 
 INTERVAL_NAME = "90% interval"
@@ -42,7 +42,7 @@ def charge_traces(sheet: RaceSheet, car: int, steps: Array, axis: str, colour: s
     """Return a car's band and line at the sectors' ends. The line is dotted where it was not measured."""
     known = steps[np.isfinite(sheet["charge_mj"][car, steps])]
     x, measured = sheet.x[known] + drawing.HALF_STEP, sheet.measured[car, known]
-    mean, low, high = (sheet[column][car, known] for column in ("charge_mj", "charge_low", "charge_high"))
+    charge, low, high = (sheet[column][car, known] for column in ("charge_mj", "charge_low", "charge_high"))
     texts = drawing.hover(
         (f"{sheet.names[car]}{words.DOT}{words.place(sheet, step)}", words.charge(sheet, car, step))
         for step in known.tolist()
@@ -52,7 +52,7 @@ def charge_traces(sheet: RaceSheet, car: int, steps: Array, axis: str, colour: s
     for label, where, dash in ((name, measured, "solid"), (f"{name}, not measured", unsure, "dot")):
         if where.any():
             style = {"color": colour, "width": 1.8 if dash == "solid" else 1.2, "dash": dash}
-            y, keyed = drawing.listed(only_if(where, mean), 2), dash == "solid" or not measured.any()
+            y, keyed = drawing.listed(only_if(where, charge), 2), dash == "solid" or not measured.any()
             traces.append(
                 drawing.line(label, drawing.listed(x), y, style, yaxis=axis, showlegend=keyed, **texts)
             )
@@ -73,7 +73,7 @@ def own_charge(sheet: RaceSheet, car: int, axis: str) -> list[Json]:
 def truth_view(sheet: RaceSheet) -> View:
     """Return the estimate against a simulator's truth, for the car whose error is the median."""
     errors = np.abs(sheet["charge_mj"] - sheet["soc_mj"])
-    car = int(np.argsort(ratio(total(errors), count(errors)))[(len(errors) - 1) // 2])
+    car = int(np.argsort(mean(errors))[(len(errors) - 1) // 2])
     figure = drawing.figure(
         sheet,
         f"{sheet.names[car]}: estimated and true charge, MJ",
@@ -89,15 +89,15 @@ def charge_view(sheet: RaceSheet, track_status: pd.DataFrame | None) -> View:
     """Return every car's charge, lap by lap. A lap's mean hides the rise and fall that every lap has."""
     by_lap = (len(sheet.numbers), len(sheet.laps), SECTORS)
     charge = sheet["charge_mj"].reshape(by_lap)
-    mean = ratio(total(charge), count(charge))
+    lap_mean = mean(charge)
     measured = sheet.measured.reshape(by_lap).sum(axis=-1) > count(charge) / 2
-    guessed = np.isfinite(mean) & ~measured
+    guessed = np.isfinite(lap_mean) & ~measured
     texts = [
         drawing.hover(_lap_lines(sheet, car, lap) for lap in sheet.laps)["hovertext"]
-        for car in range(len(mean))
+        for car in range(len(lap_mean))
     ]
     data = [
-        grid.heatmap(sheet.laps, only_if(where, mean), sheet.store_mj, _scale(colours), texts)
+        grid.heatmap(sheet.laps, only_if(where, lap_mean), sheet.store_mj, _scale(colours), texts)
         for where, colours in ((measured, _MEASURED), (guessed, _GUESSED))
     ]
     scale = _scale(_MEASURED if measured.any() else _GUESSED)

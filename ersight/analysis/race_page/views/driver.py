@@ -10,6 +10,7 @@ from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.charge import charge_axis, own_charge
 from ersight.analysis.race_page.views.drawing import Json, View
+from ersight.errors import counted
 from ersight.model.states import CLIFF, MODE_NAMES, MODES, TYRES
 
 _WITH_CHARGE = ((0.64, 1.0), (0.38, 0.57), (0.24, 0.31), (0.0, 0.17))
@@ -108,7 +109,7 @@ def _caption(sheet: RaceSheet, car: int) -> str:
         return f"No sector of {name}'s race was observed."
     shares = zip((MODE_NAMES[mode] for mode in MODES), sheet.modes[car, seen].mean(axis=0), strict=True)
     text = (
-        f"Over {words.counted(seen.sum(), 'observed sector')}, {name} averaged "
+        f"Over {counted(seen.sum(), 'observed sector')}, {name} averaged "
         f"{', '.join(f'{words.percent(share)} {mode}' for mode, share in shares)}."
     )
     if sheet.timing_only[car]:
@@ -116,5 +117,5 @@ def _caption(sheet: RaceSheet, car: int) -> str:
     elif sheet.has_charge and not sheet.measured[car, sheet["row"][car] >= 0].all():
         text += " The charge is dotted where it was not measured."
     if warnings := sheet["trap"][car].sum():
-        text += f" The car drew {words.counted(warnings, 'trap warning')}."
+        text += f" The car drew {counted(warnings, 'trap warning')}."
     return text

@@ -11,6 +11,7 @@ from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.charge import charge_axis, charge_traces
 from ersight.analysis.race_page.views.drawing import FIXED_AXIS, Json, View
 from ersight.arrays import Array, present
+from ersight.errors import counted
 from ersight.model.states import with_mode_names
 from ersight.model.transitions import CLOSE_SECONDS
 from ersight.policy.advice.reasons import CLOSE_CALL
@@ -75,7 +76,7 @@ def duel_name(sheet: RaceSheet, fight: Fight) -> str:
         f"P{fight.position}" if fight.position else "",
         f"{sheet.names[fight.attacker]} v {sheet.names[fight.defender]}",
         _laps(sheet, fight),
-        words.counted(passes, "pass", "passes") if passes else "",
+        f"{passes} {'pass' if passes == 1 else 'passes'}" if passes else "",
     )
     return words.DOT.join(filter(None, parts))
 
@@ -197,7 +198,7 @@ def _story(sheet: RaceSheet, fight: Fight) -> str:
         f"At the time, the advice to the car behind was to burn after {burns} of {len(fight.steps)} sectors."
     )
     if warnings := traps(sheet, fight).sum():
-        story += f" The car in front drew {words.counted(warnings, 'trap warning')}."
+        story += f" The car in front drew {counted(warnings, 'trap warning')}."
     return story
 
 

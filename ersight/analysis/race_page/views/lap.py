@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ersight.analysis.energy.track_map import PHASE_COLOURS, plain_track_map
+from ersight.analysis.energy.track_map import PHASE_COLOURS, track_map
 from ersight.analysis.pages.theme import ACCENT, GRID, INK, MODE_COLOURS, MUTED, faded
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.profiles import Profiles
@@ -79,7 +79,7 @@ def lap_map(sheet: RaceSheet, profiles: Profiles | None, car: int, lap: int) -> 
     rows = sheet["row"][car, sheet.steps_of(lap)]
     if profiles is None or (rows < 0).any() or not (phase := profiles.phase[rows].ravel()).any():
         return None
-    return plain_track_map(np.vstack([profiles.outline_m, profiles.outline_m[:1]]), np.append(phase, ""))
+    return track_map(np.vstack([profiles.outline_m, profiles.outline_m[:1]]), np.append(phase, ""))
 
 
 def telling_lap(sheet: RaceSheet, car: int) -> int:

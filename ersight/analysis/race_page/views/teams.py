@@ -27,10 +27,10 @@ def teams_view(sheet: RaceSheet) -> View:
     members = np.array(teams, dtype=object)[:, None] == of_car
     traced = (members & sheet.traced.any(axis=1)).any(axis=1)
     # Timing alone would only blur what a team's other car measured.
-    counted = members[:, :, None] & np.where(traced[:, None, None], sheet.traced, sheet["observed"])
-    means = {name: _mean(sheet[name], counted) for name in sheet.cells if sheet[name].dtype == float}
+    included = members[:, :, None] & np.where(traced[:, None, None], sheet.traced, sheet["observed"])
+    means = {name: _mean(sheet[name], included) for name in sheet.cells if sheet[name].dtype == float}
     starred = ~traced & traced.any()
-    data = [*_mode_bars(means, "x2"), *drawing.mode_keys()]
+    data = [*_mode_bars(means), *drawing.mode_keys()]
     axis = {"tickfont": drawing.FIXED_AXIS["tickfont"], "fixedrange": True, "zeroline": False}
     shares = {"domain": _MODES if sheet.has_charge else (0, 1), "range": [0, 1], "tickformat": ".0%"}
     headings = [("Share of sectors", _MODES[0] if sheet.has_charge else 0)]
@@ -78,16 +78,16 @@ def _fuller_share(sheet: RaceSheet, own: Array) -> float:
     return float(mean(sheet.more_charge(one, other, steps).p_more[racing]))
 
 
-def _mean(values: Array, counted: Array) -> Array:
+def _mean(values: Array, included: Array) -> Array:
     """Return each team's mean. The sectors weigh alike, however often each was seen."""
-    kept = only_if(counted, values).reshape(len(counted), -1, SECTORS).swapaxes(1, 2)
+    kept = only_if(included, values).reshape(len(included), -1, SECTORS).swapaxes(1, 2)
     return mean(mean(kept))
 
 
-def _mode_bars(means: dict[str, Array], axis: str) -> list[Json]:
+def _mode_bars(means: dict[str, Array]) -> list[Json]:
     return [
         {
-            **{"type": "bar", "orientation": "h", "xaxis": axis, "width": 0.6, "showlegend": False},
+            **{"type": "bar", "orientation": "h", "xaxis": "x2", "width": 0.6, "showlegend": False},
             **{"x": drawing.listed(means[f"p_{mode}"]), "name": MODE_NAMES[mode].title()},
             "marker": {"color": drawing.FILLS[mode], "line": {"width": 0}},
             "hovertemplate": "%{fullData.name} %{x:.0%}<extra></extra>",

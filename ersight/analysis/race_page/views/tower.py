@@ -7,6 +7,7 @@ from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.analysis.race_page.views import drawing
 from ersight.analysis.race_page.views.charge import gauge
 from ersight.analysis.race_page.views.drawing import Json
+from ersight.errors import counted
 
 
 def tower(sheet: RaceSheet, lap: int) -> list[Json]:
@@ -42,7 +43,7 @@ def tower(sheet: RaceSheet, lap: int) -> list[Json]:
                 "trap": " ".join(f"S{k + 1}" for k in np.flatnonzero(sheet["trap"][car, steps])),
             }
         elif sheet.finished[car]:
-            row["gap"] = "+" + words.counted(lap - sheet.lap_of(sheet.last_step[car]), "lap")
+            row["gap"] = "+" + counted(lap - sheet.lap_of(sheet.last_step[car]), "lap")
         else:
             row["gap"] = "Out" if sheet.timed else words.MISSING
         rows.append(row)
