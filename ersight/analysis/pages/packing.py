@@ -1,4 +1,4 @@
-"""Data for a page's script, which `unpack.js` opens."""
+"""Data for a page's script, which `interactive.js` opens."""
 
 import base64
 import gzip

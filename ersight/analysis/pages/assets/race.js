@@ -4,10 +4,7 @@
 const REPLAY_MS_PER_LAP = 700;
 const MAP_HEIGHT = 300;
 const SAVED_WIDTH = 1100;
-// On a touch screen a drag must scroll the page, and Plotly's tool bar would cover the title.
-const TOUCH = matchMedia("(pointer: coarse), (max-width: 600px)").matches;
 
-const byId = (id) => document.getElementById(id);
 const packs = new Map();
 
 function unpack(name) {

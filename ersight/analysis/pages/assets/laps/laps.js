@@ -1,8 +1,6 @@
 // Python drew the figures. This script fills them with the laps that the address names.
 "use strict";
 
-// On a touch screen a drag must scroll the page, and Plotly's tool bar would cover the legend.
-const TOUCH = matchMedia("(pointer: coarse), (max-width: 600px)").matches;
 const CONFIG = { ...PLOT_CONFIG, displayModeBar: TOUCH ? false : "hover", doubleClick: "autosize", showTips: false };
 CONFIG.modeBarButtons = [["toImage", "autoScale2d"]];
 const MAP_HEIGHT_SHARE = 0.65;
@@ -10,7 +8,6 @@ const PRICE_KEY_PX = 70;
 const ALIKE_MJ = 0.3;
 const STATUSES = { pit: "pit lap", neutralised: "safety car", start: "race start", invalid: "not a full lap at speed" };
 
-const byId = (id) => document.getElementById(id);
 const fromTemplate = (id) => byId(id).content.firstElementChild.cloneNode(true);
 const fastest = (laps) => laps.toSorted((a, b) => a.rank - b.rank)[0];
 const fixed = (number) => number.toFixed(1).replace(/^-(?=0\.0$)/, "").replace("-", "−");
