@@ -41,7 +41,7 @@ def budgets_of(estimate: Estimate) -> pd.DataFrame:
         return only_if(seen, rounded(per_lap(cells).sum(axis=1), decimals))
 
     flat_out = np.where(driving.speed_ms * KMH > TRACTION_KMH, driving.open_seconds, 0.0)
-    taking = super_clipping(energy, np.arange(len(flat_out)), physics)
+    charging = super_clipping(energy, np.arange(len(flat_out)), physics)
     spent, recovered = total(ledger.spent_mj, 3), total(ledger.recovered_mj, 3)
     sd = np.hypot(RACE_SD_MJ if estimate.balanced else LONE_SD_MJ, unseen * physics.store_mj)
     # In tenths of the lap, since even sound positions miss a cell at its ends.
@@ -57,8 +57,8 @@ def budgets_of(estimate: Estimate) -> pd.DataFrame:
             "spent_mj": spent,
             "recovered_mj": recovered,
             "net_mj": rounded(spent - recovered, 3),
-            "clip_seconds": total(flat_out * (~taking & (ledger.motor.open_kw <= DEPLOYING_KW)), 2),
-            "super_clip_seconds": total(flat_out * taking, 2),
+            "clip_seconds": total(flat_out * (~charging & (ledger.motor.open_kw <= DEPLOYING_KW)), 2),
+            "super_clip_seconds": total(flat_out * charging, 2),
             "net_sd_mj": only_if(seen, rounded(sd, 2)),
             "driver_number": rows["driver_number"][::SECTORS].astype(int),
             "team": rows["team"][::SECTORS],

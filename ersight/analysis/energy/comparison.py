@@ -62,7 +62,7 @@ def comparison_of(estimate: Estimate, budgets: pd.DataFrame) -> Comparison:
     metres = np.linspace(0, lines_m[-1], min(MOST_POINTS, ALL_POINTS // len(laps)))
     lines = np.column_stack([rows["start"][::SECTORS], rows["time"].reshape(-1, SECTORS)])
     traces = [
-        _along(estimate.at_samples(lap), lines[lap], np.interp(metres, lines_m, range(len(lines_m))))
+        _at_points(estimate.at_samples(lap), lines[lap], np.interp(metres, lines_m, range(len(lines_m))))
         for lap in laps
     ]
     channels = {name: np.array([trace[name] for trace in traces]) for name in traces[0]}
@@ -72,7 +72,7 @@ def comparison_of(estimate: Estimate, budgets: pd.DataFrame) -> Comparison:
     return Comparison(shown, metres, channels, outline, estimate.balanced, estimate.physics.store_mj)
 
 
-def _along(samples: Columns, lines: Array, sectors_done: Array) -> dict[str, Array]:
+def _at_points(samples: Columns, lines: Array, sectors_done: Array) -> dict[str, Array]:
     """Return a lap's channels at the points where so many sectors are done; NaN or "" in a hole."""
     time, speed = samples["AlignedTime"], samples["Speed"] / KMH
     # A trace may stop a sample short of a line, and the car did not.

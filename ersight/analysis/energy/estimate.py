@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ersight.analysis.energy.trace import EnergyTrace, in_sectors, trace_laps, trace_race
+from ersight.analysis.energy.trace import EnergyTrace, at_samples_within, trace_laps, trace_race
 from ersight.arrays import Array, Columns, columns_of, grouped, take
 from ersight.data.files.output import PathLike
 from ersight.data.race import RULES_YEAR, Event, Race
@@ -49,7 +49,7 @@ class Estimate:
     def at_samples(self, lap: int) -> dict[str, Array]:
         """Return the samples of the lap in this place, with `MotorKW`, `ChargeMJ` and `Phase`."""
         own = SECTORS * lap + np.arange(SECTORS)
-        return {**self.samples[lap], **in_sectors(self.energy, own, self.samples[lap], self.physics)}
+        return {**self.samples[lap], **at_samples_within(self.energy, own, self.samples[lap], self.physics)}
 
 
 def estimate_of(

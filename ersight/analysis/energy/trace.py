@@ -24,7 +24,7 @@ from ersight.physics.constants import TRACTION_KMH, Physics
 
 DEPLOYING_KW, SUPER_CLIPPING_KW = 60.0, -80.0
 """Nearer to zero than these, the estimate cannot be told from a motor that does nothing."""
-SURE_KW = -150.0
+SURELY_SUPER_CLIPPING_KW = -150.0
 """Super-clipping counts only in a stretch that reaches this. Cars from before 2026, which cannot do it,
 seem to take 100 kW at the end of a straight, because they have more drag than the model's."""
 PHASES = ("braking", "coasting", "deploying", "cornering", "super-clipping", "clipping")
@@ -85,15 +85,19 @@ def centred_start_mj(drawn_mj: Array, store_mj: float) -> Array:
 
 def at_samples(energy: EnergyTrace, car: int, samples: Columns, physics: Physics) -> dict[str, Array]:
     """Return `MotorKW`, `ChargeMJ` and `Phase` for one car's samples."""
-    return in_sectors(energy, np.flatnonzero(energy.view.rows["driver_number"] == car), samples, physics)
+    return at_samples_within(
+        energy, np.flatnonzero(energy.view.rows["driver_number"] == car), samples, physics
+    )
 
 
-def in_sectors(energy: EnergyTrace, own: Array, samples: Columns, physics: Physics) -> dict[str, Array]:
+def at_samples_within(
+    energy: EnergyTrace, own: Array, samples: Columns, physics: Physics
+) -> dict[str, Array]:
     """Return what `at_samples` does, from the rows `own`, which follow each other in time."""
     rows, time = energy.view.rows, samples["AlignedTime"]
     own = own[present(rows["start"][own] + rows["until"][own])]
     motor_kw = charge_mj = np.full(len(time), np.nan)
-    taking = np.full(len(time), False)
+    charging = np.full(len(time), False)
     if len(own):
         start, seconds = rows["start"][own, None], (rows["until"] - rows["start"])[own, None]
         edges = start + running_total(first_known(energy.ledger.driving.seconds[own], seconds / CELLS))
@@ -110,29 +114,31 @@ def in_sectors(energy: EnergyTrace, own: Array, samples: Columns, physics: Physi
         )
         inside = has_span(rows)[own[sector]] & (time >= start[sector, 0]) & (time <= ends[-1])
         motor_kw = only_if(inside, np.clip(by_pedals, -physics.motor_kw, physics.motor_kw))
-        taking = inside & super_clipping(energy, own, physics)[sector, cell]
+        charging = inside & super_clipping(energy, own, physics)[sector, cell]
     return {
         "MotorKW": rounded(motor_kw, 1),
         "ChargeMJ": rounded(charge_mj, 3),
-        "Phase": phases(samples, motor_kw, taking),
+        "Phase": phases(samples, motor_kw, charging),
     }
 
 
 def super_clipping(energy: EnergyTrace, sectors: Array, physics: Physics) -> Array:
     """Return `[sectors, CELLS]`: where the motor takes power from the engine, if the car is flat out."""
     motor_kw = energy.ledger.motor.open_kw[sectors]
-    taking = (motor_kw < SUPER_CLIPPING_KW) & (energy.ledger.driving.open_seconds[sectors] > 0)
+    charging = (motor_kw < SUPER_CLIPPING_KW) & (energy.ledger.driving.open_seconds[sectors] > 0)
     # An engine that was overrated would make every straight's end look like it.
     overrated_kw = np.maximum(energy.ledger.car.engine_kw[sectors, None] - physics.engine_kw, 0.0)
-    stretch = np.cumsum(~taking, axis=1) + (CELLS + 1) * np.arange(len(sectors))[:, None]
-    return taking & np.isin(stretch, stretch[taking & (motor_kw + overrated_kw < SURE_KW)])
+    stretch = np.cumsum(~charging, axis=1) + (CELLS + 1) * np.arange(len(sectors))[:, None]
+    return charging & np.isin(
+        stretch, stretch[charging & (motor_kw + overrated_kw < SURELY_SUPER_CLIPPING_KW)]
+    )
 
 
-def phases(samples: Columns, motor_kw: Array, taking: Array) -> Array:
+def phases(samples: Columns, motor_kw: Array, charging: Array) -> Array:
     """Return the first of `PHASES` that applies to each sample; "" if its motor is not known."""
     flat_out = (samples["Throttle"] >= FLAT_OUT_THROTTLE) & (samples["Speed"] > TRACTION_KMH)
     applies = [samples["Brake"] > 0, _is_slowing(samples), motor_kw > DEPLOYING_KW, ~flat_out]
-    return np.select([*applies, taking, present(motor_kw)], PHASES, "").astype(object)
+    return np.select([*applies, charging, present(motor_kw)], PHASES, "").astype(object)
 
 
 def _is_slowing(samples: Columns) -> Array:

@@ -11,7 +11,7 @@ from ersight.errors import counted
 
 SURE = 0.95
 """One maker is said to be ahead of another from this chance on."""
-CANNOT_PART = (
+CONFOUNDERS = (
     "Low drag and a better battery both pass for power, and so does a lighter car. The intervals allow for "
     "each team's drag and battery, but not for its weight, nor for a battery that a maker's teams share."
 )
@@ -49,7 +49,7 @@ def findings(fit: Fit) -> list[str]:
     """Return a headline, and what qualifies it."""
     makers, design = makers_table(fit), fit.design
     sessions, events = counted(len(design.sessions), "session"), counted(len(design.events), "event")
-    basis = f"This rests on {sessions} at {events}. {CANNOT_PART}"
+    basis = f"This rests on {sessions} at {events}. {CONFOUNDERS}"
     if not (chances_ahead(fit) >= SURE).any(axis=None):
         return ["The data does not tell the engines apart.", basis]
     draws = fit.posterior["maker_kw"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.engines.findings import (
-    CANNOT_PART,
+    CONFOUNDERS,
     as_chance,
     chances_ahead,
     intervals,
@@ -36,7 +36,7 @@ def write_report(
         *_chance_sections(fit),
         Section(
             "What the data cannot part",
-            f"{CANNOT_PART} The feed shows what reaches the wheels, less what the air takes. A car that "
+            f"{CONFOUNDERS} The feed shows what reaches the wheels, less what the air takes. A car that "
             "recovers or stores more than the others spends more, and that is read as its engine. Drag is "
             "told from power only by the levels at which the power rests at low speed and at high, and real "
             "cars seldom rest there for long.",

@@ -67,7 +67,7 @@ class Tracker:
         self._physics, self._circuit, self._total_laps = as_physics(physics), circuit, total_laps
         self._stream, self._beliefs = ObservationStream(zones, self._physics), BeliefStream(loaded)
         self._set_event(Event())
-        self._told: dict[tuple[int, int], dict[str, Any]] = {}
+        self._returned: dict[tuple[int, int], dict[str, Any]] = {}
 
     def feed(
         self,
@@ -93,7 +93,7 @@ class Tracker:
             self._stream.add_samples(parse_columns(car_data, CAR_DATA, "The car data"))
         if laps is not None and len(laps):
             self._add_laps(parse_columns(laps, LAPS, "The laps"))
-        return self._tell(self._stream.advance(until))
+        return self._new_rows(self._stream.advance(until))
 
     def feed_race(self, race: Race, *, until: float = np.inf) -> pd.DataFrame:
         """Take all of a race so far, as `read_race` cleaned it, and return what is new by `until`."""
@@ -102,11 +102,11 @@ class Tracker:
         self._stream.add_status(columns_of(race.track_status), cleaned=True)
         self._stream.add_samples(columns_of(race.car_data), cleaned=True)
         self._add_laps(columns_of(race.laps), cleaned=True)
-        return self._tell(self._stream.advance(until))
+        return self._new_rows(self._stream.advance(until))
 
     def finish(self) -> pd.DataFrame:
         """Return what is left when the race is over, such as the sectors that a retired car never ended."""
-        return self._tell(self._stream.finish())
+        return self._new_rows(self._stream.finish())
 
     def _add_laps(self, laps: Columns, *, cleaned: bool = False) -> None:
         named = zip(laps["DriverNumber"], laps.get("Driver", ()), strict=False)
@@ -120,16 +120,16 @@ class Tracker:
         event = replace(event, circuit=circuit, total_laps=total_laps)
         self._stream.set_event(event, physics_for(event, self._physics))
 
-    def _tell(self, sectors: Iterable[Sector]) -> pd.DataFrame:
+    def _new_rows(self, sectors: Iterable[Sector]) -> pd.DataFrame:
         news = []
         for sector in sectors:
             believed = self._beliefs.update(sector)
             row = believed.row | {"gap_ahead": sector.columns["gap_ahead"][0]}
             if self._policy and not self._drivers.isdisjoint(spellings((sector.car, row["driver"]))):
                 row |= self._advice(self._policy, sector)
-            before = self._told.get((sector.car, sector.place))
+            before = self._returned.get((sector.car, sector.place))
             if before is None or not all(_same(before.get(name), value) for name, value in row.items()):
-                self._told[sector.car, sector.place] = row
+                self._returned[sector.car, sector.place] = row
                 news.append(row | {"revised": before is not None})
         return pd.DataFrame(news) if news else _EMPTY.copy()
 
@@ -144,7 +144,7 @@ class Tracker:
         states = np.concatenate([one.beliefs.states for one in seen])
         duels = duels_among(columns, states, np.concatenate(charges) if charges else None)
         names = {int(one.row["driver_number"]): one.row["driver"] for one in seen} | told_apart(self._names)
-        last_action = self._told.get((sector.car, sector.place - 1), {}).get("action", "")
+        last_action = self._returned.get((sector.car, sector.place - 1), {}).get("action", "")
         advice = advise_sectors(policy, duels.take(_LAST), names, last_action)
         advice["rival_trap"] = advice["trap"]
         return {name: advice[name][0] for name in ADVICE if name in advice}

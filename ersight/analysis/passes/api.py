@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.passes.explaining import Pass, passes_in
-from ersight.analysis.passes.runs import Traced
+from ersight.analysis.passes.runs import TracedRace
 from ersight.analysis.passes.shares import CAUSES, MOTOR
 from ersight.analysis.passes.words import sentence
 from ersight.arrays import columns_of, rounded
@@ -70,7 +70,7 @@ def _race_passes(race: Race, physics: Physics | PathLike | None) -> list[Pass]:
     if not race.event.is_race:
         log.warning("Cars do not race each other in %s, so it has no passes.", race.event.session)
         return []
-    traced = Traced.of(race, physics_for(race.event, physics), hindsight=True)
+    traced = TracedRace.of(race, physics_for(race.event, physics), hindsight=True)
     return passes_in(traced.view.rows, traced)
 
 

@@ -19,7 +19,7 @@ BLOCK_SD_KW = 8.0
 LEAST_CLEAR_LAPS = 2 * BLOCKS
 
 
-def spared_of(tow: Array, drag_kw: Array, motor_kw: Array, clear_kw: Array, seen: Array) -> Array:
+def drag_spared(tow: Array, drag_kw: Array, motor_kw: Array, clear_kw: Array, seen: Array) -> Array:
     """Return `[3, steps]`: the share of drag that a car was spared, and two independent errors in that.
 
     It takes the usual `tow`, and the car's drag and motor if it had none. `clear_kw [laps, steps]` is the

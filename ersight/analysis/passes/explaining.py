@@ -7,7 +7,7 @@ import numpy as np
 
 from ersight.analysis.energy.trace import DEPLOYING_KW, SUPER_CLIPPING_KW
 from ersight.analysis.passes.finding import Clocks, Crossing, find_crossings
-from ersight.analysis.passes.runs import Stretch, Traced
+from ersight.analysis.passes.runs import Stretch, TracedRace
 from ersight.analysis.passes.shares import Shares, shares_of
 from ersight.arrays import Array, Columns
 from ersight.data.sectors import SECTORS
@@ -50,7 +50,7 @@ class Motors(NamedTuple):
         return CLIPPED if self.sooner_seconds >= self.super_clip_seconds else SUPER_CLIPPED
 
 
-class Why(NamedTuple):
+class Explanation(NamedTuple):
     """What the traces show of the run to a pass."""
 
     from_m: float
@@ -70,7 +70,7 @@ class Pass:
     passed: str
     at_m: float
     """After the timing line; NaN without both traces."""
-    why: Why | None
+    why: Explanation | None
     lost_again_lap: int | None = None
 
     @property
@@ -79,7 +79,7 @@ class Pass:
         return self.why.shares.cause if self.why else UNSEEN
 
 
-def passes_in(rows: Columns, traced: Traced | None) -> list[Pass]:
+def passes_in(rows: Columns, traced: TracedRace | None) -> list[Pass]:
     """Return the passes in a race's sectors, in order. Without a ledger all of them are unseen."""
     crossings = find_crossings(rows, traced.clocks if traced else Clocks.of_lines(rows))
     found = [_explained(crossing, rows, traced) for crossing in crossings]
@@ -89,13 +89,13 @@ def passes_in(rows: Columns, traced: Traced | None) -> list[Pass]:
     ]
 
 
-def _explained(crossing: Crossing, rows: Columns, traced: Traced | None) -> Pass:
+def _explained(crossing: Crossing, rows: Columns, traced: TracedRace | None) -> Pass:
     passer, at_m, why = crossing.passer, np.nan, None
     if traced is not None:
         at_m = float(traced.metres_at(CELLS * passer + min(crossing.cells_done, CELLS - 1e-6)))
         if stretch := traced.stretch_to(crossing):
-            shares = shares_of(stretch.run, stretch.doubts)
-            why = Why(float(traced.metres_at(stretch.cells[1, 0])), stretch, shares, _motors(stretch))
+            shares = shares_of(stretch.run, stretch.uncertainty)
+            why = Explanation(float(traced.metres_at(stretch.cells[1, 0])), stretch, shares, _motors(stretch))
     one, other = (str(rows["driver"][row]) for row in (passer, crossing.passed))
     return Pass(crossing, int(rows["lap"][passer]), int(rows["sector"][passer]), one, other, at_m, why)
 

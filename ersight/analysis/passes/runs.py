@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.analysis.passes.drag import spared_of
+from ersight.analysis.passes.drag import drag_spared
 from ersight.analysis.passes.finding import Clocks, Crossing
-from ersight.analysis.passes.shares import Doubts, Run
+from ersight.analysis.passes.shares import Run, Uncertainty
 from ersight.arrays import Array, first_known, median, only_if, present
 from ersight.data.race import Race
 from ersight.data.sectors import SECTORS
@@ -28,12 +28,12 @@ LEAST_RUN_M = 100.0
 """A shorter stretch at full throttle is part of the corner."""
 SLOWING_KW = -100.0
 """No super-clipping leaves so little at the wheels, even with the feed's noise."""
-MOST_UNSEEN = 0.3
+MOST_SECTOR_UNSEEN = 0.3
 """Of a sector, for it to have a trace."""
 MOST_RUN_UNSEEN = 0.2
 CLOSE_TOW_SHARE, CLOSE_WAKE_SECONDS = 0.14, 0.7
 """The odd laps of 2024 Australia fit this tow as well as the ledger's. It is the stronger within 0.5 s."""
-MOSTLY = 0.8
+LIKE_RUN_SHARE = 0.8
 """Another lap is like a run if it was flat out for this share of it."""
 EXIT_CELLS = 10
 """A hole so soon before a run may have misplaced its start."""
@@ -67,11 +67,11 @@ class Stretch(NamedTuple):
     motor_kw: Array
     usual_kw: Array
     """These two are like `cells`, and hold where the car was flat out. The usual may be NaN."""
-    doubts: Doubts
+    uncertainty: Uncertainty
 
 
 @dataclass(frozen=True, eq=False)
-class Traced:
+class TracedRace:
     """A race's ledger, with every car on one scale of distance."""
 
     view: View
@@ -79,7 +79,7 @@ class Traced:
     physics: Physics
 
     @classmethod
-    def of(cls, race: Race, physics: Physics, *, hindsight: bool) -> "Traced":
+    def of(cls, race: Race, physics: Physics, *, hindsight: bool) -> "TracedRace":
         """Return that of a cleaned race."""
         view = race_view(race, physics, hindsight=hindsight)
         return cls(view, ledger_of(view, physics), physics)
@@ -96,7 +96,9 @@ class Traced:
         rows, driving, unseen = self.view.rows, self.ledger.driving, self.ledger.unseen
         length_m = self.sector_m[rows["sector"] - 1]
         unsure_m = np.where(unseen < 1e-3, np.abs(driving.metres.sum(axis=1) - length_m), np.inf)
-        return Clocks.of_traces(rows, driving.seconds, unseen < MOST_UNSEEN, unsure_m, length_m / CELLS)
+        return Clocks.of_traces(
+            rows, driving.seconds, unseen < MOST_SECTOR_UNSEEN, unsure_m, length_m / CELLS
+        )
 
     def metres_at(self, cell: Array | float) -> Array:
         """Return how far after the timing line some cells begin."""
@@ -151,7 +153,7 @@ class Traced:
         return scale * np.sqrt(np.maximum(2 * (level + gained), SLOWEST_MS**2))
 
     @cached_property
-    def _opened(self) -> Array:
+    def _throttle_open(self) -> Array:
         return self.ledger.driving.open_seconds > self.ledger.driving.known_seconds / 2
 
     @cached_property
@@ -161,12 +163,14 @@ class Traced:
         The feed's brake can stay on along a straight, and at 1 Hz it can come on late.
         """
         driving, wheel_kw = self.ledger.driving, self.ledger.wheels.power_kw
-        lifts = ~(np.roll(self._opened | self._holes, -1) & np.roll(self._opened | self._holes, -2))
+        lifts = ~(
+            np.roll(self._throttle_open | self._holes, -1) & np.roll(self._throttle_open | self._holes, -2)
+        )
         slowing = lifts & ((wheel_kw + np.roll(wheel_kw, -1)) / 2 < SLOWING_KW)
         pulling = (driving.open_seconds + driving.braking_seconds > driving.known_seconds / 2) & (
             wheel_kw > 0
         )
-        return (self._opened | pulling) & ~slowing & (KMH * self._speed_ms > TRACTION_KMH)
+        return (self._throttle_open | pulling) & ~slowing & (KMH * self._speed_ms > TRACTION_KMH)
 
     @cached_property
     def _holes(self) -> Array:
@@ -202,15 +206,17 @@ class Traced:
             ledger.wheels.drag_kw.take(laps) * ledger.car.drag[laps // CELLS] / (1 - TOW_SHARE * strength)
         )
         motor_kw = self._motor_kw(laps, free_kw * (1 - _usual_tow(strength)))
-        also_flat_out = self._opened.take(laps) & self._flat_out.take(laps) & flat_out
-        alike = (also_flat_out.sum(axis=1) > MOSTLY * flat_out.sum()) & present(motor_kw).all(axis=1)
+        also_flat_out = self._throttle_open.take(laps) & self._flat_out.take(laps) & flat_out
+        alike = (also_flat_out.sum(axis=1) > LIKE_RUN_SHARE * flat_out.sum()) & present(motor_kw).all(axis=1)
         return motor_kw[alike][(strength[alike] @ flat_out).argsort(kind="stable")[: alike.sum() // 2]]
 
     def _stretch(self, cells: Array, step_m: Array, flat_out: Array, *, from_corner: bool) -> Stretch:
         ledger, rows, physics = self.ledger, cells[:, -1] // CELLS, self.physics
         place = Place(*(first_known(np.asarray(part).take(cells), 0.0) for part in ledger.wheels.place))
         # The ledger closes the wings for a brake that only the feed had on.
-        wings = np.where(self._opened.take(cells), place.wings_closed, np.min(place.wings_closed, axis=0))
+        wings = np.where(
+            self._throttle_open.take(cells), place.wings_closed, np.min(place.wings_closed, axis=0)
+        )
         usual = usual_body(
             physics, physics.mass_on(self.view.rows["lap"][rows[0]]), ledger.air_kg_m3[rows[0]]
         )
@@ -225,7 +231,7 @@ class Traced:
         # The last step before a lift is smeared by it.
         seen = flat_out & np.append(flat_out[1:], False) & ~self._holes.take(cells)
         cars = zip(self._tow(cells), free_kw, untowed_kw, seen, strict=True)
-        spared = np.array([spared_of(tow, drag, motor, clear_kw, own) for tow, drag, motor, own in cars])
+        spared = np.array([drag_spared(tow, drag, motor, clear_kw, own) for tow, drag, motor, own in cars])
         drag_kg_per_m = free_kg_per_m * (1 - spared[:, 0])
         motor_kw = first_known(ledger.motor.open_kw.take(cells), 0.0)
         road = (np.mean(part, axis=0) for part in (place.gradient, place.lateral_ms2))
@@ -234,7 +240,7 @@ class Traced:
             Run(step_m, speed_ms, flat_out, drag_kg_per_m, ledger.car.engine_kw[rows], usual, *road),
             motor_kw + (drag_kg_per_m - ledgers_kg_per_m) * kw_per_drag,
             np.array([self._usual_motor_kw(own) for own in cells]),
-            Doubts(
+            Uncertainty(
                 np.concatenate(spared[:, 1:]),
                 coarse=bool((self.view.traces.sample_seconds[rows] > COARSE_SECONDS).any()),
                 from_corner=from_corner,

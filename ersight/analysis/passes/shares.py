@@ -67,7 +67,7 @@ class Run(NamedTuple):
         return resistance_kn(self.body._replace(drag_kg_per_m=drag_kg_per_m), speed_ms, place)
 
 
-class Doubts(NamedTuple):
+class Uncertainty(NamedTuple):
     """What decides how well a run is known."""
 
     drag: Array
@@ -92,26 +92,26 @@ def parts_of(run: Run, motor_kw: Array | None = None) -> Array:
     return -_drive(run, motor_kw, _SWAPPED) @ _WEIGHTS
 
 
-def shares_of(run: Run, doubts: Doubts) -> Shares:
+def shares_of(run: Run, uncertainty: Uncertainty) -> Shares:
     """Return the parts, and the main one if it stands clear of the errors."""
     seconds = parts_of(run)
-    wrong = _ERRORS * _errors_s(run, doubts)
+    wrong = _ERRORS * _errors_s(run, uncertainty)
     wrong[:, MOTOR] = -wrong.sum(axis=1)
     main = seconds.argmax()
     sure = seconds.sum() >= LEAST_GAIN_S and ((seconds + wrong).argmax(axis=1) == main).mean() >= SURE
-    return Shares(seconds, CAUSES[main] if sure and (doubts.from_corner or main != EXIT) else UNCLEAR)
+    return Shares(seconds, CAUSES[main] if sure and (uncertainty.from_corner or main != EXIT) else UNCLEAR)
 
 
-def _errors_s(run: Run, doubts: Doubts) -> Array:
+def _errors_s(run: Run, uncertainty: Uncertainty) -> Array:
     """Return the standard deviation of each part but the motor's, by driving the passer with each error."""
-    rate, drives = "coarse" if doubts.coarse else "fine", np.eye(3 + len(doubts.drag))
+    rate, drives = "coarse" if uncertainty.coarse else "fine", np.eye(3 + len(uncertainty.drag))
     times = _drive(
         run,
         run.beyond_engine_kw,
         np.ones((len(drives), len(CAUSES)), dtype=int),
         more_ms=drives[1] * EXIT_SD_KMH[rate] / KMH,
         more_kw=drives[2] * ENGINE_SD_KW,
-        more_drag=drives[:, 3:] @ doubts.drag,
+        more_drag=drives[:, 3:] @ uncertainty.drag,
     )
     exit_s, engine_s, *air_s = np.abs(times[1:] - times[0])
     return np.array(

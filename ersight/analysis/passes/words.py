@@ -6,8 +6,8 @@ from ersight.analysis.passes.explaining import (
     SPENT_LESS,
     SPENT_MORE,
     SUPER_CLIPPED,
+    Explanation,
     Pass,
-    Why,
 )
 from ersight.analysis.passes.shares import CAUSES, UNCLEAR
 
@@ -35,7 +35,7 @@ def sentence(one: Pass) -> str:
     )
 
 
-def _of_the_motors(one: Pass, why: Why) -> str:
+def _of_the_motors(one: Pass, why: Explanation) -> str:
     motors = why.motors
     return {
         SPENT_MORE: f": {one.passer}'s gave {motors.extra_mj:.1f} MJ more than usual",

@@ -129,7 +129,7 @@ class Planner:
 
     def _vehicle(self, lap: RealLap) -> Vehicle:
         energy = self.estimate.energy
-        engine_kw = self._learnt("engine_kw", float(energy.ledger.car.engine_kw[lap.sectors].mean()))
+        engine_kw = self._shifted("engine_kw", float(energy.ledger.car.engine_kw[lap.sectors].mean()))
         overtake = earns_overtake(take(energy.view.rows, lap.sectors), self.physics).any()
         return Vehicle(self._body(lap, changed=True), engine_kw, overtake=bool(overtake))
 
@@ -138,12 +138,12 @@ class Planner:
         drag_kg_per_m = float(self.estimate.physics.drag_kg_per_m * ledger.car.drag[lap.sectors].mean())
         air_kg_m3 = float(ledger.air_kg_m3[lap.sectors].mean())
         if changed:
-            drag_kg_per_m = self._learnt("drag_kg_per_m", drag_kg_per_m)
+            drag_kg_per_m = self._shifted("drag_kg_per_m", drag_kg_per_m)
             air_kg_m3 = self.changes.get("air_kg_m3", air_kg_m3)
         mass_kg = physics.mass_on(self.estimate.energy.view.rows["lap"][lap.sectors][0])
         return usual_body(replace(physics, drag_kg_per_m=drag_kg_per_m), mass_kg, air_kg_m3)
 
-    def _learnt(self, name: str, own: float) -> float:
+    def _shifted(self, name: str, own: float) -> float:
         """Return a car's own value of a constant, moved by as much as the usual one was changed."""
         moved = own + getattr(self.physics, name) - getattr(self.estimate.physics, name)
         if moved <= 0:

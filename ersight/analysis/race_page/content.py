@@ -8,7 +8,7 @@ import pandas as pd
 from ersight.analysis.energy.trace import trace_between_lines
 from ersight.analysis.passes.api import pass_table
 from ersight.analysis.passes.explaining import passes_in
-from ersight.analysis.passes.runs import Traced
+from ersight.analysis.passes.runs import TracedRace
 from ersight.analysis.race_page.fights import Fight, find_fights
 from ersight.analysis.race_page.moments import Moment, find_moments
 from ersight.analysis.race_page.overtakes import Overtake, place_passes
@@ -83,7 +83,7 @@ def analyse(
         passes = passes_in(columns_of(table), None)
     else:
         race = read_race(source)
-        traced = Traced.of(race, physics_for(race.event), hindsight=hindsight)
+        traced = TracedRace.of(race, physics_for(race.event), hindsight=hindsight)
         table, shown = _observations(race, traced, hindsight=hindsight)
         passes = passes_in(traced.view.rows, traced) if race.event.is_race else []
     duels, names = duels_of(model.reading(table), model), names_of(table)
@@ -130,7 +130,7 @@ def analyse(
     )
 
 
-def _observations(race: Race, traced: Traced, *, hindsight: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _observations(race: Race, traced: TracedRace, *, hindsight: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the observation table as it was at the time, and the one that the page shows."""
 
     def observed(view: View, ledger: Ledger, *, hindsight: bool) -> pd.DataFrame:

@@ -101,10 +101,10 @@ def pass_moment(sheet: RaceSheet, one: Overtake) -> Moment:
     found, step, cars = one.found, one.step, (one.passer, one.passed)
     stake = "the lead" if one.place == 1 else f"P{one.place}"
     charge, sureness = _evidence(sheet, *cars, step)
-    told = 1 + sureness / 2
+    interest = 1 + sureness / 2
     if found.why:
         gain = np.clip(found.why.shares.seconds.sum() / TELLING_GAIN_SECONDS, 0, 1)
-        told += 1 + CAUSE_WEIGHT * gain * (found.cause in CAUSES)
+        interest += 1 + CAUSE_WEIGHT * gain * (found.cause in CAUSES)
     # Where the traces do not show a pass, its duel has more to show.
     in_duel = found.why is None and one.duel is not None
     return Moment(
@@ -114,7 +114,7 @@ def pass_moment(sheet: RaceSheet, one: Overtake) -> Moment:
         " ".join([sentence(found), *_cost(sheet, found)]),
         tuple((car, step - 1) for car in cars if step),
         words.address("duel", one.duel) if in_duel else words.address("pass", one.number),
-        told * _prominence(one.place),
+        interest * _prominence(one.place),
         " ".join(charge),
     )
 

@@ -30,7 +30,7 @@ def stored_readings(root: Path, rounds: Sequence[Round]) -> list[Readings]:
     return found
 
 
-def keep_engines(folder: Path, earlier: Sequence[Readings], new: Readings | None, seed: int) -> Fit | None:
+def write_engines(folder: Path, earlier: Sequence[Readings], new: Readings | None, seed: int) -> Fit | None:
     """Write a round's readings and the posterior so far, and return its fit; None if there are no readings.
 
     Teams' cars change between years, so only the races of the latest one's year count.

@@ -17,7 +17,7 @@ from ersight.analysis.calibration.calibrate import POSTERIOR_FILE, calibrate
 from ersight.analysis.calibration.summary import axes_of, with_mixture
 from ersight.analysis.engines.readings import readings_of
 from ersight.analysis.race_page.api import report
-from ersight.analysis.season.engines import keep_engines, stored_readings
+from ersight.analysis.season.engines import stored_readings, write_engines
 from ersight.analysis.season.folder import Round, begin_round, locked, read_rounds, write_rounds
 from ersight.analysis.season.page import write_season_page
 from ersight.data.extras import require
@@ -96,7 +96,7 @@ def update(
             folder = root / rounds[-1]["folder"]
             progress("Fitting the engines", 0, None)
             readings = readings_of(race, table.attrs["name"]) if isinstance(race, Race) else None
-            engines = keep_engines(folder, earlier, readings, seed)
+            engines = write_engines(folder, earlier, readings, seed)
             progress("Writing the pages", 0, None)
             report(race, model=folder / "model", policy=folder / "policy", out=folder / REPORT_FILE)
             write_season_page(root, rounds, engines)

@@ -11,11 +11,11 @@ from typer.testing import CliRunner
 
 import ersight
 from ersight.analysis.passes.api import PARTS
-from ersight.analysis.passes.drag import DRAG_SD, TOW_SD, spared_of
+from ersight.analysis.passes.drag import DRAG_SD, TOW_SD, drag_spared
 from ersight.analysis.passes.explaining import Motors
 from ersight.analysis.passes.finding import Clocks, find_crossings
 from ersight.analysis.passes.runs import run_start
-from ersight.analysis.passes.shares import CAUSES, Doubts, Run, parts_of, shares_of
+from ersight.analysis.passes.shares import CAUSES, Run, Uncertainty, parts_of, shares_of
 from ersight.cli.app import app
 from ersight.measures.grid import CELLS
 from ersight.physics.forces import Body
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 USUAL = {"exit": 50.0, "air": 0.6, "engine": 380.0, "motor": 100.0}
 BETTER = {"exit": 56.0, "air": 0.4, "engine": 440.0, "motor": 250.0}
 EDGES_M = np.linspace(0, 900, 181)
-DOUBTS = Doubts(drag=np.full((1, 180), 0.04))
+UNCERTAINTY = Uncertainty(drag=np.full((1, 180), 0.04))
 
 
 def speeds_ms(car):
@@ -53,7 +53,7 @@ def run_of(passer):
 def test_one_difference_gets_all_of_the_time(cause):
     run = run_of(USUAL | {cause: BETTER[cause]})
     gain_s = -np.diff((run.step_m / run.speed_ms).sum(axis=1))[0]
-    shares = shares_of(run, DOUBTS)
+    shares = shares_of(run, UNCERTAINTY)
     np.testing.assert_allclose(shares.seconds, gain_s * (np.array(CAUSES) == cause), atol=0.005)
     assert shares.cause == cause
 
@@ -74,15 +74,15 @@ def test_later_braking_is_braking_and_two_like_parts_are_unclear():
     run = run_of(USUAL)
     slowing = np.clip(np.arange(180) - np.array([[140], [146]]), 0, None)
     late = run._replace(speed_ms=run.speed_ms - slowing, flat_out=np.arange(180) < 140)
-    shares = shares_of(late, DOUBTS)
+    shares = shares_of(late, UNCERTAINTY)
     assert shares.cause == "braking"
     assert shares.seconds[-1] == pytest.approx(-np.diff((5 / late.speed_ms).sum(axis=1))[0])
-    assert shares_of(run_of(USUAL | {"engine": 410.0, "motor": 130.0}), DOUBTS).cause == "unclear"
+    assert shares_of(run_of(USUAL | {"engine": 410.0, "motor": 130.0}), UNCERTAINTY).cause == "unclear"
 
 
 def test_a_better_speed_in_mid_straight_is_no_better_exit():
     run = run_of(USUAL | {"exit": BETTER["exit"]})
-    assert shares_of(run, DOUBTS._replace(from_corner=False)).cause == "unclear"
+    assert shares_of(run, UNCERTAINTY._replace(from_corner=False)).cause == "unclear"
 
 
 def test_a_run_begins_at_a_corner_and_not_at_one_drivers_lift():
@@ -103,11 +103,13 @@ def test_the_tow_is_told_from_the_motor_as_well_as_it_claims():
 
     true = tow * rng.normal(1, TOW_SD, (runs, 1)) + rng.normal(0, DRAG_SD, (runs, 1))
     clear_kw, seen = motors_kw(200), np.full(60, True)
-    found = np.array([spared_of(tow, drag_kw, kw, clear_kw, seen) for kw in motors_kw(runs) + true * drag_kw])
+    found = np.array(
+        [drag_spared(tow, drag_kw, kw, clear_kw, seen) for kw in motors_kw(runs) + true * drag_kw]
+    )
     miss, claimed = found[:, 0, -1] - true[:, -1], np.linalg.norm(found[0, 1:, -1])
     assert miss.std() < 0.4 * true[:, -1].std()
     assert 0.7 < miss.std() / claimed < 1.1
-    np.testing.assert_array_equal(spared_of(tow, drag_kw, clear_kw[0], clear_kw[:3], seen)[0], tow)
+    np.testing.assert_array_equal(drag_spared(tow, drag_kw, clear_kw[0], clear_kw[:3], seen)[0], tow)
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,6 @@ def test_each_round_is_fitted_with_the_earlier_ones_of_its_year(race, tmp_path, 
     monkeypatch.setattr(engines, "conclude", lambda *_: None)
     first, second = (replace(readings_of(race, ""), name=name) for name in "ab")
     old = replace(first, name="old", event=replace(race.event, year=2025))
-    assert engines.keep_engines(tmp_path, [], None, 0) is None
-    assert engines.keep_engines(tmp_path, [first], None, 0).sessions == ["1. a"]
-    assert engines.keep_engines(tmp_path, [old, first], second, 0).sessions == ["1. a", "2. b"]
+    assert engines.write_engines(tmp_path, [], None, 0) is None
+    assert engines.write_engines(tmp_path, [first], None, 0).sessions == ["1. a"]
+    assert engines.write_engines(tmp_path, [old, first], second, 0).sessions == ["1. a", "2. b"]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ersight.analysis.energy.track_map import map_of, on_screen
 from ersight.analysis.pages.theme import GRID, INK, MUTED, as_text, faded
-from ersight.analysis.passes.explaining import Pass, Why
+from ersight.analysis.passes.explaining import Explanation, Pass
 from ersight.analysis.passes.runs import LAP_CELLS
 from ersight.analysis.passes.shares import CAUSES
 from ersight.analysis.race_page import words
@@ -130,7 +130,7 @@ def overtake_map(profiles: Profiles | None, found: Pass) -> Json | None:
     return map_of(data, shown)
 
 
-def _cars(found: Pass, why: Why, middles_m: Array) -> list[Json]:
+def _cars(found: Pass, why: Explanation, middles_m: Array) -> list[Json]:
     """Return each car's speed, and its motor beside its usual where both cars were flat out."""
     stretch, x, data = why.stretch, drawing.listed(middles_m, 0), []
     for side, driver in enumerate((found.passed, found.passer)):
@@ -150,7 +150,7 @@ def _cars(found: Pass, why: Why, middles_m: Array) -> list[Json]:
     return data
 
 
-def _parts(why: Why) -> Json:
+def _parts(why: Explanation) -> Json:
     """Return a bar for each part of the time gained. Only a cause that stands clear is dark."""
     colours = [INK if cause == why.shares.cause else faded(MUTED, 0.35) for cause in CAUSES]
     bars = {"x": drawing.listed(why.shares.seconds), "y": list(range(len(CAUSES))), "width": 0.7}
