@@ -25,7 +25,7 @@ _STAND_INS = {
     **dict(zip("█▓▒░·…±←→°", "#%=:._~<>o", strict=True)),
     **dict.fromkeys("\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}", "-"),
 }
-"""For signs that are no letter with an accent. The shades keep their order from dark to light."""
+"""ASCII for the signs that are not accented letters. The shades keep their order from dark to light."""
 
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)

@@ -19,7 +19,8 @@ RACE_SD_MJ, LONE_SD_MJ = 1.2, 1.7
 """How far a lap's net lies from zero in real races, with the race's calibration and without it. Some of
 that is real, so each is an upper bound on the error. docs/evidence/laps.md has the figures."""
 NO_ROAD_SD_MJ = {True: 0.6, False: 2.3}
-"""Added without positions, with a race's calibration and without it. Measured by removing real ones."""
+"""The further error of a lap without positions, by whether a race calibrated it. It was measured by removing
+real positions."""
 DELETED = "deleted"
 MOST_UNSEEN = 0.5
 """A lap with more of its length in holes has no budget. It would be the other laps' and not its own."""

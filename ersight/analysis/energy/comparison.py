@@ -17,7 +17,7 @@ from ersight.measures.grid import running_total
 from ersight.physics.units import KMH
 
 MOST_POINTS, ALL_POINTS = 500, 500_000
-"""In a lap, and in all laps together. The second keeps the longest race's page under 10 MB."""
+"""The most points in a lap, and in all laps. The second keeps the longest race's page under 10 MB."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,21 +28,21 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Some laps, each of which is three rows of `along`."""
+    """The energy of some laps. Each lap is three consecutive rows of `energy`, one for each sector."""
 
     energy: EnergyTrace
     samples: Sequence[Columns]
     files: Sequence[str]
-    """One of each for every lap. A lap that had no file of its own has ""."""
+    """Each lap's samples, and the file that it came from; "" if it had none of its own."""
     event: Event
     physics: Physics
     balanced: bool
-    """Whether a race calibrated the ledger."""
+    """Whether a race calibrated the ledger, by the rule that a car spends what it recovers."""
     notes: tuple[str, ...]
     deleted: Sequence[bool]
     """Whether race control took each lap's time away."""
     broken: Sequence[bool]
-    """Whether each has a fault that leaves it without a budget."""
+    """Whether each lap has a fault that leaves it without a budget."""
     basis: Mapping[str, Any]
     """The `attrs` that say whether it had hindsight."""
 

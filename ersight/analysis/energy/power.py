@@ -24,7 +24,7 @@ from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.physics.constants import TRACTION_KMH, Physics
 
 WINDOW_SECONDS = 0.8
-"""Over less, whole-number speeds and the feed's jitter drown the acceleration."""
+"""Over a shorter window, whole-number speeds and the feed's jitter drown the acceleration."""
 
 log = logging.getLogger(__name__)
 

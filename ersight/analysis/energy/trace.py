@@ -1,4 +1,4 @@
-"""The motor and the charge all along a race, between the lines at which the filter speaks."""
+"""The motor and the charge within each sector. The filter gives the charge only at the timing lines."""
 
 from typing import NamedTuple
 
@@ -93,7 +93,7 @@ def at_samples(energy: EnergyTrace, car: int, samples: Columns, physics: Physics
 def at_samples_within(
     energy: EnergyTrace, own: Array, samples: Columns, physics: Physics
 ) -> dict[str, Array]:
-    """Return what `at_samples` does, from the rows `own`, which follow each other in time."""
+    """Return what `at_samples` does, using only the sectors in the rows `own`, which are in order."""
     rows, time = energy.view.rows, samples["AlignedTime"]
     own = own[present(rows["start"][own] + rows["until"][own])]
     motor_kw = charge_mj = np.full(len(time), np.nan)

@@ -35,7 +35,8 @@ class Design:
     event: Array
     method: Array
     series: Array
-    """These five are each reading's place in a list. A series is one method in one session."""
+    """These five give each reading's index among the sessions, teams, events, methods and series. A series is
+    one method in one session."""
 
     @property
     def is_balance(self) -> Array:

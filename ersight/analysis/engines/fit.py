@@ -25,7 +25,8 @@ from ersight.inference.fitting.objective import in_float64, jit, on_all_cores
 
 SAMPLING = Sampling(CHAINS, warmup=400, draws=1000)
 ACCEPTANCE = 0.9
-"""Over the usual 0.8, for the narrow places where a spread is small."""
+"""The target acceptance rate. It is above the usual 0.8, since the posterior narrows where a spread is
+small."""
 _STATS = {
     "diverging": "diverging",
     "energy": "energy",

@@ -37,16 +37,17 @@ BATTERY_ON_PLATEAUS = 0.3
 """A car with more to spend lingers nearer the motor's limit, which lifts a blurred plateau by this share of
 what it adds to a balance. Measured in the simulator."""
 SCALE_LOG_SD = 0.15
-"""Of the multiple by which a method shows a difference in power. Where the tyres limit the power, for one, no
-feed shows whether the engine or the motor gave way. Assumed. Like the two above, it grows with the blur."""
+"""The log SD of the multiple by which a method shows a difference in power. Where the tyres limit the power,
+for one, no feed shows whether the engine or the motor gave way. It is assumed, and like the two above it
+grows with `Design.blur`."""
 NOISE_LOG_SD = 0.7
-"""Of the multiple of `error_kw` by which a method's readings stray."""
+"""The log SD of the multiple of `error_kw` by which a method's readings stray."""
 LEVEL_SD_KW = 20.0
 """Readings are against their session's median car, so their level is about zero."""
 TOW_SD = 0.05
 """How far the share of drag that a wake spares may lie from the ledger's."""
 MAKER_DEGREES, READING_DEGREES = 4.0, 4.0
-"""Of Student's t. One maker may be far behind, and one car's reading may be a fault."""
+"""The degrees of freedom of Student's t. One maker may be far behind, and one reading may be a fault."""
 
 
 def engines_program(design: Design) -> None:

@@ -48,9 +48,10 @@ PUSH_LAP = 1.02
 FAULTY_MJ = 2.0
 """A sector's net counts as no further than this from its car's median there: half a store."""
 LAP_ERROR_MJ, WORTH_LAPS = 0.5, 30.0
-"""How far one lap's net strays, and the most that any number of laps is worth. Assumed."""
+"""How far one lap's net strays, and the most independent laps that a car's laps count as. Both are
+assumed."""
 FAST_KMH = 260.0
-"""It parts the ledger's bins of speed into two about equal bands."""
+"""The speed that divides the ledger's bins of speed into two about equal bands."""
 LEVEL_KW, REACH_KW, STEP_KW = 60.0, 40.0, 2.0
 """How far the field's plateaus are looked for from the ledger's engine, and a car's from where its balance
 puts them. Further off, another plateau or a habit of deployment is mistaken for them."""
@@ -60,7 +61,7 @@ _LESS_KW, _MORE_DRAG = 20.0, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """One session's."""
+    """The readings of one session."""
 
     name: str
     event: Event

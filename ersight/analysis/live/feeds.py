@@ -26,7 +26,7 @@ from ersight.errors import InputError, counted
 
 FOLDER_POLL_SECONDS = 1.0
 SPARE_REQUESTS = 1
-"""In each poll, for logging in and for a backlog."""
+"""Each poll leaves time for this many more requests, for logging in and for a backlog."""
 IDLE_POLL_SECONDS, IDLE_UNTIL_SECONDS = 60.0, 300.0
 """Until five minutes before the start, the service is asked only once a minute."""
 FINISH_SECONDS = 180.0

@@ -10,10 +10,11 @@ import numpy as np
 from ersight.arrays import Array
 
 TOW_SD, DRAG_SD = 0.7, 0.04
-"""Of the tow on one run, as a share of the usual; and of the car's drag there. Set on the open circuits.
-Cars of 2024 vary by more than the first in a wake, and by about the second in clear air."""
+"""The standard deviations of the tow on one run and of the car's drag there, as shares of the usual. They
+were set on the open circuits. Cars of 2024 vary by more than the first in a wake, and by about the second in
+clear air."""
 BLOCKS = 6
-"""A run's power is compared in so many pieces. More tell no more."""
+"""A run's power is compared in this many pieces. More pieces add no information."""
 BLOCK_SD_KW = 8.0
 """Added to the clear laps' scatter, so that a few alike cannot seem exact."""
 LEAST_CLEAR_LAPS = 2 * BLOCKS

@@ -16,7 +16,7 @@ from ersight.physics.units import KJ_PER_MJ
 
 UNSEEN = "unseen"
 PASS_BACK_SECTORS = 3 * SECTORS
-"""A later answer owes little to what the first pass cost."""
+"""A pass back counts within this many sectors. A later one owes little to what the first pass cost."""
 SPENT_MORE, SPENT_LESS, CLIPPED, SUPER_CLIPPED, AS_USUAL = (
     "spent more", "spent less", "clipped early", "super-clipped", "as usual"
 )  # fmt: skip
@@ -28,13 +28,14 @@ class Motors(NamedTuple):
     """What the motors did while both cars were flat out."""
 
     lead_mj: float
-    """What the passer's gave beyond the other's."""
+    """The energy that the passer's motor gave beyond the other car's."""
     extra_mj: float
     less_mj: float
-    """The passer's beyond its usual there, and what the other's fell short of its own."""
+    """How much more than usual the passer's motor gave there, and how much less than usual the other's
+    gave."""
     sooner_seconds: float
     super_clip_seconds: float
-    """How much less time than usual the other car's deployed for, and how much longer it charged."""
+    """How much sooner than usual the other car stopped deploying, and how much longer it charged."""
 
     @property
     def story(self) -> str:

@@ -27,18 +27,19 @@ from ersight.physics.units import KG_PER_TONNE, KMH
 LEAST_RUN_M = 100.0
 """A shorter stretch at full throttle is part of the corner."""
 SLOWING_KW = -100.0
-"""No super-clipping leaves so little at the wheels, even with the feed's noise."""
+"""With less power at the wheels a car has lifted: no super-clipping leaves so little, even with noise."""
 MOST_SECTOR_UNSEEN = 0.3
-"""Of a sector, for it to have a trace."""
+"""The largest share of a sector that may lie in holes, if it is to count as traced."""
 MOST_RUN_UNSEEN = 0.2
 CLOSE_TOW_SHARE, CLOSE_WAKE_SECONDS = 0.14, 0.7
-"""The odd laps of 2024 Australia fit this tow as well as the ledger's. It is the stronger within 0.5 s."""
+"""A tow that is stronger than the ledger's within 0.5 s. It fits the odd-numbered laps of 2024 Australia as
+well as that one does."""
 LIKE_RUN_SHARE = 0.8
 """Another lap is like a run if it was flat out for this share of it."""
 EXIT_CELLS = 10
 """A hole so soon before a run may have misplaced its start."""
 SENSOR_ERROR = 0.005
-"""Of a speed, as a share. A sector whose length is further out has some other fault."""
+"""The largest error of a speed sensor, as a share. A sector whose length is further out has another fault."""
 LAP_CELLS = SECTORS * CELLS
 
 
@@ -59,14 +60,14 @@ def run_start(flat_out: Array, step_m: Array, behind_s: Array) -> tuple[int, boo
 
 
 class Stretch(NamedTuple):
-    """Where a run lies among all rows' cells, once they are laid end to end."""
+    """The run to a pass, with its place in the race's ledger and both cars' motors along it."""
 
     cells: Array
-    """`[2, steps]`, with the passer second."""
+    """`[2, steps]`: indices into the flattened `[rows, CELLS]` arrays, with the passer second."""
     run: Run
     motor_kw: Array
     usual_kw: Array
-    """These two are like `cells`, and hold where the car was flat out. The usual may be NaN."""
+    """These two have the shape of `cells`, and are valid where the car was flat out. The usual may be NaN."""
     uncertainty: Uncertainty
 
 
@@ -80,7 +81,7 @@ class TracedRace:
 
     @classmethod
     def of(cls, race: Race, physics: Physics, *, hindsight: bool) -> "TracedRace":
-        """Return that of a cleaned race."""
+        """Return the ledger of a cleaned race."""
         view = race_view(race, physics, hindsight=hindsight)
         return cls(view, ledger_of(view, physics), physics)
 

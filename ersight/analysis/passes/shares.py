@@ -44,11 +44,11 @@ class Run(NamedTuple):
     """The last step ends at the pass."""
     speed_ms: Array
     flat_out: Array
-    """Where both cars were. Whatever they did elsewhere counts as braking."""
+    """Where both cars were flat out. Whatever they did elsewhere counts as braking."""
     drag_kg_per_m: Array
-    """With each one's tow and wings."""
+    """Each car's drag, with its tow and its wings."""
     engine_kw: Array
-    """`[2]`."""
+    """`[2]`: each car's engine."""
     body: Body
     gradient: Array
     lateral_ms2: Array
@@ -74,16 +74,16 @@ class Uncertainty(NamedTuple):
     """`[errors, steps]`: independent errors in either car's drag, as shares, each of a standard deviation."""
     coarse: bool = False
     from_corner: bool = True
-    """If not, a better speed at the start has some earlier cause."""
+    """Whether the run starts at a corner's exit. If not, a better speed at the start has an earlier cause."""
 
 
 class Shares(NamedTuple):
     """Why the passer was quicker."""
 
     seconds: Array
-    """`[CAUSES]`."""
+    """`[CAUSES]`: the time gained through each part."""
     cause: str
-    """One of them, or `UNCLEAR`."""
+    """The largest part if it stands clear of the errors, or else `UNCLEAR`."""
 
 
 def parts_of(run: Run, motor_kw: Array | None = None) -> Array:

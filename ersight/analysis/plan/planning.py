@@ -38,7 +38,7 @@ class Planned(NamedTuple):
     net_mj: float
     """What the plan was given to spend: the real lap's net, held to the store."""
     is_held: bool
-    """Whether the real lap's net was beyond it."""
+    """Whether the real lap's net was more than the store holds."""
 
     @property
     def planned_net_mj(self) -> float:

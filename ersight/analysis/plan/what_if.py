@@ -14,7 +14,7 @@ UNPLANNED = ("boost_kw", "detection_m", "activation_m")
 
 
 def changes_of(what_if: WhatIf | None) -> dict[str, Any]:
-    """Return the constants that were set. A `Physics` cannot tell that of one which has its default value."""
+    """Return the constants that were set. In a `Physics`, one set to its default looks unset."""
     if not isinstance(what_if, Physics):
         return read_constants({} if what_if is None else what_if)
     defaults = {field.name: field.default for field in fields(Physics)}

@@ -11,7 +11,7 @@ from ersight.data.sectors import NEUTRALISED, SECTORS
 from ersight.model.transitions import CLOSE_SECONDS
 
 LEAST_SECTORS = 2 * SECTORS
-"""Close sectors that make a fight. Fewer are the traffic of a start or a restart."""
+"""The least number of close sectors that make a fight. Fewer are the traffic of a start or a restart."""
 LEAST_SECTORS_WITH_PASS = SECTORS
 LONGEST_BREAK_SECTORS = SECTORS
 """A gap that opens in the corners and closes on the straights is still one fight."""

@@ -18,13 +18,13 @@ from ersight.model.transitions import CLOSE_SECONDS
 
 PASS, PASSED_BACK, EMPTY = "Pass", "Passed back", "Ran empty"
 LEADING = 6
-"""So many fit on a first screen."""
+"""This many moments fit on the first screen."""
 LEADING_EMPTIES = 2
-"""So many of those places are kept for cars that ran empty, and the rest for passes."""
+"""This many of them are kept for cars that ran empty, and the rest for passes."""
 PROBABLY = 0.8
 """A sentence names a state, or the car with more charge, only at this probability or more."""
 CLEARLY = 0.95
-"""From here on it says who had more charge without a "probably"."""
+"""From this probability on, a sentence says who had more charge without a "probably"."""
 CAUSE_WEIGHT, TELLING_GAIN_SECONDS = 5, 0.3
 """A named cause outweighs all that the charge can say, unless the cars were nearly level before the run."""
 

@@ -19,7 +19,7 @@ from ersight.model.charge import store_mj
 from ersight.model.hmm import Model
 
 MOST_CAR_LAPS = 10_000
-"""About six races. Every lap of every car is a figure."""
+"""The most laps that a page holds, which is about six races. Every lap of every car is a figure."""
 MOST_UNSEEN = 0.5
 """With a larger share of a sector in holes, its charge is more assumed than measured."""
 _NUMBERS = (

@@ -20,7 +20,7 @@ from ersight.model.synthetic import synthetic_races
 CLOSE = 0.01
 """A figure counts as reproduced within this of the paper's, which gives no interval."""
 ROBUSTNESS_RACES = 2
-"""For each profile. Eight runs on the full five would take most of the time."""
+"""The races drawn for each profile. Eight runs on the full five would take most of the time."""
 
 
 def reproduce(

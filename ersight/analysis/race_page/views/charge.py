@@ -16,7 +16,7 @@ from ersight.data.sectors import SECTORS
 INTERVAL_NAME = "90% interval"
 _MEASURED = ("#FCEBCB", "#E9B9C0", "#BD6FAE", ACCENT, "#2E1442")
 _GUESSED = ("#F1F2F4", "#D9DDE1", "#BFC5CC", "#A5ADB6", "#8C96A0")
-"""From empty to full. A guess has no hue."""
+"""The colours of a charge from empty to full. One that was not measured is grey."""
 
 
 def gauge(sheet: RaceSheet, car: int, step: int) -> Json | None:

@@ -26,12 +26,12 @@ NEUTRALISED_FILL = faded(WARNING, 0.22)
 PIT_MARKER = {"symbol": "diamond", "size": 7, "color": INK}
 TRAP_MARKER = {"symbol": "triangle-down", "size": 10, "color": ACCENT}
 CAR_COLOURS = (ACCENT, "#B87400")
-"""Of the car that defends, and of the one that attacks."""
+"""The colours of the car that defends, and of the one that attacks."""
 FIXED_AXIS = {"tickfont": {"size": 11, "color": MUTED}, "fixedrange": True}
 MARGIN = {"l": 44, "r": 8, "t": 82, "b": 40}
 LONGEST_NAME = 15
 MOTOR_STEP_KW = 10
-"""The estimate is no finer."""
+"""The motor's power is drawn in steps of this size, since the estimate is no finer."""
 HALF_STEP = 0.5 / SECTORS
 _STACKING = ("derate", "harvest", "medium", "high")
 """From the floor up, so that spending hangs from the ceiling and the grey lies between the colours."""

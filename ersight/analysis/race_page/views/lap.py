@@ -37,7 +37,7 @@ _WITHOUT_CHARGE = ((0.4, 0.89), (0.0, 0.32), (0.0, 1.0))
 """The panels of the speed, the motor and the charge, as shares of the height."""
 _MARGIN = drawing.MARGIN | {"t": 96}
 _BAR_SHARE = 0.96
-"""Of a sector's length: the rest parts its bar from the next."""
+"""The share of a sector's length that its bar covers. The rest separates it from the next."""
 _THIS_LAP, _USUAL = {"color": INK, "width": 1.6}, {"color": MUTED, "width": 1.2, "dash": "dot"}
 _PHASE_CODES = {name: code for code, name in enumerate(PHASE_COLOURS)}
 _PHASE_SCALE = [(k / (len(PHASE_COLOURS) - 1), colour) for k, colour in enumerate(PHASE_COLOURS.values())]

@@ -22,9 +22,9 @@ _SPEED, _MOTOR, _PARTS = (0.71, 1.0), (0.37, 0.64), (0.0, 0.21)
 """The panels, as shares of the height."""
 _NOT_FLAT_OUT = faded(MUTED, 0.12)
 _NAMES_SHARE = 0.2
-"""Of the width, for the parts' names."""
+"""The share of the width that is kept for the parts' names."""
 _LABEL_ROOM = 0.3
-"""Beyond the longest bar, as a share of the parts' range."""
+"""The room for a label beyond the longest bar, as a share of the parts' range."""
 
 
 def overtake_view(sheet: RaceSheet, profiles: Profiles | None, one: Overtake) -> Json:
