@@ -113,7 +113,11 @@ def cautions(event: Event) -> list[str]:
 
 
 def _by_lap(race: Race, rows: Columns) -> list[Columns]:
-    """Return each lap's samples, with one more at either end."""
+    """Return the samples of each lap in `rows`, with one more at either end.
+
+    The laps of `laps_of_session` will not do. They end where the laps' table says, which is not always where
+    their sectors do, and those with too few samples are missing.
+    """
     cars = grouped(race.car_data, "DriverNumber")
     none = columns_of(race.car_data[:0])
     laps: list[Columns] = []
