@@ -13,7 +13,7 @@ LAPS = [
     drive(deploy=5, clip=4).assign(Driver="RUS"),
     drive(deploy=2, clip=5, super_clip=3).assign(Driver="ANT"),
     drive(deploy=4, clip=6).assign(Driver=MARKUP, Team=MARKUP),
-    drive(deploy=3, clip=7).assign(Driver="RUS"),
+    drive(deploy=3, clip=7).assign(Driver="RUS", Deleted=True),
 ]
 
 
@@ -60,6 +60,13 @@ def test_choosing_changes_the_view_and_its_address(page):
     page.click("#add")
     page.locator(".card .remove").first.click()
     expect(page.locator("#maps figcaption")).to_have_text(["ANT lap 1", f"{MARKUP} lap 1"])
+
+
+def test_a_deleted_lap_s_card_says_so(page):
+    visit(page, "lap=RUS+lap+1&lap=RUS+lap+2")
+    kept, deleted = page.locator(".card [data-shows=about]").all_text_contents()
+    assert "deleted" not in kept
+    assert "time deleted" in deleted
 
 
 def test_an_address_opens_its_view(page):

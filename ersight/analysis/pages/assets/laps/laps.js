@@ -6,7 +6,13 @@ CONFIG.modeBarButtons = [["toImage", "autoScale2d"]];
 const MAP_HEIGHT_SHARE = 0.65;
 const PRICE_KEY_PX = 70;
 const ALIKE_MJ = 0.3;
-const STATUSES = { pit: "pit lap", neutralised: "safety car", start: "race start", invalid: "not a full lap at speed" };
+const STATUSES = {
+  pit: "pit lap",
+  neutralised: "safety car",
+  start: "race start",
+  invalid: "not a full lap at speed",
+  deleted: "time deleted",
+};
 
 const fromTemplate = (id) => byId(id).content.firstElementChild.cloneNode(true);
 const fastest = (laps) => laps.toSorted((a, b) => a.rank - b.rank)[0];
