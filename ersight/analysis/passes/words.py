@@ -25,7 +25,10 @@ def sentence(one: Pass) -> str:
     if one.why is None:
         return "The cars' traces do not show the run to it."
     seconds, cause = one.why.shares
-    gained = f"{one.passer} gained {_seconds(seconds.sum())} on the run to {round(one.at_m, -1):,.0f} m"
+    run = f"the run to {round(one.at_m, -1):,.0f} m"
+    if round(seconds.sum(), 2) <= 0:
+        return f"The traces show no gain by {one.passer} on {run}, so they give no cause."
+    gained = f"{one.passer} gained {_seconds(seconds.sum())} on {run}"
     if cause == UNCLEAR:
         return f"{gained}, and no one cause stands clear."
     part = seconds[CAUSES.index(cause)]

@@ -12,10 +12,11 @@ from typer.testing import CliRunner
 import ersight
 from ersight.analysis.passes.api import PARTS
 from ersight.analysis.passes.drag import DRAG_SD, TOW_SD, drag_spared
-from ersight.analysis.passes.explaining import Motors
+from ersight.analysis.passes.explaining import Explanation, Motors, Pass
 from ersight.analysis.passes.finding import Clocks, find_crossings
 from ersight.analysis.passes.runs import run_start
-from ersight.analysis.passes.shares import CAUSES, Run, Uncertainty, parts_of, shares_of
+from ersight.analysis.passes.shares import CAUSES, Run, Shares, Uncertainty, parts_of, shares_of
+from ersight.analysis.passes.words import sentence
 from ersight.cli.app import app
 from ersight.measures.grid import CELLS
 from ersight.physics.forces import Body
@@ -210,3 +211,12 @@ def test_old_cars_pass_by_the_air_whatever_year_they_claim(real_data):
     causes = ersight.passes(replace(race, event=replace(race.event, year=2026))).cause
     assert causes.mode()[0] == "air"
     assert (causes == "motor").mean() < 0.25
+
+
+@pytest.mark.parametrize(
+    ("gain_s", "start"),
+    [(-0.47, "The traces show no gain by HAD"), (-0.001, "The traces show no"), (0.03, "HAD gained 0.03 s")],
+)
+def test_a_sentence_never_calls_a_loss_a_gain(gain_s, start):
+    why = Explanation(2746.0, None, Shares(np.full(len(CAUSES), gain_s / len(CAUSES)), "unclear"), None)
+    assert sentence(Pass(None, 14, 3, "HAD", "ALO", 3045.0, why)).startswith(start)
