@@ -132,6 +132,7 @@ class Physics:
             name, value = field.name, getattr(self, field.name)
             if value is None and field.default is None:
                 continue
+            object.__setattr__(self, name, value := _plain(value))
             if name == "capped_m":
                 object.__setattr__(self, name, _stretches(value))
             elif name in _SWITCHES:
@@ -200,14 +201,20 @@ _SWITCHES = ("free_overtake", "closed_wings", "alike_cars")
 _POSITIVE = ("mass_kg", "drag_kg_per_m", "engine_kw", "store_mj", "ramp_kw_s", "air_kg_m3")
 
 
+def _plain(value: Any) -> Any:
+    """Return one of NumPy's numbers, such as a cell of a DataFrame, as Python's own."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def _is_amount(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < math.inf
 
 
 def _stretches(pairs: Any) -> Stretches:
     with contextlib.suppress(TypeError, ValueError):
-        if all(_is_amount(start) and _is_amount(end) and start < end for start, end in pairs):
-            return tuple((start, end) for start, end in pairs)
+        plain = tuple((_plain(start), _plain(end)) for start, end in pairs)
+        if all(_is_amount(start) and _is_amount(end) and start < end for start, end in plain):
+            return plain
     raise InputError(f"The constant capped_m must be metres from and to, as in [[370, 1550]], not {pairs!r}.")
 
 

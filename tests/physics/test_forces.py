@@ -34,3 +34,8 @@ def test_the_air_has_its_tabulated_density(hpa, celsius, humidity, tabulated):
 
 def test_mexico_citys_air_is_what_its_weather_says():
     assert density_at_kg_m3(2240) == pytest.approx(density_kg_m3(*np.array([782, 21, 40])), rel=0.01)
+
+
+def test_constants_may_be_numpys_own_numbers():
+    cells = Physics(mass_kg=np.int64(780), closed_wings=np.True_, capped_m=np.array([[370, 1550]]))
+    assert repr(cells) == repr(Physics(mass_kg=780, closed_wings=True, capped_m=[[370, 1550]]))
