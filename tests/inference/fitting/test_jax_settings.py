@@ -53,7 +53,7 @@ def race():
 
 
 def compile_adding(number):
-    assert jax.jit(lambda x: x + number)(np.zeros(())) == number
+    assert jax.jit(lambda x: x + number)(np.zeros(())).item() == number
 
 
 def programs(folder):
