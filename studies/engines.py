@@ -27,9 +27,10 @@ import ersight
 from ersight.analysis.energy.budget import budgets_of
 from ersight.analysis.energy.estimate import estimate_of
 from ersight.analysis.engines.design import design_of, event_name
-from ersight.analysis.engines.findings import SURE, as_chance, chances_ahead, makers_table, teams_table
+from ersight.analysis.engines.findings import SURE, chances_ahead, makers_table, teams_table
 from ersight.analysis.engines.fit import SAMPLING, Fit, fit_engines
 from ersight.analysis.engines.readings import BALANCES, QUALIFYING_BALANCE, Readings, readings_of
+from ersight.analysis.pages.theme import percent
 from ersight.arrays import Array, first_known
 from ersight.data.files.output import write_csv
 from ersight.data.race import Race
@@ -267,9 +268,7 @@ def makers_rows(fit: Fit, alone: pd.DataFrame) -> pd.DataFrame:
                 f"Behind {leader}, {way}": f"{(kw[leader] - kw[maker]) / Physics.engine_kw:.1%}"
                 for way, kw in behind.items()
             },
-            f"Chance of being ahead of {leader}": ""
-            if maker == leader
-            else as_chance(chances[leader][maker]),
+            f"Chance of being ahead of {leader}": "" if maker == leader else percent(chances[leader][maker]),
             "FIA, as reported": reported,
         }
         for maker, reported in REPORTED.items()

@@ -23,6 +23,8 @@ from ersight.errors import InputError
 
 SECTORS = 3
 CLEAN, INVALID, NEUTRALISED, PIT, START, WET = "clean", "invalid", "neutralised", "pit", "start", "wet"
+RACING = (CLEAN, START, WET, "")
+"""The statuses of a sector in which a car is free to pass. An observation table may give none."""
 NEUTRAL_CODES = frozenset({SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING})
 """The statuses that neutralise a race. A yellow flag (2) is local, and does not."""
 START_CODE = "8"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ersight.arrays import Array, column, columns_of
 from ersight.data.cleaning.wording import with_drivers
-from ersight.data.files.output import PathLike, new_file, write_csv
+from ersight.data.files.output import CSV_SUFFIXES, PathLike, new_file, write_csv
 from ersight.data.sectors import CLEAN, SECTORS
 from ersight.data.sources.guard import check_output
 from ersight.data.sources.reading import Source
@@ -65,7 +65,7 @@ def infer(
     `attrs` holds the race's `title`, the `model`'s name, `notes` on what was set aside, whether any row has
     `hindsight`, and that `basis` in words.
     """
-    suffix = None if out is None else check_output(source, out, ".csv", ".csv.gz", ".nc")
+    suffix = None if out is None else check_output(source, out, *CSV_SUFFIXES, ".nc")
     loaded = load_model(model)
     if draws and not loaded.draws:
         raise InputError("This model keeps no posterior draws. Calibrate it with --method map or nuts.")

@@ -9,7 +9,7 @@ import pandas as pd
 from ersight.data.files.cells import FLAG
 from ersight.data.files.delimited import read_table
 from ersight.data.files.formats import is_parquet
-from ersight.data.files.output import PathLike, write_csv
+from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
 from ersight.data.files.parquet import read_parquet
 from ersight.data.files.tables import MissingColumnError, parse_table
 from ersight.data.race import Race
@@ -52,7 +52,7 @@ def observe(
     that `basis` in words.
     """
     if out is not None:
-        check_output(source, out, ".csv", ".csv.gz")
+        check_output(source, out, *CSV_SUFFIXES)
     if zones is not None and not set(zones) <= set(range(1, SECTORS + 1)):
         raise InputError(f"Zones are sector numbers from 1 to {SECTORS}, not {list(zones)}.")
     if is_table(source):

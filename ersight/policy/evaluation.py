@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.arrays import Array, ratio
-from ersight.data.files.output import PathLike, check_suffix, write_csv
+from ersight.data.files.output import CSV_SUFFIXES, PathLike, check_suffix, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.errors import check_choice, check_range
 from ersight.model.hmm import Model
@@ -74,7 +74,7 @@ def evaluate(
     `race_seconds`, the paired `seconds_saved`, and the gain at each circuit.
     """
     if out is not None:
-        check_suffix(out, ".csv", ".csv.gz")
+        check_suffix(out, *CSV_SUFFIXES)
     in_duel = check_choice("value of --on", on, GROUNDS) == "duel"
     races = (RACES if in_duel else closed_loop.RACES) if races is None else races
     _check(races, seed, RACE_LIMITS[0] if in_duel else 1)

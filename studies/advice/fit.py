@@ -155,7 +155,6 @@ def beliefs_in_races(model: Model) -> pd.DataFrame:
         charges = {}
         for name, sight in sights.items():
             duels = sight(record, SECTORS * (heat.laps - 1))
-            assert duels.fight is not None
             rows = pd.MultiIndex.from_arrays([duels.columns[key] for key in KEYS], names=KEYS)
             charges[name] = pd.Series(duels.fight.own.mean_mj - duels.fight.own.middle_mj, rows)
         both = pd.DataFrame(charges).dropna().reset_index()

@@ -8,7 +8,7 @@ import pandas as pd
 from ersight.analysis.energy.budget import budgets_of
 from ersight.analysis.energy.comparison import comparison_of
 from ersight.analysis.energy.estimate import estimate_of
-from ersight.data.files.output import PathLike, write_csv
+from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
 from ersight.data.sources.lone.reading import LapSource, check_lap_output, read_laps
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.physics.constants import Physics
@@ -42,7 +42,7 @@ def energy(
     is held to the rules. `attrs` has the event's `limits_mj` on recovery, its `title`, `notes`, whether
     it had `hindsight`, and that `basis` in words.
     """
-    page = out is not None and check_lap_output(source, out, ".csv", ".csv.gz", ".html") == ".html"
+    page = out is not None and check_lap_output(source, out, *CSV_SUFFIXES, ".html") == ".html"
     loaded = load_model(model)
     given = read_laps(source, event, session)
     estimate = estimate_of(given, loaded if page else None, physics, hindsight=hindsight)

@@ -11,7 +11,7 @@ from ersight.analysis.energy.trace import at_samples, trace_race
 from ersight.arrays import Array, Columns, columns_of, ratio, rounded
 from ersight.data.cleaning.lap_numbers import lap_spans
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
-from ersight.data.files.output import PathLike, write_csv
+from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
 from ersight.data.race import Race
 from ersight.data.rules import as_physics, physics_for, with_unknown_fuel
 from ersight.data.sessions import RACE, SPRINT, session_kind
@@ -54,7 +54,7 @@ def power(
     corner's drag and a stronger engine all read as electric power in it, so prefer `MotorKW`.
     """
     if out is not None:
-        check_lap_output(source, out, ".csv", ".csv.gz")
+        check_lap_output(source, out, *CSV_SUFFIXES)
     loaded, given = load_model(model), read_laps(source, event, session)
     if isinstance(given, Race):
         table = _of_race(given, loaded, physics, hindsight=hindsight)

@@ -6,6 +6,7 @@ import xarray as xr
 
 from ersight.analysis.calibration.summary import INTERVAL
 from ersight.analysis.engines.fit import Fit
+from ersight.analysis.pages.theme import percent
 from ersight.arrays import rounded
 from ersight.errors import counted
 
@@ -62,15 +63,10 @@ def findings(fit: Fit) -> list[str]:
         f"{strongest} {'has' if first >= SURE else 'may have'} the strongest engine, and {weakest} "
         f"{'has' if last >= SURE else 'may have'} the weakest.",
         f"Against the mean team, {strongest} is at {_in_words(makers.iloc[0])}, and is first with a chance "
-        f"of {as_chance(first)}. {weakest} is at {_in_words(makers.iloc[-1])}, and is last with a chance of "
-        f"{as_chance(last)}.",
+        f"of {percent(first)}. {weakest} is at {_in_words(makers.iloc[-1])}, and is last with a chance of "
+        f"{percent(last)}.",
         basis,
     ]
-
-
-def as_chance(share: float) -> str:
-    """Return a percentage, which some thousand draws can never make certain."""
-    return ">99%" if share > 0.99 else "<1%" if share < 0.01 else f"{share:.0%}"
 
 
 def _in_words(maker: pd.Series) -> str:

@@ -8,14 +8,24 @@ import pandas as pd
 
 from ersight.analysis.engines.findings import (
     CONFOUNDERS,
-    as_chance,
     chances_ahead,
     intervals,
     makers_table,
 )
 from ersight.analysis.engines.fit import Fit
 from ersight.analysis.pages.document import Section, write_document
-from ersight.analysis.pages.theme import ACCENT, GRID, MUTED, SERIES, WARNING, as_text, band, faded, styled
+from ersight.analysis.pages.theme import (
+    ACCENT,
+    GRID,
+    MUTED,
+    SERIES,
+    WARNING,
+    as_text,
+    band,
+    faded,
+    percent,
+    styled,
+)
 from ersight.analysis.sampler_health import sampler_line, sampler_sections
 
 _POWER = "kW against the mean team"
@@ -169,7 +179,7 @@ def _chance_sections(fit: Fit) -> list[Section]:
         x=names,
         y=names,
         z=chances.mask(own).round(3),
-        text=chances.map(as_chance).map(as_text).mask(own, ""),
+        text=chances.map(percent).map(as_text).mask(own, ""),
         texttemplate="%{text}",
         hovertemplate="%{y} ahead of %{x}: %{text}<extra></extra>",
         hoverongaps=False,

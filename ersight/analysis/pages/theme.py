@@ -39,6 +39,11 @@ def panel(place: int, columns: int) -> dict[str, int]:
     return {"row": place // columns + 1, "col": place % columns + 1}
 
 
+def percent(probability: float) -> str:
+    """Return a probability in whole per cent. Rounding must not turn an estimate into a certainty."""
+    return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
+
+
 def as_text(label: object) -> str:
     """Return a label that Plotly shows as it is. Plotly reads a subset of HTML, links included."""
     return html.escape(str(label), quote=False).replace("%{", "%&#123;")

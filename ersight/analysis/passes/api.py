@@ -12,7 +12,7 @@ from ersight.analysis.passes.runs import TracedRace
 from ersight.analysis.passes.shares import CAUSES, MOTOR
 from ersight.analysis.passes.words import sentence
 from ersight.arrays import columns_of, rounded
-from ersight.data.files.output import PathLike, write_csv
+from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
 from ersight.data.race import Race
 from ersight.data.rules import physics_for
 from ersight.data.sources.guard import check_output
@@ -47,7 +47,7 @@ def passes(
     it is read with hindsight.
     """
     if out is not None:
-        check_output(source, out, ".csv", ".csv.gz")
+        check_output(source, out, *CSV_SUFFIXES)
     if is_table(source):
         observed = observe(source, physics=physics)
         if "time" not in observed or observed["time"].isna().all():

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.arrays import Array, Columns, column, first_known, present
-from ersight.data.sectors import CLEAN, SECTORS, START, WET, previous
+from ersight.data.sectors import PIT, RACING, SECTORS, previous
 from ersight.measures.grid import CELLS, running_total
 
-RACING = (CLEAN, START, WET, "")
-"""The statuses of a sector in which a car is free to pass. An observation table may give none."""
 STRICKEN_SECONDS = 3.0
 """A car that loses this much to another in one sector had spun or broken down."""
 NEAR_SECONDS = 1.0
@@ -87,7 +85,7 @@ def _close_pairs(rows: Columns, clocks: Clocks) -> tuple[Array, Array]:
     status, (start, end) = rows.get("status", np.full(len(clocks.traced), "")), clocks.at_edges[:, [0, -1]].T
     racing = np.isin(status, RACING)
     # An out-lap is on the track after its first sector, and is raced if the other car's is.
-    rejoined = (status == "pit") & (column(rows, "in_pit_lane") == 0) & (rows["sector"] > 1)
+    rejoined = (status == PIT) & (column(rows, "in_pit_lane") == 0) & (rows["sector"] > 1)
     usable = np.flatnonzero((racing | rejoined) & present(start + end))
     line = (SECTORS * rows["lap"] + rows["sector"])[usable]
     order = line.argsort(kind="stable")

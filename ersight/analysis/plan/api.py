@@ -13,7 +13,7 @@ from ersight.analysis.energy.estimate import Estimate, estimate_of
 from ersight.analysis.plan.planning import Planned, Planner
 from ersight.analysis.plan.what_if import UNPLANNED, WhatIf, changes_of
 from ersight.arrays import Array, rounded
-from ersight.data.files.output import PathLike, file_to_write, write_csv
+from ersight.data.files.output import CSV_SUFFIXES, PathLike, file_to_write, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.data.sources.guard import check_output
 from ersight.data.sources.lone.reading import LapSource, check_lap_output, read_laps
@@ -22,7 +22,6 @@ from ersight.physics.constants import Physics
 from ersight.physics.units import KMH
 
 CAUTION = "A gap to the plan holds the error of ersight's model of the car, as well as the team's."
-_SUFFIXES = (".csv", ".csv.gz")
 
 log = logging.getLogger(__name__)
 
@@ -53,10 +52,10 @@ def plan(
     """
     outputs = [path for path in (out, traces) if path is not None]
     for path in outputs:
-        check_lap_output(source, path, *_SUFFIXES)
+        check_lap_output(source, path, *CSV_SUFFIXES)
         for constants in (physics, what_if):
             if isinstance(constants, str | os.PathLike):
-                check_output(constants, path, *_SUFFIXES)
+                check_output(constants, path, *CSV_SUFFIXES)
     if len({file_to_write(path) for path in outputs}) < len(outputs):
         raise InputError(f"The laps and their traces cannot both be written to {out}. Give two files.")
     changes = changes_of(what_if)

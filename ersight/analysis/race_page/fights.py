@@ -7,7 +7,7 @@ import pandas as pd
 
 from ersight.analysis.race_page.sheet import RaceSheet, runs
 from ersight.arrays import Array
-from ersight.data.sectors import NEUTRALISED, SECTORS
+from ersight.data.sectors import NEUTRALISED, PIT, SECTORS
 from ersight.model.transitions import CLOSE_SECONDS
 
 LEAST_SECTORS = 2 * SECTORS
@@ -97,7 +97,7 @@ def ending(sheet: RaceSheet, fight: Fight) -> str:
     after = sheet["status"][cars, last + 1 : last + 1 + LONGEST_BREAK_SECTORS]
     if (after == NEUTRALISED).any():
         return "the race was neutralised"
-    if (pitted := (after == "pit").any(axis=1)).any():
+    if (pitted := (after == PIT).any(axis=1)).any():
         return f"{' and '.join(sheet.names[cars][pitted])} pitted"
     if abs(fight.gap_seconds[-1]) >= CLOSE_SECONDS:
         return "the gap opened"

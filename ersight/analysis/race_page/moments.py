@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from ersight.analysis.pages.theme import percent
 from ersight.analysis.passes.explaining import PASS_BACK_SECTORS, SPENT_MORE, UNUSUAL_MJ, Pass
 from ersight.analysis.passes.shares import CAUSES, MOTOR
 from ersight.analysis.passes.words import sentence
@@ -91,7 +92,7 @@ def compare_charges(sheet: RaceSheet, one: int, other: int, step: int, occasion:
     clear, mean = chance >= CLEARLY, sheet["charge_mj"][:, step - 1]
     said = (
         f"{sheet.names[more]} {'had' if clear else 'probably had'} more charge going into {occasion} "
-        f"({words.percent(chance)}): about {mean[more]:.1f} MJ against {mean[less]:.1f}."
+        f"({percent(chance)}): about {mean[more]:.1f} MJ against {mean[less]:.1f}."
     )
     return said, 1 + clear if more == one else 0
 
@@ -141,7 +142,7 @@ def _evidence(sheet: RaceSheet, passer: int, passed: int, step: int) -> tuple[li
         return [], 0
     states = ((passer, "p_high", "was probably spending"), (passed, "p_derate", "probably ran out of energy"))
     seen = [
-        f"{sheet.names[car]} {state} in that sector ({words.percent(sheet[column][car, step])})."
+        f"{sheet.names[car]} {state} in that sector ({percent(sheet[column][car, step])})."
         for car, column, state in states
         if sheet.traced[car, step] and sheet[column][car, step] >= PROBABLY
     ]
@@ -156,7 +157,7 @@ def _empties(sheet: RaceSheet, car: int) -> Iterator[Moment]:
     steps = np.flatnonzero(chance >= PROBABLY)
     for step in map(int, steps):
         name, where = sheet.names[car], words.place(sheet, step).lower()
-        what = f"{name} probably ran out of energy on {where} ({words.percent(chance[step])})."
+        what = f"{name} probably ran out of energy on {where} ({percent(chance[step])})."
         facts = []
         if (starved := sheet["starved_seconds"][car, step]) > 0:
             facts.append(f"The motor gave next to nothing for {starved:.1f} s where it usually pulls hard.")

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from ersight.analysis.pages.theme import percent
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.data.race import RULES_YEAR, Event
@@ -63,7 +64,7 @@ def coverage(sheet: RaceSheet) -> str:
     seen, ran = sheet["observed"], sheet["row"] >= 0
     text = f"{seen.sum() / ran.sum():.0%} of {counted(ran.sum(), 'sector')} were observed."
     if seen.any():
-        sureness = words.percent(sheet.modes[seen].max(axis=1).mean())
+        sureness = percent(sheet.modes[seen].max(axis=1).mean())
         text += f" The likeliest mode's mean probability is {sureness}."
     return text
 

@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.passes.finding import RACING
 from ersight.arrays import Array, Columns, column, only_if
 from ersight.data.race import RULES_YEAR
-from ersight.data.sectors import SECTORS, WET
+from ersight.data.sectors import RACING, SECTORS, WET
 from ersight.errors import InputError
 from ersight.inference.belief_table import CHARGE_COLUMNS, MODE_COLUMNS
 from ersight.inference.difference import GAUGE_COLUMNS, Difference, difference

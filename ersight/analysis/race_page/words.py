@@ -2,6 +2,7 @@
 
 from urllib.parse import quote
 
+from ersight.analysis.pages.theme import percent
 from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.data.sectors import INVALID, NEUTRALISED, SECTORS, START, WET
 from ersight.errors import counted
@@ -22,11 +23,6 @@ SET_ASIDE = {
 }
 MISSING = "\N{EN DASH}"
 DOT = " \N{MIDDLE DOT} "
-
-
-def percent(probability: float) -> str:
-    """Return a probability in whole per cent. Rounding must not turn an estimate into a certainty."""
-    return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
 
 
 def number(value: float, style: str, unit: str) -> str:

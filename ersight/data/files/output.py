@@ -14,6 +14,7 @@ from ersight.data.files.cells import FORMULA_STARTS
 from ersight.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+CSV_SUFFIXES = (".csv", ".csv.gz")
 REPORT_FILE = "report.html"
 """The page of any folder that ersight writes."""
 

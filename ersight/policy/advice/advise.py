@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.arrays import Array, column
-from ersight.data.files.output import PathLike, write_csv
+from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
 from ersight.data.sources.guard import check_output
 from ersight.data.sources.reading import Source
 from ersight.errors import InputError
@@ -60,7 +60,7 @@ def advise(
     `driver_number` and `time`. A policy that reads the charge adds `own_charge_mj` and `rival_charge_mj`.
     """
     if out is not None:
-        check_output(source, out, ".csv", ".csv.gz")
+        check_output(source, out, *CSV_SUFFIXES)
         if isinstance(own_state, str | os.PathLike) and Path(own_state).resolve() == Path(out).resolve():
             raise InputError(f"{out} is the own-state file, and would be lost. Choose another output.")
     loaded, chosen = policy_and_model(policy, model)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.arrays import Array, Columns, column, columns_of, first_known, only_if, ratio, take
-from ersight.data.sectors import CLEAN, NEUTRALISED, SECTORS, START, WET, previous
+from ersight.data.sectors import CLEAN, NEUTRALISED, RACING, SECTORS, previous
 from ersight.inference.beliefs import table_columns
 from ersight.inference.evidence import Evidence
 from ersight.measures.table import KEYS
@@ -183,7 +183,7 @@ def duels_among(columns: Columns, belief: Array, charge: Array | None) -> Duels:
 def _coming_length(columns: Columns, seconds: Array) -> Array:
     """Return `Fight.length`. The coming sector is the first of the last three that the car drove."""
     car = columns["driver_number"]
-    last = only_if(np.isin(columns.get("status", np.array([CLEAN])), (CLEAN, START, WET, "")), seconds)
+    last = only_if(np.isin(columns.get("status", np.array([CLEAN])), RACING), seconds)
     middle = previous(last, car)
     first = previous(middle, car)
     return first_known(ratio(SECTORS * first, first + middle + last), 1.0)

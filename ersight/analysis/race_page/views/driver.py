@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ersight.analysis.pages.theme import INK, MUTED, faded
+from ersight.analysis.pages.theme import INK, MUTED, faded, percent
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.analysis.race_page.views import drawing
@@ -80,11 +80,11 @@ def _area(
 
 
 def _override_words(sheet: RaceSheet, car: int, step: int) -> str:
-    return f"Override available: {words.percent(sheet['p_override'][car, step])}"
+    return f"Override available: {percent(sheet['p_override'][car, step])}"
 
 
 def _wear_words(sheet: RaceSheet, car: int, step: int) -> str:
-    stage, cliff = TYRES[round(sheet["wear"][car, step])], words.percent(sheet["p_cliff"][car, step])
+    stage, cliff = TYRES[round(sheet["wear"][car, step])], percent(sheet["p_cliff"][car, step])
     return f"Wear: {stage}. Past the cliff: {cliff}"
 
 
@@ -110,7 +110,7 @@ def _caption(sheet: RaceSheet, car: int) -> str:
     shares = zip((MODE_NAMES[mode] for mode in MODES), sheet.modes[car, seen].mean(axis=0), strict=True)
     text = (
         f"Over {counted(seen.sum(), 'observed sector')}, {name} averaged "
-        f"{', '.join(f'{words.percent(share)} {mode}' for mode, share in shares)}."
+        f"{', '.join(f'{percent(share)} {mode}' for mode, share in shares)}."
     )
     if sheet.timing_only[car]:
         text += " This car has no car data, so all of this rests on timing alone."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ersight.analysis.pages.theme import INK, MUTED, as_text, faded
+from ersight.analysis.pages.theme import INK, MUTED, as_text, faded, percent
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.fights import Fight, ending, traps
 from ersight.analysis.race_page.moments import compare_charges
@@ -148,7 +148,7 @@ def _difference(sheet: RaceSheet, fight: Fight, lines: Array) -> list[Json]:
     more, name = sheet.more_charge(fight.attacker, fight.defender, fight.steps), sheet.names[fight.attacker]
     low, high = more.interval_mj
     texts = [
-        (words.place(sheet, step), f"Chance that {name} has more: {words.percent(chance)}")
+        (words.place(sheet, step), f"Chance that {name} has more: {percent(chance)}")
         if present(chance)
         else ()
         for step, chance in zip(fight.steps, more.p_more, strict=True)

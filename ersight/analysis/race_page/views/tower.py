@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ersight.analysis.pages.theme import percent
 from ersight.analysis.race_page import words
 from ersight.analysis.race_page.sheet import RaceSheet
 from ersight.analysis.race_page.views import drawing
@@ -37,9 +38,7 @@ def tower(sheet: RaceSheet, lap: int) -> list[Json]:
                     for step in steps
                 ],
                 "belief": words.likeliest(sheet, car, end),
-                "override": words.percent(sheet["p_override"][car, end])
-                if sheet["row"][car, end] >= 0
-                else "",
+                "override": percent(sheet["p_override"][car, end]) if sheet["row"][car, end] >= 0 else "",
                 "trap": " ".join(f"S{k + 1}" for k in np.flatnonzero(sheet["trap"][car, steps])),
             }
         elif sheet.finished[car]:

@@ -15,6 +15,7 @@ from typing import Any
 from ersight.data import limits
 from ersight.data.files.cells import plain_text
 from ersight.data.files.formats import is_parquet
+from ersight.data.files.output import CSV_SUFFIXES
 from ersight.data.files.tables import check_rows
 from ersight.data.files.text import read_utf8
 from ersight.data.race import Event
@@ -52,7 +53,7 @@ class Recording:
 
 def is_recording(path: Path) -> bool:
     """Return whether a file is a live-timing recording."""
-    if path.name.lower().endswith((".csv", ".csv.gz")) or is_parquet(path):
+    if path.name.lower().endswith(CSV_SUFFIXES) or is_parquet(path):
         return False
     return _LINE.search(read_utf8(path)[:100_000].decode(errors="replace")) is not None
 
