@@ -31,6 +31,16 @@ DEFINING_SD = 0.03
 MOVE_SECTORS = np.array([[6.0], [130.0], [6.0], [6.0]])
 """By the mode that is left. Most of a race is medium, so any more in the other rows would outweigh it."""
 HABIT_SD = 0.5
+TEAM_SPREADS = {
+    "plan": 0.8,
+    "steering": 0.02,
+    "spending": 0.2,
+    "attacking": 0.2,
+    "defending": 0.2,
+    "emptying": 0.3,
+}
+"""How far teams are expected to differ. Steering is pooled: no real race tells one team's from another's, and
+its long tail slows NUTS. It stays among the traits because stored models hold it."""
 _NEED = Covariate("need_mj", less=UNKNOWN_NEED_MJ)
 
 BURN = np.array(
@@ -102,7 +112,7 @@ def _store(teams: tuple[str, ...]) -> Store:
             # A megajoule over the plan makes spending about a fifth likelier, and saving less likely.
             "steering": _about(0.2, sd=0.5),
         },
-        Normal(np.array([0.8, 0.3, 0.2, 0.2, 0.2, 0.3]), 0.3, {"trait": TRAITS}, positive=True),
+        Normal(np.array([TEAM_SPREADS[trait] for trait in TRAITS]), 0.3, {"trait": TRAITS}, positive=True),
         teams,
     )
 
