@@ -10,6 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+HERE = Path(__file__).parents[1]
+"""This checkout."""
+
 
 def race(
     rivals: Mapping[str, Callable[[], object]],

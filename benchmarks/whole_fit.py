@@ -11,10 +11,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.timing import apart
+from benchmarks.timing import HERE, apart
 
-HERE = Path(__file__).parents[1]
-SEEDS = (0, 1, 2)
+SEEDS = (0, 1)
 """How soon the chains meet their limits is partly luck."""
 
 
@@ -59,7 +58,6 @@ if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(__doc__)
     race, other = sys.argv[1], Path(sys.argv[2])
-    for seed, checkout in itertools.product(SEEDS, (HERE, other)):
-        from_cold(checkout, race, "field", "nuts", seed)
-    from_cold(HERE, race, "battery", "nuts", 0)
+    for model, seed, checkout in itertools.product(("field", "battery"), SEEDS, (HERE, other)):
+        from_cold(checkout, race, model, "nuts", seed)
     from_cold(HERE, race, "battery", "map", 0, 0)

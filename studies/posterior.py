@@ -123,7 +123,7 @@ def refitted(data: Path) -> pd.DataFrame:
     }.items():
         charges = known.charges(data, model).set_index("Simulator")[list(known.CHARGE.values())]
         cells = {str(simulator): " / ".join(scores) for simulator, scores in charges.iterrows()}
-        modes = known.modes(model).iloc[-1, [1, 4, 5]]
+        modes = known.modes(model).iloc[-1][["Balanced, `battery`", "Accuracy", "Confidence"]]
         rows.append({"Model": words, **cells, "Modes": " / ".join(modes)})
     return pd.DataFrame(rows)
 
