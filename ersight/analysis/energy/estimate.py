@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ersight.analysis.energy.trace import EnergyTrace, at_samples_within, trace_laps, trace_race
-from ersight.arrays import Array, Columns, columns_of, grouped, take
+from ersight.arrays import Array, Columns, columns_of, first_known, grouped, take
 from ersight.data.files.output import PathLike
 from ersight.data.race import RULES_YEAR, Event, Race
 from ersight.data.rules import physics_for, with_unknown_fuel
-from ersight.data.sectors import SECTORS
+from ersight.data.sectors import NEUTRALISED, PIT, SECTORS, previous
 from ersight.data.sources.lone.cleaning import laps_of_session
 from ersight.data.sources.lone.laps import LoneLaps
 from ersight.errors import InputError
@@ -71,6 +71,7 @@ def estimate_of(
         return _of_lone_laps(lone, physics)
     constants = physics_for(given.event, physics)
     energy = trace_race(given, model, replace(constants, harvest_mj_per_lap=NO_LIMIT_MJ), hindsight=hindsight)
+    energy = _without_spill(energy, constants.store_mj)
     samples, rows = _by_lap(given, energy.view.rows), take(energy.view.rows, slice(None, None, SECTORS))
     keys = list(zip(rows["driver_number"], rows["lap"], strict=True))
     struck = {(lap.driver_number, lap.lap) for lap in lone.laps if lap.deleted}
@@ -110,6 +111,24 @@ def cautions(event: Event) -> list[str]:
         ]
     unknown = "Nothing says which event the laps are from, so the usual rules apply. Name it with --event."
     return [] if event.circuit else [unknown]
+
+
+def _without_spill(energy: EnergyTrace, store_mj: float) -> EnergyTrace:
+    """Return a race's energy without the recovery that no store had room for since the car last raced.
+
+    Behind a safety car a store soon fills, and the feed cannot show that recovery has stopped.
+    """
+    rows, ledger = energy.view.rows, energy.ledger
+    slow = np.isin(rows["status"], (NEUTRALISED, PIT))
+    was_slow = previous(1.0 * slow, rows["driver_number"]) == 1
+    net_mj, recovered_mj = first_known(ledger.drawn_mj[:, -1], 0.0), ledger.recovered_mj.copy()
+    room_mj = store_mj
+    for row in np.flatnonzero(slow):
+        room_mj = min((room_mj if was_slow[row] else store_mj) + net_mj[row], store_mj)
+        if room_mj < 0:
+            recovered_mj[row] *= 1 + room_mj / recovered_mj[row].sum()
+            room_mj = 0.0
+    return energy._replace(ledger=ledger._replace(recovered_mj=recovered_mj))
 
 
 def _by_lap(race: Race, rows: Columns) -> list[Columns]:

@@ -73,8 +73,10 @@ class Planner:
     def __init__(self, estimate: Estimate, changes: Mapping[str, Any]) -> None:
         self.estimate, self.changes = estimate, changes
         self.physics = replace(estimate.physics, **changes)
-        more_mj = self._seen_recovery_mj(self.physics) - self._seen_recovery_mj(estimate.physics)
-        recovered_mj = np.maximum(estimate.energy.ledger.recovered_mj + more_mj, 0.0)
+        seen_mj = self._seen_recovery_mj(estimate.physics)
+        # A plan may also take what a full store had no room for.
+        offered_mj = np.maximum(estimate.energy.ledger.recovered_mj, seen_mj)
+        recovered_mj = np.maximum(offered_mj + (self._seen_recovery_mj(self.physics) - seen_mj), 0.0)
         self._recovered_kj = KJ_PER_MJ * recovered_mj / EFFICIENCY
 
     def plans(self, numbers: Sequence[int], progress: Progress = quietly) -> dict[int, Planned]:
@@ -106,7 +108,7 @@ class Planner:
             planned_kw=np.clip(at_the_store(plan.motor_kw), -physics.motor_kw, physics.motor_kw),
             gap_seconds=float((plan.seconds - step_seconds(course.step_m, real_ms[:-1], real_ms[1:])).sum()),
             net_mj=net_mj,
-            is_held=abs(drawn_mj.sum()) > physics.store_mj,
+            is_held=abs(drawn_mj.sum()) > physics.store_mj + TOLERANCE_MJ,
         )
 
     def _course(self, lap: RealLap, body: Body) -> Course:

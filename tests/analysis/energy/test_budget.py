@@ -54,6 +54,18 @@ def test_a_race_has_every_lap_near_its_truth_and_narrower_than_a_lone_one():
     assert 1.3 * budgets.net_sd_mj.median() < ersight.energy(ATTACK).net_sd_mj[0]
 
 
+def test_laps_behind_a_safety_car_recover_no_more_than_the_store_has_room_for():
+    simulation = ersight.simulate(cars=4, laps=10)
+    slow = ersight.energy(simulation.race).query("status == 'neutralised'").groupby("driver_number")
+    truth = simulation.truth.merge(slow.obj[["driver_number", "lap"]]).groupby("driver_number")
+    assert slow.size().min() >= 3
+    # How full the store was at first is not known, so the estimate takes it to have been empty.
+    assert slow.recovered_mj.sum().to_numpy() == pytest.approx(truth.recovered_mj.sum(), abs=4)
+    plans = ersight.plan(simulation.race).query("status == 'neutralised' and lap_seconds > 120")
+    assert plans.planned_net_mj.to_numpy() == pytest.approx(plans.net_mj, abs=0.01)
+    assert plans.seconds_per_mj.max() < 0.1
+
+
 def test_a_qualifying_session_is_taken_as_lone_laps():
     race = short_race().race
     budgets = ersight.energy(replace(race, event=replace(race.event, session="Qualifying")))
