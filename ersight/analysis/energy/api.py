@@ -70,7 +70,8 @@ def lap_figures(
 
     With positions each lap also has a "map RUS" of the motor's work, and a "price RUS" of what energy buys.
     Each of `laps` is a driver, for their fastest lap, or a lap as the page names it, such as "RUS lap 12".
-    By default they are the two fastest drivers. The other arguments are those of `energy`.
+    A figure has the page's name for its lap, which holds the lap's number if the driver has several.
+    By default the laps are the two fastest drivers'. The other arguments are those of `energy`.
     """
     import plotly.graph_objects as go
 
