@@ -58,6 +58,7 @@ if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(__doc__)
     race, other = sys.argv[1], Path(sys.argv[2])
-    for model, seed, checkout in itertools.product(("field", "battery"), SEEDS, (HERE, other)):
-        from_cold(checkout, race, model, "nuts", seed)
+    for model, seed in itertools.product(("field", "battery"), SEEDS):
+        for checkout in (other, HERE) if seed % 2 else (HERE, other):
+            from_cold(checkout, race, model, "nuts", seed)
     from_cold(HERE, race, "battery", "map", 0, 0)
