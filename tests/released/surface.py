@@ -13,6 +13,7 @@ from tests.lone_laps import drive
 
 HERE = Path(__file__).parent
 TABLE, LEDGER_TABLE, RACE = HERE / "observations.csv", HERE / "observations-0.2.csv", HERE / "race"
+TEAMS_TABLE, TEAMS_RACE = HERE / "observations-0.3.csv", HERE / "race-0.3"
 
 
 def arguments(function):
@@ -65,6 +66,7 @@ def commands():
 def outputs():
     race, simulation = ersight.read_race(RACE), ersight.simulate(cars=2, laps=2)
     beliefs, states = ersight.infer(race), ersight.infer_states(race)
+    engines, report = ersight.engines(TEAMS_RACE, warmup=20, draws=20), ersight.report(race)
     tables = {
         "observe": ersight.observe(race),
         "infer": beliefs,
@@ -73,6 +75,13 @@ def outputs():
         "power of a lone lap": ersight.power(drive()),
         "energy": ersight.energy(race),
         "energy of a lone lap": ersight.energy(drive()),
+        "observe with hindsight": ersight.observe(race, hindsight=True),
+        "passes": ersight.passes(race),
+        "plan": ersight.plan(drive()),
+        "plan with a what-if": ersight.plan(drive(), what_if={"motor_kw": 300}),
+        "plan_traces": ersight.plan_traces(drive()),
+        "engines.table": engines.table,
+        **{f"report.{name}": getattr(report, name) for name in ("duels", "moments", "passes")},
         "advise": ersight.advise(race),
         "evaluate": ersight.evaluate(races=8),
         "predictive": ersight.predictive(TABLE),
@@ -88,13 +97,18 @@ def outputs():
         "Simulation": simulation,
         "Policy": ersight.load_policy(),
         "Physics": ersight.Physics(),
-        "Report": ersight.report(race),
+        "Report": report,
+        "Engines": engines,
+        "Frame": next(ersight.watch(race)),
     }
     return {
         **{f"columns of {name}": list(table.columns) for name, table in tables.items()},
         **{f"members of {name}": members(thing) for name, thing in things.items()},
-        "attrs of infer": list(beliefs.attrs),
-        "attrs of energy": list(tables["energy"].attrs),
+        **{
+            f"attrs of {name}": list(tables[name].attrs)
+            for name in ("observe", "infer", "energy", "power", "passes", "plan", "advise")
+        },
+        "posterior of engines": list(engines.posterior.posterior.data_vars),
         "lap_figures": list(ersight.lap_figures(drive())),
         "infer_states": [f"{name}{values.dims}" for name, values in states.variables.items()],
     }

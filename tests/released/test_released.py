@@ -19,12 +19,14 @@ from ersight.inference.fitting.fit import restart
 from ersight.measures.table import KEYS
 from ersight.model.store import RETIRED
 from ersight.policy.environment import DuelEnv
-from tests.released.surface import HERE, LEDGER_TABLE, RACE, TABLE, surface
+from tests.released.surface import HERE, LEDGER_TABLE, RACE, TABLE, TEAMS_RACE, TEAMS_TABLE, surface
 
 MODEL, POLICY = HERE / "model-v1-battery", HERE / "policy-v1-battery"
+TEAMS_MODEL, TEAMS_POLICY = HERE / "model-v1-battery-0.3", HERE / "policy-v1-battery-0.3"
+TABLES = {"0.2": LEDGER_TABLE, "0.3": TEAMS_TABLE}
 
 
-@pytest.fixture(params=["0.1", "0.2"])
+@pytest.fixture(params=["0.1", "0.2", "0.3"])
 def released(request):
     return json.loads((HERE / f"surface-{request.param}.json").read_text())
 
@@ -63,16 +65,18 @@ def test_the_named_field_model_gives_the_same_beliefs():
     assert_same(ersight.infer(TABLE, "field", draws=3), HERE / "field-beliefs.csv", 1e-9)
 
 
+@pytest.mark.parametrize("version", TABLES)
 @pytest.mark.parametrize("name", ["field", "paper"])
-def test_a_model_without_a_charge_gives_the_same_beliefs_on_a_table_with_a_ledger(name):
-    assert_same(ersight.infer(LEDGER_TABLE, name), HERE / f"{name}-beliefs-0.2.csv", 1e-6)
+def test_a_model_without_a_charge_gives_the_same_beliefs_on_a_table_with_a_ledger(name, version):
+    assert_same(ersight.infer(TABLES[version], name), HERE / f"{name}-beliefs-{version}.csv", 1e-6)
 
 
-def test_a_stored_table_keeps_every_cell():
-    assert_same(ersight.observe(LEDGER_TABLE), LEDGER_TABLE, 0)
+@pytest.mark.parametrize("version", TABLES)
+def test_a_stored_table_keeps_every_cell(version):
+    assert_same(ersight.observe(TABLES[version]), TABLES[version], 0)
 
 
-@pytest.mark.parametrize("folder", [MODEL, POLICY], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", [MODEL, POLICY, TEAMS_MODEL, TEAMS_POLICY], ids=lambda folder: folder.name)
 def test_a_stored_battery_model_keeps_every_parameter_and_draw(folder):
     stored, model = json.loads((folder / "model.json").read_text()), ersight.load_model(folder)
     assert (model.made, model.temperature) == (stored["made"], stored["temperature"])
@@ -82,12 +86,17 @@ def test_a_stored_battery_model_keeps_every_parameter_and_draw(folder):
             np.testing.assert_array_equal(getattr(model, part)[name], values, err_msg=name)
 
 
-def test_a_stored_battery_model_still_reads_its_table_and_a_race():
-    found, stored = ersight.infer(LEDGER_TABLE, MODEL, draws=2), pd.read_csv(MODEL / "beliefs.csv")
+@pytest.mark.parametrize(
+    ("model", "table", "draws"),
+    [(MODEL, LEDGER_TABLE, 2), (TEAMS_MODEL, TEAMS_TABLE, 0)],
+    ids=TABLES,
+)
+def test_a_stored_battery_model_still_reads_its_table_and_a_race(model, table, draws):
+    found, stored = ersight.infer(table, model, draws=draws), pd.read_csv(model / "beliefs.csv")
     assert set(stored.columns) <= set(found.columns)
     assert found["observed"].tolist() == stored["observed"].tolist()
     assert found["charge_mj"].between(stored["charge_low"], stored["charge_high"]).all()
-    beliefs = ersight.infer(RACE, MODEL).merge(pd.read_csv(RACE / "truth.csv"), on=list(KEYS))
+    beliefs = ersight.infer(RACE, model).merge(pd.read_csv(RACE / "truth.csv"), on=list(KEYS))
     assert beliefs["soc_mj"].between(beliefs["charge_low"], beliefs["charge_high"]).mean() > 0.8
 
 
@@ -100,12 +109,15 @@ def test_the_retired_parameters_of_a_stored_model_change_nothing_and_a_new_start
     pd.testing.assert_frame_equal(ersight.infer(table, model), bare)
 
 
-def test_a_stored_battery_policy_advises_and_is_evaluated():
-    found, stored = ersight.advise(LEDGER_TABLE, policy=POLICY), pd.read_csv(POLICY / "advice.csv")
+@pytest.mark.parametrize(
+    ("policy", "table"), [(POLICY, LEDGER_TABLE), (TEAMS_POLICY, TEAMS_TABLE)], ids=TABLES
+)
+def test_a_stored_battery_policy_advises_and_is_evaluated(policy, table):
+    found, stored = ersight.advise(table, policy=policy), pd.read_csv(policy / "advice.csv")
     assert set(stored.columns) <= set(found.columns)
     assert found["q_burn"].notna().tolist() == stored["q_burn"].notna().tolist()
     assert found["q_burn"].corr(stored["q_burn"]) > 0.9
-    assert np.isfinite(ersight.evaluate(POLICY, races=8).set_index("policy").loc["full", "mean"])
+    assert np.isfinite(ersight.evaluate(policy, races=8).set_index("policy").loc["full", "mean"])
 
 
 def test_a_stored_policy_gives_the_same_advice():
@@ -152,3 +164,15 @@ def test_a_stored_battery_season_opens_and_goes_on(tmp_path):
     assert rounds.iloc[0].to_dict() == stored
     model = ersight.load_model(season / rounds["folder"][1] / "model")
     assert (model.spec.preset, len(model.made["data"])) == ("battery", 2)
+
+
+def test_a_stored_season_with_engines_opens_and_goes_on(tmp_path):
+    season = shutil.copytree(HERE / "season-v1-engines", tmp_path / "season")
+    (stored,) = json.loads((season / "season.json").read_text())["rounds"]
+    before = {path: path.read_bytes() for path in (season / stored["folder"]).rglob("*") if path.is_file()}
+    assert not ersight.update(season, TEAMS_RACE).attrs["added"]
+
+    rounds = ersight.update(season, ersight.simulate(cars=4, laps=7, seed=4).race, races=2)
+    assert rounds.iloc[0].to_dict() == stored
+    assert {path: path.read_bytes() for path in before} == before
+    assert "The engines are fitted to 2 of 2 rounds" in (season / "report.html").read_text()
