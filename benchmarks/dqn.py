@@ -11,10 +11,10 @@ from typing import Any
 import torch
 from stable_baselines3 import DQN
 
+from ersight.api.train import train
 from ersight.policy.duel.batch import STEPS
 from ersight.policy.environment import DuelEnv
 from ersight.policy.learning.settings import PRESETS
-from ersight.policy.learning.training import train
 
 PAPER = PRESETS["paper"]
 THEIR_STEPS = 600

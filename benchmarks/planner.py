@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import python, race, show
-from ersight.analysis.energy.budget import budgets_of
-from ersight.analysis.energy.estimate import estimate_of
-from ersight.analysis.plan.planning import Planner
+from ersight.analysis.laps.budget import budgets_of
+from ersight.analysis.laps.estimate import estimate_of
+from ersight.analysis.laps.planning import Planner
 from ersight.data.sources.lone.reading import read_laps
 from tests.physics.plain_optimum import SmallLap, optimum
 from tests.physics.small_laps import planned

@@ -9,78 +9,78 @@ from typing import TYPE_CHECKING, Any
 from ersight.version import VERSION
 
 if TYPE_CHECKING:
-    from ersight.analysis.calibration.calibrate import calibrate as calibrate
-    from ersight.analysis.calibration.compare import compare as compare
-    from ersight.analysis.calibration.crosscheck import crosscheck as crosscheck
-    from ersight.analysis.calibration.uncertainty import uncertainty as uncertainty
-    from ersight.analysis.demo import demo as demo
-    from ersight.analysis.energy.api import energy as energy
-    from ersight.analysis.energy.api import lap_figures as lap_figures
-    from ersight.analysis.energy.power import power as power
-    from ersight.analysis.engines.api import engines as engines
-    from ersight.analysis.live.tracker import Tracker as Tracker
-    from ersight.analysis.live.watch import watch as watch
-    from ersight.analysis.passes.api import passes as passes
-    from ersight.analysis.plan.api import plan as plan
-    from ersight.analysis.plan.api import plan_traces as plan_traces
-    from ersight.analysis.race_page.api import report as report
-    from ersight.analysis.reproduction.reproduce import reproduce as reproduce
-    from ersight.analysis.season.update import update as update
-    from ersight.data.sources.fetch import fetch as fetch
+    from ersight.api.advise import advise as advise
+    from ersight.api.calibrate import calibrate as calibrate
+    from ersight.api.compare import compare as compare
+    from ersight.api.crosscheck import crosscheck as crosscheck
+    from ersight.api.demo import demo as demo
+    from ersight.api.engines import engines as engines
+    from ersight.api.evaluate import evaluate as evaluate
+    from ersight.api.fetch import fetch as fetch
+    from ersight.api.infer import infer as infer
+    from ersight.api.infer import infer_states as infer_states
+    from ersight.api.laps import energy as energy
+    from ersight.api.laps import lap_figures as lap_figures
+    from ersight.api.laps import power as power
+    from ersight.api.many import infer_many as infer_many
+    from ersight.api.matrices import emission_matrix as emission_matrix
+    from ersight.api.observe import observe as observe
+    from ersight.api.passes import passes as passes
+    from ersight.api.plan import plan as plan
+    from ersight.api.plan import plan_traces as plan_traces
+    from ersight.api.predictive import predictive as predictive
+    from ersight.api.report import report as report
+    from ersight.api.reproduce import reproduce as reproduce
+    from ersight.api.simulate import simulate as simulate
+    from ersight.api.train import train as train
+    from ersight.api.uncertainty import uncertainty as uncertainty
+    from ersight.api.update import update as update
+    from ersight.api.watch import watch as watch
     from ersight.data.sources.reading import read_race as read_race
     from ersight.errors import InputError as InputError
-    from ersight.inference.beliefs import infer as infer
-    from ersight.inference.beliefs import infer_states as infer_states
-    from ersight.inference.many import infer_many as infer_many
-    from ersight.inference.predictive import predictive as predictive
-    from ersight.measures.observe import observe as observe
-    from ersight.model.matrices import emission_matrix as emission_matrix
+    from ersight.live.tracker import Tracker as Tracker
     from ersight.model.store import load_model as load_model
     from ersight.model.synthetic import synthetic_races as synthetic_races
     from ersight.physics.constants import Physics as Physics
-    from ersight.policy.advice.advise import advise as advise
-    from ersight.policy.evaluation import evaluate as evaluate
-    from ersight.policy.learning.training import train as train
     from ersight.policy.store import load_policy as load_policy
-    from ersight.simulator.api import simulate as simulate
 
 __version__ = VERSION
 
 _HOMES = {
     "InputError": "errors",
     "Physics": "physics.constants",
-    "Tracker": "analysis.live.tracker",
-    "advise": "policy.advice.advise",
-    "calibrate": "analysis.calibration.calibrate",
-    "compare": "analysis.calibration.compare",
-    "crosscheck": "analysis.calibration.crosscheck",
-    "demo": "analysis.demo",
-    "emission_matrix": "model.matrices",
-    "energy": "analysis.energy.api",
-    "engines": "analysis.engines.api",
-    "evaluate": "policy.evaluation",
-    "fetch": "data.sources.fetch",
-    "infer": "inference.beliefs",
-    "infer_many": "inference.many",
-    "infer_states": "inference.beliefs",
-    "lap_figures": "analysis.energy.api",
+    "Tracker": "live.tracker",
+    "advise": "api.advise",
+    "calibrate": "api.calibrate",
+    "compare": "api.compare",
+    "crosscheck": "api.crosscheck",
+    "demo": "api.demo",
+    "emission_matrix": "api.matrices",
+    "energy": "api.laps",
+    "engines": "api.engines",
+    "evaluate": "api.evaluate",
+    "fetch": "api.fetch",
+    "infer": "api.infer",
+    "infer_many": "api.many",
+    "infer_states": "api.infer",
+    "lap_figures": "api.laps",
     "load_model": "model.store",
     "load_policy": "policy.store",
-    "observe": "measures.observe",
-    "passes": "analysis.passes.api",
-    "plan": "analysis.plan.api",
-    "plan_traces": "analysis.plan.api",
-    "power": "analysis.energy.power",
-    "predictive": "inference.predictive",
+    "observe": "api.observe",
+    "passes": "api.passes",
+    "plan": "api.plan",
+    "plan_traces": "api.plan",
+    "power": "api.laps",
+    "predictive": "api.predictive",
     "read_race": "data.sources.reading",
-    "report": "analysis.race_page.api",
-    "reproduce": "analysis.reproduction.reproduce",
-    "simulate": "simulator.api",
+    "report": "api.report",
+    "reproduce": "api.reproduce",
+    "simulate": "api.simulate",
     "synthetic_races": "model.synthetic",
-    "train": "policy.learning.training",
-    "uncertainty": "analysis.calibration.uncertainty",
-    "update": "analysis.season.update",
-    "watch": "analysis.live.watch",
+    "train": "api.train",
+    "uncertainty": "api.uncertainty",
+    "update": "api.update",
+    "watch": "api.watch",
 }
 __all__ = sorted(_HOMES)
 

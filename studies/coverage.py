@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 import ersight
-from ersight.analysis.calibration.summary import INTERVAL, as_columns
+from ersight.analysis.calibration.summary import as_columns
+from ersight.inference.belief_table import INTERVAL
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.fit import with_teams
 from ersight.inference.fitting.nuts import Sampler, Sampling

@@ -24,13 +24,14 @@ import pandas as pd
 from scipy.stats import permutation_test
 
 import ersight
-from ersight.analysis.energy.budget import budgets_of
-from ersight.analysis.energy.estimate import estimate_of
 from ersight.analysis.engines.design import design_of, event_name
 from ersight.analysis.engines.findings import SURE, chances_ahead, makers_table, teams_table
 from ersight.analysis.engines.fit import SAMPLING, Fit, fit_engines
 from ersight.analysis.engines.readings import BALANCES, QUALIFYING_BALANCE, Readings, readings_of
-from ersight.analysis.pages.theme import percent
+from ersight.analysis.laps.budget import budgets_of
+from ersight.analysis.laps.estimate import estimate_of
+from ersight.analysis.wording import percent
+from ersight.api.simulate import CIRCUITS
 from ersight.arrays import Array, first_known
 from ersight.data.files.output import write_csv
 from ersight.data.race import Race
@@ -42,7 +43,6 @@ from ersight.data.teams import MAKERS
 from ersight.measures.ledger import teams
 from ersight.measures.ledger.holes import is_usable, with_holes_filled
 from ersight.physics.constants import Physics
-from ersight.simulator.api import CIRCUITS
 from studies.markdown import publish
 
 PAGE = "evidence/engines.md"

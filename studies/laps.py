@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 import ersight
-from ersight.analysis.energy.budget import budgets_of
-from ersight.analysis.energy.comparison import comparison_of
-from ersight.analysis.energy.estimate import estimate_of
+from ersight.analysis.laps.budget import budgets_of
+from ersight.analysis.laps.comparison import comparison_of
+from ersight.analysis.laps.estimate import estimate_of
 from ersight.data.race import POSITION, Event, Race
 from ersight.data.rules import rules_for
 from ersight.data.sectors import CLEAN

@@ -12,20 +12,21 @@ import numpy as np
 import pandas as pd
 
 import ersight
-from ersight.analysis.passes.api import PARTS
-from ersight.analysis.passes.explaining import UNSEEN
-from ersight.analysis.passes.finding import STRICKEN_SECONDS
-from ersight.analysis.passes.runs import run_start
-from ersight.analysis.passes.shares import CAUSES, UNCLEAR, Run, parts_of
+from ersight.analysis.runs.explaining import UNSEEN
+from ersight.analysis.runs.finding import STRICKEN_SECONDS
+from ersight.analysis.runs.runs import run_start
+from ersight.analysis.runs.shares import CAUSES, UNCLEAR, Run, parts_of
+from ersight.analysis.runs.table import PARTS
+from ersight.api.simulate import HELD_OUT_CIRCUITS
 from ersight.arrays import Array
 from ersight.data.race import RULES_YEAR, Race
 from ersight.data.sectors import CLEAN, SECTORS, START
 from ersight.physics.constants import TRACTION_KMH, Physics
 from ersight.physics.units import KMH
-from ersight.simulator.api import HELD_OUT_CIRCUITS, Simulation
 from ersight.simulator.circuits import STEP_M
 from ersight.simulator.engine import simulated_body
 from ersight.simulator.record import Record
+from ersight.simulator.simulation import Simulation
 from studies.markdown import publish
 from studies.simulator import by_line
 from studies.validation.real import NEW_RULES, OLD_RULES

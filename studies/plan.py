@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.energy.budget import budgets_of
-from ersight.analysis.energy.estimate import estimate_of
-from ersight.analysis.plan.planning import Planned, Planner
+from ersight.analysis.laps.budget import budgets_of
+from ersight.analysis.laps.estimate import estimate_of
+from ersight.analysis.laps.planning import Planned, Planner
 from ersight.arrays import Array
 from ersight.data.sectors import CLEAN
 from ersight.data.sources.lone.reading import read_laps

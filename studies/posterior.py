@@ -12,10 +12,10 @@ from pathlib import Path
 import pandas as pd
 
 import ersight
-from ersight.analysis.calibration.calibrate import Calibration
 from ersight.analysis.calibration.compare import candidates, lead
 from ersight.analysis.calibration.findings import BY_TEAM, WORTH, by_team, tells_teams_apart
 from ersight.analysis.calibration.summary import MIXTURE
+from ersight.api.calibrate import Calibration
 from ersight.inference.fitting.heldout import held_out, split_cars
 from studies.markdown import publish
 from studies.validation import known

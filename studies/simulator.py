@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 import ersight
+from ersight.api.simulate import CIRCUITS, HELD_OUT_CIRCUITS
 from ersight.data.sectors import CLEAN, SECTORS
 from ersight.measures.table import KEYS
 from ersight.model.states import MODES
 from ersight.physics.constants import Physics
-from ersight.simulator.api import CIRCUITS, HELD_OUT_CIRCUITS, Simulation
 from ersight.simulator.running import PitWall, run_race
+from ersight.simulator.simulation import Simulation
 from ersight.simulator.strategy import Plan
 from studies.markdown import publish
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import ersight
-from ersight.analysis.energy.budget import budgets_of
-from ersight.analysis.energy.estimate import estimate_of
+from ersight.analysis.laps.budget import budgets_of
+from ersight.analysis.laps.estimate import estimate_of
 from ersight.data.race import Event, Race
 from ersight.data.rules import physics_for
 from ersight.data.sectors import CLEAN

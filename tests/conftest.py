@@ -3,8 +3,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import plotly.graph_objects as go
 import pytest
 from hypothesis import HealthCheck, settings
+from plotly.io.json import to_json_plotly
 
 from ersight.cli.app import main
 
@@ -57,3 +59,14 @@ def unchecked_positions(monkeypatch):
 def alike_teams(monkeypatch):
     """Start every team from the same car, so that one lap can be given under several drivers' names."""
     monkeypatch.setattr("ersight.measures.ledger.teams.shipped_means", dict)
+
+
+@pytest.fixture(autouse=True)
+def _checked_figures(monkeypatch):
+    """Have Plotly check each figure of a report or a lap page that any test writes."""
+
+    def checked(figure):
+        go.Figure(figure)
+        return to_json_plotly(figure)
+
+    monkeypatch.setattr("ersight.pages.document.to_json_plotly", checked)

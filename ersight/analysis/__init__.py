@@ -1,1 +1,1 @@
-"""What a user asks of a race: budgets, plans, passes, engines, pages, and following it live."""
+"""The answers, as tables. Nothing here draws."""

@@ -32,7 +32,7 @@ def energy(
     hindsight: options.Hindsight = True,
 ) -> None:
     """Estimate each lap's energy budget, in any session or from lone laps."""
-    from ersight.analysis.energy.budget import typical
+    from ersight.analysis.laps.budget import typical
     from ersight.cli.summaries import show_lap_count, show_table
 
     budgets = ersight.energy(

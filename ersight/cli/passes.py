@@ -19,7 +19,7 @@ def passes(
     physics: options.Physics = None,
 ) -> None:
     """Find each pass on the track, and share out the time gained on the run to it."""
-    from ersight.analysis.passes.shares import CAUSES
+    from ersight.analysis.runs.shares import CAUSES
     from ersight.cli.summaries import show_table
 
     table = ersight.passes(source, physics=physics, out=out)

@@ -56,8 +56,9 @@ def plan(
 
 
 def _show(laps: "pd.DataFrame") -> None:
-    from ersight.analysis.energy.budget import typical
-    from ersight.analysis.plan.api import CAUTION, pace
+    from ersight.analysis.laps.budget import typical
+    from ersight.analysis.laps.plan_tables import CAUTION
+    from ersight.analysis.wording import pace
     from ersight.cli.summaries import show_lap_count, show_table
 
     planned = laps.dropna(subset="planned_seconds")

@@ -40,7 +40,7 @@ def train(
     seed: options.Seed = 0,
 ) -> None:
     """Train a burn-or-harvest policy in the simulated duel, and write a folder that --policy takes."""
-    from ersight.analysis.learning_curve import write_learning_curve
+    from ersight.pages.reports.learning_curve import write_learning_curve
 
     with progress_bars() as progress:
         policy = ersight.train(

@@ -13,8 +13,8 @@ from ersight.errors import InputError
 
 def demo(out: options.OutFolder = Path("ersight-demo"), seed: options.Seed = 0) -> None:
     """Run the whole pipeline, offline, on a race whose truth is known."""
-    from ersight.analysis.demo import PAGES, TABLES, closeness
     from ersight.analysis.metrics import ChargeScore
+    from ersight.api.demo import PAGES, TABLES, closeness
     from ersight.cli.summaries import show_beliefs
 
     with progress_bars() as progress:

@@ -24,7 +24,7 @@ def update(
     seed: options.Seed = 0,
 ) -> None:
     """Add a race to a season: score it, recalibrate the model, and retrain the policy."""
-    from ersight.analysis.season.page import describe_round
+    from ersight.pages.reports.season import describe_round
 
     with progress_bars() as progress:
         rounds = ersight.update(

@@ -8,11 +8,11 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ersight.analysis.pages.theme import MODE_COLOURS, WARNING
 from ersight.cli.terminal import GAUGE_STYLE, gauge, printable
 from ersight.data.sectors import LONGEST_SECTOR_SECONDS
 from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.states import MODE_NAMES, MODES, with_mode_names
+from ersight.pages.theme import MODE_COLOURS, WARNING
 from ersight.physics.constants import Physics
 from ersight.policy.advice.reasons import FAR_SECONDS
 

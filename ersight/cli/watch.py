@@ -13,7 +13,7 @@ import ersight
 from ersight.cli import terminal
 
 if TYPE_CHECKING:
-    from ersight.analysis.live.follow import Frame
+    from ersight.live.follow import Frame
 
 SCREEN_SPEED = 10.0
 

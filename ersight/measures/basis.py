@@ -6,6 +6,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from ersight.data.race import Race
 
 
@@ -30,3 +32,10 @@ def basis_of(race: Race, *, hindsight: bool) -> Mapping[str, Any]:
     if race.event.is_race and race.event.total_laps:
         return _with_hindsight("every estimate uses the whole of the finished race")
     return WHOLE_SOURCE
+
+
+def labelled(table: pd.DataFrame, race: Race, *, hindsight: bool) -> pd.DataFrame:
+    """Return a table that was just measured, with all that says where it came from."""
+    table = table.assign(hindsight=1) if hindsight else table
+    table.attrs.update(basis_of(race, hindsight=hindsight), title=race.event.title, notes=list(race.notes))
+    return table

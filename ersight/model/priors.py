@@ -3,6 +3,7 @@
 Each has a `centre`, which is the preset's value, and `axes`, which name the parameter's dimensions.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -109,3 +110,8 @@ def draw_from(prior: Prior, rng: np.random.Generator, draws: int) -> Array:
         return prior.low + (1 - prior.low) * rng.beta(*prior.concentration, size=shape)
     noise = prior.sd * rng.standard_normal(shape)
     return prior.centre * np.exp(noise) if prior.positive else prior.centre + noise
+
+
+def labels_of(name: str, axes: Axes) -> list[str]:
+    """Return a name for each number in a parameter, such as "burn[high | medium]"."""
+    return [f"{name}[{' | '.join(own)}]" if own else name for own in itertools.product(*axes.values())]

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.arrays import Array
+from ersight.data.rules import physics_for
 from ersight.data.sectors import SECTORS
-from ersight.measures.observe import observe
+from ersight.measures.table import observe_race
 from ersight.measures.traffic import road_gaps
 from ersight.model.charge import LEVELS
 from ersight.model.hmm import Model
@@ -38,7 +39,12 @@ def always(plan: Plan, cars: Array) -> PitWall:
 
 def from_the_feed(feed: FeedSoFar, model: Model) -> Sight:
     """Return the sight of a pit wall that has only the public feed."""
-    return lambda record, sectors_done: duels_of(observe(feed.race(record, sectors_done)), model)
+
+    def sight(record: Record, sectors_done: int) -> Duels:
+        race = feed.race(record, sectors_done)
+        return duels_of(observe_race(race, None, physics_for(race.event)), model)
+
+    return sight
 
 
 def from_the_truth(record: Record, sectors_done: int) -> Duels:

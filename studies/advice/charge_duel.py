@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ersight.api.evaluate import evaluate
 from ersight.policy.charge_duel.batch import ChargeDuel
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.charge_duel.rules import FEIGN, ChargeRules
 from ersight.policy.duel.batch import EVALUATION, STEPS
-from ersight.policy.evaluation import RACES, evaluate
+from ersight.policy.evaluation import RACES
 from ersight.policy.intervals import interval
 from ersight.policy.learning.best_response import AgainstCunning, against_mixture, best_response
 from ersight.policy.learning.checkpoint import Checkpoint

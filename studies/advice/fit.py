@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.optimize import least_squares
 from scipy.special import expit
 
+from ersight.api.observe import observe
 from ersight.data.sectors import CLEAN, SECTORS
-from ersight.measures.observe import observe
 from ersight.measures.table import KEYS
 from ersight.model.hmm import Model
 from ersight.physics.constants import Physics

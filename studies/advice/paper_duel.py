@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ersight.api.evaluate import evaluate
+from ersight.api.train import train
 from ersight.model.states import HIGH
 from ersight.model.store import load_model
 from ersight.policy.drivers import RULES_OF_THUMB, Driver, greedy, planners
@@ -14,10 +16,9 @@ from ersight.policy.duel.batch import EVALUATION, Duel
 from ersight.policy.duel.dynamics import Dynamics
 from ersight.policy.duel.planner import Solution, solve
 from ersight.policy.duel.rules import BURN, SAVE, THREAT, Rules
-from ersight.policy.evaluation import BASELINES, evaluate
+from ersight.policy.evaluation import BASELINES
 from ersight.policy.intervals import interval
 from ersight.policy.learning.settings import PRESETS
-from ersight.policy.learning.training import train
 from ersight.policy.store import Policy, policy_for
 from studies.advice.tables import PAGE, pass_rates, publish_evaluation, spread
 from studies.markdown import publish

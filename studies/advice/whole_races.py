@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from ersight.api.evaluate import evaluate
 from ersight.data.progress import quietly
 from ersight.policy.advice.reasons import CLOSE_CHARGE_CALL_PLACES
 from ersight.policy.charge_duel.batch import ChargeDuel
@@ -16,7 +17,6 @@ from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.charge_duel.inputs import CHARGE_INPUTS
 from ersight.policy.closed_loop import RACES, Heat, in_parallel, pit_wall
 from ersight.policy.duel.batch import EVALUATION
-from ersight.policy.evaluation import evaluate
 from ersight.policy.intervals import interval_by_circuit
 from ersight.policy.learning.checkpoint import Checkpoint
 from ersight.policy.learning.rounds import learn, untrained

@@ -5,10 +5,10 @@ import dataclasses
 import pandas as pd
 
 from ersight.analysis.metrics import likeliest_mode
+from ersight.api.infer import infer
 from ersight.data.race import Race
 from ersight.data.sectors import CLEAN, NEUTRALISED, SECTORS
 from ersight.inference.belief_table import MODE_COLUMNS
-from ersight.inference.beliefs import infer
 from ersight.model.store import ModelLike
 from ersight.model.transitions import CLOSE_SECONDS
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 import ersight
 from ersight.analysis.metrics import FIRST_SCORED_LAP
-from ersight.analysis.race_page.moments import CLEARLY, PROBABLY
+from ersight.analysis.race.moments import CLEARLY, PROBABLY
 from ersight.arrays import Array, Columns, columns_of
 from ersight.data.sectors import NEUTRALISED
 from ersight.data.sources.reading import Source

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ersight
-from ersight.data.sources.fetch import fetch
+from ersight.api.fetch import fetch
 from tests.data.sources.test_surroundings import assert_read, openf1_tables
 from tests.openf1_server import HASTY, OpenF1Server, moment, race_from_tables, tables_in, tables_of
 from tests.toy import toy_race

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ersight.policy.evaluation import Results, evaluate, improvement, summarise
+from ersight.api.evaluate import evaluate
+from ersight.policy.evaluation import Results, improvement, summarise
 from ersight.policy.network import Network
 from ersight.policy.store import load_policy
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ersight.api.observe import observe
+from ersight.api.simulate import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_CIRCUITS, simulate
 from ersight.data.sources.reading import read_race
 from ersight.errors import InputError
-from ersight.measures.observe import observe
 from ersight.physics.constants import Physics
 from ersight.physics.units import GRAVITY, KMH
-from ersight.simulator.api import CIRCUITS, DEFAULT_CIRCUIT, HELD_OUT_CIRCUITS, simulate
 from ersight.simulator.circuits import STEP_M, lay_out
 from ersight.simulator.engine import Machines, drive, simulated_body
 from ersight.simulator.feed import laps_table

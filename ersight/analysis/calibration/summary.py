@@ -1,6 +1,5 @@
 """A fit as one table of parameters, and what is wrong with it in words."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,15 +10,15 @@ import pandas as pd
 from ersight.analysis.calibration.findings import Findings
 from ersight.analysis.sampler_health import sampler_problems
 from ersight.arrays import Array
+from ersight.inference.belief_table import INTERVAL
 from ersight.inference.fitting.arviz_compat import diagnose
 from ersight.inference.fitting.fit import NUDGE, Fit
 from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
 from ersight.model.paper import MOVE_AXES
-from ersight.model.priors import Axes, Dirichlet, Params, draw_from
+from ersight.model.priors import Axes, Dirichlet, Params, draw_from, labels_of
 from ersight.model.states import DERATE, HARVEST, HIGH
 
-INTERVAL = (0.05, 0.95)
 NARROWED = 0.7
 """The data has moved a parameter if its posterior sd is under this share of the prior's."""
 SHIFTED = 1.0
@@ -35,11 +34,6 @@ def axes_of(model: Model) -> dict[str, Axes]:
     """Return the named dimensions of every parameter, and of the mixture."""
     axes = {name: prior.axes for name, prior in model.priors.items()}
     return axes | {MIXTURE: {**axes["p_burn"], **MOVE_AXES}}
-
-
-def labels_of(name: str, axes: Axes) -> list[str]:
-    """Return a name for each number in a parameter, such as "burn[high | medium]"."""
-    return [f"{name}[{' | '.join(own)}]" if own else name for own in itertools.product(*axes.values())]
 
 
 def with_mixture(params: Params) -> dict[str, Array]:

@@ -14,7 +14,6 @@ from ersight.analysis.agreement import (
     judged,
     means_side_by_side,
 )
-from ersight.analysis.calibration.summary import labels_of
 from ersight.analysis.engines.design import Design
 from ersight.analysis.engines.fit import ACCEPTANCE, Fit
 from ersight.analysis.engines.program import axes_of, engines_program
@@ -22,6 +21,7 @@ from ersight.data.progress import Progress, labelled
 from ersight.errors import counted
 from ersight.inference.fitting.nuts import Sampling
 from ersight.inference.fitting.objective import in_float64, jit
+from ersight.model.priors import labels_of
 
 # PyMC imports ArviZ, which advertises its next version.
 with warnings.catch_warnings(action="ignore"):

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ersight.analysis.calibration.summary import INTERVAL
 from ersight.analysis.engines.fit import Fit
-from ersight.analysis.pages.theme import percent
+from ersight.analysis.wording import percent
 from ersight.arrays import rounded
 from ersight.errors import counted
+from ersight.inference.belief_table import INTERVAL
 
 SURE = 0.95
 """One maker is said to be ahead of another from this chance on."""

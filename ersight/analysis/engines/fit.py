@@ -14,7 +14,6 @@ from numpyro.infer import MCMC, NUTS
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from ersight.analysis.agreement import CHAINS
-from ersight.analysis.calibration.summary import labels_of
 from ersight.analysis.engines.design import Design
 from ersight.analysis.engines.program import axes_of, engines_program
 from ersight.analysis.sampler_health import sampler_problems
@@ -22,6 +21,7 @@ from ersight.arrays import Array, Columns
 from ersight.inference.fitting.arviz_compat import diagnose, from_groups, sampled
 from ersight.inference.fitting.nuts import Sampling
 from ersight.inference.fitting.objective import in_float64, jit, on_all_cores
+from ersight.model.priors import labels_of
 
 SAMPLING = Sampling(CHAINS, warmup=400, draws=1000)
 ACCEPTANCE = 0.9

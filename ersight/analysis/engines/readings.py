@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.energy.budget import MOST_UNSEEN
-from ersight.analysis.energy.estimate import Estimate, estimate_of
+from ersight.analysis.laps.budget import MOST_UNSEEN
+from ersight.analysis.laps.estimate import Estimate, estimate_of
 from ersight.arrays import Array, first_known, ratio
 from ersight.data.files.cells import NUMBER, SCALE, TEXT
 from ersight.data.files.output import PathLike

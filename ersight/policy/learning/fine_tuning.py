@@ -1,13 +1,14 @@
 """Going on with a policy on the duels of real races."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ersight.data.progress import Progress
-from ersight.measures.several_races import Sources, describe, observe_all
+from ersight.measures.several_races import describe
 from ersight.model.hmm import Model
 from ersight.policy.advice.adapters import adapter_of
 from ersight.policy.learning.real_duels import real_episodes
@@ -19,7 +20,7 @@ from ersight.policy.store import Policy, digest
 def fine_tuned(
     start: Policy,
     model: Model,
-    sources: Sources,
+    tables: Sequence[pd.DataFrame],
     settings: Settings,
     made: dict[str, Any],
     rng: np.random.Generator,
@@ -32,7 +33,6 @@ def fine_tuned(
     settings = dataclasses.replace(
         settings, learning_rate=FINE_TUNING_RATE, anneal=False, expected_reward=False
     )
-    tables = observe_all(sources)
     learner, curve = Learner(start.networks["full"], settings), []
     for done, table in enumerate(tables):
         progress("Fine-tuning", done, len(tables))

@@ -7,7 +7,7 @@ import xarray as xr
 import ersight
 from ersight.analysis.calibration.uncertainty import headline
 from ersight.analysis.metrics import likeliest_mode, score_modes
-from ersight.measures.several_races import observe_all
+from ersight.api.observe import observe_all
 
 
 @pytest.fixture

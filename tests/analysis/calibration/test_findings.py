@@ -4,12 +4,13 @@ import pytest
 
 import ersight
 from ersight.analysis.calibration.findings import BY_TEAM, EVERYONE, WORTH, Findings
-from ersight.analysis.calibration.findings_report import findings_by_race, findings_lines
+from ersight.analysis.calibration.verdict import findings_lines
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.arviz_compat import _arviz
 from ersight.inference.fitting.fit import with_teams
 from ersight.model.charge import TRAITS
 from ersight.model.presets import build
+from ersight.pages.reports.findings import findings_by_race
 
 
 @pytest.fixture(scope="module")

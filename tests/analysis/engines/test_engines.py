@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 
 import ersight
-from ersight.analysis.engines import api
 from ersight.analysis.engines.design import design_of
 from ersight.analysis.engines.findings import chances_ahead, findings
 from ersight.analysis.engines.fit import SAMPLING, fit_engines
 from ersight.analysis.engines.readings import FAST_PLATEAUS, QUALIFYING_BALANCE, SLOW_PLATEAUS, Readings
-from ersight.analysis.engines.report import ranking_sections
-from ersight.analysis.pages.document import write_document
+from ersight.api import engines as api
 from ersight.data.race import Event
+from ersight.pages.document import write_document
+from ersight.pages.reports.engines import ranking_sections
 from tests.browser import MARKUP, PHONE, needs_browser, opened
 from tests.lone_laps import drive, hard_lap, write_laps
 

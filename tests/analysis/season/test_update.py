@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import ersight
-from ersight.analysis.season import update as seasons
+from ersight.api import update as seasons
 from ersight.policy.evaluation import Interval
 from ersight.policy.store import SHIPPED
 

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import ersight
+from ersight.api.observe import observe_all
 from ersight.data import limits
-from ersight.measures.several_races import observe_all
 from tests.openf1_server import tables_of
 from tests.toy import toy_race
 

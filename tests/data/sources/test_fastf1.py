@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 
 import ersight
+from ersight.api.fetch import fetch
 from ersight.data import limits
 from ersight.data.sources.fastf1 import download as fastf1_download
-from ersight.data.sources.fetch import fetch
 from tests.data.short_race import short_race
 from tests.data.sources.livetiming import _stamp, messages_of, streams_of, write_recording
 

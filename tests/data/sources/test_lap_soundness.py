@@ -108,7 +108,7 @@ def test_a_broken_lap_is_never_ranked(run, monkeypatch, tmp_path):
     assert "NOR" in errors
     assert list(ersight.lap_figures(folder))[2:4] == ["map VER", "map RUS"]
     packs = []
-    monkeypatch.setattr("ersight.analysis.energy.page.packed", lambda data: packs.append(data) or "")
+    monkeypatch.setattr("ersight.pages.laps.page.packed", lambda data: packs.append(data) or "")
     ersight.energy(folder, out=tmp_path / "laps.html")
     assert {lap["driver"]: lap["rank"] for lap in packs[0]["laps"]} == {"VER": 0, "RUS": 1}
 

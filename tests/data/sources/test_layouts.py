@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 import ersight
-from ersight.analysis.live.feeds import GrowingFolder
 from ersight.cli.app import main
 from ersight.data import limits
 from ersight.data.race import SECTOR_ENDS
 from ersight.data.sources.drivers import drivers_in, roster_of
 from ersight.data.sources.guard import check_output
 from ersight.data.sources.positions import with_positions
+from ersight.live.feeds import GrowingFolder
 from tests.data.sources.layouts import (
     by_name,
     dated,

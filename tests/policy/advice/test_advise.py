@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ersight.api.advise import advise as any_advice
+from ersight.api.observe import observe
 from ersight.errors import InputError
-from ersight.measures.observe import observe
 from ersight.model.store import load_model
 from ersight.model.synthetic import synthetic_races
-from ersight.policy.advice.advise import advise as any_advice
 from ersight.policy.advice.advise import advise_sectors
 from ersight.policy.advice.reasons import reason
 from ersight.policy.advice.rivals import Duels, duels_of

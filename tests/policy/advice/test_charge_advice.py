@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import ersight
+from ersight.api.advise import advise
 from ersight.errors import InputError
-from ersight.policy.advice.advise import advise
 from ersight.policy.advice.charges import charge_of
 from ersight.policy.advice.reasons import charge_reason
 from ersight.policy.advice.rivals import duels_of

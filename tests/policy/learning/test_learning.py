@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ersight.api.train import train
 from ersight.errors import InputError
 from ersight.model.store import load_model
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
@@ -13,7 +14,6 @@ from ersight.policy.learning.real_duels import burn_probability, places_gained
 from ersight.policy.learning.replay import Episodes, Replay, Transitions, transitions_of
 from ersight.policy.learning.rounds import untrained
 from ersight.policy.learning.settings import PRESETS, Settings
-from ersight.policy.learning.training import train
 from ersight.policy.store import SHIPPED, load_policy
 from studies.advice.charge_duel import driven
 from tests.policy.races import pack

@@ -1,0 +1,1 @@
+"""Each lap's energy: its budget, its trace beside others, and its plan."""

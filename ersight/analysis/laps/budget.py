@@ -1,0 +1,126 @@
+"""Each lap's budget: what left the store, what went in, and how long the motor held back."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ersight.analysis.laps.estimate import Estimate, cautions
+from ersight.analysis.laps.trace import DEPLOYING_KW, super_clipping
+from ersight.arrays import Array, median, only_if, present, rounded
+from ersight.data.race import RULES_YEAR
+from ersight.data.rules import physics_for, rules_for
+from ersight.data.sectors import CLEAN, INVALID, SECTORS
+from ersight.data.sessions import QUALIFYING, RACE, session_kind
+from ersight.physics.constants import TRACTION_KMH
+from ersight.physics.units import KMH
+
+RACE_SD_MJ, LONE_SD_MJ = 1.2, 1.7
+"""How far a lap's net lies from zero in real races, with the race's calibration and without it. Some of
+that is real, so each is an upper bound on the error. docs/evidence/laps.md has the figures."""
+NO_ROAD_SD_MJ = {True: 0.6, False: 2.3}
+"""The further error of a lap without positions, by whether a race calibrated it. It was measured by removing
+real positions."""
+DELETED = "deleted"
+MOST_UNSEEN = 0.5
+"""A lap with more of its length in holes has no budget. It would be the other laps' and not its own."""
+
+
+def budgets_of(estimate: Estimate) -> pd.DataFrame:
+    """Return a row for each lap. `energy` says what the columns hold."""
+    energy, physics = estimate.energy, estimate.physics
+    rows, driving, ledger = energy.view.rows, energy.ledger.driving, energy.ledger
+
+    def per_lap(values: Array) -> Array:
+        return values.reshape(len(estimate.samples), -1)
+
+    unseen = per_lap(ledger.unseen).mean(axis=1)
+    timed = present(rows["start"] + ledger.spent_mj.sum(axis=1))
+    seen = (unseen <= MOST_UNSEEN) & per_lap(timed).all(axis=1) & ~np.array(estimate.broken)
+
+    def total(cells: Array, decimals: int) -> Array:
+        return only_if(seen, rounded(per_lap(cells).sum(axis=1), decimals))
+
+    flat_out = np.where(driving.speed_ms * KMH > TRACTION_KMH, driving.open_seconds, 0.0)
+    charging = super_clipping(energy, np.arange(len(flat_out)), physics)
+    spent, recovered = total(ledger.spent_mj, 3), total(ledger.recovered_mj, 3)
+    sd = np.hypot(RACE_SD_MJ if estimate.balanced else LONE_SD_MJ, unseen * physics.store_mj)
+    # In tenths of the lap, since even sound positions miss a cell at its ends.
+    no_road = per_lap(ledger.no_road).mean(axis=1).round(1)
+    sd = np.hypot(sd, np.sqrt(no_road) * NO_ROAD_SD_MJ[estimate.balanced])
+    status = per_lap(rows["status"])
+    status = status[np.arange(len(status)), (status != CLEAN).argmax(axis=1)]
+    status = np.select([estimate.broken, estimate.deleted & (status == CLEAN)], [INVALID, DELETED], status)
+    table = pd.DataFrame(
+        {
+            "driver": rows["driver"][::SECTORS],
+            "lap": rows["lap"][::SECTORS].astype(int),
+            "spent_mj": spent,
+            "recovered_mj": recovered,
+            "net_mj": rounded(spent - recovered, 3),
+            "clip_seconds": total(flat_out * (~charging & (ledger.motor.open_kw <= DEPLOYING_KW)), 2),
+            "super_clip_seconds": total(flat_out * charging, 2),
+            "net_sd_mj": only_if(seen, rounded(sd, 2)),
+            "driver_number": rows["driver_number"][::SECTORS].astype(int),
+            "team": rows["team"][::SECTORS],
+            "lap_seconds": rounded(per_lap(rows["time"])[:, -1] - per_lap(rows["start"])[:, 0], 3),
+            "status": status,
+            "unseen": rounded(unseen, 3),
+        }
+    )
+    if any(estimate.files):
+        table["file"] = list(estimate.files)
+    table.attrs.update(
+        estimate.basis,
+        title=(
+            estimate.event
+            if estimate.event.event
+            else replace(estimate.event, year=None, event=estimate.event.circuit)
+        ).title,
+        session=estimate.event.session,
+        notes=[str(note) for note in estimate.notes],
+        cautions=cautions(estimate.event),
+        uncertainty=uncertainty(estimate),
+        limits_mj=_limits_mj(estimate),
+    )
+    return table
+
+
+def typical(budgets: pd.DataFrame) -> pd.DataFrame:
+    """Return each driver's median lap at racing speed, or of any kind for a driver who has none."""
+    known = budgets.dropna(subset="net_mj")
+    clean = known["status"] == CLEAN
+    chosen = known[clean | ~clean.groupby(known["driver_number"]).transform("any")]
+    drivers = chosen.groupby(["driver_number", "driver"], sort=False)
+    return drivers.median(numeric_only=True).assign(team=drivers["team"].max()).reset_index()
+
+
+def uncertainty(estimate: Estimate) -> str:
+    """Return a sentence on how far a budget can be trusted, with a race to calibrate on or without."""
+    balanced, ledger = estimate.balanced, estimate.energy.ledger
+    if median(only_if(ledger.unseen < 1, ledger.no_road)) > 0.5:
+        wider_mj = np.hypot(RACE_SD_MJ if balanced else LONE_SD_MJ, NO_ROAD_SD_MJ[balanced])
+        lean = "" if balanced else ", and is likelier too low than too high"
+        return f"Without positions, a lap's net is good only to about ±{wider_mj:.1f} MJ{lean}."
+    if balanced:
+        return f"The race itself calibrates the estimate, so a lap's net is good to about ±{RACE_SD_MJ} MJ."
+    return (
+        f"With no race to calibrate on, a lap's net is good to about ±{LONE_SD_MJ} MJ, which is "
+        f"{LONE_SD_MJ / RACE_SD_MJ:.1f} times as wide as in a race."
+    )
+
+
+def _limits_mj(estimate: Estimate) -> dict[str, float]:
+    """Return the limit on a lap's recovery in each session that the laps may be from."""
+    event, rules = estimate.event, rules_for(estimate.event)
+    if (event.year or RULES_YEAR) != RULES_YEAR:
+        return {}
+    if rules.harvest_mj_per_lap is None:
+        return {}
+    kind = session_kind(event.session) or (RACE if estimate.balanced else "")
+    if kind:
+        return {kind.lower(): float(estimate.physics.harvest_mj_per_lap)}
+    return {
+        name.lower(): float(physics_for(replace(event, session=name)).harvest_mj_per_lap)
+        for name in (RACE, QUALIFYING)
+    }

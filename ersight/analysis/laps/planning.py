@@ -1,0 +1,156 @@
+"""Planning an estimate's laps, each with its own corners, car and net energy."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ersight.analysis.laps.course import RealLap, course_of
+from ersight.analysis.laps.estimate import Estimate
+from ersight.analysis.laps.trace import centred_start_mj
+from ersight.arrays import Array, only_if, take
+from ersight.data.progress import Progress, quietly
+from ersight.errors import InputError
+from ersight.measures.grid import running_total
+from ersight.measures.ledger.accounts import capped_cells, earns_overtake
+from ersight.measures.ledger.motor import at_the_store, motor_of
+from ersight.measures.ledger.wheels import wings_closed
+from ersight.physics.constants import EFFICIENCY, Physics, usual_body
+from ersight.physics.forces import Body
+from ersight.physics.planner import TOLERANCE_MJ, Course, LapPlan, Vehicle, quickest_lap, step_seconds
+from ersight.physics.units import KJ_PER_MJ
+
+
+class Planned(NamedTuple):
+    """A real lap and its plan. Each array is `[steps]`."""
+
+    course: Course
+    vehicle: Vehicle
+    plan: LapPlan
+    real_ms: Array
+    planned_ms: Array
+    real_kw: Array
+    planned_kw: Array
+    """These two are out of the store, and held to the motor's power, as `power` gives it."""
+    gap_seconds: float
+    """The plan's time less the real lap's, both taken over the same steps."""
+    net_mj: float
+    """What the plan was given to spend: the real lap's net, held to the store."""
+    is_held: bool
+    """Whether the real lap's net was more than the store holds."""
+
+    @property
+    def planned_net_mj(self) -> float:
+        """Return what the plan takes out of the store."""
+        return float(self.plan.charge_mj[0] - self.plan.charge_mj[-1])
+
+    @property
+    def ends_short(self) -> bool:
+        """Return whether no plan can recover as much as the real lap did. Then energy has no price."""
+        return self.planned_net_mj > self.net_mj + TOLERANCE_MJ
+
+    @property
+    def seconds_per_mj(self) -> float:
+        """Return what one more MJ in the store would buy, in the mean over the lap's length."""
+        mean = np.average(self.plan.store_s_per_mj, weights=self.course.step_m)
+        return np.nan if self.ends_short else float(mean)
+
+    @property
+    def wheel_s_per_mj(self) -> Array:
+        """Return what one more MJ at the wheels would buy in each step."""
+        return only_if(np.array(not self.ends_short), self.plan.wheel_s_per_mj)
+
+    @property
+    def distance_m(self) -> Array:
+        """Return the middle of each step."""
+        return self.course.step_m.cumsum() - self.course.step_m / 2
+
+
+class Planner:
+    """Plans any of an estimate's laps that has a budget, with some constants changed."""
+
+    def __init__(self, estimate: Estimate, changes: Mapping[str, Any]) -> None:
+        self.estimate, self.changes = estimate, changes
+        self.physics = replace(estimate.physics, **changes)
+        seen_mj = self._seen_recovery_mj(estimate.physics)
+        # A plan may also take what a full store had no room for.
+        offered_mj = np.maximum(estimate.energy.ledger.recovered_mj, seen_mj)
+        recovered_mj = np.maximum(offered_mj + (self._seen_recovery_mj(self.physics) - seen_mj), 0.0)
+        self._recovered_kj = KJ_PER_MJ * recovered_mj / EFFICIENCY
+
+    def plans(self, numbers: Sequence[int], progress: Progress = quietly) -> dict[int, Planned]:
+        """Return the plans of the laps in these places, but for any that the solver could not find."""
+        found = {}
+        for done, number in enumerate(numbers):
+            progress("Planning the what-if" if self.changes else "Planning laps", done, len(numbers))
+            found[number] = self.plan(number)
+        return {number: one for number, one in found.items() if one.plan.solved}
+
+    def plan(self, number: int) -> Planned:
+        """Return the plan of the lap in this place."""
+        lap, ledger, physics = RealLap(self.estimate, number), self.estimate.energy.ledger, self.physics
+        vehicle = self._vehicle(lap)
+        course = self._course(lap, vehicle.body)
+        drawn_mj = lap.steps(ledger.spent_mj) - lap.steps(ledger.recovered_mj)
+        net_mj = float(np.clip(drawn_mj.sum(), -physics.store_mj, physics.store_mj))
+        start_mj = float(centred_start_mj(running_total(drawn_mj), physics.store_mj))
+        start_mj = min(max(start_mj, net_mj), physics.store_mj + net_mj)
+        plan = quickest_lap(course, vehicle, physics, start_mj, start_mj - net_mj)
+        real_ms, most_kw = lap.speed_ms(), self.estimate.physics.motor_kw
+        return Planned(
+            course=course,
+            vehicle=vehicle,
+            plan=plan,
+            real_ms=(real_ms[1:] + real_ms[:-1]) / 2,
+            planned_ms=course.step_m / plan.seconds,
+            real_kw=np.clip(KJ_PER_MJ * drawn_mj / lap.steps(ledger.driving.seconds), -most_kw, most_kw),
+            planned_kw=np.clip(at_the_store(plan.motor_kw), -physics.motor_kw, physics.motor_kw),
+            gap_seconds=float((plan.seconds - step_seconds(course.step_m, real_ms[:-1], real_ms[1:])).sum()),
+            net_mj=net_mj,
+            is_held=abs(drawn_mj.sum()) > physics.store_mj + TOLERANCE_MJ,
+        )
+
+    def _course(self, lap: RealLap, body: Body) -> Course:
+        real = self._body(lap, changed=False)
+        course = course_of(lap, real, self._recovered_kj)
+        if bool(self.physics.closed_wings) != bool(self.estimate.physics.closed_wings):
+            closed = wings_closed(~course.flat_out, np.asarray(course.place.lateral_ms2), self.physics)
+            course = course._replace(place=course.place._replace(wings_closed=closed))
+        # The tyres keep their force, or a lighter car would have less with which to overcome its drag.
+        return course._replace(traction_ms2=course.traction_ms2 * real.inertia_t / body.inertia_t)
+
+    def _seen_recovery_mj(self, physics: Physics) -> Array:
+        """Return what the ledger would see recovered in each cell under some rules."""
+        ledger = self.estimate.energy.ledger
+        motor = motor_of(
+            ledger.driving, ledger.wheels, ledger.car, capped_cells(ledger.lines_m, physics), physics
+        )
+        flows = motor.flows_mj(ledger.driving)
+        return flows.super_clipped + flows.assumed
+
+    def _vehicle(self, lap: RealLap) -> Vehicle:
+        energy = self.estimate.energy
+        engine_kw = self._shifted("engine_kw", float(energy.ledger.car.engine_kw[lap.sectors].mean()))
+        overtake = earns_overtake(take(energy.view.rows, lap.sectors), self.physics).any()
+        return Vehicle(self._body(lap, changed=True), engine_kw, overtake=bool(overtake))
+
+    def _body(self, lap: RealLap, *, changed: bool) -> Body:
+        ledger, physics = self.estimate.energy.ledger, self.physics if changed else self.estimate.physics
+        drag_kg_per_m = float(self.estimate.physics.drag_kg_per_m * ledger.car.drag[lap.sectors].mean())
+        air_kg_m3 = float(ledger.air_kg_m3[lap.sectors].mean())
+        if changed:
+            drag_kg_per_m = self._shifted("drag_kg_per_m", drag_kg_per_m)
+            air_kg_m3 = self.changes.get("air_kg_m3", air_kg_m3)
+        mass_kg = physics.mass_on(self.estimate.energy.view.rows["lap"][lap.sectors][0])
+        return usual_body(replace(physics, drag_kg_per_m=drag_kg_per_m), mass_kg, air_kg_m3)
+
+    def _shifted(self, name: str, own: float) -> float:
+        """Return a car's own value of a constant, moved by as much as the usual one was changed."""
+        moved = own + getattr(self.physics, name) - getattr(self.estimate.physics, name)
+        if moved <= 0:
+            raise InputError(
+                f"With {name} at {getattr(self.physics, name):g}, a car that has {own:.3g} would have none. "
+                "Give a value nearer to the usual one."
+            )
+        return moved

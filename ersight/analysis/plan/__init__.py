@@ -1,1 +1,0 @@
-"""Real laps beside the quickest way to spend their energy."""

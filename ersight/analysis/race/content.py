@@ -1,0 +1,147 @@
+"""From a source to all that the page shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ersight.analysis.laps.trace import trace_between_lines
+from ersight.analysis.race.fights import Fight, find_fights
+from ersight.analysis.race.moments import Moment, find_moments
+from ersight.analysis.race.overtakes import Overtake, place_passes
+from ersight.analysis.race.profiles import Profiles, profiles_of
+from ersight.analysis.race.sheet import RaceSheet, lay_out
+from ersight.analysis.runs.explaining import passes_in
+from ersight.analysis.runs.runs import TracedRace
+from ersight.analysis.runs.table import pass_table
+from ersight.arrays import columns_of
+from ersight.data.race import Event, Race
+from ersight.data.rules import physics_for
+from ersight.inference.beliefs import belief_frame
+from ersight.inference.evidence import Evidence
+from ersight.measures.basis import labelled
+from ersight.measures.ledger.accounts import Ledger, ledger_of
+from ersight.measures.table import KEYS, OBSERVABLES, measure
+from ersight.measures.view import View, without_hindsight
+from ersight.model.hmm import Model
+from ersight.model.states import TYRES
+from ersight.policy.advice.advise import advice_table
+from ersight.policy.advice.names import names_of
+from ersight.policy.advice.rivals import duels_of
+from ersight.policy.store import Policy
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """A race, analysed."""
+
+    table: pd.DataFrame
+    beliefs: pd.DataFrame
+    advice: pd.DataFrame
+    """The tables of `observe`, `infer` and `advise`, for every driver. Only the beliefs have hindsight."""
+    sheet: RaceSheet
+    """With those beliefs, and with the advice and the trap warnings as they were given."""
+    replay: RaceSheet
+    """With nothing but what was known at the time."""
+    fights: list[Fight]
+    overtakes: list[Overtake]
+    moments: list[Moment]
+    profiles: Profiles | None
+    track_status: pd.DataFrame | None
+    event: Event | None
+    """These two are None if the source is an observation table."""
+    model: Model
+    policy: Policy
+
+    @property
+    def passes(self) -> pd.DataFrame:
+        """Return the table that `ersight.passes` describes."""
+        return pass_table([one.found for one in self.overtakes])
+
+    @property
+    def two_beliefs(self) -> bool:
+        """Return whether the page has hindsight, and its replay has none."""
+        return self.sheet.hindsight and not self.replay.hindsight
+
+    @property
+    def basis(self) -> str:
+        """Return which parts of the page have hindsight, in words."""
+        rest = " Only the replay, the advice and the trap warnings keep to what was known at the time."
+        passes = " A pass is still judged against the laps before and after it."
+        looks_ahead = bool(self.overtakes) and not self.sheet.hindsight
+        return str(self.beliefs.attrs["basis"]) + rest * self.two_beliefs + passes * looks_ahead
+
+
+def analyse(
+    source: Race | pd.DataFrame,
+    model: Model,
+    policy: Policy,
+    truth: pd.DataFrame | None = None,
+    *,
+    hindsight: bool = True,
+) -> Content:
+    """Return a source's beliefs, advice, fights, passes and traces. A simulator's `truth` is only drawn."""
+    if isinstance(source, pd.DataFrame):
+        race = traced = None
+        table = shown = source
+        passes = passes_in(columns_of(table), None)
+    else:
+        race = source
+        traced = TracedRace.of(race, physics_for(race.event), hindsight=hindsight)
+        table, shown = _observations(race, traced, hindsight=hindsight)
+        passes = passes_in(traced.view.rows, traced) if race.event.is_race else []
+    duels, names = duels_of(model.reading(table), model), names_of(table)
+    advice = advice_table(policy, duels, names)
+    # A `trap` in the beliefs is the car's own, and the advice's is that of the car ahead.
+    at_the_time = {**duels.columns, **columns_of(advice.drop(columns=["gap_ahead", "trap"]))}
+    at_the_time["driver"] = table["driver_number"].map(names).to_numpy(dtype=object)
+
+    believed = Evidence.of(model, [shown]).beliefs(smooth=hindsight)
+    beliefs = belief_frame(model.reading(shown), model, believed, smoothed=hindsight)
+    columns = {**at_the_time, **columns_of(model.reading(shown)), **columns_of(beliefs)}
+    profiles = None
+    if race is not None and traced is not None:
+        view, ledger, physics = traced.view, traced.ledger, traced.physics
+        energy = trace_between_lines(view, ledger, columns.get("charge_mj"), physics.store_mj)
+        profiles = profiles_of(energy, race.car_data, physics)
+        columns |= {"spent_mj": ledger.spent_mj.sum(axis=1), "recovered_mj": ledger.recovered_mj.sum(axis=1)}
+    # A warning is part of the advice, so it stays as it was given.
+    columns |= {name: at_the_time[name] for name in ("driver", "trap")}
+    # The page must not show as evidence what this model does not read.
+    for name in set(OBSERVABLES) - set(model.observables):
+        columns.pop(name, None)
+    columns["wear"] = believed.states.sum(axis=(1, 2)) @ np.arange(len(TYRES))
+    if truth is not None:
+        columns["soc_mj"] = table[list(KEYS)].merge(truth, how="left")["soc_mj"].to_numpy()
+    title, cut_short = str(table.attrs["title"]), race is not None and race.is_cut_short
+    sheet = lay_out(columns, title, model, hindsight=beliefs.attrs["hindsight"], cut_short=cut_short)
+    fights = find_fights(sheet)
+    overtakes = place_passes(sheet, passes, fights)
+    return Content(
+        table,
+        beliefs,
+        advice,
+        sheet,
+        lay_out(at_the_time, title, model, hindsight=table.attrs["hindsight"], cut_short=cut_short),
+        fights,
+        overtakes,
+        find_moments(sheet, overtakes),
+        profiles,
+        None if race is None else race.track_status,
+        None if race is None else race.event,
+        model,
+        policy,
+    )
+
+
+def _observations(race: Race, traced: TracedRace, *, hindsight: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the observation table as it was at the time, and the one that the page shows."""
+
+    def observed(view: View, ledger: Ledger, *, hindsight: bool) -> pd.DataFrame:
+        return labelled(pd.DataFrame(measure(view, ledger, None, traced.physics)), race, hindsight=hindsight)
+
+    shown = observed(traced.view, traced.ledger, hindsight=hindsight)
+    if not hindsight:
+        return shown, shown
+    view = without_hindsight(traced.view)
+    return observed(view, ledger_of(view, traced.physics), hindsight=False), shown

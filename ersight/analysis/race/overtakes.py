@@ -1,0 +1,76 @@
+"""The race's passes on the sheet: whose they were, in which duel, and how many had each cause."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.analysis.race.fights import Fight
+from ersight.analysis.race.sheet import RaceSheet
+from ersight.analysis.runs.explaining import UNSEEN, Pass
+from ersight.analysis.runs.shares import CAUSES, UNCLEAR
+
+CAUSE_NAMES = {
+    "exit": "Corner exit",
+    "air": "Tow and drag",
+    "engine": "Engine",
+    "motor": "Motor",
+    "braking": "Braking",
+    UNCLEAR: "Unclear",
+    UNSEEN: "Unseen",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Overtake:
+    """A pass, with its cars and its sector by their places on the sheet."""
+
+    number: int
+    found: Pass
+    passer: int
+    passed: int
+    step: int
+    place: int
+    """The position that the passer took."""
+    duel: int | None
+    """The number of the duel in which it happened, if any. Both count from 1."""
+
+
+class Tally(NamedTuple):
+    """How many passes had a cause."""
+
+    name: str
+    passes: int
+    named: bool
+    """False for the unclear and the unseen."""
+
+
+def place_passes(sheet: RaceSheet, passes: list[Pass], fights: list[Fight]) -> list[Overtake]:
+    """Return the passes that were found in the sheet's rows, in the same order."""
+    overtakes = []
+    for number, found in enumerate(passes, start=1):
+        (passer, step), (passed, _) = (
+            np.argwhere(sheet["row"] == row)[0].tolist()
+            for row in (found.crossing.passer, found.crossing.passed)
+        )
+        duels = (
+            duel
+            for duel, fight in enumerate(fights, start=1)
+            if {fight.attacker, fight.defender} == {passer, passed} and step in fight.steps
+        )
+        # The sheet knows the order at the line, so undo what the passer won and lost later in the sector.
+        row, later = found.crossing.passer, (one.crossing for one in passes[number:])
+        won = sum(int(one.passer == row) - int(one.passed == row) for one in later)
+        place = max((sheet.position(passer, step) or 1) + won, 1)
+        # The sheet tells apart cars that share a name.
+        named = replace(found, passer=sheet.names[passer], passed=sheet.names[passed])
+        overtakes.append(Overtake(number, named, passer, passed, step, place, next(duels, None)))
+    return overtakes
+
+
+def tally(overtakes: list[Overtake]) -> list[Tally]:
+    """Return the count of each cause, the commonest first, and then of the passes without one."""
+    counts = Counter(one.found.cause for one in overtakes)
+    causes = (*sorted(CAUSES, key=lambda cause: -counts[cause]), UNCLEAR, UNSEEN)
+    return [Tally(CAUSE_NAMES[cause], counts[cause], cause in CAUSES) for cause in causes]

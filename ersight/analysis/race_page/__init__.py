@@ -1,1 +1,0 @@
-"""The race page: one offline HTML file, and the same figures for notebooks."""

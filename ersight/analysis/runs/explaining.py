@@ -1,0 +1,131 @@
+"""Each pass with its cause, what the two motors did beside their usual, and what it cost."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ersight.analysis.laps.trace import DEPLOYING_KW, SUPER_CLIPPING_KW
+from ersight.analysis.runs.finding import Clocks, Crossing, find_crossings
+from ersight.analysis.runs.runs import Stretch, TracedRace
+from ersight.analysis.runs.shares import Shares, shares_of
+from ersight.arrays import Array, Columns
+from ersight.data.sectors import SECTORS
+from ersight.measures.grid import CELLS
+from ersight.physics.units import KJ_PER_MJ
+
+UNSEEN = "unseen"
+PASS_BACK_SECTORS = 3 * SECTORS
+"""A pass back counts within this many sectors. A later one owes little to what the first pass cost."""
+SPENT_MORE, SPENT_LESS, CLIPPED, SUPER_CLIPPED, AS_USUAL = (
+    "spent more", "spent less", "clipped early", "super-clipped", "as usual"
+)  # fmt: skip
+UNUSUAL_MJ, UNUSUAL_SECONDS = 0.15, 1.0
+"""Less than these beyond a car's usual on one run is within the ledger's error."""
+
+
+class Motors(NamedTuple):
+    """What the motors did while both cars were flat out."""
+
+    lead_mj: float
+    """The energy that the passer's motor gave beyond the other car's."""
+    extra_mj: float
+    less_mj: float
+    """How much more than usual the passer's motor gave there, and how much less than usual the other's
+    gave."""
+    sooner_seconds: float
+    super_clip_seconds: float
+    """How much sooner than usual the other car stopped deploying, and how much longer it charged."""
+
+    @property
+    def story(self) -> str:
+        """Return what was unusual: the passer `SPENT_MORE`, one of three things in the other, or nothing."""
+        if np.isnan(self.extra_mj + self.less_mj):
+            return ""
+        if max(self.extra_mj, self.less_mj) < UNUSUAL_MJ:
+            return AS_USUAL
+        if self.extra_mj > self.less_mj:
+            return SPENT_MORE
+        if max(self.sooner_seconds, self.super_clip_seconds) < UNUSUAL_SECONDS:
+            return SPENT_LESS
+        return CLIPPED if self.sooner_seconds >= self.super_clip_seconds else SUPER_CLIPPED
+
+
+class Explanation(NamedTuple):
+    """What the traces show of the run to a pass."""
+
+    from_m: float
+    stretch: Stretch
+    shares: Shares
+    motors: Motors
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """One car going past another on the track."""
+
+    crossing: Crossing
+    lap: int
+    sector: int
+    passer: str
+    passed: str
+    at_m: float
+    """After the timing line; NaN without both traces."""
+    why: Explanation | None
+    lost_again_lap: int | None = None
+
+    @property
+    def cause(self) -> str:
+        """Return one of `CAUSES`, "unclear" or "unseen"."""
+        return self.why.shares.cause if self.why else UNSEEN
+
+
+def passes_in(rows: Columns, traced: TracedRace | None) -> list[Pass]:
+    """Return the passes in a race's sectors, in order. Without a ledger all of them are unseen."""
+    crossings = find_crossings(rows, traced.clocks if traced else Clocks.of_lines(rows))
+    found = [_explained(crossing, rows, traced) for crossing in crossings]
+    return [
+        replace(one, lost_again_lap=_lost_again(one, found[place + 1 :], rows))
+        for place, one in enumerate(found)
+    ]
+
+
+def _explained(crossing: Crossing, rows: Columns, traced: TracedRace | None) -> Pass:
+    passer, at_m, why = crossing.passer, np.nan, None
+    if traced is not None:
+        at_m = float(traced.metres_at(CELLS * passer + min(crossing.cells_done, CELLS - 1e-6)))
+        if stretch := traced.stretch_to(crossing):
+            shares = shares_of(stretch.run, stretch.uncertainty)
+            why = Explanation(float(traced.metres_at(stretch.cells[1, 0])), stretch, shares, _motors(stretch))
+    one, other = (str(rows["driver"][row]) for row in (passer, crossing.passed))
+    return Pass(crossing, int(rows["lap"][passer]), int(rows["sector"][passer]), one, other, at_m, why)
+
+
+def _motors(stretch: Stretch) -> Motors:
+    run, motor_kw, usual_kw = stretch.run, stretch.motor_kw, stretch.usual_kw
+    seconds = run.flat_out * run.step_m / run.speed_ms
+    given_mj, more_mj = (np.vecdot(kw, seconds) / KJ_PER_MJ for kw in (motor_kw, motor_kw - usual_kw))
+
+    def longer_seconds(now: Array, usually: Array) -> float:
+        return float(seconds[0] @ (1.0 * now - usually))
+
+    return Motors(
+        lead_mj=given_mj[1] - given_mj[0],
+        extra_mj=more_mj[1],
+        less_mj=-more_mj[0],
+        sooner_seconds=-longer_seconds(motor_kw[0] > DEPLOYING_KW, usual_kw[0] > DEPLOYING_KW),
+        super_clip_seconds=longer_seconds(motor_kw[0] < SUPER_CLIPPING_KW, usual_kw[0] < SUPER_CLIPPING_KW),
+    )
+
+
+def _lost_again(first: Pass, later: list[Pass], rows: Columns) -> int | None:
+    """Return the lap on which the same car came back past, if it soon did."""
+    cars = rows["driver_number"]
+    for one in later:
+        same = (
+            cars[one.crossing.passer] == cars[first.crossing.passed]
+            and cars[one.crossing.passed] == cars[first.crossing.passer]
+        )
+        if same and one.crossing.passed - first.crossing.passer <= PASS_BACK_SECTORS:
+            return one.lap
+    return None

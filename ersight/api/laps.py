@@ -1,0 +1,131 @@
+"""`energy`, `lap_figures` and `power`: each lap's budget, laps side by side, and every sample."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ersight.analysis.laps.budget import budgets_of
+from ersight.analysis.laps.comparison import comparison_of
+from ersight.analysis.laps.estimate import estimate_of
+from ersight.analysis.laps.power import lone_power, race_power
+from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
+from ersight.data.race import Race
+from ersight.data.sources.lone.reading import LapSource, check_lap_output, read_laps
+from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
+from ersight.physics.constants import Physics
+
+
+def energy(
+    source: LapSource,
+    *,
+    event: str | None = None,
+    session: str | None = None,
+    model: ModelLike = DEFAULT_MODEL,
+    physics: Physics | PathLike | None = None,
+    hindsight: bool = True,
+    out: PathLike | None = None,
+) -> pd.DataFrame:
+    """Return each lap's energy budget. It is NaN for a lap that is mostly without samples.
+
+    Args:
+        source: Any session that `read_race` takes; one lap's telemetry as FastF1 exports it, or a folder
+            of such files; a FastF1 `Lap`, `Laps` or `Telemetry`; or a list of such laps.
+        event: The country, circuit or Grand Prix, whose rules apply. By default it comes from the date.
+        session: Race, Sprint, Qualifying, Sprint Qualifying or Practice, each of which has its own rules and
+            fuel. By default lone laps take it from a file's or a folder's name, or else from the date.
+        model: What estimates the charge on the page of a race. No budget depends on it.
+        physics: Vehicle constants and rules, or a JSON file of those to override.
+        hindsight: Calibrate on the whole race. Without it, a lap of a race uses nothing after its end.
+        out: A CSV file for the table, or an HTML file for the page that compares laps.
+
+    `net_mj` is `spent_mj` less `recovered_mj`, and `net_sd_mj` is its uncertainty. `clip_seconds` is the
+    time flat out on the engine alone, and `super_clip_seconds` the time flat out while charging. No budget
+    is held to the rules. `attrs` has the event's `limits_mj` on recovery, its `title`, `notes`, whether
+    it had `hindsight`, and that `basis` in words.
+    """
+    page = out is not None and check_lap_output(source, out, *CSV_SUFFIXES, ".html") == ".html"
+    loaded = load_model(model)
+    given = read_laps(source, event, session)
+    estimate = estimate_of(given, loaded if page else None, physics, hindsight=hindsight)
+    budgets = budgets_of(estimate)
+    if out is not None and page:
+        from ersight.pages.laps.page import write_lap_page
+
+        write_lap_page(estimate, comparison_of(estimate, budgets), out)
+    elif out is not None:
+        write_csv(budgets, out)
+    return budgets
+
+
+def lap_figures(
+    source: LapSource,
+    laps: Sequence[str] = (),
+    *,
+    event: str | None = None,
+    session: str | None = None,
+    model: ModelLike = DEFAULT_MODEL,
+    physics: Physics | PathLike | None = None,
+    hindsight: bool = True,
+) -> dict[str, Any]:
+    """Return the lap page's Plotly figures: "traces", "budgets", and for each lap a "plan RUS".
+
+    With positions each lap also has a "map RUS" of the motor's work, and a "price RUS" of what energy buys.
+    Each of `laps` is a driver, for their fastest lap, or a lap as the page names it, such as "RUS lap 12".
+    A figure has the page's name for its lap, which holds the lap's number if the driver has several.
+    By default the laps are the two fastest drivers'. The other arguments are those of `energy`.
+    """
+    import plotly.graph_objects as go
+
+    from ersight.pages.laps.figures import budgets_figure, map_figure, traces_figure
+    from ersight.pages.laps.plans import shown_plans
+
+    loaded = load_model(model)
+    estimate = estimate_of(read_laps(source, event, session), loaded, physics, hindsight=hindsight)
+    comparison = comparison_of(estimate, budgets_of(estimate))
+    chosen = comparison.pick([laps] if isinstance(laps, str) else laps)
+    figures = {"traces": traces_figure(comparison, chosen), "budgets": budgets_figure(comparison)}
+    for lap in chosen:
+        if (track := map_figure(comparison, comparison.channels["Phase"][lap])) is not None:
+            figures[f"map {comparison.budgets['label'][lap]}"] = track
+    for plan in shown_plans(estimate, comparison, chosen):
+        figures[f"plan {plan.label}"] = plan.chart
+        if plan.prices is not None:
+            figures[f"price {plan.label}"] = plan.prices
+    return {name: go.Figure(figure) for name, figure in figures.items()}
+
+
+def power(
+    source: LapSource,
+    *,
+    event: str | None = None,
+    session: str | None = None,
+    model: ModelLike = DEFAULT_MODEL,
+    physics: Physics | PathLike | None = None,
+    hindsight: bool = False,
+    out: PathLike | None = None,
+) -> pd.DataFrame:
+    """Return a row for each sample, to join to car data on `DriverNumber` and `SessionTime` (seconds).
+
+    `MotorKW` is the power out of the store, negative while it charges; `ChargeMJ` is the charge, which
+    at a sector's end is the belief table's; and `Phase` says what the car is doing. Samples that cleaning
+    set aside have no row. With `hindsight` both use the whole session, as `infer`'s beliefs then do.
+    `attrs` says whether they had `hindsight`, which lone laps always have, and gives that `basis` in words.
+
+    The source, `event` and `session` are those of `energy`. Lone laps add `Driver` and `LapNumber`. Nothing
+    shows how full their store was, so each lap's swing is put in the middle of it.
+
+    `ElectricPowerKW` is the plain energy balance over about the last second, with the same car for
+    everyone. It is NaN unless the car was flat out above 150 km/h throughout. A tow, a slope, a
+    corner's drag and a stronger engine all read as electric power in it, so prefer `MotorKW`.
+    """
+    if out is not None:
+        check_lap_output(source, out, *CSV_SUFFIXES)
+    loaded, given = load_model(model), read_laps(source, event, session)
+    if isinstance(given, Race):
+        table = race_power(given, loaded, physics, hindsight=hindsight)
+    else:
+        table = lone_power(given, physics)
+    if out is not None:
+        write_csv(table, out)
+    return table

@@ -1,0 +1,1 @@
+"""All drawing: self-contained HTML pages, and the figures in them."""

@@ -1,0 +1,1 @@
+"""The lap page: laps side by side, and each beside its plan."""

@@ -1,0 +1,1 @@
+"""The race page, and each of its views."""

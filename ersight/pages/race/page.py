@@ -1,0 +1,89 @@
+"""The HTML file. Every view is drawn here, and the page's script only chooses which one to show."""
+
+from ersight.analysis.race import fights, words
+from ersight.analysis.race.content import Content
+from ersight.analysis.race.moments import EMPTY, Moment, leading, pass_moment
+from ersight.analysis.race.overtakes import tally
+from ersight.analysis.race.sheet import RaceSheet
+from ersight.data.files.output import PathLike
+from ersight.errors import counted
+from ersight.model.states import MODE_NAMES, MODES
+from ersight.model.transitions import CLOSE_SECONDS
+from ersight.pages.document import write_page
+from ersight.pages.packing import packed
+from ersight.pages.race import drawing, provenance
+from ersight.pages.race.charge import charge_view, gauge, truth_view
+from ersight.pages.race.driver import driver_view
+from ersight.pages.race.duel import duel_name, duel_view, telling_duel
+from ersight.pages.race.lap import lap_view, telling_lap
+from ersight.pages.race.overtake import overtake_name, overtake_view
+from ersight.pages.race.overview import overview
+from ersight.pages.race.teams import teams_view
+from ersight.pages.race.tower import tower
+from ersight.pages.track_map import PHASE_KEY
+
+
+def write_race_page(content: Content, path: PathLike, against_truth: str = "") -> None:
+    """Write the page. For a simulated race, `against_truth` says how close the charge came."""
+    sheet = content.sheet
+    cars, first_moments = range(len(sheet.numbers)), leading(content.moments)
+    empties = [one for one in content.moments if one.kind == EMPTY and one not in first_moments]
+    passes = [pass_moment(sheet, one) for one in content.overtakes]
+    write_page(
+        path,
+        "race.html",
+        title=sheet.title or "Race",
+        packs=_packs(content, truth=bool(against_truth)),
+        size=f"{counted(len(cars), 'car')}, {counted(len(sheet.laps), 'lap')}",
+        basis=content.basis,
+        two_beliefs=content.two_beliefs,
+        has_charge=sheet.has_charge,
+        store_mj=sheet.store_mj,
+        against_truth=against_truth,
+        moments=[_card(sheet, moment) for moment in first_moments],
+        other_empties=sorted(empties, key=lambda one: (one.step, one.what)),
+        passes=list(zip(map(overtake_name, content.overtakes), passes, strict=True)),
+        first_pass=max(range(len(passes)), key=lambda k: passes[k].weight, default=0),
+        causes=tally(content.overtakes),
+        any_seen=any(one.found.why for one in content.overtakes),
+        cautions=provenance.cautions(sheet, content.event, content.replay),
+        modes=[(MODE_NAMES[mode], drawing.FILLS[mode], words.MODE_MEANINGS[mode]) for mode in MODES],
+        phases=PHASE_KEY,
+        drivers=list(zip(sheet.names, sheet.teams, strict=True)),
+        first_driver=int(sheet["telemetry"].any(axis=1).argmax()),
+        duels=[duel_name(sheet, fight) for fight in content.fights],
+        first_duel=telling_duel(sheet, content.fights),
+        close_seconds=CLOSE_SECONDS,
+        least_sectors=(fights.LEAST_SECTORS, fights.LEAST_SECTORS_WITH_PASS),
+        laps=(sheet.laps[0], sheet.laps[-1]),
+        first_lap=sheet.lap_of(int(content.replay["observed"].any(axis=0).argmax())),
+        notes=[provenance.coverage(sheet), provenance.set_aside(sheet), *content.beliefs.attrs["notes"]],
+        methods=provenance.methods(content.model, content.policy),
+    )
+
+
+def _packs(content: Content, *, truth: bool) -> dict[str, str]:
+    """Return the views, in parts that the script unpacks only when it needs them."""
+    sheet = content.sheet
+    packs = {
+        "overview": packed(overview(sheet, content.track_status)),
+        "duels": packed([duel_view(sheet, fight) for fight in content.fights]),
+        "passes": packed([overtake_view(sheet, content.profiles, one) for one in content.overtakes]),
+        "tower": packed({int(lap): tower(content.replay, lap) for lap in sheet.laps}),
+        "teams": packed(teams_view(sheet)),
+    }
+    if sheet.has_charge:
+        packs["charge"] = packed(charge_view(sheet, content.track_status))
+    if truth:
+        packs["truth"] = packed(truth_view(sheet))
+    for car in range(len(sheet.numbers)):
+        laps = {lap: lap_view(sheet, content.profiles, car, lap) for lap in sheet.laps_run(car)}
+        first = telling_lap(sheet, car)
+        packs[f"car-{car}"] = packed({"race": driver_view(sheet, car), "laps": laps, "firstLap": first})
+    return packs
+
+
+def _card(sheet: RaceSheet, moment: Moment) -> dict[str, object]:
+    shown = moment.charges if sheet.has_charge and sheet.speaks_of_energy else ()
+    gauges = [(sheet.names[car], found) for car, step in shown if (found := gauge(sheet, car, step))]
+    return vars(moment) | {"lap": sheet.lap_of(moment.step), "gauges": gauges}
