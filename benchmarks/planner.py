@@ -13,9 +13,9 @@ import numpy as np
 
 from benchmarks.timing import python, race, show
 from ersight.analysis.laps.budget import budgets_of
-from ersight.analysis.laps.estimate import estimate_of
 from ersight.analysis.laps.planning import Planner
-from ersight.data.sources.lone.reading import read_laps
+from ersight.analysis.session.loaded import account_of
+from ersight.api.sources import load
 from tests.physics.plain_optimum import SmallLap, optimum
 from tests.physics.small_laps import planned
 
@@ -50,8 +50,8 @@ def on_real_laps(folders: list[Path]) -> None:
     """Print the CPU time of each lap's plan, and of the whole command for each folder."""
     laps: list[float] = []
     for folder in folders:
-        estimate = estimate_of(read_laps(folder), None, None)
-        planner, places = Planner(estimate, {}), budgets_of(estimate)["net_mj"].dropna().index
+        account = account_of(load(folder), hindsight=True)
+        planner, places = Planner(account, {}), budgets_of(account)["net_mj"].dropna().index
         work = {str(place): partial(planner.plan, place) for place in places}
         laps += race(work, rounds=1, clock=time.process_time).values()
         cost = python("-m", "ersight", "plan", folder)

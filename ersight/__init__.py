@@ -32,11 +32,12 @@ if TYPE_CHECKING:
     from ersight.api.report import report as report
     from ersight.api.reproduce import reproduce as reproduce
     from ersight.api.simulate import simulate as simulate
+    from ersight.api.sources import load as load
+    from ersight.api.sources import read_race as read_race
     from ersight.api.train import train as train
     from ersight.api.uncertainty import uncertainty as uncertainty
     from ersight.api.update import update as update
     from ersight.api.watch import watch as watch
-    from ersight.data.sources.reading import read_race as read_race
     from ersight.errors import InputError as InputError
     from ersight.live.tracker import Tracker as Tracker
     from ersight.model.store import load_model as load_model
@@ -64,6 +65,7 @@ _HOMES = {
     "infer_many": "api.many",
     "infer_states": "api.infer",
     "lap_figures": "api.laps",
+    "load": "api.sources",
     "load_model": "model.store",
     "load_policy": "policy.store",
     "observe": "api.observe",
@@ -72,7 +74,7 @@ _HOMES = {
     "plan_traces": "api.plan",
     "power": "api.laps",
     "predictive": "api.predictive",
-    "read_race": "data.sources.reading",
+    "read_race": "api.sources",
     "report": "api.report",
     "reproduce": "api.reproduce",
     "simulate": "api.simulate",

@@ -29,7 +29,7 @@ from ersight.analysis.engines.findings import SURE, chances_ahead, makers_table,
 from ersight.analysis.engines.fit import SAMPLING, Fit, fit_engines
 from ersight.analysis.engines.readings import BALANCES, QUALIFYING_BALANCE, Readings, readings_of
 from ersight.analysis.laps.budget import budgets_of
-from ersight.analysis.laps.estimate import estimate_of
+from ersight.analysis.session.loaded import Session as LoadedSession
 from ersight.analysis.wording import percent
 from ersight.api.simulate import CIRCUITS
 from ersight.arrays import Array, first_known
@@ -43,6 +43,7 @@ from ersight.data.teams import MAKERS
 from ersight.measures.ledger import teams
 from ersight.measures.ledger.holes import is_usable, with_holes_filled
 from ersight.physics.constants import Physics
+from studies.accounts import account_for
 from studies.markdown import publish
 
 PAGE = "evidence/engines.md"
@@ -74,7 +75,7 @@ class Session:
     @classmethod
     def of(cls, laps: Race | LoneLaps, name: str) -> "Session":
         """Return a session that has been read."""
-        return cls(laps, readings_of(laps, name), crude_kw(laps))
+        return cls(laps, readings_of(LoadedSession(laps, Physics()), name), crude_kw(laps))
 
     @property
     def balances(self) -> pd.DataFrame:
@@ -95,9 +96,9 @@ class Session:
 
 def crude_kw(laps: Race | LoneLaps) -> pd.Series:
     """Return each team's work flat out in a lap, less the same battery for all, over the time flat out."""
-    energy = estimate_of(laps, None, ALIKE).energy
-    view, seconds = energy.view, first_known(energy.ledger.driving.open_seconds, 0.0)
-    cells = [first_known(energy.ledger.wheels.power_kw * seconds, 0.0), seconds]
+    account = account_for(laps, ALIKE)
+    view, seconds = account.view, first_known(account.ledger.driving.open_seconds, 0.0)
+    cells = [first_known(account.ledger.wheels.power_kw * seconds, 0.0), seconds]
     work_kj, seconds = with_holes_filled("crude", cells, view).sum(axis=2)
     rows = pd.DataFrame(
         {"kj": work_kj, "seconds": seconds, **{name: view.rows[name] for name in ("team", "sector")}}
@@ -342,7 +343,7 @@ def against_field(table: pd.DataFrame, name: str) -> str:
 def weakest_in(laps: Race | LoneLaps, physics: Physics | None) -> str:
     """Return how far the weakest team lies from the field: in a lap's net, or in a race's charge."""
     if isinstance(laps, LoneLaps):
-        return against_field(budgets_of(estimate_of(laps, None, physics)), "net_mj")
+        return against_field(budgets_of(account_for(laps, physics)), "net_mj")
     table = ersight.observe(laps, physics=physics)
     return against_field(ersight.infer(table).assign(team=table["team"]).query("observed"), "charge_mj")
 

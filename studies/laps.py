@@ -18,7 +18,6 @@ import pandas as pd
 import ersight
 from ersight.analysis.laps.budget import budgets_of
 from ersight.analysis.laps.comparison import comparison_of
-from ersight.analysis.laps.estimate import estimate_of
 from ersight.data.race import POSITION, Event, Race
 from ersight.data.rules import rules_for
 from ersight.data.sectors import CLEAN
@@ -27,6 +26,7 @@ from ersight.data.sources.lone.reading import read_laps
 from ersight.data.sources.reading import read_race
 from ersight.measures.ledger import accounts
 from ersight.measures.ledger.settings import PLATEAUS
+from studies.accounts import account_for
 from studies.markdown import publish
 
 PAGE = "evidence/laps.md"
@@ -43,7 +43,7 @@ OVER_THE_CAP_KW = 300.0
 
 def budgets(laps: Race | LoneLaps) -> pd.DataFrame:
     """Return what `energy` does, for laps that are already read."""
-    return budgets_of(estimate_of(laps, None, None))
+    return budgets_of(account_for(laps))
 
 
 def one_by_one(laps: LoneLaps) -> pd.DataFrame:
@@ -122,8 +122,8 @@ def super_clipping_row(name: str, table: pd.DataFrame) -> dict[str, str]:
 
 def window_row(name: str, laps: LoneLaps) -> dict[str, str]:
     """Return how hard the motor was driven inside the race's 250 kW windows, and outside them."""
-    estimate = estimate_of(laps, None, None)
-    comparison = comparison_of(estimate, budgets_of(estimate))
+    account = account_for(laps)
+    comparison = comparison_of(account, ersight.load_model())
     metres, motor_kw = comparison.metres, np.nan_to_num(comparison.channels["MotorKW"])
     inside = np.any([(start <= metres) & (metres <= end) for start, end in windows(laps)], axis=0)
     over = np.gradient(comparison.channels["seconds"], axis=1) * (motor_kw > OVER_THE_CAP_KW)
@@ -180,7 +180,7 @@ def known_table(folders: list[Path]) -> pd.DataFrame:
         laps = LoneLaps(tuple(cut_into_laps(race.laps, race.car_data, "AlignedTime")), race.event)
         sources: tuple[Race | LoneLaps, ...] = (race, laps)
         for way, source in zip(errors, sources, strict=True):
-            found = budgets_of(estimate_of(source, None, physics)).set_index(keys)
+            found = budgets_of(account_for(source, physics)).set_index(keys)
             names = ["spent_mj", "recovered_mj", "net_mj"]
             errors[way].append(found[names] - known[names])
     table = pd.DataFrame({way: (pd.concat(parts) ** 2).mean() ** 0.5 for way, parts in errors.items()})

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.laps.budget import budgets_of
-from ersight.analysis.laps.estimate import estimate_of
 from ersight.analysis.laps.planning import Planned, Planner
 from ersight.arrays import Array
 from ersight.data.sectors import CLEAN
@@ -21,6 +20,7 @@ from ersight.physics.constants import EFFICIENCY, Physics
 from ersight.physics.forces import Place
 from ersight.physics.planner import SLOWEST_MS, engine_along_kw, step_seconds, wheel_kj
 from ersight.physics.units import KJ_PER_MJ, KMH
+from studies.accounts import account_for
 from studies.markdown import publish
 
 PAGE = "evidence/plan.md"
@@ -90,19 +90,19 @@ class Session:
     """A folder's clean laps and their plans."""
 
     def __init__(self, folder: Path) -> None:
-        self.estimate = estimate_of(read_laps(folder, folder.parent.name), None, None)
-        budgets = budgets_of(self.estimate).dropna(subset="net_mj")
+        self.account = account_for(read_laps(folder, folder.parent.name))
+        budgets = budgets_of(self.account).dropna(subset="net_mj")
         self.places = budgets.index[budgets["status"] == CLEAN].tolist()
-        self.plans = Planner(self.estimate, {}).plans(self.places)
+        self.plans = Planner(self.account, {}).plans(self.places)
 
     def row(self) -> dict[str, str]:
         """Return the median lap's scores, each with the steady motor's after it."""
         plans = self.plans.values()
         ours = pd.DataFrame(scores(one, one.plan.seconds, one.planned_kw) for one in plans).median()
-        steady = pd.DataFrame(steady_scores(one, self.estimate.physics) for one in plans).median()
+        steady = pd.DataFrame(steady_scores(one, self.account.physics) for one in plans).median()
         styles = zip(ours.index, ("+.2f", ".2f", ".2f"), strict=True)
         return {
-            "Circuit": self.estimate.event.circuit,
+            "Circuit": self.account.event.circuit,
             "Laps planned": f"{len(plans)} of {len(self.places)}",
             **{name: f"{ours[name]:{style}} ({steady[name]:{style}})" for name, style in styles},
             "Price, s/MJ": f"{np.nanmedian([one.seconds_per_mj for one in plans]):.2f}",
@@ -110,9 +110,9 @@ class Session:
 
     def what_if_row(self) -> dict[str, str]:
         """Return what each what-if adds to the median plan."""
-        row = {"Circuit": self.estimate.event.circuit}
+        row = {"Circuit": self.account.event.circuit}
         for name, changes in WHAT_IFS.items():
-            plans = Planner(self.estimate, changes).plans(list(self.plans))
+            plans = Planner(self.account, changes).plans(list(self.plans))
             added = [one.gap_seconds - self.plans[place].gap_seconds for place, one in plans.items()]
             row[name] = f"{np.median(added).round(2) + 0.0:+.2f}"
         return row

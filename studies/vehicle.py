@@ -11,16 +11,14 @@ import pandas as pd
 
 import ersight
 from ersight.analysis.laps.budget import budgets_of
-from ersight.analysis.laps.estimate import estimate_of
 from ersight.data.race import Event, Race
 from ersight.data.rules import physics_for
 from ersight.data.sectors import CLEAN
 from ersight.data.sources.lone.laps import LoneLaps, cut_into_laps
-from ersight.measures.ledger.accounts import ledger_of
 from ersight.measures.table import KEYS
-from ersight.measures.view import race_view
 from ersight.physics.constants import TOW_SHARE, TRACTION_KMH, WAKE_SECONDS
 from ersight.physics.units import KMH
+from studies.accounts import account_for
 from studies.markdown import publish
 from studies.validation.known import SAVING, stints
 from studies.validation.real import NEW_RULES
@@ -80,9 +78,8 @@ def tow(races: Mapping[str, Race]) -> pd.DataFrame:
     """Return the shares of drag that best explain each car's power at each place, on odd laps."""
     rows = []
     for name in WITH_DRS:
-        physics = physics_for(races[name].event)
-        view = race_view(races[name], physics)
-        ledger, lap = ledger_of(view, physics), view.rows["lap"]
+        account = account_for(races[name], hindsight=False)
+        view, ledger, lap = account.view, account.ledger, account.view.rows["lap"]
         driving, wheels = ledger.driving, ledger.wheels
         chosen = (view.baseline.traced & (lap % 2 == 1))[:, None] & (driving.speed_ms * KMH > TRACTION_KMH)
         chosen &= driving.settled_seconds > 0.99 * driving.seconds
@@ -172,7 +169,7 @@ def _lone_error_mj(circuit: str, air_kg_m3: float, event: str) -> float:
     simulation = ersight.simulate(circuit=circuit, cars=1, laps=12, safety_car=False, physics=physics)
     race, rules = simulation.race, ersight.Physics(super_clip_kw=250, capped_m=())
     laps = LoneLaps(tuple(cut_into_laps(race.laps, race.car_data, "AlignedTime")), Event(2026, event, "Race"))
-    found = budgets_of(estimate_of(laps, None, rules)).query("lap >= 3")
+    found = budgets_of(account_for(laps, rules)).query("lap >= 3")
     true = simulation.truth.query("lap >= 3")
     return found["net_mj"].mean() - (true["deployed_mj"] - true["recovered_mj"]).sum() / len(found)
 

@@ -2,21 +2,24 @@
 
 import logging
 import os
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ersight.api.observe import observe
+from ersight.api.observe import observed_in
+from ersight.api.sources import (
+    Source,
+    check_output,
+)
 from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
-from ersight.data.sources.guard import check_output
-from ersight.data.sources.reading import Source
 from ersight.errors import InputError
 from ersight.model.store import ModelLike
 from ersight.policy.advice.adapters import adapter_of
 from ersight.policy.advice.advise import advice_table, note_limits
 from ersight.policy.advice.names import Drivers, car_numbers, names_of
-from ersight.policy.advice.rivals import duels_of
+from ersight.policy.advice.rivals import believed_duels
 from ersight.policy.store import PolicyLike, policy_and_model
 
 log = logging.getLogger(__name__)
@@ -58,10 +61,10 @@ def advise(
         if isinstance(own_state, str | os.PathLike) and Path(own_state).resolve() == Path(out).resolve():
             raise InputError(f"{out} is the own-state file, and would be lost. Choose another output.")
     loaded, chosen = policy_and_model(policy, model)
-    table = observe(source)
-    names = names_of(table)
+    observed = observed_in(source)
+    table, names = observed.table, names_of(observed.table)
     cars = list(names) if driver is None else car_numbers(driver, names)
-    duels = duels_of(table, chosen)
+    duels = believed_duels(table, observed.beliefs(chosen))
     duels = duels.take(np.isin(duels.columns["driver_number"], cars))
     if own_state is not None:
         duels = adapter_of(loaded).with_own_state(duels, own_state)
@@ -69,7 +72,7 @@ def advise(
         log.warning(_NO_RIVAL)
     note_limits(loaded, chosen)
     advice = advice_table(loaded, duels, names)
-    advice.attrs = {**table.attrs, "model": chosen.spec.preset}
+    advice.attrs = {**deepcopy(table.attrs), "model": chosen.spec.preset}
     if out is not None:
         write_csv(advice, out)
     return advice

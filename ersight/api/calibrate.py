@@ -18,8 +18,11 @@ from ersight.analysis.calibration.summary import (
     summarise,
 )
 from ersight.analysis.calibration.verdict import verdict
-from ersight.api.observe import Sources, observe_all
+from ersight.api.observe import observe_all
 from ersight.api.outputs import POSTERIOR_FILE, SUMMARY_FILE, optional_folder
+from ersight.api.sources import (
+    Sources,
+)
 from ersight.data.circuits import circuit_name, same_circuit
 from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, quietly

@@ -13,8 +13,11 @@ from ersight.analysis.agreement import (
 )
 from ersight.analysis.calibration.crosscheck import compare_densities, cost_of, subset
 from ersight.analysis.calibration.summary import as_columns
-from ersight.api.observe import Sources, observe_all
+from ersight.api.observe import observe_all
 from ersight.api.outputs import optional_folder
+from ersight.api.sources import (
+    Sources,
+)
 from ersight.data.extras import require
 from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, labelled, quietly

@@ -10,6 +10,9 @@ from ersight.api.engines import engines
 from ersight.api.infer import infer
 from ersight.api.laps import energy
 from ersight.api.simulate import check_replaceable, simulate
+from ersight.api.sources import (
+    load,
+)
 from ersight.data.files.output import REPORT_FILE, PathLike, check_own_folder, new_folder, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.data.sources.folder_writer import TABLE_FILES
@@ -40,14 +43,15 @@ def demo(out: PathLike, *, seed: int = 0, progress: Progress = quietly) -> pd.Da
         progress("Simulating a race", 0, None)
         simulation = simulate(folder / "race", seed=seed)
         progress("Reading the batteries and the passes", 0, None)
-        content = analyse(simulation.race, load_model(), load_policy(), simulation.truth)
-        beliefs, on_the_page = infer(content.table), score_charge(content.beliefs, simulation.truth)
+        session = load(simulation.race)
+        content = analyse(session, load_model(), load_policy(), simulation.truth)
+        beliefs, on_the_page = infer(session), score_charge(content.beliefs, simulation.truth)
         for name, table in zip(TABLES, (beliefs, content.advice, content.passes), strict=True):
             write_csv(table, folder / name)
         write_race_page(content, folder / REPORT_FILE, closeness(on_the_page))
         progress("Planning the laps", 0, None)
-        energy(simulation.race, out=folder / "laps.html")
-        engines(simulation.race, seed=seed, out=folder / "engines", progress=progress)
+        energy(session, out=folder / "laps.html")
+        engines(session, seed=seed, out=folder / "engines", progress=progress)
     beliefs.attrs["score"] = score_modes(beliefs, simulation.truth)._asdict()
     beliefs.attrs["charge_score"] = score_charge(beliefs, simulation.truth)._asdict()
     beliefs.attrs["hindsight_score"] = on_the_page._asdict()

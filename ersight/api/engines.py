@@ -16,11 +16,16 @@ from ersight.analysis.engines.fit import SAMPLING, Fit, fit_engines
 from ersight.analysis.engines.readings import Readings, readings_of
 from ersight.analysis.sampler_health import sampler_line
 from ersight.api.outputs import POSTERIOR_FILE, optional_folder
+from ersight.api.sources import (
+    LapSource,
+    parts_of,
+    path_of,
+    session_of,
+)
 from ersight.data.extras import require
 from ersight.data.files.cells import plain_text
 from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, quietly
-from ersight.data.sources.lone.reading import LapSource, read_laps
 from ersight.data.teams import MAKERS, team_name
 from ersight.errors import InputError
 from ersight.pages.reports.engines import write_report
@@ -125,12 +130,13 @@ def _read_sessions(
     sources: Sessions, physics: Physics | PathLike | None, progress: Progress
 ) -> list[Readings]:
     """Return the readings of each distinct session that has any."""
-    listed: list[Any] = list(sources) if isinstance(sources, list | tuple) else [sources]
+    listed = parts_of(sources)
     sessions: list[Readings] = []
     for place, source in enumerate(listed):
         progress("Reading the sessions", place, len(listed))
-        name = plain_text(str(source)) if isinstance(source, str | os.PathLike) else f"session {place + 1}"
-        session = readings_of(read_laps(source), name, physics)
+        named = source if isinstance(source, str | os.PathLike) else path_of(source)
+        name = plain_text(str(named or f"session {place + 1}"))
+        session = readings_of(session_of(source), name, physics)
         if session.table.empty:
             log.warning("%s is left out: it needs telemetry of laps at speed by two teams or more.", name)
         elif any(session.table.equals(earlier.table) for earlier in sessions):

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ersight.api.observe import observe
+from ersight.api.observe import observed_in
+from ersight.api.sources import (
+    Source,
+    check_output,
+)
 from ersight.data.files.output import CSV_SUFFIXES, PathLike, new_file, write_csv
-from ersight.data.sources.guard import check_output
-from ersight.data.sources.reading import Source
 from ersight.errors import InputError, check_range
 from ersight.inference.belief_table import INTERVAL, PROBABILITIES, probabilities
 from ersight.inference.beliefs import averaged, belief_frame
@@ -52,12 +54,14 @@ def infer(
     if draws and not loaded.draws:
         raise InputError("This model keeps no posterior draws. Calibrate it with --method map or nuts.")
     check_range("draws", draws, 0, len(next(iter(loaded.draws.values()), ())))
-    table = observe(source, zones=zones, physics=physics, hindsight=hindsight)
-    evidence = Evidence.of(loaded, [table])
-    chosen, smooth = [loaded.draw(k) for k in range(draws)] or [loaded.params], smooth or hindsight
-    by_draw = [evidence.beliefs(params, smooth=smooth) for params in chosen]
-    beliefs = belief_frame(table, loaded, averaged(by_draw), smoothed=smooth)
-    if draws:
+    observed, smooth = observed_in(source, zones, physics, hindsight=hindsight), smooth or hindsight
+    chosen = [loaded.draw(k) for k in range(draws)] or [loaded.params]
+    if not draws:
+        beliefs = observed.belief_table(loaded, smooth=smooth)
+    else:
+        evidence = Evidence.of(loaded, [observed.table])
+        by_draw = [evidence.beliefs(params, smooth=smooth) for params in chosen]
+        beliefs = belief_frame(observed.table, loaded, averaged(by_draw), smoothed=smooth)
         lows, highs = np.quantile([probabilities(one.states) for one in by_draw], INTERVAL, axis=0)
         for name, low, high in zip(PROBABILITIES, lows, highs, strict=True):
             beliefs[f"{name}_low"], beliefs[f"{name}_high"] = low, high
@@ -65,7 +69,9 @@ def infer(
         from ersight.inference.dataset import state_dataset
 
         with new_file(out) as scratch:
-            state_dataset(evidence, beliefs, chosen).to_netcdf(scratch, engine="h5netcdf")
+            state_dataset(Evidence.of(loaded, [observed.table]), beliefs, chosen).to_netcdf(
+                scratch, engine="h5netcdf"
+            )
     elif out is not None:
         write_csv(beliefs, out)
     return beliefs
@@ -86,7 +92,6 @@ def infer_states(
     """
     from ersight.inference.dataset import state_dataset
 
-    table, loaded = observe(source, hindsight=hindsight), load_model(model)
-    evidence = Evidence.of(loaded, [table])
-    beliefs = belief_frame(table, loaded, evidence.beliefs(smooth=hindsight), smoothed=hindsight)
-    return state_dataset(evidence, beliefs, [loaded.params])
+    observed, loaded = observed_in(source, hindsight=hindsight), load_model(model)
+    beliefs = observed.belief_table(loaded, smooth=hindsight)
+    return state_dataset(Evidence.of(loaded, [observed.table]), beliefs, [loaded.params])

@@ -1,5 +1,6 @@
 """`energy`, `lap_figures` and `power`: each lap's budget, laps side by side, and every sample."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,13 +8,19 @@ import pandas as pd
 
 from ersight.analysis.laps.budget import budgets_of
 from ersight.analysis.laps.comparison import comparison_of
-from ersight.analysis.laps.estimate import estimate_of
-from ersight.analysis.laps.power import lone_power, race_power
+from ersight.analysis.laps.power import power_table
+from ersight.analysis.session.account import Account
+from ersight.analysis.session.loaded import account_of
+from ersight.api.sources import (
+    LapSource,
+    check_output,
+    session_of,
+)
 from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
-from ersight.data.race import Race
-from ersight.data.sources.lone.reading import LapSource, check_lap_output, read_laps
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.physics.constants import Physics
+
+log = logging.getLogger(__name__)
 
 
 def energy(
@@ -29,30 +36,24 @@ def energy(
     """Return each lap's energy budget. It is NaN for a lap that is mostly without samples.
 
     Args:
-        source: Any session that `read_race` takes; one lap's telemetry as FastF1 exports it, or a folder
-            of such files; a FastF1 `Lap`, `Laps` or `Telemetry`; or a list of such laps.
-        event: The country, circuit or Grand Prix, whose rules apply. By default it comes from the date.
-        session: Race, Sprint, Qualifying, Sprint Qualifying or Practice, each of which has its own rules and
-            fuel. By default lone laps take it from a file's or a folder's name, or else from the date.
-        model: What estimates the charge on the page of a race. No budget depends on it.
-        physics: Vehicle constants and rules, or a JSON file of those to override.
-        hindsight: Calibrate on the whole race. Without it, a lap of a race uses nothing after its end.
+        source: Anything that `load` takes, or what it returned. So are `event`, `session` and `physics`.
+        model: What estimates the charge on the page of a timed session. No budget depends on it.
+        hindsight: Calibrate on the whole session. Without it, a timed lap uses nothing after its end.
         out: A CSV file for the table, or an HTML file for the page that compares laps.
 
     `net_mj` is `spent_mj` less `recovered_mj`, and `net_sd_mj` is its uncertainty. `clip_seconds` is the
-    time flat out on the engine alone, and `super_clip_seconds` the time flat out while charging. No budget
-    is held to the rules. `attrs` has the event's `limits_mj` on recovery, its `title`, `notes`, whether
-    it had `hindsight`, and that `basis` in words.
+    time flat out on the engine alone, and `super_clip_seconds` the time flat out while charging. Recovery
+    that the feed cannot show stops at the lap's limit. `attrs` has the event's `limits_mj` on recovery, its
+    `title`, `notes`, whether it had `hindsight`, and that `basis` in words.
     """
-    page = out is not None and check_lap_output(source, out, *CSV_SUFFIXES, ".html") == ".html"
+    page = out is not None and check_output(source, out, *CSV_SUFFIXES, ".html") == ".html"
     loaded = load_model(model)
-    given = read_laps(source, event, session)
-    estimate = estimate_of(given, loaded if page else None, physics, hindsight=hindsight)
-    budgets = budgets_of(estimate)
+    account = _account(source, event, session, physics, hindsight=hindsight)
+    budgets = budgets_of(account).copy()
     if out is not None and page:
         from ersight.pages.laps.page import write_lap_page
 
-        write_lap_page(estimate, comparison_of(estimate, budgets), out)
+        write_lap_page(account, comparison_of(account, loaded), out)
     elif out is not None:
         write_csv(budgets, out)
     return budgets
@@ -81,14 +82,14 @@ def lap_figures(
     from ersight.pages.laps.plans import shown_plans
 
     loaded = load_model(model)
-    estimate = estimate_of(read_laps(source, event, session), loaded, physics, hindsight=hindsight)
-    comparison = comparison_of(estimate, budgets_of(estimate))
+    account = _account(source, event, session, physics, hindsight=hindsight)
+    comparison = comparison_of(account, loaded)
     chosen = comparison.pick([laps] if isinstance(laps, str) else laps)
     figures = {"traces": traces_figure(comparison, chosen), "budgets": budgets_figure(comparison)}
     for lap in chosen:
         if (track := map_figure(comparison, comparison.channels["Phase"][lap])) is not None:
             figures[f"map {comparison.budgets['label'][lap]}"] = track
-    for plan in shown_plans(estimate, comparison, chosen):
+    for plan in shown_plans(account, comparison, chosen):
         figures[f"plan {plan.label}"] = plan.chart
         if plan.prices is not None:
             figures[f"price {plan.label}"] = plan.prices
@@ -120,12 +121,23 @@ def power(
     corner's drag and a stronger engine all read as electric power in it, so prefer `MotorKW`.
     """
     if out is not None:
-        check_lap_output(source, out, *CSV_SUFFIXES)
-    loaded, given = load_model(model), read_laps(source, event, session)
-    if isinstance(given, Race):
-        table = race_power(given, loaded, physics, hindsight=hindsight)
-    else:
-        table = lone_power(given, physics)
+        check_output(source, out, *CSV_SUFFIXES)
+    loaded = load_model(model)
+    table = power_table(account_of(session_of(source, event, session), physics, hindsight=hindsight), loaded)
     if out is not None:
         write_csv(table, out)
     return table
+
+
+def _account(
+    source: LapSource,
+    event: str | None,
+    session: str | None,
+    physics: Physics | PathLike | None,
+    *,
+    hindsight: bool,
+) -> Account:
+    account = account_of(session_of(source, event, session), physics, hindsight=hindsight)
+    if account.hindsight and not hindsight:
+        log.warning("Lone laps are always calibrated together, so hindsight cannot be left out.")
+    return account

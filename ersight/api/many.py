@@ -3,27 +3,35 @@
 import logging
 import multiprocessing
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
+from ersight.analysis.session.loaded import Session
 from ersight.api.infer import infer
+from ersight.api.sources import (
+    check_output,
+    path_of,
+)
 from ersight.data.files.output import PathLike, new_folder
 from ersight.data.notes import held_notes
 from ersight.data.progress import Progress, quietly
-from ersight.data.sources.guard import check_output
 from ersight.errors import InputError
 from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
+
+_Result: TypeAlias = tuple[dict[str, Any], list[str]]
+"""A race's row of means, and its notes."""
 
 log = logging.getLogger(__name__)
 
 
 def infer_many(
-    sources: Sequence[PathLike],
+    sources: Sequence[PathLike | Session],
     out: PathLike,
     model: ModelLike = DEFAULT_MODEL,
     *,
@@ -36,8 +44,7 @@ def infer_many(
     Memory does not grow with the number of races. It starts processes, so a script must call it under
     `if __name__ == "__main__":`.
     """
-    paths = [Path(source) if Path(source).name.strip(".") else Path(source).resolve() for source in sources]
-    names = [path.name.removesuffix(".gz").removesuffix(".csv") for path in paths]
+    names = [_name(source, place) for place, source in enumerate(sources, start=1)]
     if not names:
         raise InputError("No race was given. Give at least one.")
     if twice := [name for name in names if names.count(name) > 1]:
@@ -52,13 +59,13 @@ def infer_many(
         ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool,
     ):
         jobs = [
-            pool.submit(_infer_one, source, loaded, folder / f"{name}.csv", options)
+            _started(pool, source, loaded, folder / f"{name}.csv", options)
             for source, name in zip(sources, names, strict=True)
         ]
         try:
             for name, job in zip(names, jobs, strict=True):
                 progress("Races", len(rows), len(jobs))
-                row, notes = job.result()
+                row, notes = job()
                 rows.append({"race": name, **row})
                 for note in notes:
                     log.warning("%s: %s", name, note)
@@ -71,9 +78,22 @@ def infer_many(
     return means
 
 
-def _infer_one(
-    source: PathLike, model: ModelLike, out: Path, options: dict[str, Any]
-) -> tuple[dict[str, Any], list[str]]:
+def _name(source: PathLike | Session, place: int) -> str:
+    """Return what a race's table is called: after its file or folder, or else after its place in the list."""
+    path = (
+        Path(source) if not isinstance(source, Session) and Path(source).name.strip(".") else path_of(source)
+    )
+    return path.name.removesuffix(".gz").removesuffix(".csv") if path else f"race-{place}"
+
+
+def _started(pool: ProcessPoolExecutor, source: PathLike | Session, *arguments: Any) -> Callable[[], _Result]:
+    """Return what waits for a race's result. A loaded session stays here, with all that it keeps."""
+    if isinstance(source, Session):
+        return partial(_infer_one, source, *arguments)
+    return pool.submit(_infer_one, source, *arguments).result
+
+
+def _infer_one(source: PathLike | Session, model: ModelLike, out: Path, options: dict[str, Any]) -> _Result:
     # The notes go back to the parent, which logs them with the race's name.
     with held_notes() as notes:
         beliefs = infer(source, model, out=out, **options)

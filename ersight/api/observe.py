@@ -1,28 +1,34 @@
 """`observe`: from any source to its observation table."""
 
 import logging
-import os
-from collections.abc import Collection, Sequence
-from pathlib import Path
-from typing import Any, TypeAlias
+from collections.abc import Collection
 
 import pandas as pd
 
+from ersight.analysis.session.loaded import Session, account_of
+from ersight.api.sources import (
+    Source,
+    Sources,
+    check_output,
+    opened,
+    parts_of,
+    path_of,
+)
 from ersight.data.files.cells import TEXT
 from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
 from ersight.data.files.tables import Schema
-from ersight.data.rules import physics_for
 from ersight.data.sectors import SECTORS
 from ersight.data.sources.folder import read_optional
-from ersight.data.sources.guard import check_output
 from ersight.data.sources.layout import TRUTH_TABLE
-from ersight.data.sources.reading import Source, is_table, read_race, source_name
+from ersight.data.sources.reading import source_name
 from ersight.errors import InputError
-from ersight.measures.basis import labelled
+from ersight.inference.beliefs import Observed
 from ersight.measures.several_races import fingerprint, observed_cells
 from ersight.measures.stored import read_observations
-from ersight.measures.table import KEYS, OBSERVATIONS, observe_race
+from ersight.measures.table import KEYS, OBSERVATIONS
 from ersight.physics.constants import Physics
+
+TRUTH = Schema({**{name: OBSERVATIONS.kinds[name] for name in KEYS}, "mode": TEXT}, (*KEYS, "mode"), KEYS)
 
 log = logging.getLogger(__name__)
 
@@ -49,36 +55,40 @@ def observe(
     """
     if out is not None:
         check_output(source, out, *CSV_SUFFIXES)
-    if zones is not None and not set(zones) <= set(range(1, SECTORS + 1)):
-        raise InputError(f"Zones are sector numbers from 1 to {SECTORS}, not {list(zones)}.")
-    if is_table(source):
-        table, name = read_observations(source), source_name(source)
-        if physics is not None:
-            log.warning("%s is already measured, so vehicle constants have no effect on it.", name)
-        if hindsight and not table.attrs["hindsight"]:
-            log.warning("%s is already measured, so hindsight cannot calibrate it again.", name)
-        if table.attrs["hindsight"] and not hindsight:
-            log.warning(
-                "%s was measured with hindsight, so its rows know of later sectors. "
-                "For what was known at the time, give the race itself.",
-                name,
-            )
-        if zones is not None:
-            table["zone"] = 1.0 * table["sector"].isin(list(zones))
-            if "aero" in table:
-                table["aero"] *= table["zone"]
-    else:
-        race = read_race(source)
-        table = observe_race(race, zones, physics_for(race.event, physics), hindsight=hindsight)
-        table = labelled(table, race, hindsight=hindsight)
+    table = observed_in(source, zones, physics, hindsight=hindsight).table.copy()
     if out is not None:
         write_csv(table, out)
     return table
 
 
-Sources: TypeAlias = Source | Sequence[Source]
-
-TRUTH = Schema({**{name: OBSERVATIONS.kinds[name] for name in KEYS}, "mode": TEXT}, (*KEYS, "mode"), KEYS)
+def observed_in(
+    source: Source,
+    zones: Collection[int] | None = None,
+    physics: Physics | PathLike | None = None,
+    *,
+    hindsight: bool = False,
+) -> Observed:
+    """Return the table that `observe` describes, as its session keeps it."""
+    if zones is not None and not set(zones) <= set(range(1, SECTORS + 1)):
+        raise InputError(f"Zones are sector numbers from 1 to {SECTORS}, not {list(zones)}.")
+    if isinstance(source := opened(source), Session):
+        return account_of(source, physics, hindsight=hindsight).observed(zones)
+    table, name = read_observations(source), source_name(source)
+    if physics is not None:
+        log.warning("%s is already measured, so vehicle constants have no effect on it.", name)
+    if hindsight and not table.attrs["hindsight"]:
+        log.warning("%s is already measured, so hindsight cannot calibrate it again.", name)
+    if table.attrs["hindsight"] and not hindsight:
+        log.warning(
+            "%s was measured with hindsight, so its rows know of later sectors. "
+            "For what was known at the time, give the race itself.",
+            name,
+        )
+    if zones is not None:
+        table["zone"] = 1.0 * table["sector"].isin(list(zones))
+        if "aero" in table:
+            table["aero"] *= table["zone"]
+    return Observed(table)
 
 
 def observe_all(sources: Sources) -> list[pd.DataFrame]:
@@ -86,16 +96,15 @@ def observe_all(sources: Sources) -> list[pd.DataFrame]:
 
     `attrs` also holds a `name` and a `fingerprint`.
     """
-    listed: list[Any] = list(sources) if isinstance(sources, list | tuple) else [sources]
-    if not listed:
+    if not (listed := parts_of(sources)):
         raise InputError("No race was given. Give at least one race folder or observation table.")
     tables: dict[str, pd.DataFrame] = {}
     for place, source in enumerate(listed, start=1):
         table = observe(source)
         attrs = {"name": table.attrs.get("name", f"race {place}"), "fingerprint": fingerprint(table)}
-        if isinstance(source, str | os.PathLike):
-            attrs["name"] = Path(source).resolve().name
-            truth = read_optional(Path(source), TRUTH_TABLE, TRUTH) if Path(source).is_dir() else None
+        if path := path_of(source):
+            attrs["name"] = path.name
+            truth = read_optional(path, TRUTH_TABLE, TRUTH) if path.is_dir() else None
             if truth is not None:
                 modes = truth.astype(dict.fromkeys(KEYS, int)).drop_duplicates(list(KEYS))
                 table["mode"] = table[list(KEYS)].merge(modes, how="left")["mode"].fillna("")

@@ -4,16 +4,18 @@ import logging
 
 import pandas as pd
 
-from ersight.analysis.runs.explaining import Pass, passes_in
-from ersight.analysis.runs.runs import TracedRace
+from ersight.analysis.runs.explaining import passes_in, passes_of
 from ersight.analysis.runs.table import pass_table
+from ersight.analysis.session.loaded import Session, account_of
 from ersight.api.observe import observe
+from ersight.api.sources import (
+    Source,
+    check_output,
+    opened,
+)
 from ersight.arrays import columns_of
 from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
-from ersight.data.race import Race
-from ersight.data.rules import physics_for
-from ersight.data.sources.guard import check_output
-from ersight.data.sources.reading import Source, is_table, read_race, source_name
+from ersight.data.sources.reading import source_name
 from ersight.errors import InputError
 from ersight.physics.constants import Physics
 
@@ -37,27 +39,24 @@ def passes(
     """
     if out is not None:
         check_output(source, out, *CSV_SUFFIXES)
-    if is_table(source):
+    if isinstance(source := opened(source), Session):
+        found = passes_of(account_of(source, physics, hindsight=True))
+        title, notes = source.event.title, list(source.notes)
+        if not source.event.is_race:
+            log.warning("Cars do not race each other in %s, so it has no passes.", source.event.session)
+    else:
         observed = observe(source, physics=physics)
         if "time" not in observed or observed["time"].isna().all():
             raise InputError(
                 f"{source_name(source)} has no times, so the cars have no order. Give the race itself."
             )
-        found, attrs = passes_in(columns_of(observed), None), observed.attrs
-    else:
-        race = read_race(source)
-        found, attrs = _race_passes(race, physics), {"title": race.event.title, "notes": list(race.notes)}
+        found, title, notes = (
+            passes_in(columns_of(observed)),
+            observed.attrs["title"],
+            observed.attrs["notes"],
+        )
     table = pass_table(found)
-    table.attrs = {name: attrs[name] for name in ("title", "notes")}
+    table.attrs = {"title": title, "notes": notes}
     if out is not None:
         write_csv(table, out)
     return table
-
-
-def _race_passes(race: Race, physics: Physics | PathLike | None) -> list[Pass]:
-    """Return a race's passes, read with hindsight."""
-    if not race.event.is_race:
-        log.warning("Cars do not race each other in %s, so it has no passes.", race.event.session)
-        return []
-    traced = TracedRace.of(race, physics_for(race.event, physics), hindsight=True)
-    return passes_in(traced.view.rows, traced)

@@ -4,14 +4,17 @@ import os
 
 import pandas as pd
 
-from ersight.analysis.laps.estimate import estimate_of
 from ersight.analysis.laps.plan_tables import laps_table, planned_laps, traces_table
-from ersight.analysis.laps.planning import Planner
+from ersight.analysis.laps.planning import usual_planner
 from ersight.analysis.laps.what_if import WhatIf, changes_of
+from ersight.analysis.session.loaded import account_of
+from ersight.api.sources import (
+    LapSource,
+    check_output,
+    session_of,
+)
 from ersight.data.files.output import CSV_SUFFIXES, PathLike, file_to_write, write_csv
 from ersight.data.progress import Progress, quietly
-from ersight.data.sources.guard import check_output
-from ersight.data.sources.lone.reading import LapSource, check_lap_output, read_laps
 from ersight.errors import InputError
 from ersight.physics.constants import Physics
 
@@ -42,17 +45,17 @@ def plan(
     """
     outputs = [path for path in (out, traces) if path is not None]
     for path in outputs:
-        check_lap_output(source, path, *CSV_SUFFIXES)
+        check_output(source, path, *CSV_SUFFIXES)
         for constants in (physics, what_if):
             if isinstance(constants, str | os.PathLike):
                 check_output(constants, path, *CSV_SUFFIXES)
     if len({file_to_write(path) for path in outputs}) < len(outputs):
         raise InputError(f"The laps and their traces cannot both be written to {out}. Give two files.")
     changes = changes_of(what_if)
-    estimate = estimate_of(read_laps(source, event, session), None, physics)
-    laps, plans = planned_laps(estimate, changes, progress)
+    account = account_of(session_of(source, event, session), physics, hindsight=True)
+    laps, plans = planned_laps(account, changes, progress)
     if what_if is not None:
-        usual = laps_table(laps, Planner(estimate, {}).plans(list(plans), progress))
+        usual = laps_table(laps, usual_planner(account).plans(list(plans), progress))
         laps.insert(5, "what_if_seconds", (laps["planned_seconds"] - usual["planned_seconds"]).round(3))
     if traces is not None:
         write_csv(traces_table(laps, plans), traces)
@@ -74,5 +77,5 @@ def plan_traces(
     `seconds_per_mj` is what one more MJ at the wheels would buy at that place.
     """
     changes = changes_of(what_if)
-    estimate = estimate_of(read_laps(source, event, session), None, physics)
-    return traces_table(*planned_laps(estimate, changes, quietly))
+    account = account_of(session_of(source, event, session), physics, hindsight=True)
+    return traces_table(*planned_laps(account, changes, quietly))

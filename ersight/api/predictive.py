@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ersight.api.observe import observe
-from ersight.data.sources.reading import Source
+from ersight.api.sources import (
+    Source,
+)
 from ersight.errors import check_range
 from ersight.model.sampling import draw_race, prior_draw
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model

@@ -11,10 +11,14 @@ from ersight.analysis.race.content import Content, analyse
 from ersight.analysis.race.fights import fight_table
 from ersight.analysis.race.moments import moment_table
 from ersight.analysis.runs.explaining import Pass
-from ersight.api.observe import observe
+from ersight.analysis.session.loaded import Session
+from ersight.api.observe import observed_in
+from ersight.api.sources import (
+    Source,
+    check_output,
+    opened,
+)
 from ersight.data.files.output import PathLike
-from ersight.data.sources.guard import check_output
-from ersight.data.sources.reading import Source, is_table, read_race
 from ersight.errors import InputError
 from ersight.model.store import ModelLike
 from ersight.pages.race.charge import charge_view
@@ -154,8 +158,9 @@ def report(
     if out is not None:
         check_output(source, out, ".html", ".htm")
     loaded, chosen = policy_and_model(policy, model)
+    source = opened(source)
     content = analyse(
-        observe(source) if is_table(source) else read_race(source), chosen, loaded, hindsight=hindsight
+        source if isinstance(source, Session) else observed_in(source), chosen, loaded, hindsight=hindsight
     )
     if out is not None:
         write_race_page(content, out)

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ersight.api.observe import Sources, observe_all
+from ersight.api.observe import observe_all
+from ersight.api.sources import (
+    Sources,
+)
 from ersight.data.extras import require
 from ersight.data.files.output import PathLike
 from ersight.data.progress import Progress, quietly

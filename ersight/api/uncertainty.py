@@ -3,8 +3,11 @@
 import pandas as pd
 
 from ersight.analysis.calibration.uncertainty import race_by_race
-from ersight.api.observe import Sources, observe_all
+from ersight.api.observe import observe_all
 from ersight.api.outputs import optional_folder
+from ersight.api.sources import (
+    Sources,
+)
 from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.errors import check_choice

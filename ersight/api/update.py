@@ -20,17 +20,20 @@ from ersight.analysis.engines.fit import Fit, fit_engines
 from ersight.analysis.engines.readings import Readings, readings_of
 from ersight.analysis.season.engines import ENGINES_FOLDER, stored_readings, write_readings
 from ersight.analysis.season.folder import Round, begin_round, locked, read_rounds, write_rounds
+from ersight.analysis.session.loaded import Session
 from ersight.api.calibrate import calibrate
 from ersight.api.engines import conclude, makers_for
 from ersight.api.infer import infer
 from ersight.api.observe import observe, observe_all
 from ersight.api.outputs import POSTERIOR_FILE, SUMMARY_FILE
 from ersight.api.report import report
+from ersight.api.sources import (
+    Source,
+    opened,
+)
 from ersight.data.extras import require
 from ersight.data.files.output import REPORT_FILE, PathLike, new_folder, write_csv
 from ersight.data.progress import Progress, labelled, quietly
-from ersight.data.race import Race
-from ersight.data.sources.reading import Source, is_table, read_race
 from ersight.errors import check_choice, check_range
 from ersight.inference.fitting.arviz_compat import to_arviz
 from ersight.measures.several_races import describe, observed_cells
@@ -85,10 +88,8 @@ def update(
     require("torch", "train")
     check_choice("method", method, ("map", "nuts"))
     check_range("The number of races", RETRAINING_RACES if races is None else races, 1, MOST_RACES)
-    race = source if is_table(source) else read_race(source)
+    race = opened(source)
     (table,) = observe_all([race])
-    if isinstance(source, str | Path):
-        table.attrs["name"] = Path(source).resolve().name
     first_model, root = load_model(model or FIRST_MODEL), Path(season)
     first = first_model, policy_for(policy, first_model)
     progress("Waiting for any other update", 0, None)
@@ -100,7 +101,7 @@ def update(
             rounds.append(_new_round(root, rounds, table, first, _Recipe(method, races, seed), progress))
             folder = root / rounds[-1]["folder"]
             progress("Fitting the engines", 0, None)
-            readings = readings_of(race, table.attrs["name"]) if isinstance(race, Race) else None
+            readings = readings_of(race, table.attrs["name"]) if isinstance(race, Session) else None
             engines = _write_engines(folder, earlier, readings, seed)
             progress("Writing the pages", 0, None)
             report(race, model=folder / "model", policy=folder / "policy", out=folder / REPORT_FILE)

@@ -9,15 +9,21 @@ from pathlib import Path
 
 import pandas as pd
 
+from ersight.analysis.session.loaded import Session
 from ersight.api.advise import advise
 from ersight.api.infer import infer
 from ersight.api.observe import observe
+from ersight.api.sources import (
+    Source,
+    is_table,
+    opened,
+)
 from ersight.arrays import column, columns_of
 from ersight.data.files.output import PathLike
 from ersight.data.sources.fetched import check_race_folder
 from ersight.data.sources.openf1.client import Client, Manners
-from ersight.data.sources.openf1.finder import Session, coming_race, find_session, session_by_key
-from ersight.data.sources.reading import Source, is_table
+from ersight.data.sources.openf1.finder import Session as OpenF1Session
+from ersight.data.sources.openf1.finder import coming_race, find_session, session_by_key
 from ersight.errors import InputError, check_range
 from ersight.live.feeds import GrowingFolder, LiveOpenF1
 from ersight.live.follow import Frame, follow_feed
@@ -91,7 +97,7 @@ def watch(
 
 def _finder(
     event: str | int | None, year: int | None, session: str | None, key: str | int | None
-) -> Callable[[Client], Session]:
+) -> Callable[[Client], OpenF1Session]:
     """Return what finds the session that the user means."""
     if event is not None:
         if key is not None:
@@ -106,12 +112,15 @@ def _whole_race(
     source: Source, driver: str | int | None, model: ModelLike | None, policy: PolicyLike
 ) -> pd.DataFrame:
     """Return the rows that a tracker would give, from the batch code, which is as causal and faster."""
+    source = opened(source)
     table = observe(source)
+    # A file is read only once, and a session keeps its beliefs.
+    source = source if isinstance(source, Session) else table
     adviser, chosen = adviser_and_model(policy, model, advising=driver is not None)
-    rows = infer(table, chosen).assign(gap_ahead=column(columns_of(table), "gap_ahead"), revised=False)
+    rows = infer(source, chosen).assign(gap_ahead=column(columns_of(table), "gap_ahead"), revised=False)
     if adviser is not None and driver is not None:
         # Given both again, `advise` would repeat any warning that they do not match.
-        advice = advise(table, driver, policy=dataclasses.replace(adviser, model=chosen))
+        advice = advise(source, driver, policy=dataclasses.replace(adviser, model=chosen))
         advice = advice.rename(columns={"trap": "rival_trap"})
         rows = rows.merge(advice.filter([*KEYS, *ADVICE]), how="left")
     rows.attrs = table.attrs

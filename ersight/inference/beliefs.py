@@ -1,7 +1,7 @@
 """From an observation table to each car's beliefs."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -28,9 +28,24 @@ _NO_FLOWS = "The charge of {} rests on timing alone for most of the race, so its
 log = logging.getLogger(__name__)
 
 
-def beliefs_in(table: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """Return the belief table as it was at the time, under the model's own parameters."""
-    return belief_frame(table, model, Evidence.of(model, [table]).beliefs(), smoothed=False)
+class Observed:
+    """An observation table, which keeps what each model has made of it. Nothing may change the table."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.table = table
+        self._believed: dict[Hashable, Beliefs] = {}
+
+    def beliefs(self, model: Model, *, smooth: bool = False) -> Beliefs:
+        """Return what is believed in each row, under the model's own parameters."""
+        params = tuple((name, np.asarray(values).tobytes()) for name, values in model.params.items())
+        key = (model.spec, model.observables, model.store is None, model.temperature, params, smooth)
+        if key not in self._believed:
+            self._believed[key] = Evidence.of(model, [self.table]).beliefs(smooth=smooth)
+        return self._believed[key]
+
+    def belief_table(self, model: Model, *, smooth: bool = False) -> pd.DataFrame:
+        """Return `belief_frame` of those beliefs."""
+        return belief_frame(self.table, model, self.beliefs(model, smooth=smooth), smoothed=smooth)
 
 
 def belief_frame(table: pd.DataFrame, model: Model, beliefs: Beliefs, *, smoothed: bool) -> pd.DataFrame:

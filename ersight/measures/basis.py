@@ -6,8 +6,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
 from ersight.data.race import Race
 
 
@@ -17,7 +15,7 @@ def _with_hindsight(extent: str) -> Mapping[str, Any]:
 
 AT_THE_TIME = {"hindsight": False, "basis": "Without hindsight: no estimate uses anything after its sector."}
 WHOLE_SOURCE = _with_hindsight("every estimate uses all that the source holds of the session")
-LONE_LAPS = _with_hindsight("outside a race, each lap is calibrated on all the laps that were given")
+LONE_LAPS = _with_hindsight("each lone lap is calibrated on all the laps that were given")
 FLOWS_ALONE = _with_hindsight("the energy flows use later sectors too, but the beliefs are not smoothed")
 STATES_ALONE = _with_hindsight("the beliefs are smoothed, but the energy flows are as measured at the time")
 
@@ -32,10 +30,3 @@ def basis_of(race: Race, *, hindsight: bool) -> Mapping[str, Any]:
     if race.event.is_race and race.event.total_laps:
         return _with_hindsight("every estimate uses the whole of the finished race")
     return WHOLE_SOURCE
-
-
-def labelled(table: pd.DataFrame, race: Race, *, hindsight: bool) -> pd.DataFrame:
-    """Return a table that was just measured, with all that says where it came from."""
-    table = table.assign(hindsight=1) if hindsight else table
-    table.attrs.update(basis_of(race, hindsight=hindsight), title=race.event.title, notes=list(race.notes))
-    return table

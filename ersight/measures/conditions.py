@@ -1,18 +1,12 @@
-"""What moves the observables and is not energy: the car ahead, the tyres, the circuit's own scale."""
+"""What moves the observables and is not energy: the tyres, the feed, the circuit's own scale."""
 
 import numpy as np
 
-from ersight.arrays import Array, Columns, column, count, first_known, median, only_if, present, total
+from ersight.arrays import Array, Columns, column, count, median, only_if, present, total
 from ersight.measures.baseline import BASELINE_LAPS, LONGEST_BASELINE_LAPS, Baseline
-from ersight.measures.energy import ENERGY_BASELINE_LAPS
+from ersight.measures.fixed_car import FIXED_TOW_SHARE
 from ersight.measures.traces import Traces
-from ersight.physics import air
-from ersight.physics.constants import Physics, fixed_body
-from ersight.physics.forces import LEVEL_STRAIGHT, air_kn
-from ersight.physics.units import KJ_PER_MJ, KMH
 
-FIXED_TOW_SHARE, FIXED_WAKE_SECONDS = 0.2, 1.0
-"""What `field` takes a tow to be: one strength for a whole sector. The ledger's follows the gap."""
 FUEL_SECONDS_PER_LAP = 0.01
 """What a sector gains each lap as fuel burns: a third of the paper's figure for a lap."""
 COARSE_SECONDS = 0.6
@@ -36,19 +30,8 @@ SCALE_FLOOR = 0.15
 """So many typical scales are added in quadrature, so that a quiet sector's noise is not taken for swings."""
 
 
-def conditions(rows: Columns, traces: Traces, baseline: Baseline, physics: Physics) -> dict[str, Array]:
-    """Return the covariates, each against the same baseline as the observables that it explains.
-
-    None rests on how its own sector was driven: the gap at the end holds the sector's time, and the drag
-    its speed. So the wake is that at the start, and the drag is the usual.
-    """
-    wake = first_known(air.wake(rows["gap_at_start"], FIXED_WAKE_SECONDS), 0.0)
-    usual_wake = median(baseline.past_trace("traced_wake", wake, ENERGY_BASELINE_LAPS))
-    speed_ms = traces.speed_kmh / KMH
-    drag_kw = air_kn(fixed_body(physics, physics.mass_kg), speed_ms, LEVEL_STRAIGHT) * speed_ms
-    drag_mj = np.vecdot(traces.flat_out_seconds, drag_kw) / KJ_PER_MJ
-    usual_drag_mj = median(baseline.past_trace("drag_mj", drag_mj, ENERGY_BASELINE_LAPS))
-
+def conditions(rows: Columns, traces: Traces, baseline: Baseline) -> dict[str, Array]:
+    """Return the covariates of the tyres and the feed, each against the baseline of what it explains."""
     stint = rows["stint"]
     this_stint = baseline.past("stint", stint, LONGEST_BASELINE_LAPS) == stint[:, None]
     pace = baseline.past(
@@ -57,8 +40,6 @@ def conditions(rows: Columns, traces: Traces, baseline: Baseline, physics: Physi
     opening = this_stint & (this_stint.cumsum(axis=-1) <= BASELINE_LAPS)
     recent = pace[:, -BASELINE_LAPS:]
     return {
-        "wake": baseline.excess("wake", wake),
-        "tow_mj": baseline.if_traced((wake - usual_wake) * usual_drag_mj),
         "stint_drift": median(recent) - median(only_if(opening, pace)),
         "fresh_tyres": 2 * this_stint[:, -BASELINE_LAPS:].sum(axis=-1) < count(recent),
         "coarse": baseline.if_traced(traces.sample_seconds > COARSE_SECONDS),

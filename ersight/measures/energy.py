@@ -1,15 +1,12 @@
-"""Whether the motor gave more than usual, or went missing. `field` has these from the fixed car."""
+"""Whether a motor gave more than usual, or went missing. The ledger and the fixed car are both asked so."""
 
 import numpy as np
 
-from ersight.arrays import Array, median, median_where, present, ratio, total
+from ersight.arrays import Array, median, present, ratio, total
 from ersight.measures.baseline import Baseline
 from ersight.measures.grid import CELLS, around
 from ersight.measures.ledger.settings import FEED
-from ersight.measures.traces import Traces
 from ersight.physics.units import KJ_PER_MJ
-
-PHYSICAL_OBSERVABLES = ("deployed_mj", "starved_seconds", "coasting_seconds")
 
 ENERGY_BASELINE_LAPS = 15
 """A plan can last for laps. Against five, a car that keeps saving would soon look ordinary."""
@@ -29,23 +26,6 @@ FIELD_SECTORS = 30
 """The field's usual is taken from so many passes through a sector."""
 TAPER_CELLS = 5
 """A run's energy hangs on its first and last speed. Fading its ends in averages several of each."""
-
-
-def physical_observables(traces: Traces, baseline: Baseline) -> dict[str, Array]:
-    """Return `PHYSICAL_OBSERVABLES`."""
-    seconds = traces.flat_out_seconds
-    power = smoothed_kw(traces.electric_kj, seconds, traces.seconds)
-    own = median_where(present(power), baseline.past_trace("power", power, ENERGY_BASELINE_LAPS))
-    field = median_where(
-        present(power), baseline.field.recall("power", power, baseline.traced, FIELD_SECTORS)
-    )
-    coasting = traces.coasting_seconds.sum(axis=-1)
-    usual_coasting = median(baseline.past_trace("coasting", coasting, ENERGY_BASELINE_LAPS))
-    return {
-        "deployed_mj": beyond_usual_mj(power - own, seconds),
-        "starved_seconds": np.vecdot(seconds, is_starved(power, own, field)),
-        "coasting_seconds": coasting - usual_coasting,
-    }
 
 
 def smoothed_kw(energy_kj: Array, flat_out_seconds: Array, seconds: Array) -> Array:
@@ -68,3 +48,15 @@ def is_starved(power_kw: Array, own_kw: Array, field_kw: Array) -> Array:
     lost = (both > LOST_KW) & (power_kw < np.minimum(both - LOST_KW, LEFT_SHARE * both))
     lost |= (np.maximum(own_kw, field_kw) > STRONG_KW) & (power_kw < WEAK_KW)
     return lost & ~(around(power_kw > CATCH_UP_KW, CATCH_UP_CELLS) > 0)
+
+
+def tow_beyond_usual(name: str, wake: Array, drag_mj: Array, baseline: Baseline) -> tuple[Array, Array]:
+    """Return the wake at each sector's start beyond the driver's usual, and the usual drag that it bears on.
+
+    Neither rests on how its own sector was driven: the gap at the end holds the sector's time, and the drag
+    its speed.
+    """
+    usual_wake, usual_drag_mj = median(
+        baseline.past_trace(f"{name} tow", np.column_stack([wake, drag_mj]), ENERGY_BASELINE_LAPS)
+    ).T
+    return baseline.excess(f"{name} wake", wake), baseline.if_traced((wake - usual_wake) * usual_drag_mj)

@@ -7,8 +7,11 @@ import numpy as np
 
 from ersight.arrays import Array, Columns
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
+from ersight.physics.units import KMH
 
 CELLS = 60
+CRAWL_MS = 0.5
+"""A standing car is given this speed, so that its time still falls in some cell."""
 
 
 class Knots(NamedTuple):
@@ -24,7 +27,7 @@ class Knots(NamedTuple):
     """The last sample at or before each knot."""
 
 
-def knots_of(samples: Columns, start: Array, end: Array) -> Knots:
+def _knots_of(samples: Columns, start: Array, end: Array) -> Knots:
     """Return the knots of one car's sectors.
 
     The first knot is the sector's start, then come its samples, and the rest repeat its end. A step
@@ -63,18 +66,38 @@ def running_total(steps: Array) -> Array:
     return totals
 
 
-def at_edges(distance: Array, at_knots: Array) -> Array:
-    """Return quantities `[quantities, sectors, knots]` at the edges of each sector's equally long cells."""
-    sectors, knots = distance.shape
-    cell = (distance / np.maximum(distance[:, -1:], 1e-9) * CELLS).ravel()
+class Grid(NamedTuple):
+    """One car's sectors, each cut into cells. All that is measured along a sector is resampled by one."""
+
+    knots: Knots
+    speed_ms: Array
+    distance_m: Array
+    """These two are at the knots."""
+    left: Array
+    weight: Array
+    """`[sectors, CELLS + 1]`: the knot before each edge among all the knots, and how far on the edge lies."""
+
+    def at_edges(self, at_knots: Array) -> Array:
+        """Return quantities `[quantities, sectors, knots]` at the edges of the cells."""
+        flat = at_knots.reshape(len(at_knots), -1)
+        low, high = flat.take(self.left, axis=1), flat.take(self.left + 1, axis=1)
+        return low + self.weight * (high - low)
+
+
+def grid_of(samples: Columns, start: Array, end: Array) -> Grid:
+    """Return the grid of one car's sectors. No sample after a sector's end enters it."""
+    knots = _knots_of(samples, start, end)
+    speed_ms = np.maximum(knots.speed_kmh / KMH, CRAWL_MS)
+    distance_m = running_total((speed_ms[:, 1:] + speed_ms[:, :-1]) / 2 * np.diff(knots.time))
+    sectors, width = distance_m.shape
+    cell = (distance_m / np.maximum(distance_m[:, -1:], 1e-9) * CELLS).ravel()
     row = np.arange(sectors)[:, None]
     # Counting the knots up to each edge is a searchsorted for every row at once.
-    bins = row * (CELLS + 1) + np.ceil(cell).astype(int).reshape(distance.shape)
+    bins = row * (CELLS + 1) + np.ceil(cell).astype(int).reshape(distance_m.shape)
     up_to_edge = np.bincount(bins.ravel(), minlength=row.size * (CELLS + 1)).cumsum().reshape(sectors, -1)
-    left = np.minimum(up_to_edge - 1, (row + 1) * knots - 2)
+    left = np.minimum(up_to_edge - 1, (row + 1) * width - 2)
     weight = (np.arange(CELLS + 1) - cell[left]) / np.maximum(cell[left + 1] - cell[left], 1e-12)
-    low, high = (at_knots.reshape(len(at_knots), -1).take(side, axis=1) for side in (left, left + 1))
-    return low + weight * (high - low)
+    return Grid(knots, speed_ms, distance_m, left, weight)
 
 
 def around(values: Array, cells: int) -> Array:

@@ -7,8 +7,8 @@ from ersight.arrays import Array, columns_of, only_if, present, running_integral
 from ersight.data.sectors import CLEAN, INVALID, SECTORS
 from ersight.data.sources.lone.laps import LoneLap, LoneLaps
 from ersight.measures.baseline import LENGTH_TOLERANCE, SLOW_SECTOR, Baseline
-from ersight.measures.grid import CELLS
-from ersight.measures.ledger.driving import Driving, driving_in
+from ersight.measures.grid import CELLS, grid_of
+from ersight.measures.ledger.driving import Driving, driving_on
 from ersight.measures.memory import Hindsight, Memories
 from ersight.measures.traces import Traces
 from ersight.measures.view import View, team_of
@@ -17,21 +17,20 @@ from ersight.measures.view import View, team_of
 def lone_view(lone: LoneLaps) -> View:
     """Return the laps, with each one's thirds for its sectors."""
     lines = np.array([_thirds(lap) for lap in lone.laps])
-    parts = [
-        driving_in(columns_of(lap.samples), at[:-1], at[1:]) for lap, at in zip(lone.laps, lines, strict=True)
-    ]
+    samples = [columns_of(lap.samples) for lap in lone.laps]
+    parts = [driving_on(grid_of(own, at[:-1], at[1:]), own) for own, at in zip(samples, lines, strict=True)]
     driving = Driving(*map(np.concatenate, zip(*parts, strict=True)))
     # A lap with a fault teaches nothing, and without times it has no flows.
     sound = np.array([not lap.fault for lap in lone.laps])
     lines = only_if(sound[:, None], lines)
     driving = Driving(*only_if(np.repeat(sound, SECTORS)[:, None], np.array(driving)))
-    on_track, at_speed = (np.repeat(laps, SECTORS) for laps in _regular(driving))
+    on_track, at_speed = (np.repeat(laps, SECTORS) for laps in regular_laps(driving))
     rows = _rows(lone, lines) | {"on_track": on_track, "status": np.where(at_speed, CLEAN, INVALID)}
     car, sector = rows["driver_number"], rows["sector"]
     groups = (car * SECTORS + sector, sector, car, team_of(rows), np.zeros_like(car))
     memories = Memories(*map(Hindsight.of, groups))
     baseline = Baseline(memories.own, memories.field, at_speed, at_speed)
-    return View(rows, Traces.blank(len(car)), driving, memories, baseline, in_race=False)
+    return View(rows, Traces.blank(len(car)), driving, memories, baseline, timed=False, in_race=False)
 
 
 def _thirds(lap: LoneLap) -> Array:
@@ -43,7 +42,7 @@ def _thirds(lap: LoneLap) -> Array:
     return np.array([lap.start, *between, lap.end])
 
 
-def _regular(driving: Driving) -> tuple[Array, Array]:
+def regular_laps(driving: Driving) -> tuple[Array, Array]:
     """Return which laps are as long as the usual one, and which of those were driven at speed."""
     metres, seconds = (
         cells.reshape(-1, SECTORS * CELLS).sum(axis=1) for cells in (driving.metres, driving.seconds)

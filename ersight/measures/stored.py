@@ -19,7 +19,6 @@ from ersight.measures.basis import AT_THE_TIME, WHOLE_SOURCE
 from ersight.measures.table import OBSERVABLES, OBSERVATIONS, complete_table
 
 _STORED = OBSERVATIONS.also({"hindsight": FLAG})
-"""A file has no `attrs`, so a column says that its rows know of later ones."""
 
 
 def read_observations(source: Source) -> pd.DataFrame:

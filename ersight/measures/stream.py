@@ -24,10 +24,11 @@ from ersight.data.cleaning.surroundings import surroundings
 from ersight.data.cleaning.tyres import tyres_at_stops
 from ersight.data.files.tables import complete
 from ersight.data.race import RACE_CONTROL, WEATHER, Event
-from ersight.data.sectors import CLEAN, SECTORS, sector_rows
+from ersight.data.sectors import SECTORS, sector_rows
 from ersight.measures.ledger.accounts import ledger_of
-from ersight.measures.ledger.driving import Driving, driving_in, has_span
+from ersight.measures.ledger.driving import has_span
 from ersight.measures.memory import Memories
+from ersight.measures.resampling import Sectors, event_columns, resampled
 from ersight.measures.stream_state import (
     ALIGNED_CHANNELS,
     CHANNELS,
@@ -39,9 +40,8 @@ from ersight.measures.stream_state import (
     unwrite,
 )
 from ersight.measures.table import measure
-from ersight.measures.traces import Traces, trace
 from ersight.measures.traffic import ahead, behind
-from ersight.measures.view import View, event_columns
+from ersight.measures.view import View
 from ersight.physics.constants import Physics
 
 
@@ -207,15 +207,11 @@ class ObservationStream:
         number, sector = int(row["driver_number"][0]), int(row["sector"][0])
         row |= self._neighbours(car, row, written) | event_columns(self.event, 1)
         samples = car.samples.aligned
-        if row["status"][0] == CLEAN and present(row["time"][0]) and len(samples["Speed"]):
-            traces = trace(samples, row, self.physics)
-        else:
-            traces = Traces.blank(1)
         spanned = has_span(row)[0] and len(samples["Speed"])
-        driving = driving_in(samples, row["start"], row["until"]) if spanned else Driving.blank(1)
+        sectors = resampled(samples, row, self.physics) if spanned else Sectors.unseen(row)
         groups = ((number, sector), sector, number, row["team"][0] or number, None)
         memories = Memories(*(RollingMemory(self._memories[key], written) for key in enumerate(groups)))
-        view = View.of_race(row, traces, driving, memories)
+        view = View.of_session(sectors, memories, self.event)
         columns = measure(view, ledger_of(view, self.physics), self.zones, self.physics)
         car.gaps.append(row["gap_ahead"][0])
         self._done.append(_Done(order, car, written))

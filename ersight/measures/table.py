@@ -9,22 +9,28 @@ from ersight.arrays import Array, only_if, rounded
 from ersight.data import limits
 from ersight.data.files.cells import DRIVER_NUMBER, FLAG, FRACTION, GAP, NUMBER, SCALE, SECONDS, TEXT, whole
 from ersight.data.files.tables import Schema
-from ersight.data.race import Race
-from ersight.data.sectors import CLEAN, INVALID, SECTORS, WET, check_size
+from ersight.data.sectors import SECTORS, check_size
 from ersight.errors import InputError
 from ersight.measures.conditions import TYPICAL_SCALE, conditions, scales
 from ersight.measures.detection import detection_gap
-from ersight.measures.energy import PHYSICAL_OBSERVABLES, physical_observables
-from ersight.measures.ledger.accounts import LEDGER_COLUMNS, Ledger, ledger_columns, ledger_of
-from ersight.measures.ledger.deployment import DEPLOYMENT_OBSERVABLES, deployment_observables
+from ersight.measures.fixed_car import FIXED_CAR_OBSERVABLES, fixed_car_observables, fixed_car_tow
+from ersight.measures.ledger.accounts import LEDGER_COLUMNS, Ledger, ledger_columns
+from ersight.measures.ledger.deployment import (
+    DEPLOYMENT_OBSERVABLES,
+    TOW_COLUMNS,
+    deployment_observables,
+    tow_columns,
+)
 from ersight.measures.ledger.start import START_COLUMNS, start_columns
 from ersight.measures.paper_six import PAPER_OBSERVABLES, paper_observables
-from ersight.measures.view import View, race_view
+from ersight.measures.view import View
 from ersight.physics.constants import Physics
 
 KEYS = ("driver_number", "lap", "sector")
-OBSERVABLES = (*PAPER_OBSERVABLES, *PHYSICAL_OBSERVABLES, *DEPLOYMENT_OBSERVABLES)
-FROM_THE_LEDGER = {name: f"ledger_{name}" for name in ("deployed_mj", "starved_seconds", "deployed_scale")}
+OBSERVABLES = (*PAPER_OBSERVABLES, *FIXED_CAR_OBSERVABLES, *DEPLOYMENT_OBSERVABLES)
+FROM_THE_LEDGER = {
+    name: f"ledger_{name}" for name in (*FIXED_CAR_OBSERVABLES, "deployed_scale", "wake", "tow_mj")
+}
 """The fixed car's columns, and those that hold the same quantities as the ledger measures them."""
 DECIMALS = 6
 """Observables are rounded, so that a table gives the same beliefs after a trip through CSV."""
@@ -38,7 +44,7 @@ OBSERVATIONS = Schema(
         **dict.fromkeys(("dv_trap", "dt_sector", "db_brake", "speed_var"), NUMBER),
         "aero": FLAG,
         "clip_fraction": FRACTION,
-        **dict.fromkeys(PHYSICAL_OBSERVABLES, NUMBER),
+        **dict.fromkeys(FIXED_CAR_OBSERVABLES, NUMBER),
         "driver": TEXT,
         "time": SECONDS,
         "status": TEXT,
@@ -57,7 +63,7 @@ OBSERVATIONS = Schema(
         "wet": FLAG,
         "team": TEXT,
         "gap_detection": GAP,
-        **dict.fromkeys((*DEPLOYMENT_OBSERVABLES, *LEDGER_COLUMNS, *START_COLUMNS), NUMBER),
+        **dict.fromkeys((*DEPLOYMENT_OBSERVABLES, *TOW_COLUMNS, *LEDGER_COLUMNS, *START_COLUMNS), NUMBER),
         **dict.fromkeys(("unseen", "no_road"), FRACTION),
         **dict.fromkeys(("net_sd_mj", "net_spread_mj", "store_mj"), SCALE),
         "mode": TEXT,  # the truth, where a table knows it
@@ -67,32 +73,23 @@ OBSERVATIONS = Schema(
 )
 
 
-def observe_race(
-    race: Race, zones: Collection[int] | None, physics: Physics, *, hindsight: bool = False
-) -> pd.DataFrame:
-    """Return a race's observation table."""
-    view = race_view(race, physics, hindsight=hindsight)
-    return pd.DataFrame(measure(view, ledger_of(view, physics), zones, physics))
-
-
 def measure(view: View, ledger: Ledger, zones: Collection[int] | None, physics: Physics) -> dict[str, Array]:
     """Return the columns of the observation table for some sectors."""
     rows, traces, baseline = view.rows, view.traces, view.baseline
     found = paper_observables(rows, traces, baseline, zones)
-    energies = physical_observables(traces, baseline) | deployment_observables(ledger, baseline)
+    energies = fixed_car_observables(traces, baseline) | deployment_observables(ledger, baseline)
     found |= {name: only_if(found["telemetry"], values) for name, values in energies.items()}
-    found |= conditions(rows, traces, baseline, physics)
+    found |= fixed_car_tow(rows, traces, baseline, physics) | tow_columns(rows, ledger, baseline)
+    found |= conditions(rows, traces, baseline)
     found |= scales(found, baseline)
     found |= ledger_columns(view, ledger, physics)
     found |= start_columns(view, ledger)
     found["gap_detection"] = detection_gap(view, ledger.lines_m, physics)
-    why_not = np.where(baseline.wet, WET, INVALID)
-    status = np.where(baseline.clean | (rows["status"] != CLEAN), rows["status"], why_not)
     numbers = {name: rounded(values.astype(float), DECIMALS) for name, values in found.items()}
     columns = {
         **rows,
         **numbers,
-        "status": status.astype(object),
+        "status": view.status,
         "telemetry": found["telemetry"].astype(int),
         "wet": np.asarray(baseline.wet, dtype=int),
     }

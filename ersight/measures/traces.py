@@ -1,15 +1,13 @@
-"""Each sector's telemetry on a grid of distance, so that laps can be compared point by point."""
+"""Each sector's speed on its grid of distance, from which the paper's and `field`'s observables come."""
 
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ersight.arrays import Array, Columns, grouped, only_if, ratio, take
-from ersight.data.race import Race
+from ersight.arrays import Array, Columns, only_if, ratio
 from ersight.data.sectors import CLEAN
-from ersight.measures.grid import CELLS, at_edges, knots_of, running_total
+from ersight.measures.grid import CELLS, Grid, running_total
 from ersight.physics.constants import TRACTION_KMH, Physics, without_event
-from ersight.physics.units import KMH
 
 FULL_THROTTLE = 98.0
 FLAT_OUT_THROTTLE = 95.0
@@ -41,11 +39,11 @@ class Traces:
     known_seconds: Array
     """Outside holes, and not about to brake."""
     full_throttle_seconds: Array
-    flat_out_seconds: Array
-    """Where the energy balance holds."""
-    electric_kj: Array
-    """The fixed car's motor's energy during `flat_out_seconds`."""
-    coasting_seconds: Array
+    fixed_flat_out_seconds: Array
+    """Where the fixed car's energy balance holds. This and the next two are for `field` alone."""
+    fixed_motor_kj: Array
+    """The energy of its motor meanwhile."""
+    fixed_coasting_seconds: Array
 
     @classmethod
     def blank(cls, sectors: int) -> "Traces":
@@ -54,26 +52,12 @@ class Traces:
         return cls(*(np.full(shape, np.nan) for shape in shapes))
 
 
-def race_traces(race: Race, rows: Columns, physics: Physics) -> Traces:
-    """Return the traces of a race's clean sectors."""
-    traces = Traces.blank(len(rows["time"]))
-    wanted = (rows["status"] == CLEAN) & np.isfinite(rows["time"])
-    for car, samples in grouped(race.car_data, "DriverNumber").items():
-        own = np.flatnonzero(wanted & (rows["driver_number"] == car))
-        if len(own):
-            found = trace(samples, take(rows, own), physics)
-            for name, values in vars(found).items():
-                getattr(traces, name)[own] = values
-    return traces
-
-
-def trace(samples: Columns, rows: Columns, physics: Physics) -> Traces:
-    """Return the traces of one car's sectors. No sample after a sector's end enters its trace."""
+def traces_on(grid: Grid, rows: Columns, physics: Physics) -> Traces:
+    """Return the traces of one car's sectors. Only a clean one has any."""
     start, end, fixed = rows["start"], rows["time"], without_event(physics)
-    time, speed, throttle, brake, known, _ = knots_of(samples, start, end)
+    (time, speed, throttle, brake, known, _), distance = grid.knots, grid.distance_m
     before, after = speed[:, :-1], speed[:, 1:]
     step, pace = time[:, 1:] - time[:, :-1], (after + before) / 2
-    distance = running_total(pace / KMH * step)
 
     next_brake = np.minimum.accumulate(np.where(brake, time, np.inf)[:, ::-1], axis=-1)[:, :0:-1]
     # A step counts as far as the guard, so that the same stretch counts at any sample rate.
@@ -88,16 +72,16 @@ def trace(samples: Columns, rows: Columns, physics: Physics) -> Traces:
         "seconds": step,
         "known_seconds": settled,
         "full_throttle_seconds": settled * (least_throttle >= FULL_THROTTLE),
-        "flat_out_seconds": flat_out,
-        "electric_kj": energy * (flat_out / np.maximum(step, 1e-300)),
-        "coasting_seconds": sampled * (coasting[:, 1:] + coasting[:, :-1]),
+        "fixed_flat_out_seconds": flat_out,
+        "fixed_motor_kj": energy * (flat_out / np.maximum(step, 1e-300)),
+        "fixed_coasting_seconds": sampled * (coasting[:, 1:] + coasting[:, :-1]),
     }
 
     hole = step - sampled
     sound = (hole.max(axis=-1) <= LONGEST_HOLE_SECONDS) & (hole.sum(axis=-1) <= MOST_UNKNOWN * (end - start))
-    sound &= speed.min(axis=-1) > STANDING_KMH
+    sound &= (speed.min(axis=-1) > STANDING_KMH) & (rows["status"] == CLEAN)
     at_knots = np.concatenate([speed[None], running_total(np.array(list(amounts.values())))])
-    edges = at_edges(distance, at_knots) * only_if(sound, 1.0)[:, None]
+    edges = grid.at_edges(at_knots) * only_if(sound, 1.0)[:, None]
     return Traces(
         length_m=only_if(sound, distance[:, -1]),
         sample_seconds=only_if(sound, ratio(sampled.sum(axis=-1), (sampled > 0).sum(axis=-1))),

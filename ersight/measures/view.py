@@ -5,58 +5,45 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ersight.arrays import Array, Columns, columns_of
-from ersight.data.cleaning.surroundings import surroundings
-from ersight.data.race import Event, Race
-from ersight.data.sectors import SECTORS, race_sectors
+from ersight.arrays import Array, Columns
+from ersight.data.race import Event
+from ersight.data.sectors import CLEAN, INVALID, SECTORS, WET
 from ersight.measures.baseline import Baseline
-from ersight.measures.ledger.driving import Driving, race_driving
+from ersight.measures.ledger.driving import Driving
 from ersight.measures.memory import Hindsight, Memories, TableMemory
-from ersight.measures.traces import Traces, race_traces
-from ersight.measures.traffic import road_gaps
-from ersight.physics.constants import Physics
+from ersight.measures.resampling import Sectors
+from ersight.measures.traces import Traces
 
 
 class View(NamedTuple):
-    """A whole race, one sector of a race that is running, or some lone laps."""
+    """A whole session, one sector of a session that is running, or some lone laps."""
 
     rows: Columns
     traces: Traces
     driving: Driving
     memories: Memories
     baseline: Baseline
+    timed: bool
+    """Whether the laps follow each other on one clock, so that cars meet."""
     in_race: bool
-    """Whether the laps follow each other on one clock, so that cars meet and their energy must balance."""
+    """Whether their energy must balance. Outside a race, the laps that count empty the store."""
 
     @classmethod
-    def of_race(cls, rows: Columns, traces: Traces, driving: Driving, memories: Memories) -> "View":
-        """Return the view of some sectors of a race."""
-        baseline = Baseline.of(rows, traces, memories.own, memories.field)
-        return cls(rows, traces, driving, memories, baseline, in_race=True)
+    def of_session(cls, sectors: Sectors, memories: Memories, event: Event) -> "View":
+        """Return the view of some sectors of a timed session."""
+        baseline = Baseline.of(sectors.rows, sectors.traces, memories.own, memories.field)
+        return cls(*sectors, memories, baseline, timed=True, in_race=event.is_race)
+
+    @property
+    def status(self) -> Array:
+        """Return each sector's status, with "wet" or "invalid" for one that only its timing calls clean."""
+        given, why_not = self.rows["status"], np.where(self.baseline.wet, WET, INVALID)
+        return np.where(self.baseline.clean | (given != CLEAN), given, why_not).astype(object)
 
 
-def race_view(race: Race, physics: Physics, *, hindsight: bool = False) -> View:
-    """Return all of a race's sectors. With `hindsight` each knows of the later ones too."""
-    rows = race_sectors(race)
-    rows |= road_gaps(rows) | event_columns(race.event, len(rows["lap"]))
-    rows |= surroundings(rows, *map(columns_of, (race.weather, race.race_control, race.track_status)))
-    return View.of_race(
-        rows, race_traces(race, rows, physics), race_driving(race, rows), _memories(rows, hindsight=hindsight)
-    )
-
-
-def event_columns(event: Event, rows: int) -> dict[str, Array]:
-    """Return what is known of a session before it starts. Only a race has a number of laps."""
-    total_laps = event.total_laps if event.is_race and event.total_laps else np.nan
-    return {
-        "circuit": np.full(rows, event.circuit, dtype=object),
-        "total_laps": np.full(rows, total_laps, dtype=float),
-    }
-
-
-def without_hindsight(view: View) -> View:
-    """Return a race's view as it was at the time. Its traces and driving, which cost most, are shared."""
-    return View.of_race(view.rows, view.traces, view.driving, _memories(view.rows, hindsight=False))
+def session_view(sectors: Sectors, event: Event, *, hindsight: bool) -> View:
+    """Return all of a session's sectors. With `hindsight` each knows of the later ones too."""
+    return View.of_session(sectors, _memories(sectors.rows, hindsight=hindsight), event)
 
 
 def _memories(rows: Columns, *, hindsight: bool) -> Memories:

@@ -146,7 +146,8 @@ def _moves(columns: Columns, plan_mj: Array, middle_mj: Array) -> Array:
     The charge ends where the flows take it, or where an empty or a full store would end if it is beyond
     those. Each of the three has its own logistic error, so that the ends can hold all of the belief.
     """
-    store, net = store_mj(columns), column(columns, "net_mj") - column(columns, "net_error_mj", 0.0)
+    store, offered = store_mj(columns), column(columns, "net_mj") - column(columns, "spilt_mj", 0.0)
+    net = offered - column(columns, "net_error_mj", 0.0)
     charge, blind = LEVELS[:, None] * store, ~present(net)
     unseen = np.where(blind, 1.0, column(columns, "unseen", 0.0))
     steered = charge + PULL * (plan_mj - charge) + unseen * UNSEEN_PULL * (middle_mj - charge)

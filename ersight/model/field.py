@@ -6,7 +6,7 @@ those. `pace.py` has the rest. The priors here are the model before calibration.
 
 import numpy as np
 
-from ersight.measures.conditions import FIXED_TOW_SHARE
+from ersight.measures.fixed_car import FIXED_TOW_SHARE
 from ersight.model.factors.base import Factor
 from ersight.model.factors.binned import Binned
 from ersight.model.factors.continuous import Continuous

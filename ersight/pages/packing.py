@@ -11,5 +11,5 @@ def packed(value: object) -> str:
     A driver's laps repeat nearly all of one figure, which gzip stores once. And no name in a user's
     file can end the script element that holds base64.
     """
-    text = json.dumps(value, default=vars, separators=(",", ":"), allow_nan=False)
+    text = json.dumps(value, default=vars, separators=(",", ":"), allow_nan=False, check_circular=False)
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()

@@ -224,6 +224,16 @@ def overrides(physics: Physics) -> dict[str, Any]:
     return {name: value for name, value in values.items() if not isinstance(value, Default | None)}
 
 
+def changes_in(physics: Physics) -> dict[str, Any]:
+    """Return the constants that were set. One that no event changes looks unset at its default."""
+    defaults = {field.name: field.default for field in dataclasses.fields(Physics)}
+    return {
+        name: value
+        for name, value in overrides(physics).items()
+        if isinstance(defaults[name], Default) or value != defaults[name]
+    }
+
+
 @lru_cache(maxsize=8)
 def _given(values: tuple[tuple[str, Any], ...]) -> Physics:
     return Physics(**dict(values))

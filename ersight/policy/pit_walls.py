@@ -5,12 +5,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ersight.arrays import Array
 from ersight.data.rules import physics_for
 from ersight.data.sectors import SECTORS
-from ersight.measures.table import observe_race
+from ersight.measures.ledger.accounts import ledger_of
+from ersight.measures.resampling import sectors_of
+from ersight.measures.table import measure
 from ersight.measures.traffic import road_gaps
+from ersight.measures.view import session_view
 from ersight.model.charge import LEVELS
 from ersight.model.hmm import Model
 from ersight.model.states import AVAILABLE, DERATE, HARVEST, HIGH, MEDIUM, SHAPE, SPENT
@@ -42,7 +46,9 @@ def from_the_feed(feed: FeedSoFar, model: Model) -> Sight:
 
     def sight(record: Record, sectors_done: int) -> Duels:
         race = feed.race(record, sectors_done)
-        return duels_of(observe_race(race, None, physics_for(race.event)), model)
+        physics = physics_for(race.event)
+        view = session_view(sectors_of(race, physics), race.event, hindsight=False)
+        return duels_of(pd.DataFrame(measure(view, ledger_of(view, physics), None, physics)), model)
 
     return sight
 

@@ -8,13 +8,11 @@ import pandas as pd
 
 import ersight
 from ersight.data.race import POSITION, Race
-from ersight.data.rules import physics_for
 from ersight.data.sectors import SECTORS
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
-from ersight.measures.ledger.accounts import ledger_of
 from ersight.measures.ledger.holes import is_usable
 from ersight.measures.ledger.settings import ERROR
-from ersight.measures.view import race_view
+from studies.accounts import account_for
 from studies.simulator import FIRST_LAP, LONG_LAPS, by_line
 from studies.validation.real import OLD_RULES, THINNED
 
@@ -23,9 +21,8 @@ HOLE_SECONDS, HOLE_EVERY_SECONDS = 7.0, 71.0
 
 def deviations(race: Race, *, hindsight: bool = True) -> pd.DataFrame:
     """Return each sector's net, and how far that is `off` the car's median there."""
-    physics = physics_for(race.event)
-    view = race_view(race, physics, hindsight=hindsight)
-    ledger = ledger_of(view, physics)
+    account = account_for(race, hindsight=hindsight)
+    view, ledger = account.view, account.ledger
     table = pd.DataFrame({name: view.rows[name] for name in ("driver_number", "lap", "sector")})
     table = table.assign(net=ledger.drawn_mj[:, -1], in_wake=ledger.in_wake_mj, unseen=ledger.unseen)
     table["net"] = table["net"].where(is_usable(view))

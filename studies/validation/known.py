@@ -52,7 +52,7 @@ def running_sum(table: pd.DataFrame) -> pd.DataFrame:
     for row in table.to_dict("records"):
         charge = last.get(row["driver_number"], row["store_mj"])
         if pd.notna(row["net_mj"]):
-            charge = min(max(charge - row["net_mj"], row["end_low_mj"]), row["end_high_mj"])
+            charge = min(max(charge - row["net_mj"] + row["spilt_mj"], row["end_low_mj"]), row["end_high_mj"])
         last[row["driver_number"]] = charge
         charges.append(charge)
     return table[list(KEYS)].assign(charge_mj=charges, charge_low=charges, charge_high=charges)

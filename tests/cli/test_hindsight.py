@@ -11,6 +11,7 @@ import ersight
 from ersight.data.race import Event
 from tests.data.short_race import short_race
 from tests.inference.test_beliefs import cut
+from tests.lone_laps import drive, write_laps
 
 
 @pytest.fixture(scope="module")
@@ -102,8 +103,10 @@ def test_only_a_race_that_ran_its_distance_is_called_finished():
         assert said in ersight.observe(source, hindsight=True).attrs["basis"]
 
 
-def test_laps_outside_a_race_cannot_go_without_hindsight(run, folder):
-    _, output, errors = run("energy", folder, "--session", "Q", "--no-hindsight")
+def test_only_lone_laps_cannot_go_without_hindsight(run, folder, tmp_path):
+    laps = write_laps(tmp_path / "laps", RUS=drive())
+    _, output, errors = run("energy", laps, "--no-hindsight")
     assert "hindsight cannot be left out" in errors
-    assert "With hindsight: outside a race" in output
-    assert "hindsight" not in run("energy", folder, "--session", "Q")[2]
+    assert "With hindsight: each lone lap" in output
+    assert "hindsight" not in run("energy", laps)[2]
+    assert "Without hindsight" in run("energy", folder, "--session", "Q", "--no-hindsight")[1]

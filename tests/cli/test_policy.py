@@ -76,9 +76,8 @@ def test_only_training_needs_the_extra(table, tmp_path):
 import sys
 sys.modules.update(torch=None, gymnasium=None, jax=None)
 from ersight.cli.app import main
-from ersight.policy import evaluation
-from ersight.policy.advice import advise as advice
-print(len(advice.advise({str(table)!r}, 2)), len(evaluation.evaluate(races=8)))
+import ersight
+print(len(ersight.advise({str(table)!r}, 2)), len(ersight.evaluate(races=8)))
 main(["train", "--out", {str(tmp_path / "p")!r}])
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -7,8 +7,8 @@ import pytest
 import ersight
 from ersight.data.rules import as_physics
 from ersight.measures.energy import is_starved, smoothed_kw
-from ersight.measures.grid import CELLS
-from ersight.measures.traces import trace
+from ersight.measures.grid import CELLS, grid_of
+from ersight.measures.traces import traces_on
 from ersight.physics.constants import Physics
 from tests.toy import Toy, by_sector, toy_race
 
@@ -35,8 +35,10 @@ def straight(motor_kw, hz, seconds=14.0):
 @pytest.mark.parametrize("motor_kw", [-100, 0, 250])
 def test_the_balance_recovers_the_motor_and_a_line_loses_none(motor_kw, hz):
     start, end = np.array([1.0, 5.4, 1.0]), np.array([5.4, 12.0, 12.0])
-    rows = {"start": start, "time": end, "lap": np.ones(3)}
-    before, after, whole = trace(straight(motor_kw, hz), rows, Physics()).electric_kj.sum(1)
+    rows = {"start": start, "time": end, "lap": np.ones(3), "status": np.full(3, "clean")}
+    before, after, whole = traces_on(
+        grid_of(straight(motor_kw, hz), start, end), rows, Physics()
+    ).fixed_motor_kj.sum(1)
     assert whole == pytest.approx(11 * motor_kw, abs=25)
     assert before == pytest.approx(4.4 * motor_kw, abs=40)
     assert before + after == pytest.approx(whole, abs=40)

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 import ersight
-from ersight.measures.grid import running_total
-from ersight.measures.ledger.accounts import ledger_of
-from ersight.measures.ledger.driving import driving_in
+from ersight.measures.grid import grid_of, running_total
+from ersight.measures.ledger.driving import driving_on
 from ersight.measures.ledger.wheels import place_of, road_of, wheels_of
 from ersight.measures.memory import TableMemory
 from ersight.measures.table import KEYS
-from ersight.measures.view import race_view
 from ersight.physics.constants import Physics, usual_body
+from tests.accounts import account
 from tests.data.short_race import short_race
 from tests.toy import METRES, by_sector, profile, toy_race
 
@@ -29,7 +28,7 @@ def wheel_kw(hz, radius_m=1e9, slope=0.0, wake=0.0, change=lambda place: place, 
     samples = {"AlignedTime": time, "Speed": 3.6 * SPEED_MS * ones, "Throttle": 100 * ones, "Brake": 0 * ones}
     samples["DRS"] = 0 * ones
     samples |= dict(zip("XYZ", change(10 * place_m), strict=True))
-    driving = driving_in(samples, np.array([0.0]), np.array([30.0]))
+    driving = driving_on(grid_of(samples, np.array([0.0]), np.array([30.0])), samples)
     memory, physics = TableMemory.of(np.zeros(1), np.zeros(1)), Physics(**rules)
     place = place_of(driving, road_of(driving, memory, np.array([True])), wake, memory, physics)
     return wheels_of(driving, usual_body(physics, MASS_KG, physics.air_kg_m3), place).power_kw[0]
@@ -72,8 +71,8 @@ def test_positions_that_stand_still_make_no_corner():
 
 
 def ledger_in(race, physics):
-    view = race_view(race, physics)
-    return ledger_of(view, physics), view.driving
+    found = account(race, physics, hindsight=False)
+    return found.ledger, found.view.driving
 
 
 def test_a_sectors_three_numbers_give_the_clamped_sum_from_any_charge():

@@ -11,8 +11,8 @@ from ersight.data.cleaning.surroundings import clean_weather
 from ersight.measures.ledger.accounts import ledger_of
 from ersight.measures.ledger.tow import wake_along
 from ersight.measures.table import KEYS
-from ersight.measures.view import race_view
 from ersight.physics.constants import WAKE_SECONDS, Physics
+from tests.accounts import account
 from tests.lone_laps import drive
 from tests.toy import by_sector, toy_race
 
@@ -34,7 +34,7 @@ def with_weather(race, *readings):
 
 
 def ledger_in(race, **rules):
-    return ledger_of(race_view(race, Physics(**rules)), Physics(**rules))
+    return account(race, Physics(**rules), hindsight=False).ledger
 
 
 @pytest.mark.parametrize("samples_late", [-2, 0, 2, 4])
@@ -50,7 +50,7 @@ def test_the_pedals_lag_is_learnt_and_taken_out(simulation, samples_late):
 def test_the_wake_follows_the_gap_along_a_sector():
     # The follower brakes early, so its gap is 0.5 s before the corner and larger after it.
     toy = toy_race(laps=4, gap=0.5, changes={(2, 3, 1): {"brake": -150}})
-    view = race_view(toy.race(), Physics())
+    view = account(toy.race(), hindsight=False).view
     row = np.flatnonzero((view.rows["driver_number"] == 2) & (view.rows["lap"] == 3))[0]
     wake = ledger_of(view, Physics()).wheels.place.wake
     gaps = -WAKE_SECONDS * np.log(wake[row])
@@ -64,7 +64,7 @@ def test_the_wake_follows_the_gap_along_a_sector():
 def test_a_car_without_a_trace_gives_a_tow_too(traced):
     toy = toy_race(laps=3, gap=0.7)
     toy.car_data = toy.car_data[traced | (toy.car_data.DriverNumber == 2)]
-    view = race_view(toy.race(), Physics())
+    view = account(toy.race(), hindsight=False).view
     wake = wake_along(view.rows, view.driving, view.memories.field)
     assert wake[-6:] == pytest.approx(np.exp(-0.7 / WAKE_SECONDS), abs=0.02)
 

@@ -10,7 +10,7 @@ from ersight.analysis.metrics import score_modes
 from ersight.arrays import Array
 from ersight.data.progress import Progress, labelled
 from ersight.inference.belief_table import INTERVAL, MODE_COLUMNS
-from ersight.inference.beliefs import beliefs_in
+from ersight.inference.beliefs import Observed
 from ersight.inference.fitting.fit import restart
 from ersight.inference.fitting.heldout import RELIABLE_K, HeldOut, Split, held_out
 from ersight.inference.fitting.nuts import Sampling
@@ -120,7 +120,7 @@ def _correlations(fit: HeldOut) -> list[dict[str, str | float]]:
 
 
 def _confidence(model: Model, tables: Sequence[pd.DataFrame]) -> dict[str, float]:
-    beliefs = [beliefs_in(table, model) for table in tables]
+    beliefs = [Observed(table).belief_table(model) for table in tables]
     sure = pd.concat([one.loc[one["observed"], MODE_COLUMNS].max(axis=1) for one in beliefs])
     found = {"mean confidence": float(sure.mean()), "share over 95% sure": float((sure > 0.95).mean())}
     if all("mode" in table and table["mode"].isin(MODES).any() for table in tables):

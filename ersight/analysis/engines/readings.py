@@ -10,22 +10,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.laps.budget import MOST_UNSEEN
-from ersight.analysis.laps.estimate import Estimate, estimate_of
+from ersight.analysis.laps.budget import DELETED, MOST_UNSEEN, lap_status
+from ersight.analysis.session.account import Account, once
+from ersight.analysis.session.loaded import Session, account_of, origin_of
 from ersight.arrays import Array, first_known, ratio
 from ersight.data.files.cells import NUMBER, SCALE, TEXT
 from ersight.data.files.output import PathLike
 from ersight.data.files.tables import Schema
-from ersight.data.race import RULES_YEAR, Event, Race
+from ersight.data.race import RULES_YEAR, Event
 from ersight.data.rules import as_physics
-from ersight.data.sectors import SECTORS
+from ersight.data.sectors import CLEAN, SECTORS
 from ersight.data.sessions import QUALIFYING, SPRINT_QUALIFYING, session_kind
-from ersight.data.sources.lone.laps import LoneLaps
 from ersight.data.sources.lone.line_up import line_up_at
 from ersight.data.teams import team_name
-from ersight.errors import InputError
 from ersight.measures.ledger.accounts import capped_cells
 from ersight.measures.ledger.holes import is_usable, with_holes_filled
+from ersight.measures.ledger.limits import within_limit
 from ersight.measures.ledger.motor import motor_of
 from ersight.measures.ledger.plateaus import Car, dwell_bins, dwell_log_density, dwell_seconds, worth_of
 from ersight.measures.ledger.settings import PLATEAUS
@@ -74,38 +74,40 @@ class Readings:
         return self.event.year or RULES_YEAR
 
 
-def readings_of(given: Race | LoneLaps, name: str, physics: Physics | PathLike | None = None) -> Readings:
+def readings_of(session: Session, name: str, physics: Physics | PathLike | None = None) -> Readings:
     """Return a session's readings. Every car starts alike, so that nothing known of its team enters them."""
-    alike = replace(as_physics(physics), alike_cars=True)
-    nothing = Readings(name, given.event, pd.DataFrame(columns=list(COLUMNS)))
-    try:
-        estimate = estimate_of(given, None, alike)
-    except InputError:  # no lap has samples
-        return nothing
-    sectors = _sectors_that_count(estimate)
+    own = origin_of(session).physics if physics is None else as_physics(physics)
+    account = account_of(session, replace(own, alike_cars=True), hindsight=True)
+    return Readings(name, session.event, _table(account))
+
+
+@once
+def _table(account: Account) -> pd.DataFrame:
+    nothing, sectors = pd.DataFrame(columns=list(COLUMNS)), _sectors_that_count(account)
     if sectors["team"].nunique() < 2:
         return nothing
-    car = _usual_car(estimate, sectors)
-    balance = _balance(estimate, sectors, car)
+    car = _usual_car(account, sectors)
+    balance = _balance(account, sectors, car)
     table = (
-        pd.concat([balance, *_plateaus(estimate, sectors, balance, car.engine_kw[0])]).dropna().reset_index()
+        pd.concat([balance, *_plateaus(account, sectors, balance, car.engine_kw[0])]).dropna().reset_index()
     )
-    return replace(nothing, table=table[list(COLUMNS)].round(2)) if table["team"].nunique() > 1 else nothing
+    return table[list(COLUMNS)].round(2) if table["team"].nunique() > 1 else nothing
 
 
 def _is_qualifying(event: Event) -> bool:
     return session_kind(event.session) in (QUALIFYING, SPRINT_QUALIFYING)
 
 
-def _sectors_that_count(estimate: Estimate) -> pd.DataFrame:
+def _sectors_that_count(account: Account) -> pd.DataFrame:
     """Return the `team, driver, sector` of those driven at speed and seen, indexed by the ledger's rows."""
-    view, line_up = estimate.energy.view, line_up_at(estimate.event)
+    view, line_up = account.view, line_up_at(account.event)
     rows = pd.DataFrame({name: view.rows[name] for name in ("team", "driver", "sector")})
     listed = rows["driver"].map(lambda driver: line_up[driver].team if driver in line_up else driver)
     rows["team"] = rows["team"].map(team_name).where(rows["team"] != "", listed)
-    counts = is_usable(view) & (estimate.energy.ledger.unseen <= MOST_UNSEEN)
-    counts &= ~np.repeat(estimate.broken, SECTORS)
-    if _is_qualifying(estimate.event):
+    at_speed = np.repeat(np.isin(lap_status(account), (CLEAN, DELETED)), SECTORS)
+    counts = is_usable(view) & ~np.repeat(account.laps.broken, SECTORS) if view.in_race else at_speed
+    counts &= account.ledger.unseen <= MOST_UNSEEN
+    if _is_qualifying(account.event):
         seconds = (view.rows["time"] - view.rows["start"]).reshape(-1, SECTORS).sum(axis=1)
         laps = pd.Series(np.repeat(seconds, SECTORS)).where(counts)
         counts &= (laps <= PUSH_LAP * laps.groupby(rows["driver"]).transform("min")).to_numpy()
@@ -113,28 +115,29 @@ def _sectors_that_count(estimate: Estimate) -> pd.DataFrame:
     return rows[rows.groupby(["team", "driver"])["sector"].transform("nunique") == SECTORS]
 
 
-def _usual_car(estimate: Estimate, sectors: pd.DataFrame) -> Car:
+def _usual_car(account: Account, sectors: pd.DataFrame) -> Car:
     """Return the ledger's median car for every row, with the usual drag."""
-    learnt = estimate.energy.ledger.car
+    learnt = account.ledger.car
     car = Car(*(np.full(len(values), np.median(values[sectors.index])) for values in learnt))
     return car._replace(drag=np.ones_like(car.drag))
 
 
-def _balance(estimate: Estimate, sectors: pd.DataFrame, car: Car) -> pd.DataFrame:
+def _balance(account: Account, sectors: pd.DataFrame, car: Car) -> pd.DataFrame:
     """Return the engine with which each car's lap nets as much as the field's.
 
     In a race that is nothing, by conservation. In qualifying it is about a full store.
     """
-    ledger, physics = estimate.energy.ledger, estimate.physics
+    ledger, physics = account.ledger, account.physics
     capped = capped_cells(ledger.lines_m, physics)
 
     def net_mj(car: Car) -> Array:
-        flows = motor_of(ledger.driving, ledger.wheels, car, capped, physics).flows_mj(ledger.driving)
-        return flows.spent - flows.super_clipped - flows.assumed
+        motor = motor_of(ledger.driving, ledger.wheels, car, capped, physics)
+        flows = within_limit(motor, ledger.driving, account.view, physics).flows_mj(ledger.driving)
+        return flows.spent - flows.recovered
 
     seen = net_mj(car)
     by_cell = {
-        "net": with_holes_filled("net", [seen], estimate.energy.view)[0],
+        "net": with_holes_filled("net", [seen], account.view)[0],
         "per_kw": (net_mj(car._replace(engine_kw=car.engine_kw - _LESS_KW)) - seen) / _LESS_KW,
         "per_drag": (net_mj(car._replace(drag=car.drag + _MORE_DRAG)) - seen) / _MORE_DRAG,
     }
@@ -147,10 +150,10 @@ def _balance(estimate: Estimate, sectors: pd.DataFrame, car: Car) -> pd.DataFram
     lap = own.groupby(places).mean().groupby(["team", "driver"]).sum()
     laps, per_kw = own.groupby(["team", "driver"]).size() / SECTORS, lap["per_kw"].where(lap["per_kw"] > 0)
     error_mj = np.hypot(LAP_ERROR_MJ, lap["unseen"] * physics.store_mj) * np.sqrt(1 / laps + 1 / WORTH_LAPS)
-    lone = QUALIFYING_BALANCE if _is_qualifying(estimate.event) else OTHER_BALANCE
+    lone = QUALIFYING_BALANCE if _is_qualifying(account.event) else OTHER_BALANCE
     return pd.DataFrame(
         {
-            "method": RACE_BALANCE if estimate.balanced else lone,
+            "method": RACE_BALANCE if account.view.in_race else lone,
             "power_kw": (lap["net"] - lap["net"].median()) / per_kw,
             "drag_kw": lap["per_drag"] / per_kw,
             "wake_kw": (lap["in_wake"] - lap["in_wake"].median()) / per_kw,
@@ -160,10 +163,10 @@ def _balance(estimate: Estimate, sectors: pd.DataFrame, car: Car) -> pd.DataFram
 
 
 def _plateaus(
-    estimate: Estimate, sectors: pd.DataFrame, balance: pd.DataFrame, engine_kw: float
+    account: Account, sectors: pd.DataFrame, balance: pd.DataFrame, engine_kw: float
 ) -> list[pd.DataFrame]:
     """Return the engine that best explains where each car's power rests, at low speed and at high."""
-    ledger, physics = estimate.energy.ledger, estimate.physics
+    ledger, physics = account.ledger, account.physics
     capped = capped_cells(ledger.lines_m, physics)
     dwell = dwell_seconds(ledger.driving, ledger.wheels.power_kw, capped, physics)[sectors.index]
     by_car = pd.DataFrame(dwell, sectors.index).groupby([sectors["team"], sectors["driver"]])

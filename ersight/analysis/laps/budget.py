@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.laps.estimate import Estimate, cautions
-from ersight.analysis.laps.trace import DEPLOYING_KW, super_clipping
+from ersight.analysis.laps.trace import DEPLOYING_KW, check_samples, super_clipping
+from ersight.analysis.session.account import Account, once
+from ersight.analysis.session.loaded import cautions
 from ersight.arrays import Array, median, only_if, present, rounded
 from ersight.data.race import RULES_YEAR
 from ersight.data.rules import physics_for, rules_for
 from ersight.data.sectors import CLEAN, INVALID, SECTORS
 from ersight.data.sessions import QUALIFYING, RACE, session_kind
+from ersight.measures.lone import regular_laps
 from ersight.physics.constants import TRACTION_KMH
 from ersight.physics.units import KMH
 
@@ -26,31 +28,30 @@ MOST_UNSEEN = 0.5
 """A lap with more of its length in holes has no budget. It would be the other laps' and not its own."""
 
 
-def budgets_of(estimate: Estimate) -> pd.DataFrame:
+@once
+def budgets_of(account: Account) -> pd.DataFrame:
     """Return a row for each lap. `energy` says what the columns hold."""
-    energy, physics = estimate.energy, estimate.physics
-    rows, driving, ledger = energy.view.rows, energy.ledger.driving, energy.ledger
+    check_samples(account)
+    rows, ledger, laps, physics = account.view.rows, account.ledger, account.laps, account.physics
+    driving = ledger.driving
 
     def per_lap(values: Array) -> Array:
-        return values.reshape(len(estimate.samples), -1)
+        return values.reshape(len(laps.samples), -1)
 
     unseen = per_lap(ledger.unseen).mean(axis=1)
     timed = present(rows["start"] + ledger.spent_mj.sum(axis=1))
-    seen = (unseen <= MOST_UNSEEN) & per_lap(timed).all(axis=1) & ~np.array(estimate.broken)
+    seen = (unseen <= MOST_UNSEEN) & per_lap(timed).all(axis=1) & ~laps.broken
 
     def total(cells: Array, decimals: int) -> Array:
         return only_if(seen, rounded(per_lap(cells).sum(axis=1), decimals))
 
     flat_out = np.where(driving.speed_ms * KMH > TRACTION_KMH, driving.open_seconds, 0.0)
-    charging = super_clipping(energy, np.arange(len(flat_out)), physics)
+    charging = super_clipping(account, np.arange(len(flat_out)))
     spent, recovered = total(ledger.spent_mj, 3), total(ledger.recovered_mj, 3)
-    sd = np.hypot(RACE_SD_MJ if estimate.balanced else LONE_SD_MJ, unseen * physics.store_mj)
+    sd = np.hypot(RACE_SD_MJ if account.view.in_race else LONE_SD_MJ, unseen * physics.store_mj)
     # In tenths of the lap, since even sound positions miss a cell at its ends.
     no_road = per_lap(ledger.no_road).mean(axis=1).round(1)
-    sd = np.hypot(sd, np.sqrt(no_road) * NO_ROAD_SD_MJ[estimate.balanced])
-    status = per_lap(rows["status"])
-    status = status[np.arange(len(status)), (status != CLEAN).argmax(axis=1)]
-    status = np.select([estimate.broken, estimate.deleted & (status == CLEAN)], [INVALID, DELETED], status)
+    sd = np.hypot(sd, np.sqrt(no_road) * NO_ROAD_SD_MJ[account.view.in_race])
     table = pd.DataFrame(
         {
             "driver": rows["driver"][::SECTORS],
@@ -64,26 +65,34 @@ def budgets_of(estimate: Estimate) -> pd.DataFrame:
             "driver_number": rows["driver_number"][::SECTORS].astype(int),
             "team": rows["team"][::SECTORS],
             "lap_seconds": rounded(per_lap(rows["time"])[:, -1] - per_lap(rows["start"])[:, 0], 3),
-            "status": status,
+            "status": lap_status(account),
             "unseen": rounded(unseen, 3),
         }
     )
-    if any(estimate.files):
-        table["file"] = list(estimate.files)
+    if any(laps.files):
+        table["file"] = list(laps.files)
+    event = account.event
     table.attrs.update(
-        estimate.basis,
-        title=(
-            estimate.event
-            if estimate.event.event
-            else replace(estimate.event, year=None, event=estimate.event.circuit)
-        ).title,
-        session=estimate.event.session,
-        notes=[str(note) for note in estimate.notes],
-        cautions=cautions(estimate.event),
-        uncertainty=uncertainty(estimate),
-        limits_mj=_limits_mj(estimate),
+        account.basis,
+        title=(event if event.event else replace(event, year=None, event=event.circuit)).title,
+        session=event.session,
+        notes=[str(note) for note in (*account.given.notes, *laps.notes)],
+        cautions=cautions(event),
+        uncertainty=uncertainty(account),
+        limits_mj=_limits_mj(account),
     )
     return table
+
+
+def lap_status(account: Account) -> Array:
+    """Return "clean" for each lap at racing speed, or else why not. Outside a race only its pace can say."""
+    view, laps = account.view, account.laps
+    if view.timed and not view.in_race:
+        status = np.where(regular_laps(view.driving)[1], CLEAN, INVALID)
+    else:
+        by_sector = view.rows["status"].reshape(-1, SECTORS)
+        status = by_sector[np.arange(len(by_sector)), (by_sector != CLEAN).argmax(axis=1)]
+    return np.select([laps.broken, laps.deleted & (status == CLEAN)], [INVALID, DELETED], status)
 
 
 def typical(budgets: pd.DataFrame) -> pd.DataFrame:
@@ -95,9 +104,9 @@ def typical(budgets: pd.DataFrame) -> pd.DataFrame:
     return drivers.median(numeric_only=True).assign(team=drivers["team"].max()).reset_index()
 
 
-def uncertainty(estimate: Estimate) -> str:
+def uncertainty(account: Account) -> str:
     """Return a sentence on how far a budget can be trusted, with a race to calibrate on or without."""
-    balanced, ledger = estimate.balanced, estimate.energy.ledger
+    balanced, ledger = account.view.in_race, account.ledger
     if median(only_if(ledger.unseen < 1, ledger.no_road)) > 0.5:
         wider_mj = np.hypot(RACE_SD_MJ if balanced else LONE_SD_MJ, NO_ROAD_SD_MJ[balanced])
         lean = "" if balanced else ", and is likelier too low than too high"
@@ -110,16 +119,16 @@ def uncertainty(estimate: Estimate) -> str:
     )
 
 
-def _limits_mj(estimate: Estimate) -> dict[str, float]:
+def _limits_mj(account: Account) -> dict[str, float]:
     """Return the limit on a lap's recovery in each session that the laps may be from."""
-    event, rules = estimate.event, rules_for(estimate.event)
+    event, rules = account.event, rules_for(account.event)
     if (event.year or RULES_YEAR) != RULES_YEAR:
         return {}
     if rules.harvest_mj_per_lap is None:
         return {}
-    kind = session_kind(event.session) or (RACE if estimate.balanced else "")
+    kind = session_kind(event.session) or (RACE if account.view.in_race else "")
     if kind:
-        return {kind.lower(): float(estimate.physics.harvest_mj_per_lap)}
+        return {kind.lower(): float(account.physics.harvest_mj_per_lap)}
     return {
         name.lower(): float(physics_for(replace(event, session=name)).harvest_mj_per_lap)
         for name in (RACE, QUALIFYING)

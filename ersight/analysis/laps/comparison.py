@@ -8,12 +8,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.laps.estimate import Estimate
+from ersight.analysis.laps.budget import budgets_of
+from ersight.analysis.laps.trace import along_lap, charge_in_cells
+from ersight.analysis.session.account import Account
 from ersight.arrays import Array, Columns, present, running_integral
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
 from ersight.data.sectors import CLEAN, SECTORS
 from ersight.errors import InputError, check_choice
 from ersight.measures.grid import running_total
+from ersight.model.hmm import Model
 from ersight.physics.units import KMH
 
 MOST_POINTS, ALL_POINTS = 500, 500_000
@@ -26,7 +29,7 @@ class Comparison:
 
     budgets: pd.DataFrame
     """Their rows of `budgets_of`, numbered from 0, each with a `label` of its own and its `rank`
-    by lap time, in which laps at racing speed come first. `place` is where it stands in the estimate."""
+    by lap time, in which laps at racing speed come first. `place` is where it stands in the account."""
     metres: Array
     channels: Columns
     """`[laps, points]`: `seconds` since the lap began, `Speed`, `MotorKW`, `ChargeMJ` and `Phase`."""
@@ -49,27 +52,30 @@ class Comparison:
         return [places[name if name in places else check_choice("lap", name, drivers)] for name in names]
 
 
-def comparison_of(estimate: Estimate, budgets: pd.DataFrame) -> Comparison:
+def comparison_of(account: Account, model: Model) -> Comparison:
     """Return the laps, each stretched so that its sectors are as long as the usual ones."""
-    rows, laps = estimate.energy.view.rows, np.flatnonzero(budgets["net_mj"].notna()).tolist()
+    budgets, charge = budgets_of(account), charge_in_cells(account, model)
+    rows, laps = account.view.rows, np.flatnonzero(budgets["net_mj"].notna()).tolist()
     if not laps:
         raise InputError("No lap has a budget to draw. See the notes on what was set aside.")
     shown = budgets.iloc[laps].reset_index(names="place")
     clean = (shown["status"] == CLEAN).to_numpy()
     usual = clean if clean.any() else ~clean
-    lengths = estimate.energy.view.driving.metres.sum(axis=1).reshape(-1, SECTORS)[laps]
+    lengths = account.view.driving.metres.sum(axis=1).reshape(-1, SECTORS)[laps]
     lines_m = running_total(np.median(lengths[usual], axis=0))
     metres = np.linspace(0, lines_m[-1], min(MOST_POINTS, ALL_POINTS // len(laps)))
     lines = np.column_stack([rows["start"][::SECTORS], rows["time"].reshape(-1, SECTORS)])
     traces = [
-        _at_points(estimate.at_samples(lap), lines[lap], np.interp(metres, lines_m, range(len(lines_m))))
+        _at_points(
+            along_lap(account, charge, lap), lines[lap], np.interp(metres, lines_m, range(len(lines_m)))
+        )
         for lap in laps
     ]
     channels = {name: np.array([trace[name] for trace in traces]) for name in traces[0]}
     places = {axis: pd.DataFrame(channels.pop(axis)[usual]).median() for axis in "XY"}
     outline = pd.DataFrame(places).interpolate(limit_direction="both")
     shown["label"], shown["rank"] = _labels(shown), np.lexsort((shown["lap_seconds"], ~clean)).argsort()
-    return Comparison(shown, metres, channels, outline, estimate.balanced, estimate.physics.store_mj)
+    return Comparison(shown, metres, channels, outline, account.view.in_race, account.physics.store_mj)
 
 
 def _at_points(samples: Columns, lines: Array, sectors_done: Array) -> dict[str, Array]:

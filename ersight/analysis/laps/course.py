@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.analysis.laps.estimate import Estimate
+from ersight.analysis.session.account import Account
 from ersight.arrays import Array
 from ersight.data.sectors import SECTORS
 from ersight.measures.grid import running_total
@@ -21,11 +21,11 @@ _NO_LIMIT_MS = 120.0
 
 
 class RealLap(NamedTuple):
-    """One of an estimate's laps, whose three sectors' cells are its steps."""
+    """One of an account's laps, whose three sectors' cells are its steps."""
 
-    estimate: Estimate
+    account: Account
     number: int
-    """Its place among the estimate's laps."""
+    """Its place among the account's laps."""
 
     @property
     def sectors(self) -> slice:
@@ -34,13 +34,13 @@ class RealLap(NamedTuple):
 
     def steps(self, cells: Array | float) -> Array:
         """Return `[steps]`: its part of an array of all sectors' cells."""
-        return np.broadcast_to(cells, self.estimate.energy.ledger.driving.seconds.shape)[self.sectors].ravel()
+        return np.broadcast_to(cells, self.account.ledger.driving.seconds.shape)[self.sectors].ravel()
 
     def speed_ms(self) -> Array:
         """Return `[steps + 1]`: the speed at its start and at each step's end."""
-        energy, samples = self.estimate.energy, self.estimate.samples[self.number]
-        times = energy.view.rows["start"][self.sectors][0] + running_total(
-            self.steps(energy.ledger.driving.seconds)
+        account, samples = self.account, self.account.laps.samples[self.number]
+        times = account.view.rows["start"][self.sectors][0] + running_total(
+            self.steps(account.ledger.driving.seconds)
         )
         return np.maximum(np.interp(times, samples["AlignedTime"], samples["Speed"] / KMH), 2 * SLOWEST_MS)
 
@@ -50,7 +50,7 @@ def course_of(lap: RealLap, body: Body, recovered_kj: Array) -> Course:
 
     `body` is the car that drove it, and `recovered_kj [sectors, CELLS]` what its motor could take there.
     """
-    ledger, speed_ms = lap.estimate.energy.ledger, lap.speed_ms()
+    ledger, speed_ms = lap.account.ledger, lap.speed_ms()
     step_m, seconds = lap.steps(ledger.driving.metres), lap.steps(ledger.driving.seconds)
     place, mean_ms = Place(*map(lap.steps, ledger.wheels.place)), step_m / seconds
     flat_out = (lap.steps(ledger.driving.open_seconds) > FLAT_OUT_SHARE * seconds) & (

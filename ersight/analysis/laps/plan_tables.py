@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.laps.budget import budgets_of
-from ersight.analysis.laps.estimate import Estimate
-from ersight.analysis.laps.planning import Planned, Planner
+from ersight.analysis.laps.planning import Planned, Planner, usual_planner
 from ersight.analysis.laps.what_if import UNPLANNED
+from ersight.analysis.session.account import Account
 from ersight.arrays import Array, rounded
 from ersight.data.progress import Progress
 from ersight.errors import InputError, counted
@@ -22,10 +22,10 @@ log = logging.getLogger(__name__)
 
 
 def planned_laps(
-    estimate: Estimate, changes: Mapping[str, Any], progress: Progress
+    account: Account, changes: Mapping[str, Any], progress: Progress
 ) -> tuple[pd.DataFrame, dict[int, Planned]]:
     """Return the table that `plan` describes, and each plan by its lap's place."""
-    budgets, planner = budgets_of(estimate), Planner(estimate, changes)
+    budgets, planner = budgets_of(account), Planner(account, changes) if changes else usual_planner(account)
     plans = planner.plans(np.flatnonzero(budgets["net_mj"].notna()).tolist(), progress)
     laps = laps_table(budgets, plans)
     notes = _notes(laps, plans, planner)
@@ -34,7 +34,7 @@ def planned_laps(
     laps.attrs = {name: budgets.attrs[name] for name in ("title", "session")}
     laps.attrs.update(
         notes=[*budgets.attrs["notes"], *notes],
-        what_if={name: (getattr(estimate.physics, name), value) for name, value in changes.items()},
+        what_if={name: (getattr(account.physics, name), value) for name, value in changes.items()},
     )
     return laps, plans
 

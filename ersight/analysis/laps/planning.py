@@ -1,4 +1,4 @@
-"""Planning an estimate's laps, each with its own corners, car and net energy."""
+"""Planning an account's laps, each with its own corners, car and net energy."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ersight.analysis.laps.course import RealLap, course_of
-from ersight.analysis.laps.estimate import Estimate
 from ersight.analysis.laps.trace import centred_start_mj
+from ersight.analysis.session.account import Account, once
 from ersight.arrays import Array, only_if, take
 from ersight.data.progress import Progress, quietly
 from ersight.errors import InputError
 from ersight.measures.grid import running_total
-from ersight.measures.ledger.accounts import capped_cells, earns_overtake
+from ersight.measures.ledger.accounts import capped_cells
+from ersight.measures.ledger.limits import earns_overtake
 from ersight.measures.ledger.motor import at_the_store, motor_of
 from ersight.measures.ledger.wheels import wings_closed
 from ersight.physics.constants import EFFICIENCY, Physics, usual_body
@@ -68,28 +69,29 @@ class Planned(NamedTuple):
 
 
 class Planner:
-    """Plans any of an estimate's laps that has a budget, with some constants changed."""
+    """Plans any of an account's laps that has a budget, with some constants changed."""
 
-    def __init__(self, estimate: Estimate, changes: Mapping[str, Any]) -> None:
-        self.estimate, self.changes = estimate, changes
-        self.physics = replace(estimate.physics, **changes)
-        seen_mj = self._seen_recovery_mj(estimate.physics)
-        # A plan may also take what a full store had no room for.
-        offered_mj = np.maximum(estimate.energy.ledger.recovered_mj, seen_mj)
+    def __init__(self, account: Account, changes: Mapping[str, Any]) -> None:
+        self.account, self.changes = account, changes
+        self.physics = replace(account.physics, **changes)
+        seen_mj = self._seen_recovery_mj(account.physics)
+        # A plan has its own store and its own limit, so it is offered what the real lap had to leave.
+        offered_mj = np.maximum(account.ledger.recovered_mj, seen_mj)
         recovered_mj = np.maximum(offered_mj + (self._seen_recovery_mj(self.physics) - seen_mj), 0.0)
         self._recovered_kj = KJ_PER_MJ * recovered_mj / EFFICIENCY
+        self._planned: dict[int, Planned] = {}
 
     def plans(self, numbers: Sequence[int], progress: Progress = quietly) -> dict[int, Planned]:
         """Return the plans of the laps in these places, but for any that the solver could not find."""
-        found = {}
         for done, number in enumerate(numbers):
             progress("Planning the what-if" if self.changes else "Planning laps", done, len(numbers))
-            found[number] = self.plan(number)
-        return {number: one for number, one in found.items() if one.plan.solved}
+            if number not in self._planned:
+                self._planned[number] = self.plan(number)
+        return {number: one for number in numbers if (one := self._planned[number]).plan.solved}
 
     def plan(self, number: int) -> Planned:
         """Return the plan of the lap in this place."""
-        lap, ledger, physics = RealLap(self.estimate, number), self.estimate.energy.ledger, self.physics
+        lap, ledger, physics = RealLap(self.account, number), self.account.ledger, self.physics
         vehicle = self._vehicle(lap)
         course = self._course(lap, vehicle.body)
         drawn_mj = lap.steps(ledger.spent_mj) - lap.steps(ledger.recovered_mj)
@@ -97,7 +99,7 @@ class Planner:
         start_mj = float(centred_start_mj(running_total(drawn_mj), physics.store_mj))
         start_mj = min(max(start_mj, net_mj), physics.store_mj + net_mj)
         plan = quickest_lap(course, vehicle, physics, start_mj, start_mj - net_mj)
-        real_ms, most_kw = lap.speed_ms(), self.estimate.physics.motor_kw
+        real_ms, most_kw = lap.speed_ms(), self.account.physics.motor_kw
         return Planned(
             course=course,
             vehicle=vehicle,
@@ -114,7 +116,7 @@ class Planner:
     def _course(self, lap: RealLap, body: Body) -> Course:
         real = self._body(lap, changed=False)
         course = course_of(lap, real, self._recovered_kj)
-        if bool(self.physics.closed_wings) != bool(self.estimate.physics.closed_wings):
+        if bool(self.physics.closed_wings) != bool(self.account.physics.closed_wings):
             closed = wings_closed(~course.flat_out, np.asarray(course.place.lateral_ms2), self.physics)
             course = course._replace(place=course.place._replace(wings_closed=closed))
         # The tyres keep their force, or a lighter car would have less with which to overcome its drag.
@@ -122,35 +124,40 @@ class Planner:
 
     def _seen_recovery_mj(self, physics: Physics) -> Array:
         """Return what the ledger would see recovered in each cell under some rules."""
-        ledger = self.estimate.energy.ledger
+        ledger = self.account.ledger
         motor = motor_of(
             ledger.driving, ledger.wheels, ledger.car, capped_cells(ledger.lines_m, physics), physics
         )
-        flows = motor.flows_mj(ledger.driving)
-        return flows.super_clipped + flows.assumed
+        return motor.flows_mj(ledger.driving).recovered
 
     def _vehicle(self, lap: RealLap) -> Vehicle:
-        energy = self.estimate.energy
-        engine_kw = self._shifted("engine_kw", float(energy.ledger.car.engine_kw[lap.sectors].mean()))
-        overtake = earns_overtake(take(energy.view.rows, lap.sectors), self.physics).any()
+        account = self.account
+        engine_kw = self._shifted("engine_kw", float(account.ledger.car.engine_kw[lap.sectors].mean()))
+        overtake = earns_overtake(take(account.view.rows, lap.sectors), self.physics).any()
         return Vehicle(self._body(lap, changed=True), engine_kw, overtake=bool(overtake))
 
     def _body(self, lap: RealLap, *, changed: bool) -> Body:
-        ledger, physics = self.estimate.energy.ledger, self.physics if changed else self.estimate.physics
-        drag_kg_per_m = float(self.estimate.physics.drag_kg_per_m * ledger.car.drag[lap.sectors].mean())
+        ledger, physics = self.account.ledger, self.physics if changed else self.account.physics
+        drag_kg_per_m = float(self.account.physics.drag_kg_per_m * ledger.car.drag[lap.sectors].mean())
         air_kg_m3 = float(ledger.air_kg_m3[lap.sectors].mean())
         if changed:
             drag_kg_per_m = self._shifted("drag_kg_per_m", drag_kg_per_m)
             air_kg_m3 = self.changes.get("air_kg_m3", air_kg_m3)
-        mass_kg = physics.mass_on(self.estimate.energy.view.rows["lap"][lap.sectors][0])
+        mass_kg = physics.mass_on(self.account.view.rows["lap"][lap.sectors][0])
         return usual_body(replace(physics, drag_kg_per_m=drag_kg_per_m), mass_kg, air_kg_m3)
 
     def _shifted(self, name: str, own: float) -> float:
         """Return a car's own value of a constant, moved by as much as the usual one was changed."""
-        moved = own + getattr(self.physics, name) - getattr(self.estimate.physics, name)
+        moved = own + getattr(self.physics, name) - getattr(self.account.physics, name)
         if moved <= 0:
             raise InputError(
                 f"With {name} at {getattr(self.physics, name):g}, a car that has {own:.3g} would have none. "
                 "Give a value nearer to the usual one."
             )
         return moved
+
+
+@once
+def usual_planner(account: Account) -> Planner:
+    """Return the planner that changes nothing, which keeps its plans with the account."""
+    return Planner(account, {})

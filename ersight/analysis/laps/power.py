@@ -6,17 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.laps.budget import uncertainty
-from ersight.analysis.laps.estimate import check_samples, estimate_of
-from ersight.analysis.laps.trace import at_samples, trace_race
-from ersight.arrays import Array, Columns, columns_of, ratio, rounded
+from ersight.analysis.laps.trace import along_car, along_lap, charge_in_cells, check_samples
+from ersight.analysis.session.account import Account
+from ersight.arrays import Array, Columns, grouped, ratio, rounded
 from ersight.data.cleaning.lap_numbers import lap_spans
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
-from ersight.data.files.output import PathLike
 from ersight.data.race import Race
-from ersight.data.rules import as_physics, physics_for, with_unknown_fuel
+from ersight.data.rules import with_unknown_fuel
 from ersight.data.sessions import RACE, SPRINT, session_kind
 from ersight.data.sources.lone.laps import LoneLaps
-from ersight.measures.basis import basis_of
 from ersight.measures.traces import FLAT_OUT_THROTTLE
 from ersight.model.hmm import Model
 from ersight.physics.constants import TRACTION_KMH, Physics
@@ -27,35 +25,40 @@ WINDOW_SECONDS = 0.8
 log = logging.getLogger(__name__)
 
 
-def race_power(
-    race: Race, model: Model, physics: Physics | PathLike | None, *, hindsight: bool
-) -> pd.DataFrame:
-    constants = physics_for(race.event, physics)
-    check_samples(race)
-    if model.store is None:
-        log.warning("The %s model has no battery, so ChargeMJ is empty.", model.spec.preset)
-    energy = trace_race(race, model, constants, hindsight=hindsight)
-    fixed, estimates = as_physics(physics), []
-    for car, samples in race.car_data.groupby("DriverNumber"):
-        laps = race.laps[race.laps["DriverNumber"] == car]
-        lap = _lap_at(laps, samples["AlignedTime"].to_numpy())
-        columns = columns_of(samples)
-        found = {"ElectricPowerKW": _power_kw(columns, lap, fixed)}
-        estimates.append(found | at_samples(energy, columns["DriverNumber"][0], columns, constants))
-    table = race.car_data[["DriverNumber", "SessionTime"]].assign(
-        **{name: np.concatenate([one[name] for one in estimates]) for name in estimates[0]}
-    )
-    table.attrs.update(basis_of(race, hindsight=hindsight))
+def power_table(account: Account, model: Model) -> pd.DataFrame:
+    """Return the table that `power` describes."""
+    check_samples(account)
+    given, charge = account.given, charge_in_cells(account, model)
+    if isinstance(given, LoneLaps):
+        table = _of_lone_laps(account, given, charge)
+        table.attrs["uncertainty"] = uncertainty(account)
+    else:
+        if model.store is None:
+            log.warning("The %s model has no battery, so ChargeMJ is empty.", model.spec.preset)
+        table = _of_session(account, given, charge)
+    table.attrs.update(account.basis)
     return table
 
 
-def lone_power(lone: LoneLaps, physics: Physics | PathLike | None) -> pd.DataFrame:
-    estimate, tables = estimate_of(lone, None, physics), []
-    fixed = as_physics(physics)
+def _of_session(account: Account, race: Race, charge: Array) -> pd.DataFrame:
+    cars = []
+    for car, samples in grouped(race.car_data, "DriverNumber").items():
+        lap = _lap_at(race.laps[race.laps["DriverNumber"] == car], samples["AlignedTime"])
+        cars.append(
+            {"ElectricPowerKW": _power_kw(samples, lap, account.users_physics)}
+            | along_car(account, charge, samples)
+        )
+    return race.car_data[["DriverNumber", "SessionTime"]].assign(
+        **{name: np.concatenate([one[name] for one in cars]) for name in cars[0]}
+    )
+
+
+def _of_lone_laps(account: Account, lone: LoneLaps, charge: Array) -> pd.DataFrame:
+    fixed, tables = account.users_physics, []
     if not (lone.numbered and session_kind(lone.event.session) in (RACE, SPRINT)):
         fixed = with_unknown_fuel(fixed)
     for place, lap in enumerate(lone.laps):
-        samples = estimate.at_samples(place)
+        samples = along_lap(account, charge, place)
         columns = {
             "DriverNumber": lap.driver_number,
             "SessionTime": samples["SessionTime"],
@@ -67,9 +70,7 @@ def lone_power(lone: LoneLaps, physics: Physics | PathLike | None) -> pd.DataFra
         tables.append(
             pd.DataFrame(columns)[lap.samples["SessionTime"].between(lap.start, lap.end).to_numpy()]
         )
-    table = pd.concat(tables, ignore_index=True)
-    table.attrs.update(estimate.basis, uncertainty=uncertainty(estimate))
-    return table
+    return pd.concat(tables, ignore_index=True)
 
 
 def _lap_at(laps: pd.DataFrame, time: Array) -> Array:

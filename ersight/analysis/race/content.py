@@ -5,29 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.laps.trace import trace_between_lines
+from ersight.analysis.laps.trace import charge_in_cells
 from ersight.analysis.race.fights import Fight, find_fights
 from ersight.analysis.race.moments import Moment, find_moments
 from ersight.analysis.race.overtakes import Overtake, place_passes
 from ersight.analysis.race.profiles import Profiles, profiles_of
 from ersight.analysis.race.sheet import RaceSheet, lay_out
-from ersight.analysis.runs.explaining import passes_in
-from ersight.analysis.runs.runs import TracedRace
+from ersight.analysis.runs.explaining import passes_in, passes_of
 from ersight.analysis.runs.table import pass_table
+from ersight.analysis.session.loaded import Session, account_of
 from ersight.arrays import columns_of
 from ersight.data.race import Event, Race
-from ersight.data.rules import physics_for
-from ersight.inference.beliefs import belief_frame
-from ersight.inference.evidence import Evidence
-from ersight.measures.basis import labelled
-from ersight.measures.ledger.accounts import Ledger, ledger_of
-from ersight.measures.table import KEYS, OBSERVABLES, measure
-from ersight.measures.view import View, without_hindsight
+from ersight.inference.beliefs import Observed, belief_frame
+from ersight.measures.table import KEYS, OBSERVABLES
 from ersight.model.hmm import Model
 from ersight.model.states import TYRES
 from ersight.policy.advice.advise import advice_table
 from ersight.policy.advice.names import names_of
-from ersight.policy.advice.rivals import duels_of
+from ersight.policy.advice.rivals import believed_duels
 from ersight.policy.store import Policy
 
 
@@ -73,7 +68,7 @@ class Content:
 
 
 def analyse(
-    source: Race | pd.DataFrame,
+    source: Session | Observed,
     model: Model,
     policy: Policy,
     truth: pd.DataFrame | None = None,
@@ -81,29 +76,32 @@ def analyse(
     hindsight: bool = True,
 ) -> Content:
     """Return a source's beliefs, advice, fights, passes and traces. A simulator's `truth` is only drawn."""
-    if isinstance(source, pd.DataFrame):
-        race = traced = None
-        table = shown = source
-        passes = passes_in(columns_of(table), None)
+    if isinstance(source, Observed):
+        account, then, shown, passes = None, source, source, passes_in(columns_of(source.table))
     else:
-        race = source
-        traced = TracedRace.of(race, physics_for(race.event), hindsight=hindsight)
-        table, shown = _observations(race, traced, hindsight=hindsight)
-        passes = passes_in(traced.view.rows, traced) if race.event.is_race else []
-    duels, names = duels_of(model.reading(table), model), names_of(table)
+        account, then = (
+            account_of(source, hindsight=hindsight),
+            account_of(source, hindsight=False).observed(),
+        )
+        shown, passes = account.observed(), passes_of(account)
+    race = account.given if account and isinstance(account.given, Race) else None
+
+    table, names = then.table, names_of(then.table)
+    duels = believed_duels(model.reading(table), then.beliefs(model))
     advice = advice_table(policy, duels, names)
     # A `trap` in the beliefs is the car's own, and the advice's is that of the car ahead.
     at_the_time = {**duels.columns, **columns_of(advice.drop(columns=["gap_ahead", "trap"]))}
     at_the_time["driver"] = table["driver_number"].map(names).to_numpy(dtype=object)
 
-    believed = Evidence.of(model, [shown]).beliefs(smooth=hindsight)
-    beliefs = belief_frame(model.reading(shown), model, believed, smoothed=hindsight)
-    columns = {**at_the_time, **columns_of(model.reading(shown)), **columns_of(beliefs)}
+    believed, read = shown.beliefs(model, smooth=hindsight), model.reading(shown.table)
+    beliefs = belief_frame(read, model, believed, smoothed=hindsight)
+    columns = {**at_the_time, **columns_of(read), **columns_of(beliefs)}
     profiles = None
-    if race is not None and traced is not None:
-        view, ledger, physics = traced.view, traced.ledger, traced.physics
-        energy = trace_between_lines(view, ledger, columns.get("charge_mj"), physics.store_mj)
-        profiles = profiles_of(energy, race.car_data, physics)
+    if account and race:
+        ledger, profiles = (
+            account.ledger,
+            profiles_of(account, charge_in_cells(account, model), race.car_data),
+        )
         columns |= {"spent_mj": ledger.spent_mj.sum(axis=1), "recovered_mj": ledger.recovered_mj.sum(axis=1)}
     # A warning is part of the advice, so it stays as it was given.
     columns |= {name: at_the_time[name] for name in ("driver", "trap")}
@@ -132,16 +130,3 @@ def analyse(
         model,
         policy,
     )
-
-
-def _observations(race: Race, traced: TracedRace, *, hindsight: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the observation table as it was at the time, and the one that the page shows."""
-
-    def observed(view: View, ledger: Ledger, *, hindsight: bool) -> pd.DataFrame:
-        return labelled(pd.DataFrame(measure(view, ledger, None, traced.physics)), race, hindsight=hindsight)
-
-    shown = observed(traced.view, traced.ledger, hindsight=hindsight)
-    if not hindsight:
-        return shown, shown
-    view = without_hindsight(traced.view)
-    return observed(view, ledger_of(view, traced.physics), hindsight=False), shown

@@ -1,6 +1,7 @@
 """Finding a race's close fights, and how each of them ended."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ class Fight:
     gap_seconds: Array
     """`[steps]`, positive while the defender leads; NaN where either car is not racing."""
 
-    @property
+    @cached_property
     def swapped(self) -> Array:
         """Return where the attacker leads, or did when the gap was last known."""
         return np.asarray(pd.Series(self.gap_seconds).ffill() < 0)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.laps.trace import EnergyTrace, at_samples
+from ersight.analysis.laps.trace import along_car
+from ersight.analysis.session.account import Account
 from ersight.arrays import Array, columns_of, median, only_if, present, take
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
 from ersight.data.race import DECIMETRES
@@ -13,7 +14,6 @@ from ersight.data.sectors import SECTORS
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.measures.grid import CELLS, running_total
 from ersight.measures.ledger.deployment import flat_out
-from ersight.physics.constants import Physics
 from ersight.physics.units import KMH
 
 
@@ -36,12 +36,12 @@ class Profiles:
     """`[SECTORS * CELLS, 2]`: where the field usually is in each cell. NaN without positions."""
 
 
-def profiles_of(energy: EnergyTrace, car_data: pd.DataFrame, physics: Physics) -> Profiles | None:
+def profiles_of(account: Account, charge: Array, car_data: pd.DataFrame) -> Profiles | None:
     """Return a race's profiles, or None if it has no trace at all."""
-    view, baseline = energy.view, energy.view.baseline
+    view, baseline = account.view, account.view.baseline
     if not baseline.traced.any():
         return None
-    cells = _at_cells(energy, car_data, physics)
+    cells = _at_cells(account, charge, car_data)
     speed_kmh = only_if(present(cells["MotorKW"]), view.driving.speed_ms * KMH)
     lengths = median(baseline.if_traced(view.traces.length_m).reshape(-1, SECTORS).T)
     lengths = np.where(np.isnan(lengths), np.nanmean(lengths), lengths)
@@ -52,16 +52,16 @@ def profiles_of(energy: EnergyTrace, car_data: pd.DataFrame, physics: Physics) -
         cells["MotorKW"],
         median(baseline.usual_trace("motor", cells["MotorKW"], ENERGY_BASELINE_LAPS)),
         cells["Phase"],
-        starved=baseline.traced[:, None] & flat_out(energy.ledger, baseline).starved,
-        charge_mj=energy.charge_mj,
+        starved=baseline.traced[:, None] & flat_out(account.ledger, baseline).starved,
+        charge_mj=charge,
         edges_m=running_total(np.repeat(lengths / CELLS, CELLS)),
         outline_m=np.column_stack([median(axis.T) for axis in places]) / DECIMETRES,
     )
 
 
-def _at_cells(energy: EnergyTrace, car_data: pd.DataFrame, physics: Physics) -> dict[str, Array]:
+def _at_cells(account: Account, charge: Array, car_data: pd.DataFrame) -> dict[str, Array]:
     """Return `MotorKW`, `Phase`, `X` and `Y` at the sample nearest to each cell's middle."""
-    rows, seconds = energy.view.rows, energy.view.driving.seconds
+    rows, seconds = account.view.rows, account.view.driving.seconds
     middles = rows["start"][:, None] + running_total(seconds)[:, 1:] - seconds / 2
     found = {name: np.full(middles.shape, np.nan) for name in ("MotorKW", "X", "Y")}
     found["Phase"] = np.full(middles.shape, "", dtype=object)
@@ -71,8 +71,7 @@ def _at_cells(energy: EnergyTrace, car_data: pd.DataFrame, physics: Physics) -> 
         row, cell = np.nonzero((rows["driver_number"] == car)[:, None] & present(middles))
         nearest = np.searchsorted((time[1:] + time[:-1]) / 2, middles[row, cell])
         near = np.abs(time[nearest] - middles[row, cell]) <= LONGEST_STEP_SECONDS / 2
-        chosen = take(samples, nearest[near])
-        chosen |= at_samples(energy, car, chosen, physics)
+        chosen = take(samples | along_car(account, charge, samples), nearest[near])
         for name, values in found.items():
             values[row[near], cell[near]] = chosen[name]
     return found

@@ -7,8 +7,9 @@ import numpy as np
 
 from ersight.analysis.laps.trace import DEPLOYING_KW, SUPER_CLIPPING_KW
 from ersight.analysis.runs.finding import Clocks, Crossing, find_crossings
-from ersight.analysis.runs.runs import Stretch, TracedRace
+from ersight.analysis.runs.runs import Runs, Stretch
 from ersight.analysis.runs.shares import Shares, shares_of
+from ersight.analysis.session.account import Account, once
 from ersight.arrays import Array, Columns
 from ersight.data.sectors import SECTORS
 from ersight.measures.grid import CELLS
@@ -80,23 +81,29 @@ class Pass:
         return self.why.shares.cause if self.why else UNSEEN
 
 
-def passes_in(rows: Columns, traced: TracedRace | None) -> list[Pass]:
+@once
+def passes_of(account: Account) -> list[Pass]:
+    """Return a session's passes, in order. Only a race has any."""
+    return passes_in(account.view.rows, Runs(account)) if account.event.is_race else []
+
+
+def passes_in(rows: Columns, runs: Runs | None = None) -> list[Pass]:
     """Return the passes in a race's sectors, in order. Without a ledger all of them are unseen."""
-    crossings = find_crossings(rows, traced.clocks if traced else Clocks.of_lines(rows))
-    found = [_explained(crossing, rows, traced) for crossing in crossings]
+    crossings = find_crossings(rows, runs.clocks if runs else Clocks.of_lines(rows))
+    found = [_explained(crossing, rows, runs) for crossing in crossings]
     return [
         replace(one, lost_again_lap=_lost_again(one, found[place + 1 :], rows))
         for place, one in enumerate(found)
     ]
 
 
-def _explained(crossing: Crossing, rows: Columns, traced: TracedRace | None) -> Pass:
+def _explained(crossing: Crossing, rows: Columns, runs: Runs | None) -> Pass:
     passer, at_m, why = crossing.passer, np.nan, None
-    if traced is not None:
-        at_m = float(traced.metres_at(CELLS * passer + min(crossing.cells_done, CELLS - 1e-6)))
-        if stretch := traced.stretch_to(crossing):
+    if runs is not None:
+        at_m = float(runs.metres_at(CELLS * passer + min(crossing.cells_done, CELLS - 1e-6)))
+        if stretch := runs.stretch_to(crossing):
             shares = shares_of(stretch.run, stretch.uncertainty)
-            why = Explanation(float(traced.metres_at(stretch.cells[1, 0])), stretch, shares, _motors(stretch))
+            why = Explanation(float(runs.metres_at(stretch.cells[1, 0])), stretch, shares, _motors(stretch))
     one, other = (str(rows["driver"][row]) for row in (passer, crossing.passed))
     return Pass(crossing, int(rows["lap"][passer]), int(rows["sector"][passer]), one, other, at_m, why)
 

@@ -1,6 +1,5 @@
 """The run to a pass, as the ledger saw it: from the last corner's exit to where the cars were level."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,17 +8,15 @@ import numpy as np
 from ersight.analysis.runs.drag import drag_spared
 from ersight.analysis.runs.finding import Clocks, Crossing
 from ersight.analysis.runs.shares import Run, Uncertainty
+from ersight.analysis.session.account import Account
 from ersight.arrays import Array, first_known, median, only_if, present
-from ersight.data.race import Race
 from ersight.data.sectors import SECTORS
 from ersight.measures.conditions import COARSE_SECONDS
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.measures.grid import CELLS, running_total
-from ersight.measures.ledger.accounts import Ledger, ledger_of
 from ersight.measures.ledger.holes import holes_of, is_usable
-from ersight.measures.view import View, race_view
 from ersight.physics.air import wake
-from ersight.physics.constants import EXIT_M, TOW_SHARE, TRACTION_KMH, WAKE_SECONDS, Physics, usual_body
+from ersight.physics.constants import EXIT_M, TOW_SHARE, TRACTION_KMH, WAKE_SECONDS, usual_body
 from ersight.physics.forces import Place, air_kn
 from ersight.physics.planner import SLOWEST_MS
 from ersight.physics.units import KG_PER_TONNE, KMH
@@ -71,19 +68,11 @@ class Stretch(NamedTuple):
     uncertainty: Uncertainty
 
 
-@dataclass(frozen=True, eq=False)
-class TracedRace:
-    """A race's ledger, with every car on one scale of distance."""
+class Runs:
+    """Finds the run to any pass in a race's account, with every car on one scale of distance."""
 
-    view: View
-    ledger: Ledger
-    physics: Physics
-
-    @classmethod
-    def of(cls, race: Race, physics: Physics, *, hindsight: bool) -> "TracedRace":
-        """Return the ledger of a cleaned race."""
-        view = race_view(race, physics, hindsight=hindsight)
-        return cls(view, ledger_of(view, physics), physics)
+    def __init__(self, account: Account) -> None:
+        self.view, self.ledger, self.physics = account.view, account.ledger, account.physics
 
     @cached_property
     def sector_m(self) -> Array:

@@ -27,11 +27,7 @@ log = logging.getLogger(__name__)
 
 
 def read_race(source: Source) -> Race:
-    """Return the cleaned race in a source. Its notes say what was set aside, and are logged.
-
-    The source is a race folder, a folder of OpenF1 tables, a session of the TracingInsights archive, a
-    recording by FastF1's live-timing recorder, or a loaded FastF1 session.
-    """
+    """Return the cleaned race in a source, and log its notes."""
     return source if isinstance(source, Race) else log_notes(load_race(source))
 
 

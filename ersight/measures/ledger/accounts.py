@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.arrays import Array, Columns, first_known, median, only_if, present, total
+from ersight.arrays import Array, first_known, median, only_if, present, total
 from ersight.data.sectors import SECTORS, START
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.measures.grid import CELLS, running_total
@@ -12,6 +12,7 @@ from ersight.measures.ledger.conservation import conserved
 from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.error import ERROR_COLUMNS, error_columns
 from ersight.measures.ledger.holes import holes_of, is_usable, with_holes_filled
+from ersight.measures.ledger.limits import share_with_room, swing_of, within_limit
 from ersight.measures.ledger.motor import Flows, Motor, motor_of
 from ersight.measures.ledger.pedals import in_step, lag_so_far
 from ersight.measures.ledger.plateaus import Car, car_on_plateaus
@@ -21,11 +22,11 @@ from ersight.measures.ledger.tow import wake_along
 from ersight.measures.ledger.wheels import Road, Wheels, place_of, road_of, wheels_of
 from ersight.measures.memory import earlier_in_lap, mean_so_far, rows_before
 from ersight.measures.view import View
-from ersight.physics.constants import EFFICIENCY, Physics, is_capped, overrides, usual_body
+from ersight.physics.constants import Physics, is_capped, overrides, usual_body
 from ersight.physics.units import KJ_PER_MJ
 
 LEDGER_COLUMNS = (
-    *("net_mj", "end_low_mj", "end_high_mj", "unseen", "no_road"),
+    *("net_mj", "spilt_mj", "end_low_mj", "end_high_mj", "unseen", "no_road"),
     *("need_mj", "plan_low_mj", "plan_high_mj"),
     *ERROR_COLUMNS,
     *("engine_kw", "drag", "part_throttle_share", "pedal_lag_seconds", "air_kg_m3"),
@@ -49,6 +50,8 @@ class Ledger(NamedTuple):
     spent_mj: Array
     recovered_mj: Array
     """In a hole these two are the field's usual there. A sector that is all hole and has none is NaN."""
+    spilt_mj: Array
+    """What more would have been recovered, had the store not been full."""
     unseen: Array
     """The share of the sector's cells that lay in holes."""
 
@@ -68,7 +71,8 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
 
     The speed gives the power at the wheels. The plateaus of that power give each car's engine and drag, and
     what the engine did not give is the motor's. In a race the car is then corrected until its laps balance.
-    Lone laps need not balance, so their cars are those that the plateaus show.
+    Other laps need not balance, so their cars are those that the plateaus show. Last, recovery stops at the
+    lap's limit, and when the store is full.
     """
     rows, memories = view.rows, view.memories
     racing = present(rows["time"]) & (view.baseline.traced | (rows["status"] == START))
@@ -87,11 +91,10 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
         flows = Flows(*with_holes_filled("unbalanced", unbalanced.flows_mj(driving), view))
         car, wheels = conserved(car, driving, wheels, unbalanced, flows, memories, is_usable(view), physics)
 
-    motor = motor_of(driving, wheels, car, capped, physics)
-    flows = motor.flows_mj(driving)
-    allowed = _share_within_limit(flows, view, physics)
-    seen_mj = flows.spent, flows.super_clipped + allowed * flows.assumed
-    spent_mj, recovered_mj = with_holes_filled("flows", seen_mj, view)
+    motor = within_limit(motor_of(driving, wheels, car, capped, physics), driving, view, physics)
+    seen = motor.flows_mj(driving)
+    spent_mj, recovered_mj = with_holes_filled("flows", (seen.spent, seen.recovered), view)
+    kept = share_with_room(spent_mj, recovered_mj, view, physics.store_mj)
     return Ledger(
         driving=driving,
         pedal_lag_seconds=lag_seconds,
@@ -100,9 +103,10 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
         no_road=np.isnan(road.curvature_per_m).mean(axis=1),
         wheels=wheels,
         car=car,
-        motor=motor.limited(allowed),
+        motor=motor.charging(kept),
         spent_mj=spent_mj,
-        recovered_mj=recovered_mj,
+        recovered_mj=kept * recovered_mj,
+        spilt_mj=(1 - kept) * recovered_mj,
         unseen=holes_of(driving).mean(axis=1),
     )
 
@@ -110,12 +114,6 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
 def capped_cells(lines_m: Array, physics: Physics) -> Array:
     """Return which cells lie in a window where the motor is held to less."""
     return is_capped(physics, lines_m[:, :1] + np.diff(lines_m) * (np.arange(CELLS) + 0.5) / CELLS)
-
-
-def earns_overtake(rows: Columns, physics: Physics) -> Array:
-    """Return which sectors begin a lap for which the car has earned Overtake."""
-    close = (rows["sector"] == 1) & (rows["gap_at_start"] < physics.overtake_gap_s)
-    return close & ~rows["no_overtake"] & (not physics.free_overtake)
 
 
 def _air_kg_m3(view: View, physics: Physics) -> Array:
@@ -136,35 +134,24 @@ def _lines_m(view: View) -> Array:
 def _road(view: View) -> Road:
     road = road_of(view.driving, view.memories.field, view.baseline.traced)
     # A lone lap of another length, as from the pits, does not meet the corners where the others do.
-    return road if view.in_race else Road(*only_if(view.rows["on_track"][:, None], np.array(road)))
+    return road if view.timed else Road(*only_if(view.rows["on_track"][:, None], np.array(road)))
 
 
 def _wheels(view: View, driving: Driving, road: Road, air_kg_m3: Array, physics: Physics) -> Wheels:
     rows = view.rows
-    wake = wake_along(rows, driving, view.memories.field) if view.in_race else np.zeros(driving.seconds.shape)
+    wake = wake_along(rows, driving, view.memories.field) if view.timed else np.zeros(driving.seconds.shape)
     body = usual_body(physics, physics.mass_on(rows["lap"])[:, None], air_kg_m3[:, None])
     return wheels_of(driving, body, place_of(driving, road, wake, view.memories.everyone, physics))
-
-
-def _share_within_limit(flows: Flows, view: View, physics: Physics) -> Array:
-    """Return how much of each cell's assumed recovery fits in the lap's limit. What was measured stands."""
-    rows, car = view.rows, view.memories.car
-    earned = 1.0 * earns_overtake(rows, physics)
-    earned += first_known(earlier_in_lap(car, "overtake", earned, rows["sector"]), 0.0)
-    offered = running_total(flows.super_clipped + flows.assumed)
-    used = first_known(earlier_in_lap(car, "offered", offered[:, -1], rows["sector"]), 0.0)
-    allowance = EFFICIENCY * (physics.harvest_mj_per_lap + physics.overtake_mj * earned)
-    left = (allowance - used)[:, None] - offered[:, :-1]
-    return np.clip(left / np.maximum(flows.assumed, 1e-9), 0.0, 1.0)
 
 
 def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Array]:
     """Return `LEDGER_COLUMNS` and `store_mj`. docs/reference/battery.md defines them."""
     rows, memories, baseline = view.rows, view.memories, view.baseline
-    drawn, store = ledger.drawn_mj, physics.store_mj
+    # A model weighs every charge that the store may hold, so it is told what a store with room would take.
+    spilt, store = running_total(first_known(ledger.spilt_mj, 0.0)), physics.store_mj
+    drawn = ledger.drawn_mj - spilt
     ends = charge_along(np.array([[0.0], [store]]), drawn, store)[..., -1]
-    # A sector's swing is its net draw, and how far the charge dips below and rises above its start.
-    swing = np.column_stack([drawn[:, -1], drawn.max(axis=1), -drawn.min(axis=1)])
+    swing = swing_of(drawn)
     own = median(baseline.usual_trace("swing", swing, ENERGY_BASELINE_LAPS))
     field = median(baseline.field.nearby("swing", swing, baseline.traced, ENERGY_BASELINE_LAPS))
     usual = only_if(present(rows["time"])[:, None], first_known(own, field))
@@ -177,7 +164,8 @@ def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Ar
     seen = ledger.unseen < 1
     errors = error_columns(view, drawn[:, -1] - usual[:, 0], net.mean(axis=1), ledger.in_wake_mj)
     return {
-        "net_mj": drawn[:, -1],
+        "net_mj": ledger.drawn_mj[:, -1],
+        "spilt_mj": spilt[:, -1],
         "end_low_mj": ends[0],
         "end_high_mj": ends[1],
         "unseen": ledger.unseen,

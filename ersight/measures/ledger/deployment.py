@@ -4,7 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.arrays import Array, count, first_known, median, median_where, only_if, present, ratio
+from ersight.arrays import (
+    Array,
+    Columns,
+    count,
+    first_known,
+    median,
+    median_where,
+    only_if,
+    present,
+    ratio,
+    total,
+)
 from ersight.measures.baseline import LONGEST_BASELINE_LAPS, Baseline
 from ersight.measures.energy import (
     ENERGY_BASELINE_LAPS,
@@ -12,18 +23,23 @@ from ersight.measures.energy import (
     beyond_usual_mj,
     is_starved,
     smoothed_kw,
+    tow_beyond_usual,
 )
 from ersight.measures.ledger.accounts import Ledger
+from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.motor import is_settled
 from ersight.measures.ledger.settings import DEPLOYMENT
+from ersight.measures.ledger.tow import wake_at_start
 from ersight.measures.memory import compact_kw
+from ersight.measures.traces import COASTING_KMH
 from ersight.physics.constants import TRACTION_KMH
-from ersight.physics.units import KMH
+from ersight.physics.units import KJ_PER_MJ, KMH
 
 DEPLOYMENT_OBSERVABLES = (
     *("punch_kw", "idle_seconds", "starved_at_mj", "unused_mj"),
-    *("ledger_deployed_mj", "ledger_starved_seconds"),
+    *("ledger_deployed_mj", "ledger_starved_seconds", "ledger_coasting_seconds"),
 )
+TOW_COLUMNS = ("ledger_wake", "ledger_tow_mj")
 
 
 class FlatOut(NamedTuple):
@@ -71,11 +87,26 @@ def deployment_observables(ledger: Ledger, baseline: Baseline) -> dict[str, Arra
     return {
         "ledger_deployed_mj": beyond_usual_mj(more_kw, seconds),
         "ledger_starved_seconds": np.vecdot(seconds, starved),
+        "ledger_coasting_seconds": _coasting_seconds(ledger.driving, baseline),
         "punch_kw": _punch_kw(only_if(~starved, motor_kw), field_kw, baseline),
         "idle_seconds": np.vecdot(seconds, idle),
         "starved_at_mj": starved_at,
         "unused_mj": drawn.max(axis=1) - starved_at,
     }
+
+
+def tow_columns(rows: Columns, ledger: Ledger, baseline: Baseline) -> dict[str, Array]:
+    """Return `TOW_COLUMNS`."""
+    drag_mj = total(ledger.wheels.drag_kw * ledger.driving.open_seconds) / KJ_PER_MJ
+    return dict(
+        zip(TOW_COLUMNS, tow_beyond_usual("ledger", wake_at_start(rows), drag_mj, baseline), strict=True)
+    )
+
+
+def _coasting_seconds(driving: Driving, baseline: Baseline) -> Array:
+    """Return the time off both pedals at speed, less the driver's usual."""
+    seconds = total(driving.coasting_seconds * (driving.speed_ms * KMH > COASTING_KMH))
+    return seconds - median(baseline.past_trace("lifted", seconds, ENERGY_BASELINE_LAPS))
 
 
 def _punch_kw(motor_kw: Array, field_kw: Array, baseline: Baseline) -> Array:

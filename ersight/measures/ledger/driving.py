@@ -4,17 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.arrays import Array, Columns, grouped
+from ersight.arrays import Array, Columns
 from ersight.data.files.cells import DRS_OPEN
-from ersight.data.race import DECIMETRES, POSITION, Race
+from ersight.data.race import DECIMETRES, POSITION
 from ersight.data.sectors import LONGEST_SECTOR_SECONDS
-from ersight.measures.grid import CELLS, at_edges, knots_of, running_total
+from ersight.measures.grid import CELLS, Grid, running_total
 from ersight.measures.ledger.settings import FEED
 from ersight.measures.traces import FLAT_OUT_THROTTLE
-from ersight.physics.units import KMH
-
-_SHORT_SECONDS = 50.0
-"""Longer sectors are measured apart, since every sector of a batch is padded to the longest."""
 
 
 class Driving(NamedTuple):
@@ -62,24 +58,10 @@ def has_span(rows: Columns) -> Array:
     return (seconds > 0) & (seconds <= LONGEST_SECTOR_SECONDS)
 
 
-def race_driving(race: Race, rows: Columns) -> Driving:
-    """Return the driving in all of a race's sectors, raced or not."""
-    driving, wanted = Driving.blank(len(rows["time"])), has_span(rows)
-    short = rows["until"] - rows["start"] <= _SHORT_SECONDS
-    for car, samples in grouped(race.car_data, "DriverNumber").items():
-        for length in (short, ~short):
-            if len(own := np.flatnonzero(wanted & length & (rows["driver_number"] == car))):
-                found = driving_in(samples, rows["start"][own], rows["until"][own])
-                for whole, part in zip(driving, found, strict=True):
-                    whole[own] = part
-    return driving
-
-
-def driving_in(samples: Columns, start: Array, end: Array) -> Driving:
-    """Return the driving in one car's sectors. No sample after a sector's end enters it."""
-    time, speed_kmh, throttle, brake, known, sample = knots_of(samples, start, end)
-    speed, step = np.maximum(speed_kmh / KMH, FEED.crawl_ms), np.diff(time)
-    distance = running_total((speed[:, 1:] + speed[:, :-1]) / 2 * step)
+def driving_on(grid: Grid, samples: Columns) -> Driving:
+    """Return the driving in one car's sectors, given the samples that their grid was laid over."""
+    time, _, throttle, brake, known, sample = grid.knots
+    step = np.diff(time)
     sampled, flat_out = step * known, (throttle >= FLAT_OUT_THROTTLE) & ~brake
     pedals = (brake, (throttle < FEED.closed_throttle) & ~brake, flat_out)
 
@@ -92,5 +74,9 @@ def driving_in(samples: Columns, start: Array, end: Array) -> Driving:
     )
     # Together these are in the order of `Driving`'s fields.
     amounts = [step, sampled, *on_pedals, settled, drs]
-    levels = [distance, speed**2 / 2, *(samples[axis][sample] / DECIMETRES for axis in POSITION)]
-    return Driving(*np.diff(at_edges(distance, np.concatenate([running_total(np.array(amounts)), levels]))))
+    levels = [
+        grid.distance_m,
+        grid.speed_ms**2 / 2,
+        *(samples[axis][sample] / DECIMETRES for axis in POSITION),
+    ]
+    return Driving(*np.diff(grid.at_edges(np.concatenate([running_total(np.array(amounts)), levels]))))

@@ -33,6 +33,11 @@ class Flows(NamedTuple):
         """Return the recovery that the feed cannot show."""
         return self.slowing + self.part_throttle
 
+    @property
+    def recovered(self) -> Array:
+        """Return all of the recovery."""
+        return self.super_clipped + self.assumed
+
 
 class Motor(NamedTuple):
     """Arrays `[sectors, CELLS]`: the power out of the store, negative while it charges."""
@@ -58,6 +63,10 @@ class Motor(NamedTuple):
         """Return the motor with only a share `allowed` of the recovery that was assumed."""
         part_kw = np.where(self.part_kw < 0, allowed * self.part_kw, self.part_kw)
         return Motor(self.open_kw, part_kw, allowed * self.slowing_kw)
+
+    def charging(self, share: Array) -> "Motor":
+        """Return the motor with only a share of all that it recovers."""
+        return Motor(*(np.where(kw < 0, share * kw, kw) for kw in self))
 
 
 def motor_of(driving: Driving, wheels: Wheels, car: Car, capped: Array, physics: Physics) -> Motor:

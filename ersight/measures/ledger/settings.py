@@ -12,8 +12,6 @@ class Feed:
 
     closed_throttle: float = 10.0
     """Percent. Below this the car coasts."""
-    crawl_ms: float = 0.5
-    """A standing car is given this speed, so that its time still falls in some cell."""
     smoothing_cells: int = 3
     """About a second and a half. One cell's power is too noisy."""
     smear_seconds: float = 0.7

@@ -13,6 +13,11 @@ from ersight.physics.constants import WAKE_SECONDS
 _CELL_MIDDLES = (np.arange(CELLS) + 0.5) / CELLS
 
 
+def wake_at_start(rows: Columns) -> Array:
+    """Return the strength of the wake in which each sector began."""
+    return first_known(wake(rows["gap_at_start"], WAKE_SECONDS), 0.0)
+
+
 def wake_along(rows: Columns, driving: Driving, field: Memory) -> Array:
     """Return `[sectors, CELLS]`: the strength of the wake, from 1 with no gap to 0 in clear air."""
     start, seconds = rows["start"][:, None], (rows["time"] - rows["start"])[:, None]
@@ -25,8 +30,7 @@ def wake_along(rows: Columns, driving: Driving, field: Memory) -> Array:
     behind = wake(np.where(gap > 0, gap, np.inf).min(axis=-1), WAKE_SECONDS)
 
     # A car that was passed has not ended the sector yet, and the pass is as likely at one place as another.
-    at_start = first_known(wake(rows["gap_at_start"], WAKE_SECONDS), 0.0)
     mismatch = np.abs(start - ahead[:, 0] - rows["gap_at_start"][:, None])
     still_ahead = (mismatch < FEED.same_car_seconds).any(axis=1)
-    passed = (at_start * ~still_ahead * present(own[:, 0]))[:, None] * (1 - _CELL_MIDDLES)
+    passed = (wake_at_start(rows) * ~still_ahead * present(own[:, 0]))[:, None] * (1 - _CELL_MIDDLES)
     return np.maximum(behind, passed)

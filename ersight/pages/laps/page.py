@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ersight.analysis.laps.comparison import Comparison
-from ersight.analysis.laps.estimate import Estimate
 from ersight.analysis.laps.plan_tables import CAUTION
+from ersight.analysis.session.account import Account
 from ersight.arrays import Array
 from ersight.data.files.output import PathLike
 from ersight.errors import counted
@@ -23,7 +23,7 @@ _SHOWN = ["label", "driver", "team", "lap", "lap_seconds", "status", "unseen", "
 _BUDGET = ["spent_mj", "recovered_mj", "net_mj", "net_sd_mj", "clip_seconds", "super_clip_seconds"]
 
 
-def write_lap_page(estimate: Estimate, comparison: Comparison, path: PathLike) -> None:
+def write_lap_page(account: Account, comparison: Comparison, path: PathLike) -> None:
     """Write the page."""
     budgets, phases = comparison.budgets, list(PHASE_COLOURS)
     laps: list[Any] = budgets[[*_SHOWN, *_BUDGET]].to_dict("records")
@@ -34,7 +34,7 @@ def write_lap_page(estimate: Estimate, comparison: Comparison, path: PathLike) -
             str(phases.index(name)) if name else " " for name in comparison.channels["Phase"][place]
         )
     teams, traces = by_team(comparison), traces_figure(comparison, [0] * len(SERIES))
-    plans = [plan._asdict() for plan in shown_plans(estimate, comparison, laps_to_plan(comparison))]
+    plans = [plan._asdict() for plan in shown_plans(account, comparison, laps_to_plan(comparison))]
     title, session = budgets.attrs["title"], budgets.attrs["session"]
     write_page(
         path,

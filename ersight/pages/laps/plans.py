@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ersight.analysis.laps.comparison import Comparison
-from ersight.analysis.laps.estimate import Estimate
-from ersight.analysis.laps.planning import Planned, Planner
+from ersight.analysis.laps.planning import Planned, usual_planner
+from ersight.analysis.session.account import Account
 from ersight.analysis.wording import pace
 from ersight.pages.figures import Json
 from ersight.pages.laps.figures import MOST_BARS
@@ -28,10 +28,10 @@ def laps_to_plan(comparison: Comparison) -> list[int]:
     return list((ranked if len(ranked) <= MOST_BARS else ranked.drop_duplicates("driver")).index)
 
 
-def shown_plans(estimate: Estimate, comparison: Comparison, laps: Iterable[int]) -> list[ShownPlan]:
+def shown_plans(account: Account, comparison: Comparison, laps: Iterable[int]) -> list[ShownPlan]:
     """Return the plans of some of the comparison's laps, but for any that the solver could not find."""
     rows = comparison.budgets.loc[list(laps)]
-    plans = Planner(estimate, {}).plans(rows["place"].tolist())
+    plans = usual_planner(account).plans(rows["place"].tolist())
     return [
         ShownPlan(label, driver, _story(one), plan_figure(one), price_figure(one, comparison.outline))
         for place, label, driver in rows[["place", "label", "driver"]].to_numpy()

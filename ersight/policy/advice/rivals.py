@@ -8,6 +8,7 @@ import pandas as pd
 
 from ersight.arrays import Array, Columns, column, columns_of, first_known, only_if, ratio, take
 from ersight.data.sectors import CLEAN, NEUTRALISED, RACING, SECTORS, previous
+from ersight.inference.belief_table import Beliefs
 from ersight.inference.beliefs import table_columns
 from ersight.inference.evidence import Evidence
 from ersight.measures.table import KEYS
@@ -143,7 +144,11 @@ class Duels:
 
 def duels_of(table: pd.DataFrame, model: Model) -> Duels:
     """Return the duels of a whole observation table."""
-    beliefs = Evidence.of(model, [table]).beliefs()
+    return believed_duels(table, Evidence.of(model, [table]).beliefs())
+
+
+def believed_duels(table: pd.DataFrame, beliefs: Beliefs) -> Duels:
+    """Return what `duels_of` does, given what was believed at the time."""
     columns = columns_of(table)
     if "car_ahead" not in columns:
         crossings = {name: columns[name] for name in KEYS} | {"time": column(columns, "time")}

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import ersight
+from ersight.analysis.agreement import densities_side_by_side
 from ersight.analysis.calibration import crosscheck as checks
 from ersight.data.progress import quietly
 from ersight.inference.evidence import Evidence
@@ -143,9 +144,9 @@ def independent_draws(seed, draws, shift=0.0):
     [(500, 0.0, 0, "PyMC agree"), (500, 0.3, 1, "in p_deploy"), (20, 0.3, 3, "Raise --draws")],
 )
 def test_the_command_gives_its_verdict_as_a_status(run, tmp_path, monkeypatch, draws, shift, status, words):
-    same = checks.densities_side_by_side([1.0], [1.0])
-    monkeypatch.setattr(checks, "compare_densities", lambda *_: same)
-    monkeypatch.setattr(checks, "load_model", lambda _: SMALL)
+    same = densities_side_by_side([1.0], [1.0])
+    monkeypatch.setattr("ersight.api.crosscheck.compare_densities", lambda *_: same)
+    monkeypatch.setattr("ersight.api.crosscheck.load_model", lambda _: SMALL)
     monkeypatch.setattr(samplers, "sample_numpyro", lambda *_: independent_draws(0, draws))
     monkeypatch.setattr(samplers, "sample_pymc", lambda *_: independent_draws(1, draws, shift))
     RACES[0].to_csv(tmp_path / "race.csv", index=False)

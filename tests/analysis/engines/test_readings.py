@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 def qualifying(folder, **laps):
     usual = hard_lap()
     write_laps(folder, **{"VER": usual, "NOR": usual, "RUS": usual} | laps)
-    return readings_of(read_laps(folder), "q").table.set_index(["driver", "method"])
+    return readings_of(ersight.load(folder), "q").table.set_index(["driver", "method"])
 
 
 def test_every_method_reads_a_weak_engine_and_more_drag_by_its_own_lever(tmp_path):
@@ -37,7 +37,7 @@ def test_a_slow_lap_in_qualifying_is_not_taken_to_have_spent_the_store(tmp_path)
 def test_the_shipped_posterior_is_never_read(tmp_path, monkeypatch):
     monkeypatch.setattr(teams, "shipped_means", lambda: pytest.fail("It was read."))
     laps = read_laps(write_laps(tmp_path, ALO=hard_lap(), VER=hard_lap()))
-    table = readings_of(laps, "q", ersight.Physics(alike_cars=False)).table
+    table = readings_of(ersight.load(laps), "q", ersight.Physics(alike_cars=False)).table
     assert table.groupby("team")["power_kw"].mean().diff().iloc[-1] == 0
 
 
@@ -47,7 +47,9 @@ def simulation():
 
 
 def balances(race):
-    return readings_of(race, "race").table.query(f"method == {RACE_BALANCE!r}").set_index("driver")
+    return (
+        readings_of(ersight.load(race), "race").table.query(f"method == {RACE_BALANCE!r}").set_index("driver")
+    )
 
 
 def test_a_race_balance_follows_the_true_engine_and_drag(simulation):
@@ -72,5 +74,7 @@ def test_cars_without_a_team_stand_alone_and_one_team_is_nothing_to_compare(simu
     race = simulation.race
     nameless = balances(replace(race, laps=race.laps.assign(Team="")))
     assert list(nameless["team"]) == list(nameless.index)
-    assert readings_of(replace(race, laps=race.laps.assign(Team="Audi")), "").table.empty
-    assert readings_of(replace(race, car_data=pd.DataFrame(columns=race.car_data.columns)), "").table.empty
+    assert readings_of(ersight.load(replace(race, laps=race.laps.assign(Team="Audi"))), "").table.empty
+    assert readings_of(
+        ersight.load(replace(race, car_data=pd.DataFrame(columns=race.car_data.columns))), ""
+    ).table.empty

@@ -33,13 +33,19 @@ def test_the_order_of_lone_laps_changes_nothing():
     assert forwards[BUDGET].to_numpy().tolist() == backwards[BUDGET].to_numpy()[::-1].tolist()
 
 
-@pytest.mark.parametrize("source", [lambda: SAVE, lambda: short_race().race], ids=["lone", "race"])
-def test_no_budget_is_held_to_the_limit(source):
+@pytest.mark.parametrize(
+    "source", [lambda: drive(super_clip=0), lambda: short_race().race], ids=["lone", "race"]
+)
+def test_recovery_that_is_only_assumed_stops_at_the_limit(source):
     usual, strict = (
-        ersight.energy(source(), physics=ersight.Physics(harvest_mj_per_lap=mj)) for mj in (9, 1)
+        ersight.energy(
+            source(), physics=ersight.Physics(harvest_mj_per_lap=mj, super_clip_kw=0, overtake_mj=0)
+        )
+        for mj in (9, 1)
     )
-    assert strict.recovered_mj.median() > 2
-    pd.testing.assert_frame_equal(usual, strict)
+    assert usual.recovered_mj.median() > 2
+    # What seems to be recovered flat out is measured, and stands beyond the limit.
+    assert 0.9 < strict.recovered_mj.median() < 1.5
 
 
 def test_a_race_has_every_lap_near_its_truth_and_narrower_than_a_lone_one():
@@ -59,10 +65,10 @@ def test_laps_behind_a_safety_car_recover_no_more_than_the_store_has_room_for():
     slow = ersight.energy(simulation.race).query("status == 'neutralised'").groupby("driver_number")
     truth = simulation.truth.merge(slow.obj[["driver_number", "lap"]]).groupby("driver_number")
     assert slow.size().min() >= 3
-    # How full the store was at first is not known, so the estimate takes it to have been empty.
-    assert slow.recovered_mj.sum().to_numpy() == pytest.approx(truth.recovered_mj.sum(), abs=4)
+    assert slow.recovered_mj.sum().to_numpy() == pytest.approx(truth.recovered_mj.sum(), abs=2.5)
     plans = ersight.plan(simulation.race).query("status == 'neutralised' and lap_seconds > 120")
-    assert plans.planned_net_mj.to_numpy() == pytest.approx(plans.net_mj, abs=0.01)
+    # A plan at that pace needs no energy, so it may keep what the real lap spent.
+    assert plans.planned_net_mj.between(plans.net_mj.clip(upper=0) - 0.01, plans.net_mj + 0.01).all()
     assert plans.seconds_per_mj.max() < 0.1
 
 

@@ -5,11 +5,10 @@ import pandas as pd
 import pytest
 
 import ersight
-from ersight.analysis.laps.estimate import estimate_of
 from ersight.analysis.laps.plan_tables import CAUTION
 from ersight.analysis.laps.planning import Planner
-from ersight.data.sources.lone.reading import read_laps
 from ersight.physics import interior_point
+from tests.accounts import account
 from tests.lone_laps import drive, write_laps
 from tests.toy import toy_race
 
@@ -91,9 +90,9 @@ def test_a_what_if_leaves_the_real_lap_alone():
 
 @pytest.mark.parametrize("physics", [ersight.Physics(), ersight.Physics(engine_kw=360, drag_kg_per_m=0.66)])
 def test_a_learnt_constant_moves_by_as_much_as_the_usual_one(physics):
-    estimate = estimate_of(read_laps(drive(drag=0.8)), None, physics)
+    lap = account(drive(drag=0.8), physics)
     changes = {"engine_kw": physics.engine_kw + 20, "drag_kg_per_m": physics.drag_kg_per_m - 0.1}
-    own, moved = (Planner(estimate, some).plan(0).vehicle for some in ({}, changes))
+    own, moved = (Planner(lap, some).plan(0).vehicle for some in ({}, changes))
     assert abs(own.engine_kw - physics.engine_kw) > 1
     assert abs(own.body.drag_kg_per_m - physics.drag_kg_per_m) > 0.005
     assert moved.engine_kw - own.engine_kw == pytest.approx(20)

@@ -9,6 +9,7 @@ import ersight
 from ersight.analysis.engines.fit import SAMPLING, fit_engines
 from ersight.analysis.engines.readings import readings_of
 from ersight.analysis.season import engines
+from ersight.api import update
 from tests.released.surface import HERE
 
 
@@ -19,7 +20,7 @@ def race():
 
 def test_a_stored_season_gains_the_engines_and_leads_with_them(race, tmp_path, monkeypatch):
     short = replace(SAMPLING, chains=2, warmup=30, draws=30)
-    monkeypatch.setattr(engines, "fit_engines", partial(fit_engines, sampling=short))
+    monkeypatch.setattr(update, "fit_engines", partial(fit_engines, sampling=short))
     season = shutil.copytree(HERE / "season-v1", tmp_path / "season")
     rounds = ersight.update(season, race, races=2).to_dict("records")
     table = pd.read_csv(season / rounds[-1]["folder"] / "engines" / "engines.csv")
@@ -31,7 +32,7 @@ def test_a_stored_season_gains_the_engines_and_leads_with_them(race, tmp_path, m
 
     (stored,) = engines.stored_readings(season, rounds)
     assert stored.event == race.event
-    expected = readings_of(race, "").table
+    expected = readings_of(ersight.load(race), "").table
     assert stored.table[list(expected)].to_numpy().tolist() == expected.to_numpy().tolist()
     (season / rounds[-1]["folder"] / engines.READINGS_FILE).write_text(
         '{"format": "ersight-readings", "version": 1}'
@@ -41,10 +42,10 @@ def test_a_stored_season_gains_the_engines_and_leads_with_them(race, tmp_path, m
 
 
 def test_each_round_is_fitted_with_the_earlier_ones_of_its_year(race, tmp_path, monkeypatch):
-    monkeypatch.setattr(engines, "fit_engines", lambda design, seed: design)
-    monkeypatch.setattr(engines, "conclude", lambda *_: None)
-    first, second = (replace(readings_of(race, ""), name=name) for name in "ab")
+    monkeypatch.setattr(update, "fit_engines", lambda design, seed: design)
+    monkeypatch.setattr(update, "conclude", lambda *_: None)
+    first, second = (replace(readings_of(ersight.load(race), ""), name=name) for name in "ab")
     old = replace(first, name="old", event=replace(race.event, year=2025))
-    assert engines.write_engines(tmp_path, [], None, 0) is None
-    assert engines.write_engines(tmp_path, [first], None, 0).sessions == ["1. a"]
-    assert engines.write_engines(tmp_path, [old, first], second, 0).sessions == ["1. a", "2. b"]
+    assert update._write_engines(tmp_path, [], None, 0) is None
+    assert update._write_engines(tmp_path, [first], None, 0).sessions == ["1. a"]
+    assert update._write_engines(tmp_path, [old, first], second, 0).sessions == ["1. a", "2. b"]

@@ -225,7 +225,9 @@ def test_the_first_duel_is_one_that_was_observed():
 
 
 def test_the_truth_is_drawn_for_the_car_that_it_names(simulation):
-    sheet = analyse(simulation.race, ersight.load_model(), load_policy(), simulation.truth).sheet
+    sheet = analyse(
+        ersight.load(simulation.race), ersight.load_model(), load_policy(), simulation.truth
+    ).sheet
     figure = go.Figure(truth_view(sheet).figure)
     (car,) = [
         car for car, name in zip(sheet.numbers, sheet.names, strict=True) if name in figure.layout.title.text

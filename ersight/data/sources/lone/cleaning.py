@@ -15,10 +15,10 @@ from ersight.data.cleaning.samples import USUAL_LOSS, clean_samples
 from ersight.data.cleaning.units import samples_in_usual_units
 from ersight.data.files.tables import complete
 from ersight.data.notes import Routine
-from ersight.data.race import CAR_DATA, Event, Race
+from ersight.data.race import CAR_DATA, Event
 from ersight.data.sources.lone import soundness
 from ersight.data.sources.lone.identity import identified, name_lone_laps
-from ersight.data.sources.lone.laps import LEAST_SAMPLES, LoneLap, LoneLaps, cut_into_laps
+from ersight.data.sources.lone.laps import LEAST_SAMPLES, LoneLap, LoneLaps
 from ersight.data.sources.lone.occasion import circuit_in_names, event_of, session_of, tell_their_circuit
 from ersight.data.sources.lone.positions import with_sound_positions
 from ersight.errors import InputError, counted
@@ -62,19 +62,6 @@ def clean_lone_laps(laps: Sequence[LoneLap], named: Event, origin: str) -> LoneL
     judged = [one._replace(lap=lap) for one, lap in zip(judged, kept, strict=True)]
     notes = (*time_notes, *_doubts(judged, lap_m), *length_notes, *sample_notes)
     return LoneLaps(tuple(kept), event, (*notes, *event_notes, *who_notes, *session_notes), numbered)
-
-
-def laps_of_session(session: Race) -> LoneLaps:
-    """Return a cleaned session's laps as lone ones. The timing vouches for all but their feed."""
-    cut = cut_into_laps(session.laps, session.car_data, "AlignedTime", session.weather)
-    laps = [
-        replace(lap, fault=soundness.SLOW_FEED) if soundness.repeats_readings(lap.samples) else lap
-        for lap in cut
-        if len(lap.samples) >= LEAST_SAMPLES
-    ]
-    if not laps:
-        raise InputError("No lap has both its times and samples. Check that they are of one session.")
-    return LoneLaps(tuple(laps), session.event, (*session.notes, *_no_budget_notes(laps)))
 
 
 def _no_budget_notes(laps: Sequence[LoneLap]) -> list[str]:

@@ -104,7 +104,7 @@ def shape_of(given: pd.DataFrame, lap: LoneLap) -> Shape:
 
 def own_fault(given: pd.DataFrame, lap: LoneLap, shape: Shape) -> str:
     """Return what is wrong with a lap whatever its circuit; "" if nothing."""
-    if repeats_readings(given) or _never_brakes(columns_of(lap.samples)):
+    if repeats_readings(columns_of(given)) or _never_brakes(columns_of(lap.samples)):
         return SLOW_FEED
     if lap.is_timed:
         return ""
@@ -156,10 +156,11 @@ def _passes_its_start(samples: Columns) -> bool:
     return bool((between & (apart_m < SAME_PLACE_M) & (np.abs(speed - speed[0]) < SAME_SPEED_KMH)).any())
 
 
-def repeats_readings(given: pd.DataFrame) -> bool:
+def repeats_readings(given: Columns) -> bool:
     """Return whether a lap has a stretch in which nearly every reading comes more than once."""
-    readable = columns_of(given[given["Throttle"] <= INVALID_PEDAL].sort_values("SessionTime"))
-    time, speed = readable["SessionTime"], readable["Speed"]
+    readable = np.flatnonzero(given["Throttle"] <= INVALID_PEDAL)
+    readable = readable[given["SessionTime"][readable].argsort(kind="stable")]
+    time, speed = given["SessionTime"][readable], given["Speed"][readable]
     fresh = np.flatnonzero(np.diff(speed, prepend=np.nan) != 0)
     changing = np.abs(np.diff(speed[fresh])) >= CHANGING_KMH
     repeated = ((np.diff(fresh) > 1) & (np.diff(time[fresh]) > LONGEST_READING_SECONDS))[changing]

@@ -1,0 +1,1 @@
+"""A session that was read once, and the account of its energy that every answer is a view of."""
