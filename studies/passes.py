@@ -28,6 +28,7 @@ from ersight.simulator.engine import simulated_body
 from ersight.simulator.record import Record
 from ersight.simulator.simulation import Simulation
 from studies.markdown import publish
+from studies.overtakes import beside_the_list
 from studies.simulator import by_line
 from studies.validation.real import NEW_RULES, OLD_RULES
 
@@ -171,6 +172,7 @@ def main(data: Path) -> None:
     publish("evidence/passes.md", "known", known())
     rows = [real_row(name, ersight.read_race(data / "races" / name)) for name in (*NEW_RULES, *OLD_RULES)]
     publish("evidence/passes.md", "real", pd.DataFrame(rows))
+    publish("evidence/passes.md", "listed", beside_the_list(data))
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import logging
 
 import pandas as pd
 
+from ersight.analysis.runs.blind_spots import blind_spots
 from ersight.analysis.runs.explaining import passes_in, passes_of
 from ersight.analysis.runs.table import pass_table
 from ersight.analysis.session.loaded import Session, account_of
@@ -12,6 +13,7 @@ from ersight.api.sources import (
     Source,
     check_output,
     opened,
+    read_race,
 )
 from ersight.arrays import columns_of
 from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
@@ -35,13 +37,15 @@ def passes(
     `gain_s` is the time gained from the last corner's exit at `from_m` to the pass at `at_m`, and is the sum
     of the five parts after it. `cause` is the largest if it stands clear, or else "unclear" or "unseen".
     `motor_mj` is what the passer's motor gave beyond the other's, and `extra_mj` beyond its own usual. All of
-    it is read with hindsight.
+    it is read with hindsight. `status` is "wet" on a wet track. `attrs["blind_spots"]` says in which laps,
+    and for which cars, no pass could be seen.
     """
     if out is not None:
         check_output(source, out, *CSV_SUFFIXES)
     if isinstance(source := opened(source), Session):
-        found = passes_of(account_of(source, physics, hindsight=True))
-        title, notes = source.event.title, list(source.notes)
+        account = account_of(source, physics, hindsight=True)
+        found, title, notes = passes_of(account), source.event.title, list(source.notes)
+        lacking = blind_spots(account.view.rows, read_race(source).absent) if source.event.is_race else []
         if not source.event.is_race:
             log.warning("Cars do not race each other in %s, so it has no passes.", source.event.session)
     else:
@@ -55,8 +59,9 @@ def passes(
             observed.attrs["title"],
             observed.attrs["notes"],
         )
-    table = pass_table(found)
-    table.attrs = {"title": title, "notes": notes}
+        lacking = blind_spots(columns_of(observed), {})
+    table = pass_table(found, lacking)
+    table.attrs.update(title=title, notes=[*notes, *lacking])
     if out is not None:
         write_csv(table, out)
     return table

@@ -1,6 +1,7 @@
 """`plan` and `plan_traces`: real laps beside the quickest way to spend their energy."""
 
 import os
+from contextlib import ExitStack
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from ersight.api.sources import (
     check_output,
     session_of,
 )
-from ersight.data.files.output import CSV_SUFFIXES, PathLike, file_to_write, write_csv
+from ersight.data.files.output import CSV_SUFFIXES, PathLike, file_to_write, new_file, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.errors import InputError
 from ersight.physics.constants import Physics
@@ -57,10 +58,11 @@ def plan(
     if what_if is not None:
         usual = laps_table(laps, usual_planner(account).plans(list(plans), progress))
         laps.insert(5, "what_if_seconds", (laps["planned_seconds"] - usual["planned_seconds"]).round(3))
-    if traces is not None:
-        write_csv(traces_table(laps, plans), traces)
-    if out is not None:
-        write_csv(laps, out)
+    with ExitStack() as all_or_none:
+        if traces is not None:
+            write_csv(traces_table(laps, plans), all_or_none.enter_context(new_file(traces)))
+        if out is not None:
+            write_csv(laps, all_or_none.enter_context(new_file(out)))
     return laps
 
 

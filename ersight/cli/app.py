@@ -3,6 +3,7 @@
 import functools
 import inspect
 import logging
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -29,6 +30,8 @@ from ersight.cli.terminal import Notes, err, say, spell_within_encoding
 from ersight.errors import InputError
 
 USER_MISTAKE = 2
+INTERRUPTED = 130
+"""The status that Typer gives Ctrl-C."""
 
 app = typer.Typer(cls=Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 PANELS: dict[str, list[Callable[..., None]]] = {
@@ -102,6 +105,13 @@ def main(arguments: list[str] | None = None) -> None:
     spell_within_encoding()
     try:
         app(arguments, prog_name="ersight")
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED and arguments is None:
+            # Every output has been put in order. JAX may still be compiling, and would crash a usual exit.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(INTERRUPTED)
+        raise
     except InputError as error:
         say(f"Error: {error}", "red", err)
         sys.exit(USER_MISTAKE)

@@ -21,9 +21,14 @@ def passes(
     """Find each pass on the track, and share out the time gained on the run to it."""
     from ersight.analysis.runs.shares import CAUSES
     from ersight.cli.summaries import show_table
+    from ersight.data.sectors import WET
 
     table = ersight.passes(source, physics=physics, out=out)
     say(f"{table.attrs['title'] or 'Passes'}: {counted(len(table), 'overtake')} on the track", "bold")
+    for sentence in table.attrs["blind_spots"]:
+        say(sentence)
+    if wet := int((table["status"] == WET).sum()):
+        say(f"The track was wet for {wet:,} of them, and those are given no cause.")
     if len(table):
         show_table(table["cause"].value_counts().rename_axis("Main cause").reset_index(name="Passes"), "d")
     named = table[table["cause"].isin(CAUSES)].tail(MOST_SHOWN)

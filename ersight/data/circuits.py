@@ -158,6 +158,11 @@ def altitude_m(event: Event) -> int:
     return _BY_NAME[name].altitude_m if (name := find_circuit(event)) else 0
 
 
+def hours_ahead(event: Event) -> int:
+    """Return how far an event's local time is ahead of UTC on its 2026 weekend; 0 if it is not known."""
+    return _BY_NAME[name].hours_ahead if (name := find_circuit(event)) else 0
+
+
 def length_m(event: Event) -> float:
     """Return the length of an event's circuit; NaN if it is not known, or may have been another then."""
     name = find_circuit(event)

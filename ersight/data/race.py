@@ -1,5 +1,6 @@
 """The one validated form of a race, which every source is turned into."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -32,7 +33,9 @@ POSITION = ("X", "Y", "Z")
 """Where a car is, in decimetres."""
 DECIMETRES = 10.0
 """In a metre."""
-OPTIONAL_CHANNELS = (*POSITION, "DRS")
+AFTER_FAULT = "AfterFault"
+"""The column of cleaned car data that is 1 in the first sample after a speed that no car can have."""
+OPTIONAL_CHANNELS = (*POSITION, "DRS", AFTER_FAULT)
 LAP_KEYS = ["DriverNumber", "LapNumber"]
 
 GREEN, SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING = "1", "4", "5", "6", "7"
@@ -63,6 +66,7 @@ CAR_DATA = Schema(
         "Brake": PEDAL,
         **dict.fromkeys(POSITION, COORDINATE),
         "DRS": DRS,
+        AFTER_FAULT: NUMBER,
     },
     required=("DriverNumber", "SessionTime", "Speed", "Throttle", "Brake"),
     may_be_empty=True,
@@ -135,7 +139,9 @@ class Race:
     weather: pd.DataFrame = field(default_factory=partial(complete, None, WEATHER), repr=False)
     """The readings that can be right, sorted by time. May be empty."""
     race_control: pd.DataFrame = field(default_factory=partial(complete, None, RACE_CONTROL), repr=False)
-    """Race control's messages on Overtake, sorted by time. May be empty."""
+    """Race control's messages on Overtake and on low grip, sorted by time. May be empty."""
+    absent: Mapping[int, str] = field(default_factory=dict, repr=False)
+    """The cars that the source lists or has car data of, but has no laps for; with their drivers or ""."""
 
     def __post_init__(self) -> None:
         """Complete car data that a caller built: it has no position or DRS, and is in step with the laps."""
@@ -145,6 +151,7 @@ class Race:
         defaults = {
             **dict.fromkeys(POSITION, np.nan),
             "DRS": 0.0,
+            AFTER_FAULT: 0.0,
             "AlignedTime": self.car_data.get("SessionTime"),
         }
         if absent := {name: value for name, value in defaults.items() if name not in self.car_data}:

@@ -1,5 +1,6 @@
 """The 2026 rules that differ by event and by session. docs/reference/vehicle.md gives their sources."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -155,6 +156,11 @@ def as_physics(physics: Physics | PathLike | None) -> Physics:
 
 def read_constants(source: Mapping[str, Any] | PathLike) -> dict[str, Any]:
     """Return the constants of `Physics` that a mapping or a JSON file sets, once they are checked."""
+    if not isinstance(source, Mapping | str | os.PathLike):
+        raise InputError(
+            f"A {type(source).__name__} holds no constants. "
+            f"Give a dict such as {{'mass_kg': 780}}, a JSON file or a Physics."
+        )
     if not isinstance(source, Mapping):
         given = read_json(Path(source))
         try:

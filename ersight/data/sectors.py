@@ -8,6 +8,7 @@ import pandas as pd
 
 from ersight.arrays import Array, Columns, columns_of, first_known, only_if
 from ersight.data import limits
+from ersight.data.clock import STEP_SECONDS, jitter_of, sound_stamps
 from ersight.data.race import (
     LAP_KEYS,
     LINE_SPEEDS,
@@ -47,6 +48,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     time. `status` is "clean", or why not: "start", "pit", "neutralised" or "invalid".
 
     The feed does not time the sector from the grid. `until` is `time`, but there it is when the next began.
+    `jitter` has been taken out of all three.
     """
     driver = laps["DriverNumber"]
     seconds = _by_sector(laps, SECTOR_TIMES)
@@ -54,6 +56,9 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     lap_start = first_known(laps["LapStartTime"], previous(laps["Time"], driver))
     end = _sector_ends(laps, lap_start, seconds)
     start = first_known(end - seconds, np.column_stack([lap_start, end[:, :-1]]))
+    lap_seconds = first_known(seconds.sum(axis=1), laps["LapTime"])
+    jitter = jitter_of(start[:, 0], lap_seconds, driver, laps["LapNumber"])
+    start, end = start - jitter[:, None], end - jitter[:, None]
     sector, until = np.arange(1, SECTORS + 1), end.copy()
     until[:, 0] = first_known(end[:, 0], only_if(laps["LapNumber"] == 1, start[:, 1]))
 
@@ -81,6 +86,8 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
         "team": laps["Team"],
         "lap": laps["LapNumber"],
         "compound": laps["Compound"],
+        "lap_seconds": lap_seconds,
+        "jitter": jitter,
         "stint": fitted_on,
         "tyre_age": first_known(laps["TyreLife"], laps["LapNumber"] - fitted_on + 1),
     }
@@ -98,6 +105,24 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
     return {name: np.repeat(values, SECTORS) for name, values in per_lap.items()} | {
         name: values.ravel() for name, values in per_sector.items()
     }
+
+
+def settled_ends(rows: Columns) -> Array:
+    """Return when each sector of `sector_rows` ended, with hindsight, which has more witnesses."""
+    car, lap, seconds, so_far = (
+        rows[name][::SECTORS] for name in ("driver_number", "lap", "lap_seconds", "jitter")
+    )
+    jitter = jitter_of(rows["start"][::SECTORS] + so_far, seconds, car, lap, hindsight=True)
+    start, end = (rows[name] + np.repeat(so_far - jitter, SECTORS) for name in ("start", "until"))
+    # Lap 1's own jitter is not known, so it follows lap 2's start.
+    late = (end - np.roll(start, -1)).reshape(-1, SECTORS)[:, -1]
+    opening = (np.roll(car, -1) == car) & (lap == 1) & np.isin(car, car[jitter != 0])
+    late = np.where(opening & (np.abs(late) < STEP_SECONDS), late, 0.0)
+    start, end = (times - np.repeat(late, SECTORS) for times in (start, end))
+    for sector in (2, 1):
+        own = np.flatnonzero(np.isnan(end) & (rows["sector"] == sector))
+        end[own] = end[own + 1] - rows["seconds"][own + 1]
+    return end
 
 
 def previous(values: Array, group: Array) -> Array:
@@ -145,12 +170,15 @@ def _by_sector(laps: Columns, names: tuple[str, ...]) -> Array:
 
 def _sector_ends(laps: Columns, lap_start: Array, seconds: Array) -> Array:
     """Return `[laps, 3]` session times, from the feed's own where it has them, and never from later ones."""
-    end = _by_sector(laps, SECTOR_ENDS)
+    # FastF1 gives a retired car's last lap a Time, although the car never reached the line.
+    finish = only_if(np.isfinite(seconds[:, -1]) | np.isfinite(laps["LapTime"]), laps["Time"])
+    by_lap = np.column_stack([lap_start[:, None] + seconds[:, :-1].cumsum(axis=1), finish])
+    by_lap[laps["LapNumber"] == 1, :-1] = np.nan
+    stamps, untimed = _by_sector(laps, SECTOR_ENDS), np.isnan(laps["LapTime"])
+    end = sound_stamps(stamps, by_lap, seconds, laps["DriverNumber"], untimed)
     for k in range(SECTORS):
         end[:, k] = first_known(end[:, k], (end[:, k - 1] if k else lap_start) + seconds[:, k])
-    # FastF1 gives a retired car's last lap a Time, although the car never reached the line.
-    finished = np.isfinite(seconds[:, -1]) | np.isfinite(laps["LapTime"])
-    end[:, -1] = first_known(end[:, -1], np.where(finished, laps["Time"], np.nan))
+    end[:, -1] = first_known(end[:, -1], finish)
     return end
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.arrays import Columns, columns_of
-from ersight.data.cleaning.surroundings import clean_weather, overtake_messages
+from ersight.data.cleaning.surroundings import clean_messages, clean_weather
 from ersight.data.files.output import PathLike
 from ersight.data.files.tables import Schema, complete, parse_columns, parse_table
 from ersight.data.race import CAR_DATA, LAPS, RACE_CONTROL, TRACK_STATUS, WEATHER, Event, Race
@@ -86,7 +86,8 @@ class Tracker:
         if weather is not None or race_control is not None:
             self._weather = _with_rows(self._weather, weather, WEATHER, "The weather")
             self._messages = _with_rows(self._messages, race_control, RACE_CONTROL, "Race control")
-            self._stream.set_surroundings(clean_weather(self._weather)[0], overtake_messages(self._messages))
+            readings = clean_weather(self._weather, self._stream.event)[0]
+            self._stream.set_surroundings(readings, clean_messages(self._messages)[0])
         if track_status is not None and len(track_status):
             self._stream.add_status(parse_columns(track_status, TRACK_STATUS, "The track status"))
         if car_data is not None and len(car_data):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.arrays import Array, Columns
-from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
+from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS, bridged
+from ersight.data.race import AFTER_FAULT
 from ersight.physics.units import KMH
 
 CELLS = 60
@@ -45,7 +46,8 @@ def _knots_of(samples: Columns, start: Array, end: Array) -> Knots:
     share = (start - sampled_at[:, 0]) / np.clip(time[:, 1] - sampled_at[:, 0], 1e-9, np.inf)
     time[:, 0] = start
     speed[:, 0] += np.clip(share, 0.0, 1.0) * (speed[:, 1] - speed[:, 0])
-    known = (time[:, 1:] - sampled_at[:, :-1] <= LONGEST_STEP_SECONDS) & (place[:, :-1] >= 0)
+    known = bridged(np.where(after_end, time, sampled_at), samples[AFTER_FAULT][held] * ~after_end)
+    known &= place[:, :-1] >= 0
     return Knots(time, speed, samples["Throttle"][held], samples["Brake"][held] > 0, known, held)
 
 

@@ -25,11 +25,14 @@ def lone_view(lone: LoneLaps) -> View:
     lines = only_if(sound[:, None], lines)
     driving = Driving(*only_if(np.repeat(sound, SECTORS)[:, None], np.array(driving)))
     on_track, at_speed = (np.repeat(laps, SECTORS) for laps in regular_laps(driving))
-    rows = _rows(lone, lines) | {"on_track": on_track, "status": np.where(at_speed, CLEAN, INVALID)}
+    wet = np.repeat([lap.wet for lap in lone.laps], SECTORS)
+    rows = _rows(lone, lines) | {"on_track": on_track, "status": np.where(at_speed | wet, CLEAN, INVALID)}
     car, sector = rows["driver_number"], rows["sector"]
     groups = (car * SECTORS + sector, sector, car, team_of(rows), np.zeros_like(car))
     memories = Memories(*map(Hindsight.of, groups))
-    baseline = Baseline(memories.own, memories.field, at_speed, at_speed)
+    # Wet laps teach the others nothing, unless there are no others.
+    teaching = at_speed & ~wet if (at_speed & ~wet).any() else at_speed
+    baseline = Baseline(memories.own, memories.field, teaching, teaching, wet)
     return View(rows, Traces.blank(len(car)), driving, memories, baseline, timed=False, in_race=False)
 
 

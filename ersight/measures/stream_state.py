@@ -8,7 +8,7 @@ import numpy as np
 from ersight.arrays import Array, Columns, empty_cells, only_if, present
 from ersight.data.cleaning.positions import position_faults
 from ersight.data.cleaning.samples import LOOK_BACK_SECONDS, sound_samples
-from ersight.data.race import LAPS, OPTIONAL_CHANNELS, POSITION
+from ersight.data.race import AFTER_FAULT, LAPS, OPTIONAL_CHANNELS, POSITION
 from ersight.measures.memory import summable
 
 CHANNELS = ("SessionTime", "Speed", "Throttle", "Brake", *OPTIONAL_CHANNELS)
@@ -120,7 +120,9 @@ class Samples:
         since = float(merged[0, same])
         self._all.write(at, merged)
         recent = self._all.values[:, np.searchsorted(self._all.values[0], since - LOOK_BACK_SECONDS) :]
-        sound = sound_samples(dict(zip(CHANNELS, recent, strict=True)))
+        sound, after_fault = sound_samples(dict(zip(CHANNELS, recent, strict=True)))
+        recent = recent.copy()
+        recent[CHANNELS.index(AFTER_FAULT)] = after_fault
         self._sound.write(
             int(np.searchsorted(self._sound.values[0], since)), recent[:, sound & (recent[0] >= since)]
         )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ersight.arrays import Array, Columns
 from ersight.data.race import Event
-from ersight.data.sectors import CLEAN, INVALID, SECTORS, WET
+from ersight.data.sectors import CLEAN, INVALID, SECTORS, START, WET
 from ersight.measures.baseline import Baseline
 from ersight.measures.ledger.driving import Driving
 from ersight.measures.memory import Hindsight, Memories, TableMemory
@@ -33,6 +33,15 @@ class View(NamedTuple):
         """Return the view of some sectors of a timed session."""
         baseline = Baseline.of(sectors.rows, sectors.traces, memories.own, memories.field)
         return cls(*sectors, memories, baseline, timed=True, in_race=event.is_race)
+
+    @property
+    def rows_with_wet(self) -> Columns:
+        """Return the rows, with the status "wet" for each that was raced on a wet track."""
+        given = self.rows["status"]
+        return {
+            **self.rows,
+            "status": np.where(self.baseline.wet & np.isin(given, (CLEAN, START)), WET, given),
+        }
 
     @property
     def status(self) -> Array:

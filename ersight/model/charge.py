@@ -13,6 +13,7 @@ import numpy as np
 
 from ersight.arrays import Array, Columns, column, first_known, present
 from ersight.data.sectors import NEUTRALISED
+from ersight.data.teams import team_key
 from ersight.model.factors.base import Prepared
 from ersight.model.priors import Normal, Params, Prior
 from ersight.model.transitions import SITUATIONS, situation_of
@@ -81,10 +82,10 @@ class Store:
         store = store_mj(columns)
         plans = column(columns, "plan_low_mj", 0.0), np.fmin(column(columns, "plan_high_mj"), store)
         lowest, highest = (_moves(columns, plan, np.mean(plans, axis=0)) for plan in plans)
-        team = columns.get("team", np.full(len(store), ""))
+        team = np.array([team_key(name) for name in columns.get("team", [""] * len(store))], dtype=object)
         return {
             "charge": LEVELS[:, None] * store,
-            "team": 1.0 * (np.array(self.teams, dtype=object)[:, None] == team),
+            "team": 1.0 * (np.array([team_key(name) for name in self.teams], dtype=object)[:, None] == team),
             "situation": 1.0 * (np.arange(len(SITUATIONS))[:, None] == situation_of(columns)),
             "need": column(columns, "need_mj", UNKNOWN_NEED_MJ),
             "plan_low": plans[0],

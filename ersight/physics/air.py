@@ -4,7 +4,13 @@ import numpy as np
 
 from ersight.arrays import Array
 from ersight.physics.constants import USUAL_AIR_C, USUAL_AIR_KG_M3
-from ersight.physics.units import DRY_AIR_J_PER_KG_K, GRAVITY, VAPOUR_J_PER_KG_K, ZERO_CELSIUS_K
+from ersight.physics.units import (
+    DRY_AIR_J_PER_KG_K,
+    GRAVITY,
+    SEA_LEVEL_HPA,
+    VAPOUR_J_PER_KG_K,
+    ZERO_CELSIUS_K,
+)
 
 _PA_PER_HPA = 100.0
 
@@ -18,9 +24,19 @@ def density_kg_m3(pressure_hpa: Array, temperature_c: Array, humidity_percent: A
 
 
 def density_at_kg_m3(altitude_m: float) -> float:
-    """Return the density at an altitude on a usual day, by the barometric formula."""
+    """Return the density at an altitude on a usual day."""
+    return USUAL_AIR_KG_M3 * _thinning(altitude_m)
+
+
+def pressure_at_hpa(altitude_m: float) -> float:
+    """Return the pressure at an altitude on a usual day."""
+    return SEA_LEVEL_HPA * _thinning(altitude_m)
+
+
+def _thinning(altitude_m: float) -> float:
+    """Return the air at an altitude as a share of that at sea level, by the barometric formula."""
     scale_height_m = DRY_AIR_J_PER_KG_K * (USUAL_AIR_C + ZERO_CELSIUS_K) / GRAVITY
-    return USUAL_AIR_KG_M3 * float(np.exp(-altitude_m / scale_height_m))
+    return float(np.exp(-altitude_m / scale_height_m))
 
 
 def wake(gap_s: Array, fading_s: float) -> Array:

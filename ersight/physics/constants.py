@@ -7,6 +7,7 @@ them, and docs/reference/vehicle.md says which. docs/evidence/vehicle.md has the
 import contextlib
 import dataclasses
 import math
+import sys
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -202,8 +203,11 @@ _POSITIVE = ("mass_kg", "drag_kg_per_m", "engine_kw", "store_mj", "ramp_kw_s", "
 
 
 def _plain(value: Any) -> Any:
-    """Return one of NumPy's numbers, such as a cell of a DataFrame, as Python's own."""
-    return value.item() if isinstance(value, np.generic) else value
+    """Return one of NumPy's numbers as Python's own, and a whole number too large for NumPy as a float."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, int) and abs(value) > sys.maxsize:
+        return float(value) if abs(value) < sys.float_info.max else math.inf
+    return value
 
 
 def _is_amount(value: object) -> bool:
@@ -215,7 +219,7 @@ def _stretches(pairs: Any) -> Stretches:
         plain = tuple((_plain(start), _plain(end)) for start, end in pairs)
         if all(_is_amount(start) and _is_amount(end) and start < end for start, end in plain):
             return plain
-    raise InputError(f"The constant capped_m must be metres from and to, as in [[370, 1550]], not {pairs!r}.")
+    raise InputError("The constant capped_m must be pairs of metres, from and to, as in [[370, 1550]].")
 
 
 def overrides(physics: Physics) -> dict[str, Any]:

@@ -116,7 +116,10 @@ def in_parallel(work: Callable[[Heat], Result], heats: Sequence[Heat], workers: 
         yield from map(work, heats)
         return
     with ProcessPoolExecutor(min(workers, len(heats)), get_context("spawn")) as pool:
-        yield from pool.map(work, heats)
+        try:
+            yield from pool.map(work, heats)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _finishes(names: Sequence[str], policy: Policy, model: Model, heat: Heat) -> list[Finish]:

@@ -28,6 +28,7 @@ def straight(motor_kw, hz, seconds=14.0):
         "Speed": (speed[kept] * 3.6).round(),
         "Throttle": 100 * ones,
         "Brake": 0 * ones,
+        "AfterFault": 0 * ones,
     }
 
 

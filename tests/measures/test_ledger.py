@@ -26,6 +26,7 @@ def wheel_kw(hz, radius_m=1e9, slope=0.0, wake=0.0, change=lambda place: place, 
     heading, ones = 2.5 + SPEED_MS * time / radius_m, np.ones(len(time))
     place_m = np.array([radius_m * np.sin(heading), -radius_m * np.cos(heading), slope * SPEED_MS * time])
     samples = {"AlignedTime": time, "Speed": 3.6 * SPEED_MS * ones, "Throttle": 100 * ones, "Brake": 0 * ones}
+    samples["AfterFault"] = 0 * ones
     samples["DRS"] = 0 * ones
     samples |= dict(zip("XYZ", change(10 * place_m), strict=True))
     driving = driving_on(grid_of(samples, np.array([0.0]), np.array([30.0])), samples)
@@ -81,9 +82,13 @@ def test_a_sectors_three_numbers_give_the_clamped_sum_from_any_charge():
     assert (table.end_high_mj - table.end_low_mj).between(0.1, 1.9).any()
     for start in (0.0, 0.4, 1.3, 2.0):
         charge = np.full(len(table), start)
-        for spent, recovered in zip(ledger.spent_mj.T, ledger.recovered_mj.T, strict=True):
+        for spent, recovered in zip(
+            ledger.spent_mj.T, (ledger.recovered_mj + ledger.spilt_mj).T, strict=True
+        ):
             charge = np.clip(charge - spent + recovered, 0, 2)
-        found = np.minimum(np.maximum(start - table.net_mj, table.end_low_mj), table.end_high_mj)
+        found = np.minimum(
+            np.maximum(start - table.net_mj + table.spilt_mj, table.end_low_mj), table.end_high_mj
+        )
         np.testing.assert_allclose(found, charge, rtol=0, atol=1e-5)
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import ersight
 from ersight.data.cleaning.surroundings import clean_weather
+from ersight.data.race import Event
 from ersight.measures.ledger.accounts import ledger_of
 from ersight.measures.ledger.tow import wake_along
 from ersight.measures.table import KEYS
@@ -30,7 +31,7 @@ def with_samples(race, **columns):
 
 def with_weather(race, *readings):
     table = pd.DataFrame(readings, columns=["Time", "Pressure", "AirTemp"]).astype(float)
-    return dataclasses.replace(race, weather=clean_weather(table)[0])
+    return dataclasses.replace(race, weather=clean_weather(table, Event())[0])
 
 
 def ledger_in(race, **rules):

@@ -6,6 +6,7 @@ import pytest
 
 import ersight
 from ersight.measures.table import KEYS
+from tests.lone_laps import drive
 from tests.toy import toy_race
 
 CARS = (1, 2, 3, 4, 5)
@@ -48,3 +49,24 @@ def test_the_tracker_agrees_in_the_wet(shower):
     later = ersight.infer(toy.race())
     assert live.status.tolist() == later.status.tolist()
     np.testing.assert_allclose(live.p_high, later.p_high, atol=1e-9)
+
+
+@pytest.mark.parametrize("session", ["Race", "Qualifying"])
+def test_wet_laps_are_wet_in_every_table(session):
+    race = ersight.simulate(cars=8, laps=8, safety_car=False).race
+    laps = race.laps.assign(Compound=race.laps.Compound.mask(race.laps.LapNumber > 3, "INTERMEDIATE"))
+    loaded = ersight.load(replace(race, laps=laps), session=session)
+    for table in (ersight.energy(loaded), ersight.plan(loaded)):
+        assert set(table.query("lap > 3").status) - {"pit"} == {"wet"}
+        assert set(table.query("lap == 2").status) == {"clean"}
+    if session == "Race":
+        passes = ersight.passes(loaded).query("lap > 3 and status != 'pit'")
+        assert set(passes.status) == {"wet"}
+        assert set(passes.cause) <= {"unclear", "unseen"}
+
+
+def test_a_lone_lap_on_wet_tyres_is_wet():
+    laps = [
+        drive().assign(Driver=name, Compound=tyres) for name, tyres in {"RUS": "WET", "ANT": "SOFT"}.items()
+    ]
+    assert ersight.energy(laps).status.tolist() == ["wet", "clean"]

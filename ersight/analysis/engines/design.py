@@ -1,5 +1,6 @@
 """Several sessions' readings as arrays, with the teams, makers and events that they belong to."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,9 @@ import pandas as pd
 from ersight.analysis.engines.readings import BALANCES, METHODS, Readings
 from ersight.arrays import Array
 from ersight.data.circuits import find_circuit, race_day
+from ersight.data.teams import MAKERS, one_spelling, team_name
+
+log = logging.getLogger(__name__)
 
 USUAL_PEAK_KW = 12.0
 """The width of a plateau's reading in real races, and in the simulator's."""
@@ -57,6 +61,7 @@ def design_of(sessions: Sequence[Readings], makers: Mapping[str, str]) -> Design
         [one.table.assign(session=one.name, event=event_name(one), place=k) for k, one in enumerate(ordered)],
         ignore_index=True,
     )
+    table["team"] = _teams(table)
     teams, events = sorted(set(table["team"])), list(dict.fromkeys(table["event"]))
     methods = [method for method in METHODS if method in set(table["method"])]
     supplied_by = [makers.get(team, "") for team in teams]
@@ -79,6 +84,18 @@ def design_of(sessions: Sequence[Readings], makers: Mapping[str, str]) -> Design
         **{name: pd.Index(labels).get_indexer(pd.Index(table[name])) for name, labels in places.items()},
         series=table.groupby(["place", "method"]).ngroup().to_numpy(),
     )
+
+
+def _teams(table: pd.DataFrame) -> "pd.Series[str]":
+    """Return each reading's team under one name. An unknown name is that of its drivers elsewhere."""
+    teams = table["team"].map(team_name)
+    teams, known = teams.map(one_spelling(teams)), teams.isin(MAKERS)
+    for name, own in table[~known].groupby(teams):
+        elsewhere = set(teams[known & table["driver"].isin(own["driver"])])
+        if len(elsewhere) == 1 and not (teams.isin(elsewhere) & table["place"].isin(own["place"])).any():
+            log.warning("The team %s is taken for %s, whose drivers it has.", name, *elsewhere)
+            teams = teams.replace(name, *elsewhere)
+    return teams
 
 
 def event_name(session: Readings) -> str:

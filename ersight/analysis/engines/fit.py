@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any
 
 import jax
@@ -10,23 +11,25 @@ import pandas as pd
 import xarray as xr
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import NUTS
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from ersight.analysis.agreement import CHAINS
 from ersight.analysis.engines.design import Design
 from ersight.analysis.engines.program import axes_of, engines_program
 from ersight.analysis.sampler_health import sampler_problems
-from ersight.arrays import Array, Columns
+from ersight.arrays import Columns
 from ersight.inference.fitting.arviz_compat import diagnose, from_groups, sampled
 from ersight.inference.fitting.nuts import Sampling
-from ersight.inference.fitting.objective import in_float64, jit, on_all_cores
+from ersight.inference.fitting.objective import in_float64, jit, on_all_cores, stop_if_abandoned
 from ersight.model.priors import labels_of
 
 SAMPLING = Sampling(CHAINS, warmup=400, draws=1000)
 ACCEPTANCE = 0.9
 """The target acceptance rate. It is above the usual 0.8, since the posterior narrows where a spread is
 small."""
+BLOCK_STEPS = 25
+"""Nothing can interrupt compiled code, so a chain comes back from it this often."""
 _STATS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -93,22 +96,32 @@ def fit_engines(design: Design, sampling: Sampling = SAMPLING, seed: int = 0) ->
         {name: np.zeros(site.shape) for name, site in jax.eval_shape(partial(_prior_draw, program)).items()}
     )
 
-    def chain(key: Any, start: Array) -> Any:
-        kernel = NUTS(
-            potential_fn=lambda x: potential_energy(program, (), {}, as_sites(x)),
-            target_accept_prob=ACCEPTANCE,
-        )
-        mcmc = MCMC(kernel, num_warmup=sampling.warmup, num_samples=sampling.draws, progress_bar=False)
-        mcmc.run(key, init_params=start, extra_fields=tuple(_STATS))
-        draws = jax.vmap(lambda x: constrain_fn(program, (), {}, as_sites(x), True))(mcmc.get_samples())
-        return draws, {name: mcmc.get_extra_fields()[own] for own, name in _STATS.items()}
+    kernel = NUTS(
+        potential_fn=lambda x: potential_energy(program, (), {}, as_sites(x)), target_accept_prob=ACCEPTANCE
+    )
+
+    def step(state: Any, _: None) -> tuple[Any, Any]:
+        state = kernel.sample(state, (), {})
+        draw = constrain_fn(program, (), {}, as_sites(state.z), True)
+        return state, (draw, {name: attrgetter(own)(state) for own, name in _STATS.items()})
 
     keys = jax.random.split(jax.random.key(seed), sampling.chains)
     starts = np.random.default_rng(seed).uniform(-1, 1, (sampling.chains, len(origin)))
     # NumPyro's handlers are global, so all tracing happens here, before the threads start.
-    compiled = jit(chain).lower(keys[0], starts[0]).compile()  # type: ignore[attr-defined]
-    chains = on_all_cores(lambda own: jax.device_get(compiled(*own)), zip(keys, starts, strict=True))
-    return Fit(design, *jax.tree.map(lambda *parts: np.stack(parts), *chains))
+    begin = jit(lambda key, start: kernel.init(key, sampling.warmup, start))
+    states = [begin(key, start) for key, start in zip(keys, starts, strict=True)]
+    block = jit(lambda state: jax.lax.scan(step, state, length=BLOCK_STEPS)).lower(states[0]).compile()  # type: ignore[attr-defined]
+    steps = sampling.warmup + (sampling.draws or 0)
+
+    def chain(state: Any) -> Any:
+        blocks = []
+        for _ in range(0, steps, BLOCK_STEPS):
+            stop_if_abandoned()
+            state, found = block(state)
+            blocks.append(jax.device_get(found))
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[sampling.warmup : steps], *blocks)
+
+    return Fit(design, *jax.tree.map(lambda *parts: np.stack(parts), *on_all_cores(chain, states)))
 
 
 def _prior_draw(program: Any) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from ersight.analysis.session.loaded import cautions
 from ersight.arrays import Array, median, only_if, present, rounded
 from ersight.data.race import RULES_YEAR
 from ersight.data.rules import physics_for, rules_for
-from ersight.data.sectors import CLEAN, INVALID, SECTORS
+from ersight.data.sectors import CLEAN, INVALID, SECTORS, WET
 from ersight.data.sessions import QUALIFYING, RACE, session_kind
 from ersight.measures.lone import regular_laps
 from ersight.physics.constants import TRACTION_KMH
@@ -87,10 +87,11 @@ def budgets_of(account: Account) -> pd.DataFrame:
 def lap_status(account: Account) -> Array:
     """Return "clean" for each lap at racing speed, or else why not. Outside a race only its pace can say."""
     view, laps = account.view, account.laps
+    by_sector = view.rows_with_wet["status"].reshape(-1, SECTORS)
     if view.timed and not view.in_race:
-        status = np.where(regular_laps(view.driving)[1], CLEAN, INVALID)
+        wet = np.reshape(view.baseline.wet, by_sector.shape).any(axis=1)
+        status = np.select([wet, regular_laps(view.driving)[1]], [WET, CLEAN], INVALID)
     else:
-        by_sector = view.rows["status"].reshape(-1, SECTORS)
         status = by_sector[np.arange(len(by_sector)), (by_sector != CLEAN).argmax(axis=1)]
     return np.select([laps.broken, laps.deleted & (status == CLEAN)], [INVALID, DELETED], status)
 

@@ -11,8 +11,9 @@ import pandas as pd
 from ersight.analysis.laps.budget import budgets_of
 from ersight.analysis.laps.trace import along_lap, charge_in_cells
 from ersight.analysis.session.account import Account
-from ersight.arrays import Array, Columns, present, running_integral
-from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
+from ersight.arrays import Array, Columns, only_if, present, running_integral
+from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS, bridged
+from ersight.data.race import AFTER_FAULT
 from ersight.data.sectors import CLEAN, SECTORS
 from ersight.errors import InputError, check_choice
 from ersight.measures.grid import running_total
@@ -89,6 +90,7 @@ def _at_points(samples: Columns, lines: Array, sectors_done: Array) -> dict[str,
     at = np.interp(wanted_m, covered, reach)
     before = np.clip(time.searchsorted(at, "right") - 1, 0, len(time) - 2)
     known = np.maximum(at, time[before + 1]) - np.minimum(at, time[before]) <= LONGEST_STEP_SECONDS
+    known &= bridged(time, samples[AFTER_FAULT])[before]
     nearest = before + (at - time[before] > time[before + 1] - at)
 
     def channel(name: str) -> Array:
@@ -97,7 +99,10 @@ def _at_points(samples: Columns, lines: Array, sectors_done: Array) -> dict[str,
         return np.where(known, values, np.nan)
 
     found = {name: channel(name) for name in ("Speed", "MotorKW", "ChargeMJ", "X", "Y")}
-    return found | {"seconds": at - lines[0], "Phase": np.where(known, samples["Phase"][nearest], "")}
+    return found | {
+        "seconds": only_if(known | (sectors_done % 1 == 0), at - lines[0]),
+        "Phase": np.where(known, samples["Phase"][nearest], ""),
+    }
 
 
 def _labels(budgets: pd.DataFrame) -> list[str]:

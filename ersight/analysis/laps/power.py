@@ -11,7 +11,7 @@ from ersight.analysis.session.account import Account
 from ersight.arrays import Array, Columns, grouped, ratio, rounded
 from ersight.data.cleaning.lap_numbers import lap_spans
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
-from ersight.data.race import Race
+from ersight.data.race import AFTER_FAULT, Race
 from ersight.data.rules import with_unknown_fuel
 from ersight.data.sessions import RACE, SPRINT, session_kind
 from ersight.data.sources.lone.laps import LoneLaps
@@ -84,7 +84,7 @@ def _power_kw(samples: Columns, lap: Array, physics: Physics) -> Array:
     time, speed = samples["AlignedTime"], samples["Speed"]
     flat_out = (samples["Throttle"] >= FLAT_OUT_THROTTLE) & (samples["Brake"] == 0) & (speed > TRACTION_KMH)
     first = np.maximum(np.searchsorted(time, time - WINDOW_SECONDS, side="right") - 1, 0)
-    lifts, span = np.cumsum(~flat_out), time - time[first]
+    lifts, span = np.cumsum(~flat_out | (samples[AFTER_FAULT] > 0)), time - time[first]
     usable = flat_out[first] & (lifts == lifts[first]) & (span >= WINDOW_SECONDS - 1e-9)
     usable &= span <= LONGEST_STEP_SECONDS
     return rounded(

@@ -8,7 +8,7 @@ from ersight.data.rules import read_constants
 from ersight.physics.constants import Physics, changes_in
 
 WhatIf: TypeAlias = Mapping[str, Any] | Physics | PathLike
-UNPLANNED = ("boost_kw", "detection_m", "activation_m")
+UNPLANNED = ("boost_kw", "detection_m", "activation_m", "alike_cars")
 """The constants that no plan depends on."""
 
 

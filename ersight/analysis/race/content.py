@@ -11,6 +11,7 @@ from ersight.analysis.race.moments import Moment, find_moments
 from ersight.analysis.race.overtakes import Overtake, place_passes
 from ersight.analysis.race.profiles import Profiles, profiles_of
 from ersight.analysis.race.sheet import RaceSheet, lay_out
+from ersight.analysis.runs.blind_spots import blind_spots
 from ersight.analysis.runs.explaining import passes_in, passes_of
 from ersight.analysis.runs.table import pass_table
 from ersight.analysis.session.loaded import Session, account_of
@@ -45,13 +46,15 @@ class Content:
     track_status: pd.DataFrame | None
     event: Event | None
     """These two are None if the source is an observation table."""
+    blind_spots: list[str]
+    """Sentences on what the passes lack."""
     model: Model
     policy: Policy
 
     @property
     def passes(self) -> pd.DataFrame:
         """Return the table that `ersight.passes` describes."""
-        return pass_table([one.found for one in self.overtakes])
+        return pass_table([one.found for one in self.overtakes], self.blind_spots)
 
     @property
     def two_beliefs(self) -> bool:
@@ -127,6 +130,9 @@ def analyse(
         profiles,
         None if race is None else race.track_status,
         None if race is None else race.event,
+        blind_spots(columns_of(table), race.absent if race else {})
+        if sheet.timed and (not race or race.event.is_race)
+        else [],
         model,
         policy,
     )

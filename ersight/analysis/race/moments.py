@@ -14,7 +14,7 @@ from ersight.analysis.runs.explaining import PASS_BACK_SECTORS, SPENT_MORE, UNUS
 from ersight.analysis.runs.shares import CAUSES, MOTOR
 from ersight.analysis.runs.words import sentence
 from ersight.analysis.wording import percent
-from ersight.data.sectors import SECTORS
+from ersight.data.sectors import SECTORS, WET
 from ersight.model.transitions import CLOSE_SECONDS
 
 PASS, PASSED_BACK, EMPTY = "Pass", "Passed back", "Ran empty"
@@ -122,7 +122,12 @@ def pass_moment(sheet: RaceSheet, one: Overtake) -> Moment:
 
 def _cost(sheet: RaceSheet, found: Pass) -> Iterator[str]:
     """Yield what the passer spent beyond its usual, if that is known, and whether it kept the place."""
-    if found.why and not sheet.before_the_rules and np.isfinite(extra_mj := found.why.motors.extra_mj):
+    if (
+        found.why
+        and found.status != WET
+        and not sheet.before_the_rules
+        and np.isfinite(extra_mj := found.why.motors.extra_mj)
+    ):
         if abs(extra_mj) < UNUSUAL_MJ:
             yield f"The run cost {found.passer} about its usual energy."
         elif (found.cause, found.why.motors.story) != (CAUSES[MOTOR], SPENT_MORE):

@@ -8,10 +8,10 @@ import numpy as np
 from ersight.analysis.laps.trace import DEPLOYING_KW, SUPER_CLIPPING_KW
 from ersight.analysis.runs.finding import Clocks, Crossing, find_crossings
 from ersight.analysis.runs.runs import Runs, Stretch
-from ersight.analysis.runs.shares import Shares, shares_of
+from ersight.analysis.runs.shares import UNCLEAR, Shares, shares_of
 from ersight.analysis.session.account import Account, once
 from ersight.arrays import Array, Columns
-from ersight.data.sectors import SECTORS
+from ersight.data.sectors import SECTORS, WET
 from ersight.measures.grid import CELLS
 from ersight.physics.units import KJ_PER_MJ
 
@@ -73,6 +73,8 @@ class Pass:
     at_m: float
     """After the timing line; NaN without both traces."""
     why: Explanation | None
+    status: str
+    """That of the passer's sector, or "wet" if either car's was."""
     lost_again_lap: int | None = None
 
     @property
@@ -84,7 +86,7 @@ class Pass:
 @once
 def passes_of(account: Account) -> list[Pass]:
     """Return a session's passes, in order. Only a race has any."""
-    return passes_in(account.view.rows, Runs(account)) if account.event.is_race else []
+    return passes_in(account.view.rows_with_wet, Runs(account)) if account.event.is_race else []
 
 
 def passes_in(rows: Columns, runs: Runs | None = None) -> list[Pass]:
@@ -99,13 +101,19 @@ def passes_in(rows: Columns, runs: Runs | None = None) -> list[Pass]:
 
 def _explained(crossing: Crossing, rows: Columns, runs: Runs | None) -> Pass:
     passer, at_m, why = crossing.passer, np.nan, None
+    statuses = rows["status"][[passer, crossing.passed]] if "status" in rows else [""]
+    status = WET if WET in statuses else str(statuses[0])
     if runs is not None:
         at_m = float(runs.metres_at(CELLS * passer + min(crossing.cells_done, CELLS - 1e-6)))
         if stretch := runs.stretch_to(crossing):
             shares = shares_of(stretch.run, stretch.uncertainty)
+            # In the wet the tyres limit a car at any speed, and the wings and the motor follow other rules.
+            shares = shares._replace(cause=UNCLEAR) if status == WET else shares
             why = Explanation(float(runs.metres_at(stretch.cells[1, 0])), stretch, shares, _motors(stretch))
     one, other = (str(rows["driver"][row]) for row in (passer, crossing.passed))
-    return Pass(crossing, int(rows["lap"][passer]), int(rows["sector"][passer]), one, other, at_m, why)
+    return Pass(
+        crossing, int(rows["lap"][passer]), int(rows["sector"][passer]), one, other, at_m, why, status
+    )
 
 
 def _motors(stretch: Stretch) -> Motors:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.arrays import Array, Columns, column, first_known, present
-from ersight.data.sectors import PIT, RACING, SECTORS, previous
+from ersight.data.sectors import PIT, RACING, SECTORS, previous, settled_ends
 from ersight.measures.grid import CELLS, running_total
 
 STRICKEN_SECONDS = 3.0
@@ -16,6 +16,9 @@ NEAR_SECONDS = 1.0
 SURE_LEAD_M = 20.0
 """Between the lines, places come from summed speeds, which different racing lines put out by a few lengths of
 a car. So an order counts there only with this lead, beyond what the sums miss the sector's length by."""
+
+SURE_REBUILT_SECONDS = 0.06
+"""A clock that was rebuilt from jittery stamps may be out by about as much as one of them."""
 
 
 class Crossing(NamedTuple):
@@ -55,7 +58,7 @@ class Clocks:
         cls, rows: Columns, seconds: Array, traced: Array, unsure_m: Array, cell_m: Array
     ) -> "Clocks":
         """Return the clocks of cars that spent so many `seconds [rows, CELLS]` in each cell."""
-        end, done = rows["until"], running_total(first_known(seconds, 1.0))
+        end, done = settled_ends(rows), running_total(first_known(seconds, 1.0))
         start = first_known(
             previous(end, rows["driver_number"]), np.where(rows["lap"] > 1, rows["start"], np.nan)
         )
@@ -77,7 +80,21 @@ def find_crossings(rows: Columns, clocks: Clocks) -> list[Crossing]:
             found.append(
                 Crossing(passer, passed, _level_at(gap_s, *edges[turn : turn + 2]) if seen else np.nan)
             )
-    return sorted(found, key=lambda one: _moment(one, clocks))
+    return _without_flickers(sorted(found, key=lambda one: _moment(one, clocks)), rows, clocks)
+
+
+def _without_flickers(found: list[Crossing], rows: Columns, clocks: Clocks) -> list[Crossing]:
+    """Return the passes less each there and back whose lead, at one line, is within the clock's error."""
+    jittery = np.isin(rows["driver_number"], rows["driver_number"][column(rows, "jitter", 0.0) != 0])
+    kept: list[Crossing] = []
+    for back in found:
+        there = next((one for one in reversed(kept) if one[:2] == (back.passed - 1, back.passer - 1)), None)
+        lead_s = clocks.at_edges[back.passer, 0] - clocks.at_edges[back.passed, 0]
+        if there and jittery[[back.passer, back.passed]].any() and 0 <= lead_s < SURE_REBUILT_SECONDS:
+            kept.remove(there)
+        else:
+            kept.append(back)
+    return kept
 
 
 def _close_pairs(rows: Columns, clocks: Clocks) -> tuple[Array, Array]:

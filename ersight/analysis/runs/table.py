@@ -14,21 +14,30 @@ from ersight.arrays import rounded
 PARTS = tuple(f"{cause}_s" for cause in CAUSES)
 COLUMNS = (
     *("lap", "sector", "at_m", "passer", "passed", "gain_s", *PARTS, "motor_mj", "cause"),
-    *("from_m", "motor_story", "extra_mj", "lost_again_lap", "text"),
+    *("from_m", "motor_story", "extra_mj", "lost_again_lap", "text", "status"),
 )
 _NUMBERS = ("at_m", "gain_s", *PARTS, "motor_mj", "from_m", "extra_mj")
 
 
-def pass_table(found: Sequence[Pass]) -> pd.DataFrame:
+def pass_table(found: Sequence[Pass], blind_spots: Sequence[str]) -> pd.DataFrame:
     """Return the table that `passes` describes."""
     table = pd.DataFrame(map(_row, found), columns=list(COLUMNS)).fillna({"motor_story": ""})
-    kinds: dict[str, Any] = {"lap": int, "sector": int, "lost_again_lap": "Int64", "motor_story": object}
-    return table.astype(kinds | dict.fromkeys(_NUMBERS, float))
+    kinds: dict[str, Any] = {
+        "lap": int,
+        "sector": int,
+        "lost_again_lap": "Int64",
+        "motor_story": object,
+        "status": object,
+    }
+    table = table.astype(kinds | dict.fromkeys(_NUMBERS, float))
+    table.attrs["blind_spots"] = list(blind_spots)
+    return table
 
 
 def _row(one: Pass) -> dict[str, Any]:
     row = {
-        name: getattr(one, name) for name in ("lap", "sector", "passer", "passed", "cause", "lost_again_lap")
+        name: getattr(one, name)
+        for name in ("lap", "sector", "passer", "passed", "cause", "lost_again_lap", "status")
     }
     row |= {"at_m": np.round(one.at_m), "text": sentence(one)}
     if one.why is None:

@@ -10,6 +10,7 @@ from ersight.analysis.runs.explaining import (
     Pass,
 )
 from ersight.analysis.runs.shares import CAUSES, UNCLEAR
+from ersight.data.sectors import WET
 
 SOURCES = {
     "exit": "a better exit from the corner",
@@ -29,6 +30,8 @@ def sentence(one: Pass) -> str:
     if round(seconds.sum(), 2) <= 0:
         return f"The traces show no gain by {one.passer} on {run}, so they give no cause."
     gained = f"{one.passer} gained {_seconds(seconds.sum())} on {run}"
+    if one.status == WET:
+        return f"{gained}. The track was wet, so no cause is named."
     if cause == UNCLEAR:
         return f"{gained}, and no one cause stands clear."
     part = seconds[CAUSES.index(cause)]

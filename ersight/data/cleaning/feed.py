@@ -1,7 +1,7 @@
 """The one cleaning step that every source goes through."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -11,9 +11,9 @@ from ersight.data.cleaning.laps import clean_laps
 from ersight.data.cleaning.neutralisations import settle_status
 from ersight.data.cleaning.positions import clean_positions
 from ersight.data.cleaning.samples import clean_samples
-from ersight.data.cleaning.surroundings import clean_weather, overtake_messages
+from ersight.data.cleaning.surroundings import clean_messages, clean_weather
 from ersight.data.cleaning.units import in_usual_units
-from ersight.data.cleaning.wording import with_drivers
+from ersight.data.cleaning.wording import name_cars, with_drivers
 from ersight.data.files.tables import complete
 from ersight.data.race import CAR_DATA, LAPS, RULES_YEAR, SECTOR_ENDS, TRACK_STATUS, Event, Race
 from ersight.data.sectors import race_sectors
@@ -33,13 +33,29 @@ class Feed:
     notes: tuple[str, ...] = ()
     weather: pd.DataFrame | None = None
     race_control: pd.DataFrame | None = None
+    listed: Mapping[int, str] = field(default_factory=dict)
+    """The cars that the source says took part, each with its driver."""
 
     def clean(self) -> Race:
         """Return the cleaned race."""
         race = clean_race(self.laps, self.car_data, self.track_status, self.event, self.origin)
-        weather, weather_notes = clean_weather(self.weather)
-        notes = (*race.notes, *weather_notes, *_named(self.notes, race.laps))
-        return replace(race, notes=notes, weather=weather, race_control=overtake_messages(self.race_control))
+        weather, weather_notes = clean_weather(self.weather, self.event)
+        messages, message_notes = clean_messages(self.race_control)
+        absent, absent_notes = self._absent(race.laps)
+        notes = (*race.notes, *weather_notes, *message_notes, *absent_notes, *_named(self.notes, race.laps))
+        return replace(race, notes=notes, weather=weather, race_control=messages, absent=absent)
+
+    def _absent(self, laps: pd.DataFrame) -> tuple[dict[int, str], list[str]]:
+        """Return the cars without laps, and a note on those that are listed. Car data has its own."""
+        sampled = () if self.car_data is None else self.car_data["DriverNumber"].dropna().unique()
+        cars, ran = dict.fromkeys(map(int, sampled), "") | dict(self.listed), set(laps["DriverNumber"])
+        absent = {car: driver for car, driver in sorted(cars.items()) if car not in ran}
+        if not (listed := absent.keys() & self.listed.keys()):
+            return absent, []
+        note = (
+            f"The source lists {name_cars(listed)} without any laps: they did not run, or it is incomplete."
+        )
+        return absent, [with_drivers(note, absent)]
 
 
 def clean_race(

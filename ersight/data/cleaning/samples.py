@@ -7,6 +7,7 @@ from ersight.arrays import Array, Columns, column, columns_of
 from ersight.data import limits
 from ersight.data.cleaning.wording import name_cars
 from ersight.data.notes import Routine
+from ersight.data.race import AFTER_FAULT
 from ersight.errors import InputError, counted
 
 MAX_SPEED_KMH = 420.0
@@ -42,28 +43,71 @@ STEEPEST_FALL_KMH_PER_SECOND = 25.0
 AFTER_JUMP_SECONDS = LONGEST_STEP_SECONDS
 """The longest step that a trace bridges, so that none bridges the jump."""
 
+# No car changes speed faster than these, in km/h a second. The feed's stamps are unsure, so a step is given
+# `STAMP_SECONDS` more than has passed since the speed last changed.
+STAMP_SECONDS = 0.4
+MOST_GAIN, GRIP_LIMITED_KMH = 54.0, 180.0
+"""That is 1.5 g. Above this speed the power limits it, and it falls as the speed rises."""
+MOST_LOSS, MOST_LOSS_FLAT_OUT = 200.0, 90.0
+"""That is nearly 6 g. The second allows for a dab on the brakes between two samples, and for late pedals."""
+BRAKING_GAIN_KMH = 20.0
+"""No car gains this much between two samples on the brakes and off the throttle."""
+BRAKING_KMH, STANDING_ON_BRAKES_SECONDS = 100.0, 0.55
+"""No car this fast keeps its speed for so long on the brakes. Sound feeds repeat one for 0.5 s."""
+IMPOSSIBLE_SPEED = "with a speed that no car could have had just then"
 
-def sound_samples(samples: Columns) -> Array:
-    """Return which samples can be trusted. They must be sorted by driver and time, without repeats.
+
+def sound_samples(samples: Columns) -> tuple[Array, Array]:
+    """Return which samples can be trusted, and `AFTER_FAULT`. They must be in order, without repeats.
 
     It reads `SessionTime`, `Speed`, `Throttle`, `Brake` and, unless there is one car, `DriverNumber`.
     """
-    return ~np.logical_or.reduce(list(_faults(samples).values()))
+    faults = _faults(samples)
+    sound = ~np.logical_or.reduce(list(faults.values()))
+    return sound, _after_fault(samples, sound, faults[IMPOSSIBLE_SPEED])
 
 
-def clean_samples(samples: pd.DataFrame, origin: str) -> tuple[pd.DataFrame, list[str]]:
-    """Return the trustworthy samples, sorted by driver and time, and notes on the others."""
+def _after_fault(samples: Columns, sound: Array, impossible: Array) -> Array:
+    """Return 1 for each sample before which an impossible speed has come since the last sound one.
+
+    Samples that were cleaned before keep their marks.
+    """
+    found = np.append(False, (latest(impossible) > latest(sound))[:-1])[: len(sound)]
+    return 1.0 * (found | (column(samples, AFTER_FAULT, 0.0) > 0))
+
+
+def bridged(time: Array, after_fault: Array) -> Array:
+    """Return which steps between samples, along the last axis, lie outside holes.
+
+    A speed that cannot follow from the one before casts doubt on both, so its hole begins a step earlier.
+    """
+    doubted = after_fault[..., 1:] > 0
+    doubted[..., :-1] |= doubted[..., 1:].copy()
+    return (np.diff(time) <= LONGEST_STEP_SECONDS) & ~doubted
+
+
+def clean_samples(
+    samples: pd.DataFrame, origin: str, *, hindsight: bool = False
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the trustworthy samples, sorted by driver and time, and notes on the others.
+
+    With `hindsight` a speed that stood on the brakes goes from its first repeat, before that showed.
+    """
     columns, repeated = _in_order(columns_of(samples))
     _check_rate(columns, origin)
     notes = [f"Set aside {counted(repeated, 'repeated sample')}."] if repeated else []
     sound = np.ones(len(samples) - repeated, dtype=bool)
-    for reason, faulty in _faults(columns).items():
+    faults = _faults(columns, hindsight=hindsight)
+    for reason, faulty in faults.items():
         if found := int((faulty & sound).sum()):
             notes.append(f"Set aside {counted(found, 'sample')} {reason}.")
         sound &= ~faulty
     kept = {name: values[sound] for name, values in columns.items()}
     kept |= {"DriverNumber": kept["DriverNumber"].astype(int), "Brake": 1.0 * (kept["Brake"] > 0)}
-    kept["DRS"] = column(kept, "DRS", 0.0)
+    kept |= {
+        "DRS": column(kept, "DRS", 0.0),
+        AFTER_FAULT: _after_fault(columns, sound, faults[IMPOSSIBLE_SPEED])[sound],
+    }
     return pd.DataFrame(kept), [*map(Routine, notes), *_heavy_losses(columns, sound)]
 
 
@@ -78,7 +122,7 @@ def _heavy_losses(samples: Columns, sound: Array) -> list[str]:
     return [f"{share} of the samples of {name_cars(heavy.index)} were faulty, so beliefs are less sure."]
 
 
-def _faults(samples: Columns) -> dict[str, Array]:
+def _faults(samples: Columns, *, hindsight: bool = False) -> dict[str, Array]:
     """Return which samples have each fault, by its description."""
     time, speed, throttle, brake = (samples[name] for name in ("SessionTime", "Speed", "Throttle", "Brake"))
     driver = samples["DriverNumber"] if "DriverNumber" in samples else np.zeros(len(time))
@@ -96,13 +140,45 @@ def _faults(samples: Columns) -> dict[str, Array]:
     frozen = stale | ((held >= FROZEN_SECONDS) & (speed > PIT_LIMIT_KMH))
     repeats = np.flatnonzero(flat_out & (held > 0))
     frozen[repeats] |= _overdue(clock, speed, run_start[repeats], held[repeats])
-    return {
+    faults = {
         "with an empty cell": np.isnan(driver + time + speed + throttle + brake),
         "with an invalid pedal value such as 104": bad_pedal,
         "with a speed of 0, or an impossible one": (speed <= 0) | (speed > MAX_SPEED_KMH),
         "whose speed may be frozen": frozen,
         "just after the jump that ends a freeze": _after_jump(clock, speed, flat_out, held),
     }
+    # A speed is held only against a neighbour that has no fault of its own.
+    usable = ~np.logical_or.reduce(list(faults.values()))
+    standing = _standing_on_brakes(clock, samples, run_start) & usable
+    if hindsight:
+        standing = (held > 0) & np.isin(run_start, run_start[standing])
+    leaping = _leaps(samples, step / 1000 + np.roll(held, 1), flat_out) & joined & usable & np.roll(usable, 1)
+    return faults | {IMPOSSIBLE_SPEED: standing | leaping}
+
+
+def _leaps(samples: Columns, seconds: Array, flat_out: Array) -> Array:
+    """Return which speeds cannot follow from the one before, which was new so many `seconds` earlier."""
+    before = np.roll(samples["Speed"], 1)
+    gain, seconds = samples["Speed"] - before, seconds + STAMP_SECONDS
+    braking = (
+        (samples["Brake"] > 0) & (samples["Throttle"] < OPEN_THROTTLE / 2) & (samples["Speed"] > BRAKING_KMH)
+    )
+    most_gain = MOST_GAIN * seconds * GRIP_LIMITED_KMH / np.maximum(before, GRIP_LIMITED_KMH)
+    most_gain = np.where(braking & np.roll(braking, 1) & (before > BRAKING_KMH), BRAKING_GAIN_KMH, most_gain)
+    most_loss = np.where(flat_out & np.roll(flat_out, 1), MOST_LOSS_FLAT_OUT, MOST_LOSS) * seconds
+    return (gain > most_gain) | (-gain > most_loss)
+
+
+def _standing_on_brakes(clock: Array, samples: Columns, run_start: Array) -> Array:
+    """Return which samples repeat a speed that the brakes should long have lowered.
+
+    The feed's brake can stay on along a straight, so at full throttle it counts only if it has just come on.
+    """
+    braking = (samples["Brake"] > 0) & (samples["Speed"] > BRAKING_KMH)
+    came_on = np.minimum(latest(~braking) + 1, len(clock) - 1)
+    braked = (clock - clock[np.maximum(came_on, run_start)]) / 1000
+    stuck = (samples["Throttle"] >= OPEN_THROTTLE) & (came_on <= run_start)
+    return braking & ~stuck & (braked >= STANDING_ON_BRAKES_SECONDS)
 
 
 def latest(found: Array) -> Array:

@@ -30,7 +30,7 @@ def with_drivers(note: str, names: Mapping[int, str]) -> str:
     """Return a note with the drivers after each list of cars in it: "cars 1, 44 (NOR, HAM)"."""
 
     def named(found: re.Match[str]) -> str:
-        drivers = [names.get(int(number), number) for number in found[1].split(", ")]
+        drivers = [names.get(int(number)) or number for number in found[1].split(", ")]
         return found[0] if all(map(str.isdecimal, drivers)) else f"{found[0]} ({', '.join(drivers)})"
 
     # A routine note stays one, and two brackets in a row become one: "(NOR; laps 3 to 5)".
@@ -48,11 +48,12 @@ def name_laps(laps: Mapping[int, Array]) -> str:
     """Return such as "cars 1, 44 in laps 28 to 56; car 5 in laps 3, 9 to 12"."""
     alike: dict[str, list[int]] = {}
     for car, own in sorted(laps.items()):
-        alike.setdefault(_ranges(np.unique(own).astype(int)), []).append(car)
+        alike.setdefault(lap_ranges(np.unique(own).astype(int)), []).append(car)
     return "; ".join(f"{name_cars(cars)} in {ranges}" for ranges, cars in alike.items())
 
 
-def _ranges(laps: Array) -> str:
+def lap_ranges(laps: Array) -> str:
+    """Return such as "laps 3, 9 to 12" for sorted lap numbers."""
     runs = np.split(laps, np.flatnonzero(np.diff(laps) > 1) + 1)
     if len(runs) > MOST_NAMED_RANGES:
         return f"{len(laps)} of laps {laps[0]} to {laps[-1]}"

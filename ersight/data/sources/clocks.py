@@ -1,7 +1,6 @@
 """Putting samples on the laps' clock from dates or from times within a lap."""
 
 import math
-import re
 
 import pandas as pd
 
@@ -14,7 +13,6 @@ HOUR = 3600.0
 LAP_DATE = "LapStartDate"
 """It is kept as text until it is needed as a clock, since a spreadsheet may have spelled it in any way."""
 _LAP_DATES = Schema({LAP_DATE: DATE}, (LAP_DATE,), may_be_empty=True)
-_DAY = re.compile(r"(20\d\d)[-/.](\d\d)[-/.](\d\d)|\d\d?[-/. ]\w{1,3}[-/. ](20\d\d)")
 
 
 def has_clock(laps: pd.DataFrame) -> bool:
@@ -40,11 +38,6 @@ def clock_zero(laps: pd.DataFrame, origin: str) -> float:
     """Return the date at which the laps' clock reads 0, in seconds since 1970; NaN if they do not say."""
     zeros = (lap_dates(laps, origin) - lap_starts(laps)).dropna()
     return float(zeros.median()) if len(zeros) else math.nan
-
-
-def is_date(cell: str) -> bool:
-    """Return whether a cell starts with a day."""
-    return _DAY.match(cell) is not None
 
 
 def from_dates(

@@ -1,4 +1,4 @@
-"""Dates as people and spreadsheets spell them. They say when a session was, and are never its clock."""
+"""Dates as people and spreadsheets spell them."""
 
 import contextlib
 import itertools
@@ -31,7 +31,7 @@ def moments_in(cells: Iterable[str]) -> list[datetime]:
     A day may come before its month or after it. If only one reading is on a race weekend, that is the one.
     """
     for cell in itertools.islice(filter(None, cells), _MOST_CELLS):
-        if found := sorted({one for one in _readings(cell[:60]) if one.year in SEASONS}):
+        if found := sorted({one for one in readings_of(cell[:60]) if one.year in SEASONS}):
             return [one for one in found if circuit_on(f"{one:%Y-%m-%d}")] or found
     return []
 
@@ -44,7 +44,8 @@ def dated(event: Event, moments: list[datetime]) -> Event:
     return replace(event, year=event.year or moments[0].year, date=event.date or day)
 
 
-def _readings(cell: str) -> list[datetime]:
+def readings_of(cell: str) -> list[datetime]:
+    """Return what a cell may mean in UTC: as a count in each unit, or with its month and its day first."""
     found = []
     if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?", cell):
         for zero, seconds in _COUNTS:

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from ersight.data.files.cells import plain_text
 from ersight.errors import InputError
 
 Roster: TypeAlias = Mapping[str, frozenset[int]]
@@ -23,6 +24,15 @@ def roster_of(numbers: Iterable[float], names: Iterable[str]) -> Roster:
         for known in {f"{number:.0f}", name.upper()} - {""} if pd.notna(number) else ():
             roster[known] = roster.get(known, frozenset()) | {int(number)}
     return roster
+
+
+def listed_cars(numbers: Iterable[object], names: Iterable[object]) -> dict[int, str]:
+    """Return each car in a source's list of drivers, with its name or ""."""
+    return {
+        int(car[1]): plain_text(name) if isinstance(name, str) else ""
+        for number, name in zip(numbers, names, strict=True)
+        if (car := _NUMBER.fullmatch(str(number)))
+    }
 
 
 def made_up_roster(names: Iterable[str]) -> tuple[Roster, list[str]]:

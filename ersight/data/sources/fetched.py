@@ -11,7 +11,7 @@ from ersight.data.files.output import PathLike
 from ersight.data.files.tables import Schema, complete
 from ersight.data.race import CAR_DATA, LAPS, OPTIONAL_CHANNELS, RACE_CONTROL, TRACK_STATUS, WEATHER, Race
 from ersight.data.sources.folder_writer import check_replaceable, write_folder
-from ersight.data.sources.layout import FEED_TABLES, SURROUNDING_TABLES
+from ersight.data.sources.layout import ABSENT_FIELD, FEED_TABLES, SURROUNDING_TABLES
 
 SOURCES = ("openf1", "fastf1")
 
@@ -41,6 +41,8 @@ def write_race(race: Race, samples: pd.DataFrame | None, source: str, out: PathL
         )
     total_laps = race.event.total_laps or int(race.laps["LapNumber"].max())
     fields = asdict(race.event) | {"total_laps": total_laps, "source": source}
+    if race.absent:
+        fields[ABSENT_FIELD] = dict(race.absent)
     # A user may have added these tables to a fetched race, so session.json says which are the source's.
     write_folder(out, tables | written, fields | dict.fromkeys(written, True), sample_format="%.12g")
 

@@ -4,7 +4,6 @@ import contextlib
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ersight.data.circuits import with_circuit_name
@@ -12,19 +11,19 @@ from ersight.data.cleaning.feed import Feed
 from ersight.data.files.cells import DATE, SECONDS, TEXT, plain_text
 from ersight.data.files.delimited import read_table
 from ersight.data.files.formats import read_file
-from ersight.data.files.tables import Schema, parse_table
+from ersight.data.files.tables import Schema
 from ersight.data.files.text import read_json
 from ersight.data.race import CAR_DATA, LAPS, RACE_CONTROL, TRACK_STATUS, WEATHER, Event, Race
 from ersight.data.sources.clocks import (
     LAP_DATE,
-    clock_zero,
     from_dates,
     from_lap_times,
     has_clock,
-    is_date,
 )
 from ersight.data.sources.dates import DATES_AS_TEXT, dated, moments_in
+from ersight.data.sources.drivers import listed_cars
 from ersight.data.sources.layout import (
+    ABSENT_FIELD,
     EVENT_FILE,
     SURROUNDING_TABLES,
     Layout,
@@ -33,6 +32,7 @@ from ersight.data.sources.layout import (
     find_file,
 )
 from ersight.data.sources.parts import Parts
+from ersight.data.sources.placing import SessionClock
 from ersight.errors import InputError
 
 LONGEST_WAIT_SECONDS = 5.0
@@ -54,16 +54,16 @@ def read_folder(layout: Layout) -> Race:
         by_date = (samples["Date"] - zero).round(3)
         samples["SessionTime"] = samples.get("SessionTime", by_date).fillna(by_date)
     status = parts.table("track_status", TRACK_STATUS)
-    event = dated(_read_event(layout.folder), moments_in(laps.get(LAP_DATE, ())))
+    event, listed = _read_event(layout.folder)
+    event = dated(event, moments_in(laps.get(LAP_DATE, ())))
     if event.year is None and samples is not None:
         event = _dated_by_samples(event, layout)
+    clock = SessionClock(laps, event := with_circuit_name(event), notes)
     weather, said = (
-        parts.table(name, schema.also({"Time": TEXT}), convert=partial(_timed, laps, origin), optional=True)
+        parts.table(name, schema.also({"Time": TEXT}), convert=partial(clock.placed, name), optional=True)
         for name, schema in zip(SURROUNDING_TABLES, (WEATHER, RACE_CONTROL), strict=True)
     )
-    return parts.race(
-        Feed(laps, samples, status, with_circuit_name(event), origin, tuple(notes), weather, said)
-    )
+    return parts.race(Feed(laps, samples, status, event, origin, tuple(notes), weather, said, listed))
 
 
 def read_optional(folder: Path, table: str, schema: Schema) -> pd.DataFrame | None:
@@ -93,16 +93,6 @@ def _on_session_clock(laps: pd.DataFrame, part: pd.DataFrame) -> pd.DataFrame:
     return part.assign(SessionTime=from_lap_times(laps, part) if within_laps else part["Time"])
 
 
-def _timed(laps: pd.DataFrame, origin: str, part: pd.DataFrame) -> pd.DataFrame:
-    """Return a table with its `Time` on the laps' clock. FastF1 gives race control's messages dates."""
-    dates = any(map(is_date, part["Time"]))
-    schema = Schema({"Time": DATE if dates else SECONDS}, ("Time",), may_be_empty=True)
-    time = parse_table(part, schema, "Its table")["Time"]
-    if dates and np.isnan(zero := clock_zero(laps, origin)):
-        raise InputError(f"Its times are dates, and the laps have no {LAP_DATE} to place them by.")
-    return part.assign(Time=(time - zero).round(3) if dates else time)
-
-
 def _dated_by_samples(event: Event, layout: Layout) -> Event:
     for file in layout.files("car_data"):
         if "date" in file.header:
@@ -111,10 +101,11 @@ def _dated_by_samples(event: Event, layout: Layout) -> Event:
     return event
 
 
-def _read_event(folder: Path) -> Event:
+def _read_event(folder: Path) -> tuple[Event, dict[int, str]]:
+    """Return the event in a folder's session.json, and the cars that it says have no laps."""
     path = find_file(folder, EVENT_FILE)
     if path is None:
-        return Event()
+        return Event(), {}
     fields = read_json(path)
     if not isinstance(fields, dict):
         raise InputError(f'{path} should hold one object, such as {{"year": 2026, "event": "Japan"}}.')
@@ -129,4 +120,8 @@ def _read_event(folder: Path) -> Event:
             raise InputError(f"{path}: {name} is {text(name)!r}, but should be a whole number.") from None
 
     names = text("event"), text("session"), text("circuit")
-    return Event(number("year"), *names, number("total_laps"), text("date")[:10])
+    event, absent = (
+        Event(number("year"), *names, number("total_laps"), text("date")[:10]),
+        fields.get(ABSENT_FIELD),
+    )
+    return event, listed_cars(absent, absent.values()) if isinstance(absent, dict) else {}

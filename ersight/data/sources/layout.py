@@ -19,6 +19,8 @@ SURROUNDING_TABLES = ("weather", "race_control")
 TRUTH_TABLE = "truth"
 """The true modes, which a simulated race has and a user may add to a real one."""
 EVENT_FILE = "session.json"
+ABSENT_FIELD = "cars_without_laps"
+"""In that file: the drivers, by car number, whom the source listed and had no laps for."""
 DEEPEST_FOLDER = 5
 """Enough for a table that is partitioned by season, event, driver and lap."""
 

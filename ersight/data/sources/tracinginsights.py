@@ -19,12 +19,24 @@ from ersight.data.cleaning.samples import PIT_LIMIT_KMH
 from ersight.data.files.cells import COORDINATE, DRS, DRS_OPEN, NUMBER, PEDAL, SECONDS, TEXT, plain_text
 from ersight.data.files.tables import Schema, check_rows, complete, parse_table
 from ersight.data.files.text import read_json, read_start, read_utf8
-from ersight.data.race import LAP_KEYS, LAPS, SECTOR_ENDS, SECTOR_TIMES, TRACK_STATUS, Event
+from ersight.data.race import (
+    LAP_KEYS,
+    LAPS,
+    RACE_CONTROL,
+    SECTOR_ENDS,
+    SECTOR_TIMES,
+    TRACK_STATUS,
+    WEATHER,
+    Event,
+)
+from ersight.data.sectors import on_wet_tyres
 from ersight.data.sources.clocks import HOUR, LAP_DATE, from_lap_times, has_clock
 from ersight.data.sources.dates import dated, moments_in
-from ersight.data.sources.drivers import made_up_roster, numbers_of
+from ersight.data.sources.drivers import listed_cars, made_up_roster, numbers_of
 from ersight.data.sources.fastf1.messages import event_in
+from ersight.data.sources.layout import SURROUNDING_TABLES
 from ersight.data.sources.lone.laps import LoneLap
+from ersight.data.sources.placing import SessionClock
 from ersight.errors import InputError
 
 LEAST_REAL_SHARE = 0.3
@@ -55,6 +67,14 @@ _SAMPLES = Schema(
     ("time", "speed", "throttle", "brake"),
     may_be_empty=True,
 )
+_SURROUNDINGS = {
+    "weather": (
+        "weather.json",
+        WEATHER,
+        {"wT": "Time", "wAT": "AirTemp", "wP": "Pressure", "wH": "Humidity"},
+    ),
+    "race_control": ("rcm.json", RACE_CONTROL, {"time": "Time", "msg": "Message"}),
+}
 _LAP_FILE = re.compile(r"([0-9]{1,4})_tel")
 _KEY = re.compile(r"(20\d\d)-(.+)-([^-]+)-([^-]+)-([0-9]{1,4})")
 """The season, the event, the session, the driver and the lap."""
@@ -82,7 +102,7 @@ def tracinginsights_feed(folder: Path) -> Feed:
     laps["DriverNumber"] = laps["DriverNumber"].fillna(numbers_of(laps["Driver"], roster, str(folder)))
     laps = laps.dropna(subset="DriverNumber").sort_values(LAP_KEYS, ignore_index=True)
     traces, key = _read_traces(folder, laps)
-    if not has_clock(laps):
+    if made_up := not has_clock(laps):
         laps, notes = _with_clock(laps, traces), [*notes, _NO_CLOCK]
     if laps[list(SECTOR_TIMES)].isna().all(axis=None):
         laps, notes = _in_thirds(laps, traces), [*notes, _NO_SECTORS]
@@ -95,7 +115,31 @@ def tracinginsights_feed(folder: Path) -> Feed:
     status = _table(info["track_status"], TRACK_STATUS, folder / _INFO) if info.get("track_status") else None
     event = with_circuit_name(dated(_event(folder, info, key), moments_in(laps[LAP_DATE])))
     read = f"Read a TracingInsights session: {len(laps):,} laps, with a telemetry file for {len(traces):,}."
-    return Feed(laps, samples, status, event, str(folder), (read, *notes))
+    clock = SessionClock(laps[:0] if made_up else laps, event, notes)
+    weather, said = (_surroundings(folder, table, clock) for table in SURROUNDING_TABLES)
+    drivers = _drivers(folder)
+    listed = listed_cars([one.get("dn") for one in drivers], [one.get("driver") for one in drivers])
+    return Feed(laps, samples, status, event, str(folder), (read, *notes), weather, said, listed)
+
+
+def _surroundings(folder: Path, table: str, clock: SessionClock) -> pd.DataFrame | None:
+    """Return the weather or race control's messages. A race is whole without them, so a fault is a note."""
+    name, schema, columns = _SURROUNDINGS[table]
+    if not (path := folder / name).is_file():
+        return None
+    kinds = {key: TEXT if column == "Time" else schema.kinds[column] for key, column in columns.items()}
+    required = tuple(key for key, column in columns.items() if column in schema.required)
+    try:
+        found = _table(_object(path), Schema(kinds, required, may_be_empty=True), path)
+        return clock.placed(table, found.rename(columns=columns))
+    except InputError as error:
+        clock.notes.append(f"Did not read {name}. {error}")
+        return None
+
+
+def _drivers(folder: Path) -> list[dict[str, Any]]:
+    listed = _object(folder / "drivers.json").get("drivers") if (folder / "drivers.json").is_file() else None
+    return [one for one in listed if isinstance(one, dict)] if isinstance(listed, list) else []
 
 
 def check_folder_size(folder: object, found: Iterable[Path]) -> None:
@@ -131,6 +175,7 @@ def lap_in_file(path: Path) -> LoneLap:
     keyed, numbered = _KEY.fullmatch(plain_text(key)), _LAP_FILE.fullmatch(path.stem)
     number = int(keyed[5]) if keyed else int(numbered[1]) if numbered else None
     event = _event(path.resolve().parent.parent, {}, key)
+    timing = _timing_beside(path, number)
     return LoneLap(
         samples,
         trace["time"].min(),
@@ -139,15 +184,16 @@ def lap_in_file(path: Path) -> LoneLap:
         lap=number,
         file=str(path),
         event=event,
-        deleted=number in _deleted_beside(path),
+        deleted=bool((timing["del"] == 1).any()),
+        wet=bool(on_wet_tyres(timing["compound"].to_numpy()).any()),
     )
 
 
-def _deleted_beside(path: Path) -> set[float]:
-    if not (timing := path.with_name("laptimes.json")).is_file():
-        return set()
-    laps = complete(_table(_object(timing), _LAPS, timing), _LAPS)
-    return set(laps["lap"][laps["del"] == 1])
+def _timing_beside(path: Path, lap: int | None) -> pd.DataFrame:
+    """Return a lap's row in the timing beside its file, if there is any."""
+    timing = path.with_name("laptimes.json")
+    laps = complete(_table(_object(timing), _LAPS, timing) if timing.is_file() else None, _LAPS)
+    return laps[laps["lap"] == lap]
 
 
 def _read_trace(path: Path) -> tuple[pd.DataFrame, str]:
@@ -163,8 +209,7 @@ def _read_laps(folder: Path) -> pd.DataFrame:
         part = complete(_table(_object(path), _LAPS, path), _LAPS).rename(columns=_LAP_COLUMNS)
         parts.append(part if path.name == _ALL_LAPS else part.assign(Driver=plain_text(path.parent.name)))
     laps = pd.concat(parts, ignore_index=True)
-    listed = _object(folder / "drivers.json").get("drivers") if (folder / "drivers.json").is_file() else None
-    drivers = [one for one in listed if isinstance(one, dict)] if isinstance(listed, list) else []
+    drivers = _drivers(folder)
     for key, name in (("team", "Team"), ("dn", "DriverNumber")):
         known = laps["Driver"].map({str(one.get("driver")): one.get(key) for one in drivers}).to_frame(name)
         given = parse_table(known, LAPS.lenient(), str(folder / "drivers.json"))[name]

@@ -90,7 +90,7 @@ def _shift(trait: str, teams: Sequence[str], params: Params, grid: Grid) -> Any:
     if not teams:
         return np.zeros((grid.shape[0], 1, grid.shape[1]))
     place = rules.TRAITS.index(trait)
-    own = sum((k + 1) * grid.says("team", team) for k, team in enumerate(teams))
+    own = sum((k + 1) * grid.of_team(team) for k, team in enumerate(teams))
     apart = (np.eye(len(teams)) - 1 / len(teams)) @ params["team_shift"][place]
     shifts = pt.concatenate([pt.zeros(1), params["team_spread"][place] * apart])
     return shifts[np.ravel(own)].reshape(grid.shape)[:, None]

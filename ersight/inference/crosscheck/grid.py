@@ -7,6 +7,7 @@ import pandas as pd
 
 from ersight.arrays import Array
 from ersight.data.circuits import same_circuit
+from ersight.data.teams import team_key
 
 
 class Grid:
@@ -30,6 +31,11 @@ class Grid:
     def says(self, name: str, text: str) -> Array:
         """Return where a column of text holds `text`."""
         return np.asarray(self._spread(self._column(name) == text) == 1)
+
+    def of_team(self, team: str) -> Array:
+        """Return where a car is of a team, under any spelling."""
+        own = self._column("team").map(lambda name: team_key(str(name)) == team_key(team))
+        return np.asarray(self._spread(own) == 1)
 
     def at_circuit(self, circuit: str, among: Sequence[str]) -> Array:
         """Return where the race is at one of a model's circuits, under any spelling."""

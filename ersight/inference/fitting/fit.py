@@ -10,6 +10,7 @@ import pandas as pd
 
 from ersight.arrays import Array
 from ersight.data.progress import Progress, quietly
+from ersight.data.teams import one_spelling
 from ersight.errors import InputError, check_choice
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.em import run_em
@@ -52,7 +53,9 @@ class Fit:
 
 def with_teams(spec: Spec, tables: Sequence[pd.DataFrame]) -> Spec:
     """Return the spec with the tables' teams, if it has a battery and there are several."""
-    teams = sorted({team for table in tables for team in table.get("team", ())} - {""})
+    teams = sorted(
+        set(one_spelling(team for table in tables for team in table.get("team", ())).values()) - {""}
+    )
     return dataclasses.replace(spec, teams=tuple(teams) if build(spec).store and len(teams) > 1 else ())
 
 

@@ -2,8 +2,9 @@
 
 import functools
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 
@@ -34,6 +35,7 @@ _XLA_OPTIONS: dict[str, str | int] = {
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+_thread = threading.local()
 
 
 @contextmanager
@@ -55,12 +57,25 @@ def in_float64(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
 
 
 def on_all_cores(work: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
-    """Return `work` of each item, in threads. Compiled code lets go of the interpreter's lock."""
-    pool, double = ThreadPoolExecutor(os.cpu_count()), in_float64(work)
+    """Return `work` of each item, in threads. Compiled code lets go of the interpreter's lock.
+
+    After an error or Ctrl-C, each thread ends at its next `stop_if_abandoned`.
+    """
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(os.cpu_count(), initializer=setattr, initargs=(_thread, "abandoned", abandoned))
     try:
-        return list(pool.map(double, items))
+        return list(pool.map(in_float64(work), items))
+    except BaseException:
+        abandoned.set()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """Raise an error in a thread of `on_all_cores` whose result nobody waits for any more."""
+    if (abandoned := getattr(_thread, "abandoned", None)) and abandoned.is_set():
+        raise CancelledError
 
 
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -80,7 +95,13 @@ def _accepted(option: str, value: str | int) -> bool:
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Return a function compiled in double precision, with NumPy results."""
     jitted = jit(function)
-    return in_float64(lambda *arguments: jax.device_get(jitted(*arguments)))
+
+    @in_float64
+    def call(*arguments: Any) -> Any:
+        stop_if_abandoned()
+        return jax.device_get(jitted(*arguments))
+
+    return call
 
 
 @in_float64

@@ -44,6 +44,7 @@ def write_race_page(content: Content, path: PathLike, against_truth: str = "") -
         other_empties=sorted(empties, key=lambda one: (one.step, one.what)),
         passes=list(zip(map(overtake_name, content.overtakes), passes, strict=True)),
         first_pass=max(range(len(passes)), key=lambda k: passes[k].weight, default=0),
+        blind_spots=content.blind_spots,
         causes=tally(content.overtakes),
         any_seen=any(one.found.why for one in content.overtakes),
         cautions=provenance.cautions(sheet, content.event, content.replay),

@@ -36,7 +36,7 @@ def test_a_slow_lap_in_qualifying_is_not_taken_to_have_spent_the_store(tmp_path)
 
 def test_the_shipped_posterior_is_never_read(tmp_path, monkeypatch):
     monkeypatch.setattr(teams, "shipped_means", lambda: pytest.fail("It was read."))
-    laps = read_laps(write_laps(tmp_path, ALO=hard_lap(), VER=hard_lap()))
+    laps = write_laps(tmp_path, ALO=hard_lap(), VER=hard_lap())
     table = readings_of(ersight.load(laps), "q", ersight.Physics(alike_cars=False)).table
     assert table.groupby("team")["power_kw"].mean().diff().iloc[-1] == 0
 

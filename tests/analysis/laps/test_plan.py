@@ -227,3 +227,27 @@ def test_names_stay_text(run, tmp_path):
     assert "=[red]" in output
     assert "\x1b" not in output
     assert [pd.read_csv(path)["driver"][0][:7] for path in outputs] == ["'=[red]"] * 2
+
+
+def test_no_file_is_replaced_unless_both_can_be(tmp_path):
+    (tmp_path / "traces.csv").write_text("mine")
+    (tmp_path / "file").touch()
+    with pytest.raises(ersight.InputError, match="cannot be written"):
+        ersight.plan(drive(), traces=tmp_path / "traces.csv", out=tmp_path / "file" / "laps.csv")
+    assert (tmp_path / "traces.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    "what_if",
+    [5, [400], b"x", {"engine_kw": "400"}, {"engine_kw": 10**5000}, {"capped_m": [[0, 10**5000]]}],
+    ids=type,
+)
+def test_a_what_if_that_is_no_constants_is_a_mistake_with_a_message(what_if):
+    with pytest.raises(ersight.InputError, match="constant"):
+        ersight.plan(drive(), what_if=what_if)
+
+
+def test_a_what_if_on_alike_cars_says_that_it_changes_nothing():
+    assert (
+        "No plan depends on alike_cars." in ersight.plan(drive(), what_if={"alike_cars": True}).attrs["notes"]
+    )

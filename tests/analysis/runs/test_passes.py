@@ -133,6 +133,7 @@ def crossings(behind_s, statuses=("clean", "clean"), laps=(5, 5), unsure_m=0.0):
     gap_s = np.interp(np.linspace(0, 1, CELLS + 1), np.linspace(0, 1, len(behind_s)), behind_s)
     at_edges = np.linspace(0, 30, CELLS + 1) + np.outer([0, 1], gap_s)
     rows = {"lap": np.array(laps), "sector": np.array([1, 1]), "status": np.array(statuses)}
+    rows["driver_number"] = np.array([1, 2])
     found = find_crossings(rows, Clocks(at_edges, np.full(2, True), np.full(2, unsure_m), np.full(2, 30.0)))
     return [(one.passer, round(one.cells_done)) for one in found]
 
@@ -219,4 +220,4 @@ def test_old_cars_pass_by_the_air_whatever_year_they_claim(real_data):
 )
 def test_a_sentence_never_calls_a_loss_a_gain(gain_s, start):
     why = Explanation(2746.0, None, Shares(np.full(len(CAUSES), gain_s / len(CAUSES)), "unclear"), None)
-    assert sentence(Pass(None, 14, 3, "HAD", "ALO", 3045.0, why)).startswith(start)
+    assert sentence(Pass(None, 14, 3, "HAD", "ALO", 3045.0, why, "clean")).startswith(start)

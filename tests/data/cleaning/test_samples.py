@@ -29,14 +29,14 @@ def samples(speed, hz=4.0, throttle=100.0):
     ids=["accelerating", "at the top", "too long", "slow", "dropped", "jump", "none"],
 )
 def test_which_samples_are_unsound(speed, hz, unsound):
-    assert np.flatnonzero(~sound_samples(samples(speed, hz))).tolist() == unsound
+    assert np.flatnonzero(~sound_samples(samples(speed, hz))[0]).tolist() == unsound
 
 
 def test_the_pit_limiter_is_no_freeze_but_a_speed_held_since_a_104_is():
-    assert sound_samples(samples([80] * 60)).all()
+    assert sound_samples(samples([80] * 60))[0].all()
     held = samples([70, 80, 80, 80, 81])
     held["Throttle"][1] = 104
-    assert sound_samples(held).tolist() == [True, False, False, False, True]
+    assert sound_samples(held)[0].tolist() == [True, False, False, False, True]
 
 
 def test_a_verdict_rests_only_on_the_look_back():
@@ -45,8 +45,8 @@ def test_a_verdict_rests_only_on_the_look_back():
     feed = samples(speed[:900], throttle=rng.choice([100, 0, 104], 900, p=[0.93, 0.05, 0.02]))
     time = feed["SessionTime"] = rng.choice([0.2, 0.3, 1.0, 7.0], 900, p=[0.4, 0.4, 0.18, 0.02]).cumsum()
     windows = [slice(np.searchsorted(time, now - LOOK_BACK_SECONDS), k + 1) for k, now in enumerate(time)]
-    alone = [sound_samples({name: values[part] for name, values in feed.items()})[-1] for part in windows]
-    assert alone == sound_samples(feed).tolist()
+    alone = [sound_samples({name: values[part] for name, values in feed.items()})[0][-1] for part in windows]
+    assert alone == sound_samples(feed)[0].tolist()
 
 
 @pytest.mark.parametrize("fault", [{"Throttle": 104}, {"Brake": 104}, {"Speed": 0}, {"Speed": 250}])

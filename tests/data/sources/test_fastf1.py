@@ -119,11 +119,11 @@ def test_a_recording_gives_the_race_that_was_recorded(simulation, messages, tmp_
 def test_a_recording_has_the_weather_and_race_controls_word(messages, tmp_path):
     path, said = tmp_path / "race.txt", {"Utc": _stamp(3700.0), "Message": "OVERTAKE ENABLED"}
     more = [
-        (3650.0, "WeatherData", {"AirTemp": "16.9", "Humidity": "58.0", "Pressure": "787.9"}),
+        (3650.0, "WeatherData", {"AirTemp": "16.9", "Humidity": "58.0", "Pressure": "987.9"}),
         (3700.0, "RaceControlMessages", {"Messages": {"7": said}}),
     ]
     race = ersight.read_race(write_recording(sorted(messages + more, key=lambda one: one[0]), path))
-    assert race.weather.to_numpy().tolist() == [[3650.0, 16.9, 787.9, 58.0]]
+    assert race.weather.to_numpy().tolist() == [[3650.0, 16.9, 987.9, 58.0]]
     assert race.race_control.Time.tolist() == pytest.approx([3700.0], abs=0.5)
 
 

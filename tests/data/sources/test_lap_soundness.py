@@ -172,3 +172,32 @@ def test_a_lap_of_a_whole_session_that_repeats_its_readings_has_no_budget(sessio
     lost = budgets[budgets.net_mj.isna() & (budgets.lap > 1)]
     assert lost[["driver_number", "lap", "status"]].to_numpy().tolist() == [[1, 4, "invalid"]]
     assert "the feed fell behind" in said(budgets)
+
+
+def laps_at_1_hz():
+    race = ersight.simulate(circuit="harbour", cars=4, laps=3, hz=1, safety_car=False).race
+    return {
+        lap.Driver: race.car_data.query(
+            "DriverNumber == @lap.DriverNumber and @lap.LapStartTime <= AlignedTime <= @lap.Time"
+        ).filter(["SessionTime", "Speed", "Throttle", "Brake", "X", "Y"])
+        for lap in race.laps.query("LapNumber == 3").itertuples()
+    }
+
+
+def test_sound_laps_at_1_hz_have_budgets_and_a_blend_among_them_stops_no_other(tmp_path):
+    laps = laps_at_1_hz()
+    assert ersight.energy(write_laps(tmp_path, **laps)).net_mj.count() == 4
+    one, other = list(laps.values())[::3]
+    blend = pd.concat(
+        [
+            one,
+            other.assign(
+                SessionTime=other.SessionTime - other.SessionTime.min() + one.SessionTime.min() + 5.4
+            ),
+        ]
+    )
+    budgets = ersight.energy(write_laps(tmp_path, both=blend))
+    assert budgets.net_mj.count() == len(budgets) == 4
+    assert "both_fastest_lap_telemetry.csv seems to hold several laps" in said(budgets)
+    with pytest.raises(ersight.InputError, match="several laps on one clock"):
+        ersight.energy(blend)

@@ -45,7 +45,8 @@ def test_a_lap_reads_the_same_however_it_was_saved(saved, tmp_path):
         ("RUS_fastest_lap_telemetry.csv", ("RUS", 63, "Mercedes", 1)),
         ("2026 spa ver lap 12.csv", ("VER", 3, "Red Bull Racing", 12)),
         ("car_44.csv", ("HAM", 44, "Ferrari", 1)),
-        ("TSU_fastest_lap_telemetry.csv", ("TSU", 101, "", 1)),
+        ("TSU_fastest_lap_telemetry.csv", ("TSU", 22, "Racing Bulls", 1)),
+        ("XYZ_fastest_lap_telemetry.csv", ("XYZ", 101, "", 1)),
         ("pole lap.csv", ("pole lap", 101, "", 1)),
     ],
 )

@@ -14,6 +14,7 @@ from ersight.data.cleaning.laps import NoLapsError
 from ersight.data.files.cells import plain_text
 from ersight.data.files.tables import Schema, parse_table
 from ersight.data.race import CAR_DATA, LAPS, POSITION, RACE_CONTROL, TRACK_STATUS, WEATHER, Event
+from ersight.data.sources.drivers import listed_cars
 from ersight.data.sources.positions import with_positions
 from ersight.errors import InputError
 
@@ -56,7 +57,15 @@ def session_feed(session: Any, origin: str = "The FastF1 session") -> Feed:
         origin,
         weather=session_weather(session),
         race_control=_messages(session, origin),
+        listed=_listed(session),
     )
+
+
+def _listed(session: Any) -> dict[int, str]:
+    results = loaded(session, "results")
+    if results is None or "DriverNumber" not in results:
+        return {}
+    return listed_cars(results["DriverNumber"], results.get("Abbreviation", [""] * len(results)))
 
 
 def session_weather(session: Any) -> pd.DataFrame | None:

@@ -106,10 +106,12 @@ def _judged(laps: Sequence[LoneLap], origin: str) -> tuple[list[_Judged], list[s
     converted = [samples_in_usual_units(part) for part in parts] or [(complete(None, CAR_DATA), [])]
     # Notes that differ only in their numbers are given once.
     notes = list({re.sub(r"\d", "", note): note for _, own in converted for note in own}.values())
-    sound, sample_notes = clean_samples(pd.concat([part for part, _ in converted], ignore_index=True), origin)
+    sound, sample_notes = clean_samples(
+        pd.concat([part for part, _ in converted], ignore_index=True), origin, hindsight=True
+    )
     # The other notes name cars, which here are only places in the list.
     sample_notes = [note for note in sample_notes if isinstance(note, Routine)]
-    judged = []
+    judged, refusals = [], []
     for place, samples in sound.groupby("DriverNumber"):
         if len(samples) >= LEAST_SAMPLES:
             lap, given = laps[int(str(place))], converted[int(str(place))][0]
@@ -118,32 +120,38 @@ def _judged(laps: Sequence[LoneLap], origin: str) -> tuple[list[_Judged], list[s
             )
             shape = soundness.shape_of(given, lap)
             lap = replace(lap, fault=soundness.own_fault(given, lap, shape))
-            _check_one_lap(lap, given, shape, origin)
-            judged.append(_Judged(lap, shape, mended, len(samples) < (1 - USUAL_LOSS) * len(given)))
+            if why := _why_not_one_lap(lap, given, shape, origin):
+                refusals.append(why)
+            else:
+                judged.append(_Judged(lap, shape, mended, len(samples) < (1 - USUAL_LOSS) * len(given)))
+    if refusals and not judged:
+        raise InputError(refusals[0])
     if not judged:
         raise InputError(
             f"{origin} has no lap with {LEAST_SAMPLES} sound samples. {' '.join([*sample_notes, ''])}"
             "Give a whole lap's telemetry, with its times, Speed, Throttle and Brake."
         )
-    if len(judged) < len(laps):
-        notes.append(f"Left out {counted(len(laps) - len(judged), 'lap')} with hardly any sound samples.")
-    return judged, [*notes, *sample_notes]
+    if empty := len(laps) - len(judged) - len(refusals):
+        notes.append(f"Left out {counted(empty, 'lap')} with hardly any sound samples.")
+    return judged, [*(f"Left out a lap: {why}" for why in refusals), *notes, *sample_notes]
 
 
-def _check_one_lap(lap: LoneLap, given: pd.DataFrame, shape: soundness.Shape, origin: str) -> None:
+def _why_not_one_lap(lap: LoneLap, given: pd.DataFrame, shape: soundness.Shape, origin: str) -> str:
+    """Return why some samples are not those of a single lap, and the remedy; "" if they may be."""
     if lap.is_timed:
-        return
+        return ""
     if soundness.is_blend(given):
-        raise InputError(
+        return (
             f"{lap.file or origin} seems to hold several laps on one clock, as its speed jumps to and fro. "
             "Tell them apart with a column Driver or LapNumber, or give each a file of its own. "
             "If it is one lap, its times have lost their fractions of a second."
         )
     if lap.lap is None and lap.fault != soundness.SLOW_FEED and shape.metres > soundness.LONGEST_LAP_M:
-        raise InputError(
+        return (
             f"{lap.file or origin} covers {shape.metres / 1000:,.1f} km, which is more than one lap. Add a "
             "column LapNumber, or put laps.csv beside it. If it is one lap, its times must be seconds."
         )
+    return ""
 
 
 def _lap_length_m(

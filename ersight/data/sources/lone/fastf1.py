@@ -40,7 +40,9 @@ def _picked_laps(part: Any) -> list[LoneLap]:
     if samples is None:
         raise InputError("The laps' session has no telemetry loaded. Call session.load() first.")
     laps = pd.DataFrame([dict(part)]) if isinstance(part, pd.Series) else pd.DataFrame(part)
-    return cut_into_laps(_parsed(laps), samples, weather=session_weather(part.session))
+    return cut_into_laps(
+        _parsed(laps), samples, weather=session_weather(part.session), event=session_event(part.session)
+    )
 
 
 def _laps_in_telemetry(telemetry: Any) -> list[LoneLap]:
@@ -62,6 +64,7 @@ def _laps_in_telemetry(telemetry: Any) -> list[LoneLap]:
         timed[timed["DriverNumber"] == int(car)],
         given.samples.assign(DriverNumber=int(car)),
         weather=session_weather(telemetry.session),
+        event=session_event(telemetry.session),
     )
     inside = [
         replace(lap, start=max(lap.start, given.start), end=min(lap.end, given.end))

@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+import numpy as np
 import pandas as pd
 
 from ersight.arrays import columns_of
 from ersight.data.cleaning.lap_numbers import lap_spans
 from ersight.data.cleaning.surroundings import air_by, clean_weather
 from ersight.data.race import Event
+from ersight.data.sectors import on_wet_tyres
 
 LEAST_SAMPLES = 20
 """Even at 1 Hz a lap has three times as many."""
@@ -37,6 +39,8 @@ class LoneLap:
     """Whether its start and its end are the timing's."""
     deleted: bool = False
     """Whether race control took its time away."""
+    wet: bool = False
+    """Whether it was on wet-weather tyres."""
     fault: str = ""
     """Why it can have no budget."""
     air_kg_m3: float = math.nan
@@ -55,16 +59,21 @@ class LoneLaps:
 
 
 def cut_into_laps(
-    laps: pd.DataFrame, samples: pd.DataFrame, clock: str = "SessionTime", weather: pd.DataFrame | None = None
+    laps: pd.DataFrame,
+    samples: pd.DataFrame,
+    clock: str = "SessionTime",
+    weather: pd.DataFrame | None = None,
+    event: Event | None = None,
 ) -> list[LoneLap]:
     """Return those of FastF1's laps that have times, each with its samples and one more at either end."""
     cars = {car: own.sort_values(clock) for car, own in samples.groupby("DriverNumber")}
     timed, found = laps.join(lap_spans(laps)).dropna(subset=["start", "end"]), []
-    air = air_by(timed["end"].to_numpy(), columns_of(clean_weather(weather)[0]))
+    air = air_by(timed["end"].to_numpy(), columns_of(clean_weather(weather, event or Event())[0]))
     for lap, density in zip(timed.to_dict("records"), air, strict=True):
         own = cars.get(lap["DriverNumber"], samples[:0])
         first, last = own[clock].searchsorted([lap["start"], lap["end"]])
         who = lap["Driver"], int(lap["DriverNumber"]), lap["Team"], int(lap["LapNumber"])
         cut = LoneLap(own[max(first - 1, 0) : last + 1], lap["start"], lap["end"], *who)
-        found.append(replace(cut, is_timed=True, deleted=lap.get("Deleted") == 1, air_kg_m3=density))
+        wet = bool(on_wet_tyres(np.array([lap.get("Compound", "")]))[0])
+        found.append(replace(cut, is_timed=True, wet=wet, deleted=lap.get("Deleted") == 1, air_kg_m3=density))
     return found

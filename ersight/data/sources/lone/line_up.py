@@ -23,13 +23,13 @@ _TEAMS = {
     "Haas F1 Team": (("OCO", "Ocon", 31), ("BEA", "Bearman", 87)),
     "McLaren": (("NOR", "Norris", 1), ("PIA", "Piastri", 81)),
     "Mercedes": (("ANT", "Antonelli", 12), ("RUS", "Russell", 63)),
-    "Racing Bulls": (("LAW", "Lawson", 30), ("LIN", "Lindblad", 41)),
+    "Racing Bulls": (("LAW", "Lawson", 30), ("LIN", "Lindblad", 41), ("TSU", "Tsunoda", 22)),
     "Red Bull Racing": (("VER", "Verstappen", 3), ("HAD", "Hadjar", 6)),
     "Williams": (("ALB", "Albon", 23), ("SAI", "Sainz", 55)),
 }
 ENTRIES = tuple(Entry(*car, team) for team, cars in _TEAMS.items() for car in cars)
 _MOVES = {circuit: {"LAW": "Red Bull Racing"} for circuit in ("Zandvoort", "Monza", "Madrid")}
-"""Who drove for another team at an event: here in rounds 12 to 14."""
+"""Who drove for another team at an event: here in rounds 12 to 14. TSU stood in for him."""
 MOVERS = frozenset(driver for moves in _MOVES.values() for driver in moves)
 
 

@@ -44,6 +44,8 @@ LEAST_BRAKING_MS2, FAST_KMH = 14.0, 280.0
 """A lap that reaches `FAST_KMH` brakes harder than this somewhere. Real ones reach 19 to 60 m/s²."""
 MOST_ZIGZAG, ZIGZAG_KMH = 0.12, 3.0
 """One car's speed turns round by `ZIGZAG_KMH` in under this share of its samples."""
+MOST_TURNS_A_SECOND = 0.55
+"""Coarse samples turn more often than that, but no more often than there are corners. Monaco reaches 0.45."""
 
 CUT_SHORT = "the telemetry is shorter than a lap"
 TOO_LONG = "the telemetry is longer than a lap"
@@ -145,7 +147,9 @@ def is_blend(samples: pd.DataFrame) -> bool:
     )
     change, shared = np.diff(ordered["Speed"]), np.diff(ordered["SessionTime"]) == 0
     turns = (change[1:] * change[:-1] < 0) & (np.minimum(abs(change[1:]), abs(change[:-1])) >= ZIGZAG_KMH)
-    return max(turns.sum(), (shared & (abs(change) >= ZIGZAG_KMH)).sum()) > MOST_ZIGZAG * len(ordered)
+    most = MOST_ZIGZAG * len(ordered)
+    most_turns = max(most, MOST_TURNS_A_SECOND * np.ptp(ordered["SessionTime"]))
+    return bool(turns.sum() > most_turns or (shared & (abs(change) >= ZIGZAG_KMH)).sum() > most)
 
 
 def _passes_its_start(samples: Columns) -> bool:

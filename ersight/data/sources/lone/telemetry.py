@@ -12,6 +12,7 @@ from ersight.data.files.cells import DATE, SECONDS, TEXT
 from ersight.data.files.formats import header_of, read_file
 from ersight.data.files.tables import Schema, complete, parse_table, plain_name
 from ersight.data.race import CAR_DATA, LAPS
+from ersight.data.sectors import on_wet_tyres
 from ersight.data.sources.dates import DATES_AS_TEXT, moments_in
 from ersight.data.sources.lone.identity import LAP_IN_NAME
 from ersight.data.sources.lone.laps import LoneLap
@@ -32,6 +33,7 @@ _OTHER_NAMES = {
     "Team": ("TeamName",),
     "LapNumber": ("Lap",),
     "Deleted": (),
+    "Compound": (),
 }
 """The columns that say whose lap a sample is, each with what other tools call it."""
 _WHOSE = Schema({name: LAPS.kinds[name] for name in _OTHER_NAMES}, ())
@@ -94,15 +96,18 @@ def _laps_in(table: pd.DataFrame, dates: Iterable[str]) -> list[LoneLap]:
     if "Source" in table:
         # At the rows of positions, FastF1 has made the speed and the pedals up.
         table = table[table["Source"].str.lower() != "pos"]
-    whose, moments = complete(table, _WHOSE.without("Deleted")), tuple(moments_in(dates))
+    whose, moments = complete(table, _WHOSE.without("Deleted", "Compound")), tuple(moments_in(dates))
     laps = []
     for (driver, car, team, lap), own in table.groupby(
         list(columns_of(whose).values()), sort=False, dropna=False
     ):
         start, end = own["SessionTime"].min(), own["SessionTime"].max()
         found = LoneLap(own, start, end, str(driver), _whole(car), str(team), _whole(lap))
+        wet = "Compound" in own and bool(on_wet_tyres(own["Compound"].unique()).any())
         laps.append(
-            replace(found, moments=moments, deleted=bool(own.filter(["Deleted"]).eq(1).any(axis=None)))
+            replace(
+                found, moments=moments, wet=wet, deleted=bool(own.filter(["Deleted"]).eq(1).any(axis=None))
+            )
         )
     return laps
 

@@ -11,6 +11,7 @@ from ersight.data.cleaning.laps import NoLapsError
 from ersight.data.files.tables import complete
 from ersight.data.race import POSITION, Event
 from ersight.data.sources.clocks import HOUR
+from ersight.data.sources.drivers import listed_cars
 from ersight.data.sources.openf1.laps import laps_table
 from ersight.data.sources.openf1.race_control import track_status
 from ersight.data.sources.openf1.schemas import SCHEMAS
@@ -61,7 +62,10 @@ def feed_from_parsed(parsed: Mapping[str, pd.DataFrame], origin: str, notes: tup
     if len(tables["location"]):
         kept = with_positions(kept, tables["location"].rename(columns=_SAMPLES | _AXES))
     said, weather = tables["race_control"], tables["weather"].rename(columns=_WEATHER)
-    return Feed(laps, kept, track_status(said), event, origin, notes, weather, said.rename(columns=_MESSAGES))
+    listed = listed_cars(tables["drivers"]["driver_number"], tables["drivers"]["name_acronym"])
+    return Feed(
+        laps, kept, track_status(said), event, origin, notes, weather, said.rename(columns=_MESSAGES), listed
+    )
 
 
 def _one_session(parsed: Mapping[str, pd.DataFrame], origin: str) -> dict[str, pd.DataFrame]:

@@ -12,6 +12,7 @@ const STATUSES = {
   start: "race start",
   invalid: "not a full lap at speed",
   deleted: "time deleted",
+  wet: "wet track",
 };
 
 const fromTemplate = (id) => byId(id).content.firstElementChild.cloneNode(true);
@@ -28,7 +29,7 @@ function channel(lap, name) {
 
 function behind(lap) {
   const first = channel(view.laps[0], "seconds");
-  return channel(lap, "seconds").map((seconds, point) => seconds - first[point]);
+  return channel(lap, "seconds").map((seconds, point) => (seconds === null || first[point] === null ? null : seconds - first[point]));
 }
 
 function lapTime({ lap_seconds: seconds }) {
