@@ -4,7 +4,9 @@ import functools
 import inspect
 import logging
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -58,6 +60,7 @@ PANELS: dict[str, list[Callable[..., None]]] = {
     "Live and season": [watch.watch, season.update],
     "Advice": [policy.advise, policy.evaluate, policy.train],
 }
+INTERRUPT_AGAIN_SECONDS = 0.05
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="List the routine notes on cleaning too.")]
 
 
@@ -100,9 +103,19 @@ def _options(
     """Infer the hidden energy state of 2026 Formula 1 cars from public telemetry."""
 
 
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Repeat a Ctrl-C that Python had to drop, as it does if one lands in JAX's garbage collection."""
+    if issubclass(lost.exc_type, KeyboardInterrupt):
+        threading.Timer(INTERRUPT_AGAIN_SECONDS, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends in one message and status 2."""
     spell_within_encoding()
+    if arguments is None:
+        sys.unraisablehook = _interrupt_again
     try:
         app(arguments, prog_name="ersight")
     except SystemExit as stop:

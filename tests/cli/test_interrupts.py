@@ -36,3 +36,33 @@ def test_engines_stops_in_mid_chain(tmp_path):
     assert done.returncode == 128 + signal.SIGINT, done.stderr
     assert "Traceback" not in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["laps"]
+
+
+# Python drops whatever is raised in a callback of the garbage collector, and JAX has one.
+WHILE_COLLECTING = """
+import gc, signal, time
+import ersight
+from ersight.cli.app import main
+
+def interrupt(*_):
+    gc.callbacks.clear()
+    signal.raise_signal(signal.SIGINT)
+
+def slow_energy(*_, **__):
+    gc.callbacks.append(interrupt)
+    gc.collect()
+    for _ in range(600):
+        time.sleep(0.05)
+
+ersight.energy = slow_energy
+main()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signal")
+def test_an_interrupt_during_garbage_collection_is_not_lost(tmp_path):
+    laps = write_laps(tmp_path / "laps", ALO=hard_lap())
+    done = subprocess.run(
+        [sys.executable, "-c", WHILE_COLLECTING, "energy", laps], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (128 + signal.SIGINT, "")

@@ -43,8 +43,8 @@ READINGS = 5
 """The air is the median of the last so many, which come a minute apart."""
 RESTART_SECONDS = 120.0
 """Overtake comes back within a lap of a safety car's end, so no message is waited for any longer."""
-_OVERTAKE = re.compile(r"(?i)\s*overtake (?:mode )?(en|dis)abled")
-_LOW_GRIP = re.compile(r"(?i)\s*low grip conditions")
+_OVERTAKE = re.compile(r"(?i)\s*overtake\s+(?:mode\s+)?(en|dis)abled")
+_LOW_GRIP = re.compile(r"(?i)\s*low\s+grip\s+conditions")
 _LOW_GRIP_NOTE = (
     "Race control declared low grip, which changes the wings' zones and the motor's limits. ersight has only "
     "the usual ones, so the energies of those laps are less sure."

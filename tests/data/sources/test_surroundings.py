@@ -160,8 +160,9 @@ def test_times_that_cannot_be_placed_are_a_note(toy, tmp_path, times, note):
     assert any(note in one for one in race.notes)
 
 
-def test_low_grip_gets_a_note_and_leaves_overtake_alone(toy, tmp_path):
-    said = "Time,Message\n900,OVERTAKE DISABLED\n950,LOW GRIP CONDITIONS\n"
+@pytest.mark.parametrize("space", [" ", "  ", "\N{NO-BREAK SPACE}"])
+def test_low_grip_gets_a_note_and_leaves_overtake_alone(toy, tmp_path, space):
+    said = "Time,Message\n900,OVERTAKE DISABLED\n950,LOW GRIP CONDITIONS\n".replace(" ", space)
     race = at(toy, tmp_path, "Suzuka", race_control=said)
     assert any("declared low grip" in note for note in race.notes)
     assert np.isinf(ersight.observe(race).query("sector == 1").gap_detection).all()
