@@ -6,7 +6,7 @@ PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench feed-study validation vehicle-study laps-study plan-study passes-study engines-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
+.PHONY: demo test lint format bench feed-study validation vehicle-study car laps-study plan-study passes-study engines-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
 
 demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
@@ -39,6 +39,10 @@ posterior-study: $(VENV)/.base
 
 vehicle-study: $(VENV)/.base
 	$(BIN)/python -m studies.vehicle "$(ERSIGHT_TEST_DATA)"
+
+# It writes the constants that every car shares. Run it after `make engines-study`, and then `make model`.
+car: $(VENV)/.base
+	$(BIN)/python -m studies.car "$(ERSIGHT_TEST_DATA)"
 
 laps-study: $(VENV)/.base
 	$(BIN)/python -m studies.laps "$(ERSIGHT_TEST_DATA)"

@@ -34,7 +34,7 @@ from ersight.analysis.wording import percent
 from ersight.api.simulate import CIRCUITS
 from ersight.arrays import Array, first_known
 from ersight.data.files.output import write_csv
-from ersight.data.race import Race
+from ersight.data.race import POSITION, Race
 from ersight.data.sectors import SECTORS
 from ersight.data.sessions import RACE, SPRINT, session_kind
 from ersight.data.sources.lone.laps import LoneLaps
@@ -43,6 +43,9 @@ from ersight.data.teams import MAKERS
 from ersight.measures.ledger import teams
 from ersight.measures.ledger.holes import is_usable, with_holes_filled
 from ersight.physics.constants import Physics
+from ersight.physics.drivetrain import RATED_SHARE
+from ersight.simulator.circuits import CIRCUITS as LAYOUTS
+from ersight.simulator.circuits import DEFAULT_CIRCUIT, STEP_M
 from studies.accounts import account_for
 from studies.markdown import publish
 
@@ -58,8 +61,7 @@ REPORTED = {
     "Mercedes": "over 2%",
     **dict.fromkeys(("Ferrari", "Audi", "Honda"), "over 4%"),
 }
-QUIET_AT_WHEELS = 0.95
-"""`quiet` gives its engines' power before a loss of 5%."""
+NEW_CIRCUITS = range(31, 39)
 CONTROLS = ("2024-australia", "2025-china")
 PERMUTATIONS, FAULT_KW = 100_000, -150.0
 
@@ -73,9 +75,9 @@ class Session:
     crude_kw: pd.Series
 
     @classmethod
-    def of(cls, laps: Race | LoneLaps, name: str) -> "Session":
+    def of(cls, laps: Race | LoneLaps, name: str, physics: Physics | None = None) -> "Session":
         """Return a session that has been read."""
-        return cls(laps, readings_of(LoadedSession(laps, Physics()), name), crude_kw(laps))
+        return cls(laps, readings_of(LoadedSession(laps, physics or Physics()), name), crude_kw(laps))
 
     @property
     def balances(self) -> pd.DataFrame:
@@ -172,15 +174,32 @@ def known_row(name: str, seasons: Sequence[pd.DataFrame]) -> dict[str, str]:
     }
 
 
+def _quiet(folder: Path) -> pd.DataFrame:
+    race, truth = ersight.read_race(folder), pd.read_csv(folder / "known_sectors.csv")
+    team_of_car = race.laps.groupby("DriverNumber")["Team"].first()
+    true_kw = truth.groupby(truth["driver_number"].map(team_of_car))["engine_kw"].mean()
+    told = Physics(drivetrain_efficiency=RATED_SHARE)
+    return scored([Session.of(race, folder.name, told)], RATED_SHARE * true_kw, {})
+
+
+def _new_circuit(seed: int) -> pd.DataFrame:
+    """Return the scores of one race on a circuit whose corners are drawn from those of all the others."""
+    rng, corners = np.random.default_rng(seed), [one for own in LAYOUTS.values() for one in own.corners]
+    drawn = tuple(corners[place] for place in rng.choice(len(corners), rng.integers(6, 10), replace=False))
+    lap_m = sum(corner.approach_m + corner.exit_m for corner in drawn)
+    lines_m = [int(STEP_M * round(share * lap_m / STEP_M)) for share in (0.35, 0.7)]
+    circuit = replace(LAYOUTS[DEFAULT_CIRCUIT], corners=drawn, sector_lines_m=(lines_m[0], lines_m[1]))
+    with patch.dict(LAYOUTS, {DEFAULT_CIRCUIT: circuit}):
+        race = ersight.simulate(laps=LAPS, seed=seed, field_seed=seed)
+    # The drawn corners do not close into a loop, so their positions are no road's.
+    laps = replace(race.race, car_data=race.race.car_data.assign(**dict.fromkeys(POSITION, np.nan)))
+    return scored([Session.of(laps, "new")], race.truth.groupby("team")["engine_kw"].first(), {})
+
+
 def known(data: Path) -> None:
     """Publish the errors where the engines are known."""
-    race = ersight.read_race(data / "quiet")
-    team_of_car = race.laps.groupby("DriverNumber")["Team"].first()
-    truth = pd.read_csv(data / "quiet" / "known_sectors.csv")
-    true_kw = truth.groupby(truth["driver_number"].map(team_of_car))["engine_kw"].mean()
-    rows = [
-        known_row("`quiet`, no makers", [scored([Session.of(race, "quiet")], QUIET_AT_WHEELS * true_kw, {})])
-    ]
+    rows = [known_row(f"`{name}`, no makers", [_quiet(data / name)]) for name in ("quiet", "quiet-2")]
+    rows.append(known_row("One race at a new circuit, no makers", [*map(_new_circuit, NEW_CIRCUITS)]))
     for name, seeds, equal in (("Simulated seasons", SEASONS, False), ("Equal engines", EQUAL_SEASONS, True)):
         with_makers, without = zip(*(simulated(seed, equal=equal) for seed in seeds), strict=True)
         rows += [known_row(name, with_makers), known_row(f"{name}, no makers", without)]

@@ -10,7 +10,6 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -19,15 +18,14 @@ import ersight
 from ersight.analysis.laps.budget import budgets_of
 from ersight.analysis.laps.comparison import comparison_of
 from ersight.data.race import POSITION, Event, Race
-from ersight.data.rules import rules_for
+from ersight.data.rules import read_constants, rules_for
 from ersight.data.sectors import CLEAN
 from ersight.data.sources.lone.laps import LoneLaps, cut_into_laps
 from ersight.data.sources.lone.reading import read_laps
 from ersight.data.sources.reading import read_race
-from ersight.measures.ledger import accounts
-from ersight.measures.ledger.settings import PLATEAUS
 from studies.accounts import account_for
 from studies.markdown import publish
+from studies.validation.known import NEARLY_LOSSLESS
 
 PAGE = "evidence/laps.md"
 SESSIONS = ("qualifying", "race")
@@ -38,7 +36,7 @@ MOST_LONE_LAPS = 150
 NO_POSITION = dict.fromkeys(POSITION, np.nan)
 SDS_IN_90 = NormalDist().inv_cdf(0.95)
 OVER_THE_CAP_KW = 300.0
-"""250 kW at the wheels is about 270 from the store, and the estimate is noisy."""
+"""The cap is 250 kW, and the estimate is noisy."""
 
 
 def budgets(laps: Race | LoneLaps) -> pd.DataFrame:
@@ -130,7 +128,7 @@ def window_row(name: str, laps: LoneLaps) -> dict[str, str]:
     row = {"Session": name}
     for place, points in (("inside", inside), ("outside", ~inside)):
         row[f"Peak {place}, kW"] = f"{np.median(motor_kw[:, points].max(axis=1)):.0f}"
-        row[f"Over {OVER_THE_CAP_KW:.0f} kW {place}, s"] = f"{over[:, points].sum(axis=1).mean():.1f}"
+        row[f"Over {OVER_THE_CAP_KW:.0f} kW {place}, s"] = f"{np.nansum(over[:, points], axis=1).mean():.1f}"
     return row
 
 
@@ -157,9 +155,6 @@ def balance_table(races: Mapping[str, Race]) -> pd.DataFrame:
     for name, race in races.items():
         table, laps = as_race_and_lone(race)
         found = {"As a race": table, "As lone laps": budgets(laps), "Each lap alone": one_by_one(laps)}
-        for heading, seconds in (("Plateaus as in a race", 60.0), ("No plateaus", 1e-6)):
-            with patch.object(accounts, "PLATEAUS", replace(PLATEAUS, lone_worth_seconds=seconds)):
-                found[heading] = budgets(laps)
         nets[name] = pd.DataFrame({way: own["net_mj"].to_numpy() for way, own in found.items()})
     means = pd.DataFrame({name: net.mean() for name, net in nets.items()}).T.map("{:+.2f}".format)
     squares = pd.DataFrame([(net**2).mean() for net in nets.values()])
@@ -172,7 +167,8 @@ def known_table(folders: list[Path]) -> pd.DataFrame:
     errors: dict[str, list[Any]] = {"As a race": [], "As lone laps": []}
     keys = ["driver_number", "lap"]
     for folder in folders:
-        race, physics = read_race(folder), folder.parent / "physics.json"
+        race, rules = read_race(folder), read_constants(folder.parent / "physics.json")
+        physics = ersight.Physics(**rules, drivetrain_efficiency=NEARLY_LOSSLESS)
         known = pd.read_csv(folder / "known_sectors.csv").groupby(keys).sum(numeric_only=True)
         known = known.assign(
             spent_mj=known["deployed_mj"], net_mj=known["deployed_mj"] - known["recovered_mj"]
@@ -181,6 +177,9 @@ def known_table(folders: list[Path]) -> pd.DataFrame:
         sources: tuple[Race | LoneLaps, ...] = (race, laps)
         for way, source in zip(errors, sources, strict=True):
             found = budgets_of(account_for(source, physics)).set_index(keys)
+            # That simulator counts what a full store turned away as recovered.
+            found["recovered_mj"] += found["spilt_mj"]
+            found["net_mj"] -= found["spilt_mj"]
             names = ["spent_mj", "recovered_mj", "net_mj"]
             errors[way].append(found[names] - known[names])
     table = pd.DataFrame({way: (pd.concat(parts) ** 2).mean() ** 0.5 for way, parts in errors.items()})

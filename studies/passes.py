@@ -22,9 +22,10 @@ from ersight.arrays import Array
 from ersight.data.race import RULES_YEAR, Race
 from ersight.data.sectors import CLEAN, SECTORS, START
 from ersight.physics.constants import TRACTION_KMH, Physics
+from ersight.physics.drivetrain import Drivetrain
 from ersight.physics.units import KMH
 from ersight.simulator.circuits import STEP_M
-from ersight.simulator.engine import simulated_body
+from ersight.simulator.engine import DRIVETRAIN_EFFICIENCY, simulated_body
 from ersight.simulator.record import Record
 from ersight.simulator.simulation import Simulation
 from studies.markdown import publish
@@ -78,17 +79,20 @@ def _true_row(record: Record, passer: int, passed: int, step: int) -> dict[str, 
     during = slice(first, None)
     step_m[-1] *= gap_s[-1] / (gap_s[-1] - np.diff(steps["clock_s"][:, -1])[0])
     at, physics = window[during] % track.steps, Physics()
+    drivetrain = Drivetrain(record.engine_kw[[passed, passer], None], DRIVETRAIN_EFFICIENCY)
     run = Run(
         step_m[during],
         speed_ms[:, during],
         flat_out.all(axis=0)[during],
         steps["drag_kg_per_m"][:, during],
-        record.engine_kw[[passed, passer]],
+        np.ravel(drivetrain.engine_at_wheels_kw),
         simulated_body(physics, physics.mass_on(np.array(step // track.steps + 1))),
         track.slope[at],
         track.curvature_per_m[at] * speed_ms[:, during].mean(axis=0) ** 2,
     )
-    seconds = parts_of(run, steps["motor_kw"][:, during])
+    seconds = parts_of(
+        run, drivetrain.wheel_kw(steps["motor_kw"][:, during]) - drivetrain.engine_at_wheels_kw
+    )
     names = np.char.mod("C%02d", record.cars.number[[passer, passed]])
     row = dict(zip(KEYS, names, strict=True)) | {"race_m": STEP_M * step + step_m[-1]}
     return row | dict(zip(PARTS, seconds, strict=True)) | {"cause": CAUSES[seconds.argmax()]}

@@ -15,10 +15,10 @@ from ersight.analysis.laps.planning import Planned, Planner
 from ersight.arrays import Array
 from ersight.data.sectors import CLEAN
 from ersight.data.sources.lone.reading import read_laps
-from ersight.measures.ledger.motor import at_the_store
-from ersight.physics.constants import EFFICIENCY, Physics
-from ersight.physics.forces import Place
-from ersight.physics.planner import SLOWEST_MS, engine_along_kw, step_seconds, wheel_kj
+from ersight.physics.constants import Physics
+from ersight.physics.drivetrain import MOTOR_EFFICIENCY, downstream_kw, upstream_kw
+from ersight.physics.forces import SLOWEST_MS, Place
+from ersight.physics.planner import engine_along, step_seconds, wheel_kj
 from ersight.physics.units import KJ_PER_MJ, KMH
 from studies.accounts import account_for
 from studies.markdown import publish
@@ -27,9 +27,9 @@ PAGE = "evidence/plan.md"
 WHAT_IFS = {
     "20 kW more engine": {"engine_kw": Physics.engine_kw + 20},
     "30 kg less": {"mass_kg": Physics.mass_kg - 30},
-    "Recovery held to 5 MJ": {"harvest_mj_per_lap": 5.0},
     "No ramp": {"ramp_kw_s": 1e5},
 }
+LOWER_LIMIT_MJ = 1.5
 _POWERS, _ROUNDS = 601, 8
 """How many steady powers are tried, and how often a step's speed and time are set against each other."""
 
@@ -40,8 +40,8 @@ def steady_laps(one: Planned, physics: Physics, steady_kw: Array) -> tuple[Array
     Elsewhere the motor may give what the real one did. It never gives more than the tyres and the next corner
     allow, and it recovers all the surplus that it may.
     """
-    course, (body, _, _, overtake) = one.course, one.vehicle
-    engine_kw, real_kw = engine_along_kw(course, one.vehicle), EFFICIENCY * np.maximum(one.real_kw, 0.0)
+    course, (body, _, overtake) = one.course, one.vehicle
+    (engine_kw, to_wheels), real_kw = engine_along(course, one.vehicle), np.maximum(one.real_kw, 0.0)
     asked_kw = np.where(course.flat_out, steady_kw[:, None], real_kw)
     taking_kw = np.where(course.flat_out, physics.super_clip_kw, course.recovery_kw)
     grip_kj = course.traction_ms2 * body.inertia_t * course.step_m
@@ -58,13 +58,15 @@ def steady_laps(one: Planned, physics: Physics, steady_kw: Array) -> tuple[Array
         for _ in range(_ROUNDS):
             took = step_seconds(step_m, from_ms, to_ms)
             curve_kw = physics.motor_limit_kw(KMH * step_m / took, np.array(overtake), one.distance_m[step])
-            needed_kw = np.maximum(wanted_kj / took - engine_kw[step], -taking_kw[step])
+            needed_kw = upstream_kw(wanted_kj / took / to_wheels[step] - engine_kw[step], MOTOR_EFFICIENCY)
+            needed_kw = np.maximum(needed_kw, -taking_kw[step])
             given_kw = np.minimum(needed_kw, np.minimum(asked_kw[:, step], curve_kw))
-            work_kj = np.minimum(wanted_kj, (engine_kw[step] + given_kw) * took)
+            crank_kw = engine_kw[step] + downstream_kw(given_kw, MOTOR_EFFICIENCY)
+            work_kj = np.minimum(wanted_kj, to_wheels[step] * crank_kw * took)
             more_j_per_kg = (work_kj - wheel_kj(here, body, from_ms, to_ms)) / body.inertia_t
             to_ms = np.sqrt(np.maximum(to_ms**2 + 2 * more_j_per_kg, SLOWEST_MS**2))
         speed_ms[:, step + 1], seconds[:, step], motor_kw[:, step] = to_ms, took, given_kw
-    return seconds, at_the_store(motor_kw)
+    return seconds, motor_kw
 
 
 def scores(one: Planned, seconds: Array, motor_kw: Array) -> dict[str, float]:
@@ -110,8 +112,9 @@ class Session:
 
     def what_if_row(self) -> dict[str, str]:
         """Return what each what-if adds to the median plan."""
-        row = {"Circuit": self.account.event.circuit}
-        for name, changes in WHAT_IFS.items():
+        row, limit_mj = {"Circuit": self.account.event.circuit}, self.account.physics.harvest_mj_per_lap
+        lower = {f"Limit {LOWER_LIMIT_MJ} MJ lower": {"harvest_mj_per_lap": limit_mj - LOWER_LIMIT_MJ}}
+        for name, changes in (lower | WHAT_IFS).items():
             plans = Planner(self.account, changes).plans(list(self.plans))
             added = [one.gap_seconds - self.plans[place].gap_seconds for place, one in plans.items()]
             row[name] = f"{np.median(added).round(2) + 0.0:+.2f}"

@@ -16,6 +16,7 @@ from ersight.simulator.running import PitWall, run_race
 from ersight.simulator.simulation import Simulation
 from ersight.simulator.strategy import Plan
 from studies.markdown import publish
+from studies.validation.real import OLD_CAR
 
 REAL = {
     "2026-australia": "Australia 2026",
@@ -146,7 +147,10 @@ def lone_car(circuit: str) -> Row:
 
 def real_rows(data: Path) -> dict[str, dict[str, Row]]:
     """Return the real races' rows of each table."""
-    tables = {name: ersight.observe(data / "races" / folder) for folder, name in (REAL | CONTROLS).items()}
+    tables = {
+        name: ersight.observe(data / "races" / folder, physics=OLD_CAR if folder in CONTROLS else None)
+        for folder, name in (REAL | CONTROLS).items()
+    }
     return {
         "racing": {name: racing(tables[name]) for name in REAL.values()},
         "energy": {name: spreads(tables[name], tables[name]["net_mj"]) for name in REAL.values()},

@@ -11,17 +11,19 @@ import pandas as pd
 
 import ersight
 from ersight.analysis.laps.budget import budgets_of
+from ersight.analysis.metrics import FIRST_SCORED_LAP
 from ersight.data.race import Event, Race
 from ersight.data.rules import physics_for
 from ersight.data.sectors import CLEAN
 from ersight.data.sources.lone.laps import LoneLaps, cut_into_laps
+from ersight.measures.ledger.books import books_of
 from ersight.measures.table import KEYS
 from ersight.physics.constants import TOW_SHARE, TRACTION_KMH, WAKE_SECONDS
 from ersight.physics.units import KMH
 from studies.accounts import account_for
 from studies.markdown import publish
-from studies.validation.known import SAVING, stints
-from studies.validation.real import NEW_RULES
+from studies.validation.known import SAVING, Stint, stints
+from studies.validation.real import NEW_RULES, OLD_CAR
 
 PAGE = "evidence/vehicle.md"
 WITH_DRS = ("2024-australia", "2024-britain-wet")
@@ -33,21 +35,39 @@ FADINGS_SECONDS = (0.7, 1.0, 1.4, 2.0)
 
 
 def budgets(data: Path) -> pd.DataFrame:
-    """Return the mean lap's spending and recovery beside the truth, from lap 3."""
-    rows, lap = [], list(KEYS[:2])
+    """Return the error of the mean lap's flows from lap 3, before the store's correction and after it."""
+    rows = []
     for simulator in ("optimal", "outside"):
-        means = []
-        for stint in stints(data, simulator):
-            found = ersight.energy(stint.folder, physics=stint.physics).query("lap >= 3").set_index(lap)
-            true = stint.truth.groupby(lap)[["deployed_mj", "recovered_mj"]].sum().loc[found.index]
-            means.append([found[["spent_mj", "recovered_mj"]].mean(), true.mean()])
-        row, (found_mj, true_mj) = {"Simulator": f"`{simulator}`"}, np.array(means).transpose(1, 2, 0)
-        for name, ours, theirs in zip(("Spent", "Recovered"), found_mj, true_mj, strict=True):
-            off = ours / theirs - 1
-            row[f"{name}, MJ"] = f"{ours.mean():.1f} of {theirs.mean():.1f}"
-            row[f"{name}: error"] = f"{off.mean():+.0%} ({off.min():+.0%} to {off.max():+.0%})"
-        rows.append(row)
+        errors = pd.DataFrame(_flow_errors(stint) for stint in stints(data, simulator))
+        rows += [
+            {"Simulator": f"`{simulator}`", "Flow": name}
+            | {when: f"{off.mean():+.0%} ({off.min():+.0%} to {off.max():+.0%})" for when, off in own.items()}
+            for name in ("Spent", "Recovered or spilt", "Stored")
+            for own in [{when: errors[name, when] for when in ("Before", "After")}]
+        ]
     return pd.DataFrame(rows)
+
+
+def _flow_errors(stint: Stint) -> dict[tuple[str, str], float]:
+    account = account_for(ersight.read_race(stint.folder), stint.physics)
+    ledger, unbound = account.ledger, account.ledger.unbound
+    truth = pd.DataFrame({name: account.view.rows[name] for name in KEYS}).merge(stint.truth, how="left")
+    stored_mj = truth["deployed_mj"] + truth.groupby("driver_number")["soc_mj"].diff()
+    flows = {
+        "Spent": (truth["deployed_mj"], unbound.spent_mj, ledger.spent_mj),
+        "Recovered or spilt": (
+            truth["recovered_mj"],
+            unbound.recovered_mj,
+            ledger.recovered_mj + ledger.spilt_mj,
+        ),
+        "Stored": (stored_mj, unbound.recovered_mj, ledger.recovered_mj),
+    }
+    scored = (truth["lap"] >= FIRST_SCORED_LAP).to_numpy()
+    return {
+        (name, when): np.nanmean(cells.sum(axis=1)[scored]) / true_mj[scored].mean() - 1
+        for name, (true_mj, *found) in flows.items()
+        for when, cells in zip(("Before", "After"), found, strict=True)
+    }
 
 
 def with_late_pedals(race: Race, seconds: float) -> Race:
@@ -79,8 +99,12 @@ def tow(races: Mapping[str, Race]) -> pd.DataFrame:
     rows = []
     for name in WITH_DRS:
         account = account_for(races[name], hindsight=False)
-        view, ledger, lap = account.view, account.ledger, account.view.rows["lap"]
-        driving, wheels = ledger.driving, ledger.wheels
+        view, lap, (books, _) = (
+            account.view,
+            account.view.rows["lap"],
+            books_of(account.view, account.physics),
+        )
+        driving, wheels = books.driving, books.wheels
         chosen = (view.baseline.traced & (lap % 2 == 1))[:, None] & (driving.speed_ms * KMH > TRACTION_KMH)
         chosen &= driving.settled_seconds > 0.99 * driving.seconds
         row, cell = np.nonzero(chosen)
@@ -115,7 +139,7 @@ def spreads(races: Mapping[str, Race]) -> pd.DataFrame:
     """Return how far a sector's flow lies from the car's usual there, on even laps."""
     rows = []
     for name in WITH_DRS:
-        table = ersight.observe(races[name])
+        table = ersight.observe(races[name], physics=OLD_CAR)
         gaps = pd.concat([table["gap_ahead"], table["gap_ahead"].shift()], axis=1).min(axis=1)
         scored = table[(table["telemetry"] == 1) & (table["lap"] % 2 == 0) & (table["lap"] >= FIRST_LAP)]
         off = scored["net_mj"] - scored.groupby(["driver_number", "sector"])["net_mj"].transform("median")
@@ -142,7 +166,7 @@ def sessions(races: Mapping[str, Race]) -> pd.DataFrame:
         rows.append(
             {
                 "Session": name,
-                "Share at part throttle": f"{settled['part_throttle_share'].median():.2f}",
+                "Engine's charging": f"{settled['part_throttle_share'].median():.2f}",
                 "Lag taken out, s": f"{settled['pedal_lag_seconds'].median():+.2f}",
                 "Recovered, MJ": f"{laps['recovered_mj'].median():.1f}",
                 "Limit, MJ": f"{physics_for(race.event).harvest_mj_per_lap:g}" if race.event.is_race else "",
@@ -155,10 +179,10 @@ def thin_air() -> pd.DataFrame:
     """Return how far a lone lap's error moves when the simulator runs in Mexico City's air."""
     rows, mexico = [], physics_for(Event(circuit="Mexico City"))
     for circuit in ("parkland", "speedway"):
-        usual = _lone_error_mj(circuit, ersight.Physics.air_kg_m3, "Miami")
+        usual = _lone_error_mj(circuit, ersight.Physics.air_kg_m3, "Austin")
         moved = {
             words: f"{_lone_error_mj(circuit, mexico.air_kg_m3, event) - usual:+.2f}"
-            for words, event in {"Told the event": "Mexico", "Told a sea-level event": "Miami"}.items()
+            for words, event in {"Told the event": "Mexico", "Told a sea-level event": "Austin"}.items()
         }
         rows.append({"Circuit": circuit} | moved)
     return pd.DataFrame(rows)
@@ -168,7 +192,9 @@ def _lone_error_mj(circuit: str, air_kg_m3: float, event: str) -> float:
     physics = ersight.Physics(air_kg_m3=float(air_kg_m3))
     simulation = ersight.simulate(circuit=circuit, cars=1, laps=12, safety_car=False, physics=physics)
     race, rules = simulation.race, ersight.Physics(super_clip_kw=250, capped_m=())
-    laps = LoneLaps(tuple(cut_into_laps(race.laps, race.car_data, "AlignedTime")), Event(2026, event, "Race"))
+    laps = LoneLaps(
+        tuple(cut_into_laps(race.laps, race.car_data, "AlignedTime")), Event(2026, event, "Practice")
+    )
     found = budgets_of(account_for(laps, rules)).query("lap >= 3")
     true = simulation.truth.query("lap >= 3")
     return found["net_mj"].mean() - (true["deployed_mj"] - true["recovered_mj"]).sum() / len(found)

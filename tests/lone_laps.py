@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ersight import Physics
+
+DRIVETRAIN = Physics.drivetrain_efficiency
 STEP, MASS_KG, ENGINE_KW, DRAG = 0.01, 803.0, 380.0, 0.6
 STRAIGHTS, CORNER_MS, SUZUKA_M = 4, 45.0, 5750.0
 
@@ -17,14 +20,20 @@ def drive(
     drag=DRAG,
     lap_m=SUZUKA_M,
     engine_kw=ENGINE_KW,
+    open_straights=1,
 ):
-    """Return a lap of equal straights. On each the motor gives 350 kW, then nothing, then takes some."""
+    """Return a lap of equal straights. On each the motor gives 350 kW, then nothing, then takes some.
+
+    The wings are open on the first `open_straights`. Suzuka's zones allow that on the first alone.
+    """
     speed, rows = CORNER_MS, []
     for straight in range(1, STRAIGHTS + 1):
+        air = drag if straight <= open_straights else 1.3 * drag
         for seconds, motor_kw in ((deploy, 350), (clip, 0), (super_clip, -taken_kw)):
             for _ in range(round(seconds / STEP)):
                 rows.append((speed, 100, False))
-                force = 1000 * (engine_kw + motor_kw) / speed - drag * speed**2 - 0.012 * 9.81 * MASS_KG
+                crank_kw = engine_kw / 0.95 + motor_kw * (0.97 if motor_kw > 0 else 1 / 0.97)
+                force = 1000 * DRIVETRAIN * crank_kw / speed - air * speed**2 - 0.012 * 9.81 * MASS_KG
                 speed += STEP * force / (1.04 * MASS_KG)
         while speed > CORNER_MS:
             rows.append((speed, 0, True))

@@ -42,9 +42,11 @@ def energy(
         out: A CSV file for the table, or an HTML file for the page that compares laps.
 
     `net_mj` is `spent_mj` less `recovered_mj`, and `net_sd_mj` is its uncertainty. `clip_seconds` is the
-    time flat out on the engine alone, and `super_clip_seconds` the time flat out while charging. Recovery
-    that the feed cannot show stops at the lap's limit. `attrs` has the event's `limits_mj` on recovery, its
-    `title`, `notes`, whether it had `hindsight`, and that `basis` in words.
+    time flat out on the engine alone, and `super_clip_seconds` the time flat out while charging.
+    `swing_mj` is the lap's highest charge less its lowest. Recovery stops at the lap's limit, and `spilt_mj`
+    is what a full store turned away. With hindsight each car's drag and engine drift so that its charge stays
+    within the store, and `corrected_mj` is what that added to the net. `attrs` has the event's `limits_mj` on
+    recovery, its `title`, `notes`, whether it had `hindsight`, and that `basis` in words.
     """
     page = out is not None and check_output(source, out, *CSV_SUFFIXES, ".html") == ".html"
     loaded = load_model(model)

@@ -12,11 +12,12 @@ from ersight.errors import counted
 
 _HEADINGS = {
     "driver": "Driver",
-    "spent_mj": "Spent MJ",
-    "recovered_mj": "Recovered MJ",
-    "net_mj": "Net MJ",
-    "clip_seconds": "Clipping s",
-    "super_clip_seconds": "Super-clipping s",
+    "spent_mj": "Spent\nMJ",
+    "recovered_mj": "Recovered\nMJ",
+    "net_mj": "Net\nMJ",
+    "swing_mj": "Swing\nMJ",
+    "clip_seconds": "Clipping\ns",
+    "super_clip_seconds": "Super-clipping\ns",
 }
 
 
@@ -49,8 +50,8 @@ def energy(
         say(budgets.attrs["basis"])
         say(budgets.attrs["uncertainty"])
         for held, limit in budgets.attrs["limits_mj"].items():
-            over = int((budgets["recovered_mj"] > limit).sum())
-            say(f"The {held} limit on recovery is {limit:g} MJ, and is passed in {counted(over, 'lap')}.")
+            reached = counted(int((budgets["recovered_mj"].round(2) >= limit).sum()), "lap")
+            say(f"The {held} limit on recovery is {limit:g} MJ, and is reached in {reached}.")
     if out is not None:
         say(f"Wrote {out}")
 

@@ -86,6 +86,25 @@ _RULES = {
     # Its figures were not published with the others.
     "Yas Marina": _from_miami(),
 }
+_WING_ZONES_M = {
+    "Melbourne": (460, 1530, 2220, 3480, 4850),
+    "Shanghai": (1110, 2770, 3500, 5280),
+    "Suzuka": (3950, 5630),
+    "Miami": (1850, 3660, 5260),
+    "Montreal": (1350, 2130, 2810, 4000),
+    "Barcelona": (1120, 2260, 2930, 4390),
+    "Spielberg": (540, 1470, 3250, 4080),
+    "Silverstone": (1290, 2360, 4230, 5790),
+    "Spa-Francorchamps": (0, 520, 1340, 5340, 6280),
+    "Budapest": (680, 1390, 3210, 4150),
+    "Zandvoort": (2560, 3790),
+    "Monza": (1560, 3040, 4270, 5260),
+    "Madrid": (710, 5320),
+    "Baku": (750, 4710),
+    "Singapore": (1020, 2270, 3150, 3900, 4810),
+}
+"""Where Straight Mode may begin, at the circuits for which that is published. Spa's first is published as
+7,000 m, which is the line."""
 
 
 def rules_for(event: Event) -> Rules:
@@ -104,6 +123,7 @@ def physics_for(event: Event, physics: Physics | PathLike | None = None, *, lone
         "super_clip_kw": rules.super_clip_kw,
         "ramp_kw_s": rules.ramp_kw_s,
         "closed_wings": rules.closed_wings,
+        "wing_zones_m": _WING_ZONES_M.get(find_circuit(event) or ""),
         "air_kg_m3": density_at_kg_m3(altitude_m(event)),
         "alike_cars": True if own_car or not event.is_of_rules_year else None,
         **_CURVES[rules.curve],

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from ersight.arrays import Array, Columns
 from ersight.inference.belief_table import INTERVAL
 
-SHARED_ERROR = 0.4
+SHARED_ERROR = 0.3
 """The share of the error's variance that two cars at one line have in common. It is measured, with
 hindsight, on the simulator's open circuits: studies/validation/differences.py prints it."""
 GAUGE_COLUMNS = ("charge_mj", "charge_low", "charge_high")

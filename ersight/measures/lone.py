@@ -5,6 +5,7 @@ import pandas as pd
 
 from ersight.arrays import Array, columns_of, only_if, present, running_integral
 from ersight.data.sectors import CLEAN, INVALID, SECTORS
+from ersight.data.sessions import RACE, SPRINT, session_kind
 from ersight.data.sources.lone.laps import LoneLap, LoneLaps
 from ersight.measures.baseline import LENGTH_TOLERANCE, SLOW_SECTOR, Baseline
 from ersight.measures.grid import CELLS, grid_of
@@ -33,7 +34,8 @@ def lone_view(lone: LoneLaps) -> View:
     # Wet laps teach the others nothing, unless there are no others.
     teaching = at_speed & ~wet if (at_speed & ~wet).any() else at_speed
     baseline = Baseline(memories.own, memories.field, teaching, teaching, wet)
-    return View(rows, Traces.blank(len(car)), driving, memories, baseline, timed=False, in_race=False)
+    traces, raced = Traces.blank(len(car)), session_kind(lone.event.session) in (RACE, SPRINT)
+    return View(rows, traces, driving, memories, baseline, timed=False, in_race=False, balanced=raced)
 
 
 def _thirds(lap: LoneLap) -> Array:

@@ -84,7 +84,7 @@ def measure(view: View, ledger: Ledger, zones: Collection[int] | None, physics: 
     found |= scales(found, baseline)
     found |= ledger_columns(view, ledger, physics)
     found |= start_columns(view, ledger)
-    found["gap_detection"] = detection_gap(view, ledger.lines_m, physics)
+    found["gap_detection"] = detection_gap(view, ledger.books.lines_m, physics)
     numbers = {name: rounded(values.astype(float), DECIMALS) for name, values in found.items()}
     columns = {
         **rows,

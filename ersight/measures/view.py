@@ -10,7 +10,7 @@ from ersight.data.race import Event
 from ersight.data.sectors import CLEAN, INVALID, SECTORS, START, WET
 from ersight.measures.baseline import Baseline
 from ersight.measures.ledger.driving import Driving
-from ersight.measures.memory import Hindsight, Memories, TableMemory
+from ersight.measures.memory import Hindsight, Memories, TableMemory, rows_before
 from ersight.measures.resampling import Sectors
 from ersight.measures.traces import Traces
 
@@ -26,13 +26,27 @@ class View(NamedTuple):
     timed: bool
     """Whether the laps follow each other on one clock, so that cars meet."""
     in_race: bool
-    """Whether their energy must balance. Outside a race, the laps that count empty the store."""
+    """Whether they are a race, lap after lap."""
+    balanced: bool
+    """Whether their energy must balance, as that of a race's lone laps must too. Outside a race, the laps
+    that count empty the store."""
 
     @classmethod
     def of_session(cls, sectors: Sectors, memories: Memories, event: Event) -> "View":
         """Return the view of some sectors of a timed session."""
         baseline = Baseline.of(sectors.rows, sectors.traces, memories.own, memories.field)
-        return cls(*sectors, memories, baseline, timed=True, in_race=event.is_race)
+        return cls(*sectors, memories, baseline, timed=True, in_race=event.is_race, balanced=event.is_race)
+
+    @property
+    def hindsight(self) -> bool:
+        """Return whether each sector knows of the later ones."""
+        return isinstance(self.memories.car, Hindsight)
+
+    def over_lap(self, name: str, values: Array) -> Array:
+        """Return the sum of `values [N, ...]` over each row's lap, or else over the lap that it ends."""
+        if self.hindsight:
+            return values.reshape(-1, SECTORS, *values.shape[1:]).sum(axis=1).repeat(SECTORS, axis=0)
+        return values + rows_before(self.memories.car, name, values, SECTORS - 1).sum(axis=-1)
 
     @property
     def rows_with_wet(self) -> Columns:

@@ -136,6 +136,11 @@ class Store:
         return dict(zip(TRAITS, by_row, strict=True))
 
 
+TAKEN_OFF_NET = ("spilt_mj", "corrected_mj", "net_error_mj")
+"""What the ledger has already done for the store's sake, which the model must not count twice, and the
+ledger's likely error."""
+
+
 def store_mj(columns: Columns) -> Array:
     """Return the size of the store in each row."""
     return column(columns, "store_mj", Physics.store_mj)
@@ -147,8 +152,8 @@ def _moves(columns: Columns, plan_mj: Array, middle_mj: Array) -> Array:
     The charge ends where the flows take it, or where an empty or a full store would end if it is beyond
     those. Each of the three has its own logistic error, so that the ends can hold all of the belief.
     """
-    store, offered = store_mj(columns), column(columns, "net_mj") - column(columns, "spilt_mj", 0.0)
-    net = offered - column(columns, "net_error_mj", 0.0)
+    store = store_mj(columns)
+    net = column(columns, "net_mj") - sum(column(columns, name, 0.0) for name in TAKEN_OFF_NET)
     charge, blind = LEVELS[:, None] * store, ~present(net)
     unseen = np.where(blind, 1.0, column(columns, "unseen", 0.0))
     steered = charge + PULL * (plan_mj - charge) + unseen * UNSEEN_PULL * (middle_mj - charge)

@@ -10,7 +10,7 @@ from ersight.arrays import Array, column, columns_of, empty_cells
 from ersight.data.sectors import SECTORS, previous
 from ersight.measures.table import OBSERVABLES
 
-FLOWS = ("net_mj", "spilt_mj", "net_error_mj", "end_low_mj", "end_high_mj", "unseen")
+FLOWS = ("net_mj", "spilt_mj", "corrected_mj", "net_error_mj", "end_low_mj", "end_high_mj", "unseen")
 """The ledger's columns that move the charge through their own sector."""
 
 

@@ -8,6 +8,7 @@ import contextlib
 import dataclasses
 import math
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -16,6 +17,8 @@ import numpy as np
 
 from ersight.arrays import Array
 from ersight.errors import InputError
+from ersight.physics.drivetrain import Drivetrain
+from ersight.physics.fitted import posterior_mean, posterior_steps
 from ersight.physics.forces import LEVEL_STRAIGHT, Body, resistance_kn, work_kj
 from ersight.physics.units import KMH
 
@@ -27,8 +30,6 @@ ROTATING_MASS = 1.04
 CLOSED_WING_DRAG = 0.3
 """A share of the drag. Assumed, from press estimates of CdA: about 1.25 m² closed and 0.95 open. The odd laps
 of two 2024 races show about as much between DRS closed and open."""
-CLOSED_AT_MS2 = 15.0
-"""Wings close when the driver lifts, and are not opened where the car corners this hard. Assumed."""
 TOW_SHARE, WAKE_SECONDS = 0.1, 1.4
 """The share of its drag that a car is spared in a full wake, and the gap over which that fades by a factor
 of e. Measured on the odd laps of two 2024 races."""
@@ -41,15 +42,12 @@ EXIT_MS2, EXIT_M = 15.0, 150.0
 TRACTION_KMH = 150.0
 """Below this the tyres limit acceleration, so that speed says nothing about the motor. Assumed."""
 
-EFFICIENCY = 0.95
-"""The share left after each trip between store and wheels. Assumed: about the best of such drives."""
 BRAKING_SHARE = 0.9
 """The motor takes this share of what it could while the car slows, as it is blended in and out. Assumed."""
 REAR_AXLE_KN = 9.0
 """The most braking that the rear tyres carry, which limits recovery at low speed. Assumed."""
-PART_THROTTLE_SHARE = 0.1
-"""The motor takes this share of the engine's spare power at part throttle. A race starts from it and learns
-its own, and a lone lap keeps it. Measured: about the median that real 2026 sessions learn."""
+RAMP_FROM_KMH = 210.0
+"""Below this the motor's power may fall at any rate. The rules (C5.12.7)."""
 CUT_KW_PER_KMH = 20.0
 """How steeply the motor's limit ends, without Overtake. The rules."""
 
@@ -89,9 +87,9 @@ class Physics:
     rolling_resistance: float = 0.012
     """A share of the weight. Assumed."""
     engine_kw: float = Default(380.0)
-    """At the wheels. Assumed: the press reports about 400 kW at the crank."""
+    """95% of the power at the crank. Assumed: the press reports about 400 kW there."""
     motor_kw: float = 350.0
-    """From the rules, as are all the constants from here to `closed_wings`."""
+    """At the DC bus. From the rules, as are all the constants from here to `closed_wings`."""
     store_mj: float = 4.0
     harvest_mj_per_lap: float = Default(8.5)
     super_clip_kw: float = Default(250.0)
@@ -127,6 +125,13 @@ class Physics:
     alike_cars: bool | None = None
     """Whether the ledger starts every car from the same engine and drag, and not from its team's in 2026. It
     does in another season, and if `engine_kw` or `drag_kg_per_m` is given."""
+    drivetrain_efficiency: float = Default(posterior_mean("drivetrain_efficiency"))
+    """The share of the crank's power that drives the car, for engine and motor alike. Fitted to the rules."""
+    beyond_fuel_rule: float = Default(posterior_mean("beyond_fuel_rule"))
+    """How hard the engine runs off full throttle to charge the store, from 0 for our reading of the
+    fuel-flow rule to 1 for full load. Fitted to the rules."""
+    wing_zones_m: tuple[float, ...] | None = None
+    """Where each zone for open wings starts, after the timing line. The rules."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -136,11 +141,19 @@ class Physics:
             object.__setattr__(self, name, value := _plain(value))
             if name == "capped_m":
                 object.__setattr__(self, name, _stretches(value))
+            elif name == "wing_zones_m":
+                object.__setattr__(self, name, _places(value))
             elif name in _SWITCHES:
                 if not isinstance(value, bool):
                     raise InputError(f"The constant {name} must be true or false, not {value!r}.")
             elif not _is_amount(value) or (value == 0 and name in _POSITIVE):
                 raise InputError(f"The constant {name} must be a positive number, not {value!r}.")
+            elif name in _SHARES and value > 1:
+                raise InputError(f"The constant {name} is a share, so it is at most 1, and not {value!r}.")
+
+    def drivetrain(self, engine_kw: Array | float) -> Drivetrain:
+        """Return the drivetrain of a car with this engine."""
+        return Drivetrain(engine_kw, self.drivetrain_efficiency, self.beyond_fuel_rule)
 
     def mass_on(self, lap: Array) -> Array:
         """Return the car's mass with its fuel, in kg."""
@@ -199,7 +212,16 @@ def is_capped(physics: Physics, at_m: Array) -> Array:
 
 
 _SWITCHES = ("free_overtake", "closed_wings", "alike_cars")
-_POSITIVE = ("mass_kg", "drag_kg_per_m", "engine_kw", "store_mj", "ramp_kw_s", "air_kg_m3")
+_POSITIVE = (
+    "mass_kg",
+    "drag_kg_per_m",
+    "engine_kw",
+    "store_mj",
+    "ramp_kw_s",
+    "air_kg_m3",
+    "drivetrain_efficiency",
+)
+_SHARES = ("drivetrain_efficiency", "beyond_fuel_rule")
 
 
 def _plain(value: Any) -> Any:
@@ -222,6 +244,14 @@ def _stretches(pairs: Any) -> Stretches:
     raise InputError("The constant capped_m must be pairs of metres, from and to, as in [[370, 1550]].")
 
 
+def _places(metres: Any) -> tuple[float, ...]:
+    with contextlib.suppress(TypeError):
+        plain = tuple(map(_plain, metres))
+        if not isinstance(metres, str | Mapping) and all(map(_is_amount, plain)):
+            return plain
+    raise InputError("The constant wing_zones_m must be a list of metres, as in [460, 1530, 2220].")
+
+
 def overrides(physics: Physics) -> dict[str, Any]:
     """Return the constants that were given, which no event or session may replace."""
     values = {field.name: getattr(physics, field.name) for field in dataclasses.fields(physics)}
@@ -236,6 +266,12 @@ def changes_in(physics: Physics) -> dict[str, Any]:
         for name, value in overrides(physics).items()
         if isinstance(defaults[name], Default) or value != defaults[name]
     }
+
+
+def across_posterior(physics: Physics) -> list[Physics]:
+    """Return the constants after each of `posterior_steps`. Those that the user gave stay as they are."""
+    moved = [{name: getattr(physics, name) + by for name, by in step.items()} for step in posterior_steps()]
+    return [dataclasses.replace(physics, **values | overrides(physics)) for values in moved]
 
 
 @lru_cache(maxsize=8)

@@ -11,6 +11,9 @@ from typing import NamedTuple
 from ersight.arrays import Array
 from ersight.physics.units import GRAVITY, KG_PER_TONNE
 
+SLOWEST_MS = 1.0
+"""A step of distance cannot end at rest."""
+
 
 class Body(NamedTuple):
     """How a car meets the road and the air. The defaults leave out all but mass, drag and rolling."""

@@ -23,8 +23,8 @@ WEAK_MAKER, WEAK_ENGINE = 4, -0.12
 """One maker is this share behind the others: 45 kW, as one real maker's qualifying laps show."""
 SETUP_DRAG_SD = 0.015
 """A team's drag from one race to the next."""
-CORNER_RECOVERY_KW = (20.0, 90.0)
-"""What a team's motor takes from the engine's spare power at part throttle. The ledger assumes a share."""
+TEAM_CHARGING = (0.7, 1.1)
+"""How much a team's engine charges off full throttle, against the circuit's usual. The ledger is not told."""
 EMPTY_START_CHANCE = 0.12
 EMPTY_START, USUAL_START = (0.0, 0.08), (0.8, 1.0)
 """Shares of the store. Several real cars have left the grid with an empty one."""
@@ -63,7 +63,8 @@ class Cars:
     grip: Array
     drag: Array
     engine: Array
-    corner_recovery_kw: Array
+    charging: Array
+    """The team's, within `TEAM_CHARGING`."""
     level: Array
     """The team's, within `TEAM_LEVELS`."""
     attack: Array
@@ -98,7 +99,7 @@ def _draw_teams(count: int, rng: np.random.Generator) -> dict[str, Array]:
     makers_engines = rng.normal(0, MAKER_SD, max(MAKER_OF_TEAM) + 1)
     makers_engines[WEAK_MAKER] += WEAK_ENGINE
     built["engine"] += makers_engines[maker]
-    spans = {"level": TEAM_LEVELS, "attack": TEAM_ATTACKS, "corner_recovery_kw": CORNER_RECOVERY_KW}
+    spans = {"level": TEAM_LEVELS, "attack": TEAM_ATTACKS, "charging": TEAM_CHARGING}
     for name, span in spans.items():
         # Evenly spaced, so that every race has an order of teams to find.
         built[name] = np.interp(rng.permutation(count) + 0.5, (0, count), span)

@@ -13,6 +13,8 @@ STEP_M = 30.0
 """A third of a second on a straight, and what sets a race's cost. Each length below is a multiple of it."""
 TURN_IN_M = 60.0
 """This far before an apex the wings close and the order of the cars is settled."""
+WING_ZONE_M = 420.0
+"""A shorter straight has no zone for open wings. Each circuit then has four or five, as most real ones do."""
 SPEED_TRAP_M = 210.0
 """Before the apex that ends the longest straight: just short of braking."""
 
@@ -119,7 +121,9 @@ class Track:
     """Negative on the approach."""
     apex_ms: Array
     straight: Array
-    """Where the wings are open and cars may pass."""
+    """Where cars may pass."""
+    wing_zone: Array
+    """Where they may open their wings: on the longer straights."""
     curvature_per_m: Array
     """The mean over the step, as is the slope."""
     slope: Array
@@ -161,6 +165,7 @@ def lay_out(circuit: Circuit) -> Track:
         past_apex_m=past_apex_m,
         apex_ms=apex_kmh[corner] / KMH,
         straight=past_apex_m < -TURN_IN_M,
+        wing_zone=(past_apex_m < -TURN_IN_M) & (straight_m[corner] >= WING_ZONE_M),
         curvature_per_m=turn / STEP_M,
         slope=(heights_m - np.roll(heights_m, 1)) / STEP_M,
         position_m=np.column_stack([_closed_path_m(turned - turn / 2), heights_m]),

@@ -8,18 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.arrays import Array
-from ersight.physics.constants import Physics
+from ersight.physics.constants import RAMP_FROM_KMH, Physics
 from ersight.physics.forces import Body
 from ersight.physics.planner import Course, LapPlan, Vehicle, quickest_lap
-from ersight.physics.units import KJ_PER_MJ
-from ersight.simulator.cars import CORNER_RECOVERY_KW, Cars, speed_ceiling_ms
+from ersight.physics.units import KJ_PER_MJ, KMH
+from ersight.simulator.cars import TEAM_CHARGING, Cars, speed_ceiling_ms
 from ersight.simulator.circuits import STEP_M, Circuit, Track, lay_out
 from ersight.simulator.engine import TRACTION_MS2, Machines, Step, drive, simulated_body
 
 EXTRAS_MJ = np.array([-2.5, 0.0, 2.5])
 """The laps that are planned spend so much more than they recover. Each has its own price of energy."""
-SWING = 0.72
-"""The most of the store that a team plans to sweep in a lap. Real laps sweep up to 3.3 of 4 MJ."""
+SWING = 0.78
+"""The most of the store that a team plans to sweep in a lap. Real race laps sweep about 3.1 of 4 MJ."""
+OFF_THROTTLE_SHARE = 0.85
+"""The most of the lap's limit that a team plans to recover off full throttle."""
 _BOTTOMLESS_MJ = 40.0
 """A store whose ends no lap reaches, so that energy has one price all round it."""
 _FIRST_ASK_SHARE = 0.2
@@ -36,6 +38,8 @@ class Sustainable:
     """At the start of each sector, the charge above the lap's lowest."""
     swing_mj: float
     """From the lap's lowest charge to its highest."""
+    charging: float
+    """The share of what the engine can spare off full throttle that teams plan around."""
 
     def ask_kw(self, extra_mj: Array, overtake: Array) -> Array:
         """Return the power `[steps, cars]` with which each car would spend `extra_mj` more in a lap."""
@@ -60,7 +64,8 @@ def sustainable_plan(circuit: Circuit, physics: Physics) -> Sustainable:
     laps do when only the price of energy changes, so that a push is felt in whichever sector it is made.
     """
     track = lay_out(circuit)
-    usual = Machines(physics, track, _half_full(physics), physics.engine_kw, fmean(CORNER_RECOVERY_KW))
+    charging = _charging_within_limit(track, physics)
+    usual = Machines(physics, track, _half_full(physics), physics.engine_kw, charging * fmean(TEAM_CHARGING))
     usual_lap = partial(_lone_lap, usual, ceiling_ms=speed_ceiling_ms(track)[:, 0])
     planner = _Planner(usual, usual_lap(np.full(track.steps, _FIRST_ASK_SHARE * physics.motor_kw)))
     planner = _Planner(usual, usual_lap(planner.asked_kw(planner.at_one_price())))
@@ -79,14 +84,14 @@ def sustainable_plan(circuit: Circuit, physics: Physics) -> Sustainable:
         asks_kw=asks_kw + kept_kw - planner.asked_kw(free),
         above_low_mj=level_mj[track.sector_starts],
         swing_mj=float(level_mj.max()),
+        charging=charging,
     )
 
 
 def own_plans(sustainable: Sustainable, track: Track, physics: Physics, cars: Cars) -> OwnPlans:
     """Return what each car's team learns from a lap alone."""
-    machines = Machines(
-        physics, track, _half_full(physics), physics.engine_kw * cars.engine, cars.corner_recovery_kw
-    )
+    engine_kw, charging = physics.engine_kw * cars.engine, sustainable.charging * cars.charging
+    machines = Machines(physics, track, _half_full(physics), engine_kw, charging)
 
     def lap_with(extra_mj: Array) -> Step:
         ask_kw = sustainable.ask_kw(extra_mj, np.full(len(extra_mj), False))
@@ -95,6 +100,15 @@ def own_plans(sustainable: Sustainable, track: Track, physics: Physics, cars: Ca
     first = lap_with(np.zeros(len(cars.number)))
     extra_mj = (first.recovered_mj - first.deployed_mj).sum(axis=0)
     return OwnPlans(extra_mj, np.add.reduceat(lap_with(extra_mj).deployed_mj, track.sector_starts))
+
+
+def _charging_within_limit(track: Track, physics: Physics) -> float:
+    """Return how much the engine may charge, if that is to leave room in the limit for super-clipping."""
+    unlimited = replace(physics, harvest_mj_per_lap=_BOTTOMLESS_MJ)
+    machines = Machines(unlimited, track, _half_full(physics), physics.engine_kw, np.array([0.0, 1.0]))
+    ask_kw = np.full(track.steps, _FIRST_ASK_SHARE * physics.motor_kw)
+    recovered_mj = _lone_lap(machines, ask_kw, speed_ceiling_ms(track, np.ones(2))).recovered_mj.sum(axis=0)
+    return float(np.interp(OFF_THROTTLE_SHARE * physics.harvest_mj_per_lap, recovered_mj, (0.0, 1.0)))
 
 
 def _half_full(physics: Physics) -> Body:
@@ -115,6 +129,7 @@ class _Planner:
             step_m=np.full(track.steps, STEP_M),
             ceiling_ms=np.append(ceiling_ms[-1], ceiling_ms),
             flat_out=driven.throttle[order] > 0.99,
+            fast=KMH * STEP_M / driven.seconds[order] > RAMP_FROM_KMH,
             recovery_kw=(KJ_PER_MJ * driven.recovered_mj / driven.seconds)[order],
             traction_ms2=TRACTION_MS2,
             curvature_per_m=track.curvature_per_m[order],
@@ -149,7 +164,7 @@ class _Planner:
         return asked_kw[self.order.argsort()].round(1)
 
     def _quickest(self, store_mj: float, start_mj: float, extra_mj: float, *, overtake: bool) -> LapPlan:
-        vehicle = Vehicle(self.usual.body, self.physics.engine_kw, efficiency=1.0, overtake=overtake)
+        vehicle = Vehicle(self.usual.body, self.usual.drivetrain, overtake=overtake)
         physics = replace(self.physics, store_mj=store_mj)
         return quickest_lap(self.course, vehicle, physics, start_mj, start_mj - extra_mj)
 

@@ -1,20 +1,24 @@
 """One step of distance for every car: the balance of work, and the battery under the rules."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ersight.arrays import Array
-from ersight.physics.constants import Physics, overrides, usual_body
+from ersight.physics.constants import RAMP_FROM_KMH, Physics, overrides, usual_body
+from ersight.physics.drivetrain import MOTOR_EFFICIENCY, Drivetrain
 from ersight.physics.forces import Body, Place, air_kn, gain_j_per_kg, resistance_kn, work_kj
 from ersight.physics.units import KG_PER_TONNE, KJ_PER_MJ, KMH
+from ersight.physics.wings import in_zone
 from ersight.simulator.air import TOW
 from ersight.simulator.circuits import STEP_M, Circuit, Track
 
 TRACTION_MS2 = 13.5
 """The most that the rear tyres can push."""
 CLOSED_WING_DRAG, SLIP_PER_MS2 = 0.35, 0.0015
+DRIVETRAIN_EFFICIENCY, BEYOND_FUEL_RULE = 0.87, 0.1
 """These, the tow and the lack of rotating mass differ from the ledger's car, which is not told."""
 LARGEST_CUT_KW = 150.0
 """The rules allow no larger step down at full throttle, so a store that runs low is ramped down to this."""
@@ -30,13 +34,33 @@ class Machines:
     track: Track
     body: Body
     engine_kw: Array | float
-    corner_recovery_kw: Array | float
-    """What the motor takes from the engine's spare power at part throttle."""
+    engine_charging: Array | float
+    """How much of what the engine can spare off full throttle the motor takes."""
+
+    @cached_property
+    def drivetrain(self) -> Drivetrain:
+        """Return the cars' drivetrains, with the simulator's own constants unless the user set them."""
+        given = overrides(self.physics)
+        return Drivetrain(
+            self.engine_kw,
+            given.get("drivetrain_efficiency", DRIVETRAIN_EFFICIENCY),
+            given.get("beyond_fuel_rule", BEYOND_FUEL_RULE),
+        )
+
+    @cached_property
+    def open_wings(self) -> Array:
+        """Return the steps in which the wings may be open: in the circuit's zones, or in the user's."""
+        track, physics = self.track, self.physics
+        if physics.wing_zones_m is None:
+            zoned = track.wing_zone
+        else:
+            twice = (np.tile(~track.straight, 2), np.tile(track.distance_m, 2))
+            zoned = in_zone(*twice, physics, from_start=False)[track.steps :]
+        return zoned & (not physics.closed_wings)
 
     def place(self, at: int | Array, lifting: Array | bool = False, wake: Array | float = 0.0) -> Place:
         """Return what a car meets at some steps. Lifting closes the wings, and super-clipping does not."""
-        closed = lifting | (~self.track.straight[at] | bool(self.physics.closed_wings))
-        return Place(self.track.slope[at], wings_closed=closed, wake=wake)
+        return Place(self.track.slope[at], wings_closed=lifting | ~self.open_wings[at], wake=wake)
 
 
 def under_rules_of(circuit: Circuit, physics: Physics) -> Physics:
@@ -66,6 +90,7 @@ class Step(NamedTuple):
     brake: Array
     deployed_mj: Array
     recovered_mj: Array
+    """These two are at the DC bus."""
     demand_kw: Array
     """What the motor was set to give, whether or not the store had it. The next step ramps from here."""
     drag_kg_per_m: Array
@@ -96,8 +121,10 @@ def drive(
     a multiple of the usual.
     """
     physics, track, circuit = machines.physics, machines.track, machines.track.circuit
+    drivetrain = machines.drivetrain
     body = machines.body._replace(drag_kg_per_m=machines.body.drag_kg_per_m * drag)
-    ask_kw = np.maximum(ask_kw, demand_kw - physics.ramp_kw_s * STEP_M / speed_ms)
+    ramped_kw = np.maximum(ask_kw, demand_kw - physics.ramp_kw_s * STEP_M / speed_ms)
+    ask_kw = np.where(speed_ms * KMH > RAMP_FROM_KMH, ramped_kw, ask_kw)
     ask_kw = np.minimum(ask_kw, physics.motor_limit_kw(speed_ms * KMH, overtake, track.distance_m[at]))
     place = machines.place(at, lifting, wake)
     traction_kn, squared = TRACTION_MS2 * body.inertia_t, speed_ms**2
@@ -106,9 +133,8 @@ def drive(
     lasting_kw = np.sqrt(LARGEST_CUT_KW**2 + 2 * physics.ramp_kw_s * charge_kj) * (charge_kj > 0)
 
     # Power and drag are taken at the middle of the step: at its start they would be 5% out.
-    push_kn = (
-        np.minimum(traction_kn, (machines.engine_kw + np.minimum(ask_kw, lasting_kw)) / speed_ms) * ~lifting
-    )
+    most_kw = drivetrain.wheel_kw(np.minimum(ask_kw, lasting_kw))
+    push_kn = np.minimum(traction_kn, most_kw / speed_ms) * ~lifting
     gain = gain_j_per_kg(body, push_kn * STEP_M, resistance_kn(body, speed_ms, place), STEP_M)
     middle = np.minimum(np.maximum(squared + gain, squared / 2), (squared + ceiling_ms**2) / 2)
     middle_ms = np.sqrt(middle)
@@ -116,33 +142,32 @@ def drive(
     against_kn = resistance_kn(
         body, middle_ms, place._replace(lateral_ms2=track.curvature_per_m[at] * middle)
     )
-    usable_kj = np.minimum(
-        work_kj(body, (ceiling_ms**2 - squared) / 2, against_kn, STEP_M), traction_kn * STEP_M
-    )
+    reaching_kj = work_kj(body, (ceiling_ms**2 - squared) / 2, against_kn, STEP_M)
+    usable_kw = np.minimum(reaching_kj, traction_kn * STEP_M) / seconds
 
-    room_kj = np.maximum(np.minimum(physics.store_mj - charge_mj, allowance_mj), 0) * KJ_PER_MJ
-    engine_kj, ask_kj = machines.engine_kw * seconds, ask_kw * seconds
-    wanted_kj = np.maximum(np.minimum(ask_kj, usable_kj - engine_kj), 0) * ~lifting
-    deployed_kj = np.minimum(np.minimum(wanted_kj, lasting_kw * seconds), charge_kj)
-    clipped_kj = np.minimum(np.maximum(-ask_kj, 0), room_kj)
-    coast_kj = min(COAST_RECOVERY_KW, physics.motor_kw) * seconds
-    offered_kj = np.where(lifting, -np.minimum(coast_kj, room_kj), engine_kj + deployed_kj - clipped_kj)
-    wheel_kj = np.minimum(offered_kj, usable_kj)
+    room_kw = np.maximum(np.minimum(physics.store_mj - charge_mj, allowance_mj), 0) * KJ_PER_MJ / seconds
+    wanted_kw = np.maximum(np.minimum(ask_kw, drivetrain.motor_kw(usable_kw)), 0) * ~lifting
+    deployed_kw = np.minimum(np.minimum(wanted_kw, lasting_kw), charge_kj / seconds)
+    clipped_kw = np.minimum(np.maximum(-ask_kw, 0), room_kw)
+    coast_kw = min(COAST_RECOVERY_KW, physics.motor_kw)
+    flat_out_kw = drivetrain.wheel_kw(deployed_kw - clipped_kw)
+    wheel_kw = np.minimum(np.where(lifting, -np.minimum(coast_kw, room_kw), flat_out_kw), usable_kw)
 
-    spare_kj = np.minimum(
-        offered_kj - wheel_kj, np.minimum(machines.corner_recovery_kw, physics.motor_kw) * seconds
-    )
-    slowing_kj = np.minimum(-wheel_kj, circuit.recovery * physics.motor_kw * seconds)
-    recovered_kj = np.minimum(np.where(wheel_kj < 0, slowing_kj, np.maximum(clipped_kj, spare_kj)), room_kj)
-    next_ms = np.sqrt(np.maximum(squared + 2 * gain_j_per_kg(body, wheel_kj, against_kn, STEP_M), 1.0))
+    from_wheels_kw = np.minimum(drivetrain.braking_charge_kw(wheel_kw), circuit.recovery * physics.motor_kw)
+    from_engine_kw = drivetrain.engine_charge_kw(wheel_kw, machines.engine_charging)
+    recovered_kw = from_wheels_kw + np.maximum(clipped_kw * (wheel_kw >= 0), from_engine_kw)
+    recovered_kw = np.minimum(recovered_kw, np.minimum(room_kw, physics.motor_kw))
+    gain = gain_j_per_kg(body, wheel_kw * seconds, against_kn, STEP_M)
+    next_ms = np.sqrt(np.maximum(squared + 2 * gain, 1.0))
+    asked_of_engine_kw = wheel_kw / drivetrain.efficiency + clipped_kw / MOTOR_EFFICIENCY
     return Step(
         speed_ms=next_ms,
         seconds=2 * STEP_M / (speed_ms + next_ms),
-        throttle=np.where(wheel_kj > 0, np.minimum((wheel_kj + clipped_kj) / engine_kj, 1), 0),
-        brake=wheel_kj < -coast_kj,
-        deployed_mj=deployed_kj / KJ_PER_MJ,
-        recovered_mj=recovered_kj / KJ_PER_MJ,
-        demand_kw=np.where(ask_kw < 0, ask_kw, wanted_kj / seconds),
+        throttle=np.where(wheel_kw > 0, np.minimum(asked_of_engine_kw / drivetrain.full_load_kw, 1), 0),
+        brake=wheel_kw < -coast_kw,
+        deployed_mj=deployed_kw * seconds / KJ_PER_MJ,
+        recovered_mj=recovered_kw * seconds / KJ_PER_MJ,
+        demand_kw=np.where(ask_kw < 0, ask_kw, wanted_kw),
         drag_kg_per_m=KG_PER_TONNE * air_kn(body, np.ones(()), place),
-        denied_kw=(wanted_kj - deployed_kj) / seconds,
+        denied_kw=wanted_kw - deployed_kw,
     )

@@ -154,9 +154,10 @@ class _Race:
         standing_s = np.zeros(off_track.shape)
         standing_s[control.PIT_BOX_STEP] = leaving * self.rng.uniform(*control.STOP_S, len(leaving))
         body = simulated_body(physics, physics.mass_on(np.full(len(leaving), number)))
+        charging = self.record.sustainable.charging * cars.charging
         return _Lap(
             number=number,
-            machines=Machines(physics, self.track, body, self.record.engine_kw, cars.corner_recovery_kw),
+            machines=Machines(physics, self.track, body, self.record.engine_kw, charging),
             ceiling_ms=driven_ceiling_ms(self.track, cars.grip * tyres.grip(), self.rng),
             pit_limit_ms=pit_limit_ms,
             drag=cars.drag * self.hidden_drag[number - 1, self.track.corner],

@@ -34,7 +34,7 @@ class Run(NamedTuple):
     """A race whose batteries are known."""
 
     source: Source
-    physics: Path | None
+    physics: ersight.Physics | None
     truth: pd.DataFrame
 
 

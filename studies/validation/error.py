@@ -14,14 +14,14 @@ from ersight.measures.ledger.holes import is_usable
 from ersight.measures.ledger.settings import ERROR
 from studies.accounts import account_for
 from studies.simulator import FIRST_LAP, LONG_LAPS, by_line
-from studies.validation.real import OLD_RULES, THINNED
+from studies.validation.real import OLD_CAR, OLD_RULES, THINNED
 
 HOLE_SECONDS, HOLE_EVERY_SECONDS = 7.0, 71.0
 
 
 def deviations(race: Race, *, hindsight: bool = True) -> pd.DataFrame:
     """Return each sector's net, and how far that is `off` the car's median there."""
-    account = account_for(race, hindsight=hindsight)
+    account = account_for(race, None if race.event.is_of_rules_year else OLD_CAR, hindsight=hindsight)
     view, ledger = account.view, account.ledger
     table = pd.DataFrame({name: view.rows[name] for name in ("driver_number", "lap", "sector")})
     table = table.assign(net=ledger.drawn_mj[:, -1], in_wake=ledger.in_wake_mj, unseen=ledger.unseen)

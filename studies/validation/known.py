@@ -8,12 +8,15 @@ import pandas as pd
 
 import ersight
 from ersight.analysis.metrics import FIRST_SCORED_LAP, ChargeScore, likeliest_mode, score_charge, score_modes
+from ersight.data.rules import read_constants
 from ersight.measures.table import KEYS
 from ersight.model.states import MODES
 from ersight.model.store import ModelLike
 from ersight.simulator.circuits import HELD_OUT_CIRCUITS
 
-SIMULATORS = ("quiet", "optimal", "outside")
+SIMULATORS = ("quiet", "quiet-2", "optimal", "outside")
+NEARLY_LOSSLESS = 0.97
+"""These lose only a few percent between the motor and the road, and the ledger is told so."""
 SIMULATIONS = ((101, 4.0), (102, 1.0))
 """Seeds and sample rates."""
 CHARGE = dict(zip(ChargeScore._fields, ("Correlation", "Error, MJ", "Coverage", "Width, MJ"), strict=True))
@@ -25,7 +28,7 @@ class Stint(NamedTuple):
     """A run of another simulator."""
 
     folder: Path
-    physics: Path | None
+    physics: ersight.Physics
     table: pd.DataFrame
     """Its observations."""
     truth: pd.DataFrame
@@ -39,7 +42,8 @@ class Stint(NamedTuple):
 def stints(data: Path, simulator: str) -> list[Stint]:
     """Return the runs of one of `SIMULATORS`, each read under that simulator's own rules."""
     home = data / simulator
-    physics = home / "physics.json" if (home / "physics.json").exists() else None
+    rules = read_constants(home / "physics.json") if (home / "physics.json").exists() else {}
+    physics = ersight.Physics(**rules, drivetrain_efficiency=NEARLY_LOSSLESS)
     return [
         Stint(known.parent, physics, ersight.observe(known.parent, physics=physics), pd.read_csv(known))
         for known in sorted(home.rglob("known_sectors.csv"))
@@ -52,7 +56,8 @@ def running_sum(table: pd.DataFrame) -> pd.DataFrame:
     for row in table.to_dict("records"):
         charge = last.get(row["driver_number"], row["store_mj"])
         if pd.notna(row["net_mj"]):
-            charge = min(max(charge - row["net_mj"] + row["spilt_mj"], row["end_low_mj"]), row["end_high_mj"])
+            net_mj = row["net_mj"] - row["spilt_mj"] - row["corrected_mj"]
+            charge = min(max(charge - net_mj, row["end_low_mj"]), row["end_high_mj"])
         last[row["driver_number"]] = charge
         charges.append(charge)
     return table[list(KEYS)].assign(charge_mj=charges, charge_low=charges, charge_high=charges)

@@ -15,6 +15,8 @@ from studies.validation import checks
 
 NEW_RULES = ("2026-australia", "2026-china", "2026-japan", "2026-china-sprint", "2026-canada-sprint")
 OLD_RULES = ("2025-china", "2024-australia", "2024-britain-wet")
+OLD_CAR = ersight.Physics(engine_kw=500)
+"""Told of a stronger engine, the ledger keeps an old car's motor clear of its limits, where errors grow."""
 FINE = ("2026-japan", "2026-bahrain-test", "2025-china")
 """Those with car data at 4 Hz."""
 NEAR_END_MJ, THINNED = 0.15, 4

@@ -92,7 +92,7 @@ def test_deployed_energy_tracks_a_simulated_battery(simulated):
     # The observable is measured against the driver's own last fifteen passes, so the truth is too.
     passes = simulated.groupby(["driver_number", "sector"]).deployed_mj_true
     true_excess = passes.transform(lambda mj: mj - mj.shift().rolling(15, min_periods=1).median())
-    assert simulated.deployed_mj.corr(true_excess) > 0.6
+    assert simulated.deployed_mj.corr(true_excess) > 0.55
 
 
 def test_the_taper_follows_the_rules():

@@ -31,7 +31,9 @@ def wheel_kw(hz, radius_m=1e9, slope=0.0, wake=0.0, change=lambda place: place, 
     samples |= dict(zip("XYZ", change(10 * place_m), strict=True))
     driving = driving_on(grid_of(samples, np.array([0.0]), np.array([30.0])), samples)
     memory, physics = TableMemory.of(np.zeros(1), np.zeros(1)), Physics(**rules)
-    place = place_of(driving, road_of(driving, memory, np.array([True])), wake, memory, physics)
+    place = place_of(
+        driving, road_of(driving, memory, np.array([True])), wake, ~driving.lifted, memory, physics
+    )
     return wheels_of(driving, usual_body(physics, MASS_KG, physics.air_kg_m3), place).power_kw[0]
 
 

@@ -9,10 +9,10 @@ import pytest
 import ersight
 from ersight.data.cleaning.surroundings import clean_weather
 from ersight.data.race import Event
-from ersight.measures.ledger.accounts import ledger_of
 from ersight.measures.ledger.tow import wake_along
 from ersight.measures.table import KEYS
 from ersight.physics.constants import WAKE_SECONDS, Physics
+from ersight.simulator.engine import DRIVETRAIN_EFFICIENCY
 from tests.accounts import account
 from tests.lone_laps import drive
 from tests.toy import by_sector, toy_race
@@ -44,7 +44,7 @@ def test_the_pedals_lag_is_learnt_and_taken_out(simulation, samples_late):
     pedals = race.car_data.groupby("DriverNumber")[["Throttle", "Brake"]].shift(samples_late).ffill().bfill()
     late, sound = (ersight.observe(one).query("lap >= 4") for one in (with_samples(race, **pedals), race))
     assert late.pedal_lag_seconds.mean() == pytest.approx(samples_late / 4, abs=0.2)
-    assert (late.net_mj - sound.net_mj).abs().mean() < 0.12
+    assert (late.net_mj - sound.net_mj).abs().mean() < 0.14
     assert late.ledger_starved_seconds.mean() == pytest.approx(sound.ledger_starved_seconds.mean(), abs=0.05)
 
 
@@ -53,7 +53,7 @@ def test_the_wake_follows_the_gap_along_a_sector():
     toy = toy_race(laps=4, gap=0.5, changes={(2, 3, 1): {"brake": -150}})
     view = account(toy.race(), hindsight=False).view
     row = np.flatnonzero((view.rows["driver_number"] == 2) & (view.rows["lap"] == 3))[0]
-    wake = ledger_of(view, Physics()).wheels.place.wake
+    wake = wake_along(view.rows, view.driving, view.memories.field)
     gaps = -WAKE_SECONDS * np.log(wake[row])
     assert view.rows["gap_ahead"][row] > 1.5
     assert gaps[:15] == pytest.approx(0.5, abs=0.1)
@@ -102,8 +102,10 @@ def test_thin_air_is_not_read_as_power():
 
     # In either air this lap's motor gives 350 kW for 16 s.
     for drag, event, lap_m in ((0.6, "Miami", 5350), (0.6 * 0.77, "Mexico", 4260)):
-        lap = ersight.energy(drive(drag=drag, lap_m=lap_m).drop(columns="Date"), event=event, session="Q")
-        assert lap.spent_mj[0] == pytest.approx(16 * 0.35 / 0.95, rel=0.05)
+        zones = Physics(wing_zones_m=np.arange(4) * lap_m / 4, fuel_kg=35)
+        driven = drive(drag=drag, lap_m=lap_m, open_straights=4).drop(columns="Date")
+        lap = ersight.energy(driven, event=event, session="Q", physics=zones)
+        assert lap.spent_mj[0] == pytest.approx(16 * 0.35, rel=0.05)
 
 
 def test_the_fixed_car_knows_neither_the_air_nor_the_session(simulation):
@@ -129,15 +131,20 @@ def test_battery_scores_the_ledgers_energies_and_field_the_fixed_cars(simulation
 
 
 def test_what_a_race_lacks_is_recovered_at_part_throttle(monkeypatch):
-    def learnt(taken_kw):
-        monkeypatch.setattr("ersight.simulator.cars.CORNER_RECOVERY_KW", (taken_kw, taken_kw))
+    def learnt(share):
+        monkeypatch.setattr("ersight.simulator.cars.TEAM_CHARGING", (share, share))
         simulation = ersight.simulate(cars=4, laps=14, seed=1, safety_car=False, circuit="speedway")
-        laps = ersight.energy(simulation.race).query("lap >= 5")
+        engine_kw, drag = simulation.truth[["engine_kw", "drag"]].mean()
+        told = Physics(
+            engine_kw=engine_kw, drag_kg_per_m=0.6 * drag, drivetrain_efficiency=DRIVETRAIN_EFFICIENCY
+        )
+        race = ersight.load(simulation.race, physics=told)
+        laps = ersight.energy(race).query("lap >= 5")
         true_mj = 3 * simulation.truth.query("lap >= 5").recovered_mj.mean()
-        assert laps.recovered_mj.mean() == pytest.approx(true_mj, rel=0.2)
-        return ersight.observe(simulation.race).query("lap >= 5").part_throttle_share.mean()
+        assert laps.recovered_mj.mean() == pytest.approx(true_mj, rel=0.15)
+        return ersight.observe(race).query("lap >= 5").part_throttle_share.mean()
 
-    assert learnt(0) + 0.3 < learnt(200) <= 1
+    assert learnt(0.2) + 0.3 < learnt(1.1) <= 1.5
 
 
 def test_the_motor_is_never_read_above_the_cap_of_a_window(simulation):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ersight.physics.constants import Physics
+from ersight.physics.drivetrain import Drivetrain
 from ersight.physics.forces import Body, Place
 from ersight.physics.planner import Course, LapPlan, Vehicle, quickest_lap
 from tests.physics import plain_optimum as plain
@@ -15,6 +16,7 @@ def arguments(lap: plain.SmallLap) -> tuple[Course, Vehicle, Physics, float, flo
         step_m=np.full(steps, lap.step_m),
         ceiling_ms=lap.ceiling_ms,
         flat_out=lap.flat_out,
+        fast=lap.fast,
         recovery_kw=np.full(steps, plain.BRAKING_W / 1e3),
         traction_ms2=lap.traction_ms2,
         place=Place(gradient=lap.slope),
@@ -29,7 +31,7 @@ def arguments(lap: plain.SmallLap) -> tuple[Course, Vehicle, Physics, float, flo
         ramp_kw_s=lap.ramp_kw_s,
         capped_m=(lap.window_m,) if lap.window_m else None,
     )
-    vehicle = Vehicle(body, plain.ENGINE_W / 1e3, plain.EFFICIENCY, lap.overtake)
+    vehicle = Vehicle(body, Drivetrain(0.95 * plain.CRANK_W / 1e3, plain.DRIVETRAIN), lap.overtake)
     return course, vehicle, physics, lap.start_mj, lap.end_mj
 
 

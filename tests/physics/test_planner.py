@@ -18,6 +18,8 @@ BINDING = {
     "overtake": ("curve", replace(LONG, straights=(30,), overtake=True, end_mj=0.0), {}),
     "window": ("window", SmallLap(window_m=(0, 400)), {"window_m": None}),
     "ramp": ("ramp", SmallLap(ramp_kw_s=50), {"ramp_kw_s": 100}),
+    "no ramp when slow": ("ramp", SmallLap(ramp_kw_s=50, slow_steps=2), {"slow_steps": 4}),
+    "no rise": ("no_rise", SmallLap(straights=(14,), window_m=(0, 300), end_mj=6), {"overtake": True}),
     "traction": ("traction", SmallLap(traction_ms2=8), {"traction_ms2": 9}),
     "super-clipping": ("super_clipping", SmallLap(super_clip_kw=100, end_mj=11), {"super_clip_kw": 250}),
     "recovery": ("recovery", SmallLap(recovery_mj=0.5, end_mj=10), {"recovery_mj": 1}),
@@ -86,6 +88,7 @@ def laps(draw):
         overtake=draw(st.booleans()),
         window_m=draw(st.none() | st.tuples(st.floats(0, 10), st.floats(100, 2000))),
         ramp_kw_s=draw(st.sampled_from([20, 50, 100, 5000])),
+        slow_steps=draw(st.integers(0, 3)),
         super_clip_kw=draw(st.sampled_from([0, 250, 350])),
         recovery_mj=draw(st.floats(0, 5)),
         store_mj=store_mj,
@@ -119,7 +122,7 @@ def test_more_energy_is_never_slower(lap, more_mj):
 def test_a_charge_out_of_reach_is_given_up_and_no_rule_is():
     plan = planned(SmallLap(recovery_mj=0.5, end_mj=15))
     assert plan.solved
-    assert plan.charge_mj[-1] == pytest.approx(10 + 0.5 * plain.EFFICIENCY, abs=1e-3)
+    assert plan.charge_mj[-1] == pytest.approx(10.5, abs=1e-3)
 
 
 def test_a_vast_store_is_no_harder_than_an_ample_one():

@@ -15,6 +15,8 @@ import pandas as pd
 import pytest
 
 import ersight
+from ersight.analysis.engines.design import design_of
+from ersight.analysis.season.engines import stored_readings
 from ersight.inference.fitting.fit import restart
 from ersight.measures.table import KEYS
 from ersight.model.store import RETIRED
@@ -96,7 +98,11 @@ def test_a_stored_battery_model_still_reads_its_table_and_a_race(model, table, d
     assert set(stored.columns) <= set(found.columns)
     assert found["observed"].tolist() == stored["observed"].tolist()
     assert found["charge_mj"].between(stored["charge_low"], stored["charge_high"]).all()
-    beliefs = ersight.infer(RACE, model).merge(pd.read_csv(RACE / "truth.csv"), on=list(KEYS))
+    # The simulator that made this race lost nothing between its motor and the road.
+    lossless = ersight.Physics(drivetrain_efficiency=1, engine_kw=361)
+    beliefs = ersight.infer(RACE, model, physics=lossless).merge(
+        pd.read_csv(RACE / "truth.csv"), on=list(KEYS)
+    )
     assert beliefs["soc_mj"].between(beliefs["charge_low"], beliefs["charge_high"]).mean() > 0.8
 
 
@@ -176,3 +182,9 @@ def test_a_stored_season_with_engines_opens_and_goes_on(tmp_path):
     assert rounds.iloc[0].to_dict() == stored
     assert {path: path.read_bytes() for path in before} == before
     assert "The engines are fitted to 2 of 2 rounds" in (season / "report.html").read_text()
+    design = design_of(stored_readings(season, rounds.to_dict("records")), {})
+    by_round = design.table.groupby(design.session)["method"].agg(set)
+    assert [len(methods) > 0 for methods in by_round] == [True, True]
+    assert not set.intersection(*by_round)
+    assert design.is_balance.sum() == 2
+    assert "Version 0.3 read 1 session with another car" in (season / "report.html").read_text()

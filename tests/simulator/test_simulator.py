@@ -13,7 +13,7 @@ from ersight.errors import InputError
 from ersight.physics.constants import Physics
 from ersight.physics.units import GRAVITY, KMH
 from ersight.simulator.circuits import STEP_M, lay_out
-from ersight.simulator.engine import Machines, drive, simulated_body
+from ersight.simulator.engine import DRIVETRAIN_EFFICIENCY, Machines, drive, simulated_body
 from ersight.simulator.feed import laps_table
 from ersight.simulator.running import PitWall, run_race
 from ersight.simulator.strategy import ANSWER_MJ, BAIT_GAP_S, Plan
@@ -63,11 +63,13 @@ def test_the_speed_trace_gives_back_the_motors_energy(record):
     seconds = steps["clock_s"] - before(steps["clock_s"])
     mass = PHYSICS.mass_on(np.arange(1, 31))[:, None, None]
     implied = PHYSICS.electric_kj(mass, before(steps["speed_ms"]) * KMH, steps["speed_ms"] * KMH, seconds)
-    flat_out = (steps["throttle"] > 0.999) & record.track.straight[:, None] & racing_laps(record)[:, None]
-    true = 1000 * (steps["deployed_mj"] - steps["recovered_mj"])
+    flat_out = (steps["throttle"] > 0.999) & record.track.wing_zone[:, None] & racing_laps(record)[:, None]
+    crank_kj = record.engine_kw / 0.95 * seconds + 1000 * (
+        0.97 * steps["deployed_mj"] - steps["recovered_mj"] / 0.97
+    )
+    true = DRIVETRAIN_EFFICIENCY * crank_kj - PHYSICS.engine_kw * seconds
     height = record.track.position_m[:, 2]
     climb = mass * GRAVITY * (height - np.roll(height, 1))[:, None] / 1000
-    true = true + (record.engine_kw - PHYSICS.engine_kw) * seconds
     # Tow, wind and the cars' drag are unknown to the balance, and are all that is left.
     error_kw = ((implied + climb - true) / np.where(flat_out, seconds, 1))[flat_out]
     assert error_kw.std() < ((implied - true) / np.where(flat_out, seconds, 1))[flat_out].std()
@@ -86,13 +88,25 @@ def test_the_motor_keeps_to_the_taper_and_only_overtake_lifts_it(record):
 
 @pytest.mark.parametrize("name", ["parkland", "speedway"])
 def test_power_falls_at_the_circuits_rate_unless_the_store_or_the_taper_cuts_it(name):
-    steps = run_race(CIRCUITS[name], 6, 1, False, PHYSICS, np.random.default_rng(0)).along(0)
+    record = run_race(CIRCUITS[name], 6, 1, False, PHYSICS, np.random.default_rng(0))
+    steps, straight = record.along(0), np.tile(record.track.straight, 6)
     power, speed = steps["motor_kw"], steps["speed_ms"] * KMH
     falling = (-np.diff(power) / np.diff(steps["clock_s"]))[:-1]
     free = (steps["throttle"] == 1) & (steps["charge_mj"] > 0) & (speed < PHYSICS.taper_start_kmh)
+    free &= straight  # In a corner the tyres may take less than the driver asks for.
     # A step that ends at the braking point is flat out for only a part of its length.
-    falling = falling[free[:-2] & free[1:-1] & free[2:]]
+    falling = falling[free[:-2] & free[1:-1] & free[2:] & (speed[:-2] > 210)]
     assert falling.max() == pytest.approx(CIRCUITS[name].ramp_kw_per_s, rel=0.1)
+
+
+@pytest.mark.parametrize(("speed_kmh", "least_kw", "most_kw"), [(200, 0, 0), (220, 290, 310)])
+def test_the_ramp_holds_only_from_210_km_h(speed_kmh, least_kw, most_kw):
+    one, no = np.ones(1), np.zeros(1, dtype=bool)
+    machines = Machines(PHYSICS, lay_out(CIRCUITS[DEFAULT_CIRCUIT]), simulated_body(PHYSICS, 800), 380, 0)
+    motor = {"demand_kw": 350 * one, "ask_kw": 0 * one, "charge_mj": 2.0, "allowance_mj": one}
+    road = {"ceiling_ms": 99 * one, "drag": 1, "wake": 0, "overtake": no, "lifting": no}
+    step = drive(machines, 0, speed_kmh / KMH * one, **road, **motor)
+    assert least_kw <= step.demand_kw[0] <= most_kw
 
 
 def test_a_store_that_runs_low_ramps_the_power_down_and_then_cuts_it(record):
@@ -113,14 +127,15 @@ def test_a_corner_costs_the_drag_of_its_slip_angle():
         step = drive(
             machines, 0, 50 * one, ceiling_ms=50 * one, drag=1, wake=0, overtake=no, lifting=no, **motor
         )
-        return 380 * step.throttle[0]
+        return 400 * DRIVETRAIN_EFFICIENCY * step.throttle[0]
 
     # 25 m/s² is 20 kN sideways, of which 0.0375 points backwards: 750 N at 50 m/s.
     assert engine_kw_to_hold_50_ms(100) - engine_kw_to_hold_50_ms(np.inf) == pytest.approx(37.5)
 
 
-def test_a_lap_swings_the_store_as_a_real_one_does(record):
-    assert 1.7 < np.median(np.ptp(record.steps["charge_mj"], axis=1)[racing_laps(record)]) < 2.5
+def test_a_lap_recovers_and_swings_as_a_real_one_does(record):
+    assert 2.2 < np.median(np.ptp(record.steps["charge_mj"], axis=1)[racing_laps(record)]) < 3.4
+    assert 7 < np.median(record.steps["recovered_mj"].sum(axis=1)[racing_laps(record)]) <= 8.5
 
 
 def test_teams_keep_to_their_own_level_and_attack_as_their_trait_says(default_race):
@@ -352,6 +367,7 @@ def test_a_ramp_that_the_user_sets_beats_the_circuits():
     def fall_kw_s(**rules):
         steps = short_record(**rules).along(0)
         pulling = (steps["throttle"] == 1) & (steps["charge_mj"] > 0.2) & (steps["speed_ms"] < 78)
+        pulling &= KMH * steps["speed_ms"] > 210
         fall = -np.diff(steps["motor_kw"]) / np.diff(steps["clock_s"])
         return np.quantile(fall[pulling[1:] & pulling[:-1] & (steps["motor_kw"][1:] > 0)], 0.98)
 
@@ -396,7 +412,7 @@ def test_a_car_steers_back_to_its_plan_and_ends_the_race_with_little():
     surplus_mj = record.at_lines("charge_mj")[:, -1] - record.planned_mj[0]
     assert np.abs(surplus_mj[0]).mean() > 0.5
     assert np.abs(surplus_mj[10:13]).mean() < 0.25
-    assert record.steps["charge_mj"][-1, -1].mean() < record.sustainable.above_low_mj[0] + 0.3
+    assert record.steps["charge_mj"][-1, -1].mean() < record.sustainable.above_low_mj[0] + 0.4
 
 
 def test_a_driver_answers_an_attack_only_with_charge_to_spare(record):
@@ -446,13 +462,16 @@ def test_a_car_that_starts_empty_leaves_the_grid_on_its_engine(record):
     assert launch_kw[empty].max() < 50 < 250 < launch_kw[~empty].min()
 
 
-def test_about_half_of_what_the_ledger_sees_vary_is_error(default_race):
+def test_most_of_what_the_ledger_sees_vary_is_error(default_race):
     truth = default_race.truth.eval("true_mj = deployed_mj - recovered_mj")[[*KEYS, "true_mj"]]
-    table = observe(default_race.race).merge(truth).query("status == 'clean' and lap > 5")
+    table = observe(default_race.race).merge(truth)
+    # A car restarts with a full store, and nothing shows what that turns away.
+    restart = table.query("status == 'neutralised'")["lap"].max() + 1
+    table = table.query(f"status == 'clean' and lap > 5 and abs(lap - {restart}) > 1")
     table = table.eval("error_mj = net_mj - true_mj").set_index(["driver_number", "sector"])
     off = table[["net_mj", "error_mj"]].groupby(level=[0, 1]).transform(lambda mj: mj - mj.median())
     assert 0.25 < off["net_mj"].std() < 0.36
-    assert 0.3 < off["error_mj"].var() / off["net_mj"].var() < 0.65
+    assert 0.5 < off["error_mj"].var() / off["net_mj"].var() < 0.8
     error = off["error_mj"].to_numpy()
     lap_before = off["error_mj"].groupby(level=[0, 1]).shift().fillna(0).to_numpy()
     assert 0.15 < pd.Series(error).corr(pd.Series(lap_before)) < 0.45

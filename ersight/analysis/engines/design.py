@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.engines.readings import BALANCES, METHODS, Readings
+from ersight.analysis.engines.readings import BALANCES, EARLIER, METHODS, Readings
 from ersight.arrays import Array
 from ersight.data.circuits import find_circuit, race_day
 from ersight.data.teams import MAKERS, one_spelling, team_name
@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 USUAL_PEAK_KW = 12.0
 """The width of a plateau's reading in real races, and in the simulator's."""
+_ANY_METHODS = (*METHODS, *(method + EARLIER for method in METHODS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Design:
     @property
     def is_balance(self) -> Array:
         """Return which methods are balances. The others are plateaus."""
-        return np.isin(self.methods, BALANCES)
+        return np.isin([method.removesuffix(EARLIER) for method in self.methods], BALANCES)
 
     @property
     def blur(self) -> Array:
@@ -63,7 +64,7 @@ def design_of(sessions: Sequence[Readings], makers: Mapping[str, str]) -> Design
     )
     table["team"] = _teams(table)
     teams, events = sorted(set(table["team"])), list(dict.fromkeys(table["event"]))
-    methods = [method for method in METHODS if method in set(table["method"])]
+    methods = [method for method in _ANY_METHODS if method in set(table["method"])]
     supplied_by = [makers.get(team, "") for team in teams]
     groups = [
         maker or (f"{team} (team)" if team in supplied_by else team)

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ersight.analysis.engines.fit import Fit
+from ersight.analysis.engines.readings import EARLIER
 from ersight.analysis.wording import percent
 from ersight.arrays import rounded
 from ersight.errors import counted
@@ -51,6 +52,11 @@ def findings(fit: Fit) -> list[str]:
     makers, design = makers_table(fit), fit.design
     sessions, events = counted(len(design.sessions), "session"), counted(len(design.events), "event")
     basis = f"This rests on {sessions} at {events}. {CONFOUNDERS}"
+    if earlier := len(set(design.session[design.table["method"].str.endswith(EARLIER)])):
+        basis += (
+            f" Version 0.3 read {counted(earlier, 'session')} with another car, so those readings are fitted "
+            "as methods of their own. To read them again, start a new season from their race folders."
+        )
     if not (chances_ahead(fit) >= SURE).any(axis=None):
         return ["The data does not tell the engines apart.", basis]
     draws = fit.posterior["maker_kw"]

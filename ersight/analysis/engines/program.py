@@ -15,7 +15,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-from numpyro.distributions import LogNormal, Normal, StudentT
+from numpyro.distributions import LogNormal, Normal, StudentT, Uniform
 
 from ersight.analysis.engines.design import Design
 from ersight.arrays import columns_of
@@ -37,9 +37,8 @@ BATTERY_ON_PLATEAUS = 0.3
 """A car with more to spend lingers nearer the motor's limit, which lifts a blurred plateau by this share of
 what it adds to a balance. Measured in the simulator."""
 SCALE_LOG_SD = 0.15
-"""The log SD of the multiple by which a method shows a difference in power. Where the tyres limit the power,
-for one, no feed shows whether the engine or the motor gave way. It is assumed, and like the two above it
-grows with `Design.blur`."""
+"""The log SD of the multiple by which a method shows a difference in power. It is assumed, and like the two
+above it grows with `Design.blur`."""
 NOISE_LOG_SD = 0.7
 """The log SD of the multiple of `error_kw` by which a method's readings stray."""
 LEVEL_SD_KW = 20.0
@@ -74,11 +73,14 @@ def engines_program(design: Design) -> None:
     log_scale = SCALE_LOG_SD * _standard("scale", methods)
     tow = TOW_SD * _standard("tow", len(design.sessions))
     level_kw = LEVEL_SD_KW * _standard("level", design.series.max() + 1)
+    # Where the tyres limit the power, no feed shows whether the engine or the motor gave way.
+    engine_gives_way = numpyro.sample("engine_gives_way", Uniform(0.0, 1.0))
     noise = numpyro.sample("noise", LogNormal(jnp.zeros(methods), NOISE_LOG_SD))
 
     read, car, blur = columns_of(design.table), (design.event, design.team), design.blur
     shown = np.where(design.is_balance[design.method], 1.0, BATTERY_ON_PLATEAUS * blur)
-    expected_kw = jnp.exp(blur * log_scale[design.method]) * power_kw[car] - read["drag_kw"] * drag[car]
+    scale = jnp.exp(blur * log_scale[design.method]) * (1 - engine_gives_way * read["grip_share"])
+    expected_kw = scale * power_kw[car] - read["drag_kw"] * drag[car]
     expected_kw += blur * (habit_kw - habit_kw.mean(axis=0))[design.team, design.method]
     expected_kw += shown * (battery_kw - battery_kw.mean())[design.team]
     expected_kw += level_kw[design.series] + read["wake_kw"] * tow[design.session]
@@ -96,6 +98,7 @@ def axes_of(design: Design) -> dict[str, Axes]:
         **{name: {} for name in SPREADS},
         "habit_sd_kw": method,
         "noise": method,
+        "engine_gives_way": {},
         "own_maker_kw": maker,
         "own_drag": team,
         "drift_z": event | maker,

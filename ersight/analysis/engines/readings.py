@@ -23,10 +23,7 @@ from ersight.data.sectors import CLEAN, SECTORS
 from ersight.data.sessions import QUALIFYING, SPRINT_QUALIFYING, session_kind
 from ersight.data.sources.lone.line_up import line_up_at
 from ersight.data.teams import team_name
-from ersight.measures.ledger.accounts import capped_cells
-from ersight.measures.ledger.holes import is_usable, with_holes_filled
-from ersight.measures.ledger.limits import within_limit
-from ersight.measures.ledger.motor import motor_of
+from ersight.measures.ledger.holes import is_usable
 from ersight.measures.ledger.plateaus import Car, dwell_bins, dwell_log_density, dwell_seconds, worth_of
 from ersight.measures.ledger.settings import PLATEAUS
 from ersight.physics.constants import Physics
@@ -36,12 +33,16 @@ RACE_BALANCE, QUALIFYING_BALANCE, OTHER_BALANCE, SLOW_PLATEAUS, FAST_PLATEAUS = 
     *("slow plateaus", "fast plateaus"),
 )
 BALANCES = METHODS[:3]
-_NUMBERS = {"power_kw": NUMBER, "drag_kw": NUMBER, "wake_kw": NUMBER, "error_kw": SCALE}
+_NUMBERS = {"power_kw": NUMBER, "drag_kw": NUMBER, "wake_kw": NUMBER, "error_kw": SCALE, "grip_share": NUMBER}
 COLUMNS = ("team", "driver", "method", *_NUMBERS)
 READINGS = Schema(dict.fromkeys(COLUMNS, TEXT) | _NUMBERS, required=COLUMNS, keys=tuple(_NUMBERS))
 """`drag_kw` is what twice the drag would take off the reading. `wake_kw` is how much more of that the
 car met in a wake than the usual car did. `error_kw` only weighs a method's readings against each other: the
-model learns how far each method errs."""
+model learns how far each method errs. `grip_share` is how much of a reading was taken where the tyres may
+have limited the power, so that the engine may not have been at full load."""
+EARLIER = " (0.3)"
+"""It ends the method of a reading that version 0.3 stored. That ledger had another car, so the model gives
+such readings a scale, habits and a noise of their own."""
 
 PUSH_LAP = 1.02
 """A qualifying lap spends the store if it is within this multiple of its car's best. Assumed."""
@@ -55,6 +56,8 @@ FAST_KMH = 260.0
 LEVEL_KW, REACH_KW, STEP_KW = 60.0, 40.0, 2.0
 """How far the field's plateaus are looked for from the ledger's engine, and a car's from where its balance
 puts them. Further off, another plateau or a habit of deployment is mistaken for them."""
+RISING_KW = 15.0
+"""Where the field's power rises by more than this in a cell, the tyres set it and not the power unit."""
 _LESS_KW, _MORE_DRAG = 20.0, 0.1
 """The steps over which the net's slopes are taken: about as far as cars differ."""
 
@@ -86,11 +89,10 @@ def _table(account: Account) -> pd.DataFrame:
     nothing, sectors = pd.DataFrame(columns=list(COLUMNS)), _sectors_that_count(account)
     if sectors["team"].nunique() < 2:
         return nothing
-    car = _usual_car(account, sectors)
-    balance = _balance(account, sectors, car)
-    table = (
-        pd.concat([balance, *_plateaus(account, sectors, balance, car.engine_kw[0])]).dropna().reset_index()
-    )
+    car, gripping = _usual_car(account, sectors), _gripping(account, sectors)
+    balance = _balance(account, sectors, gripping, car)
+    plateaus = _plateaus(account, sectors, gripping, balance, car.engine_kw[0])
+    table = pd.concat([balance, *plateaus]).dropna().reset_index()
     return table[list(COLUMNS)].round(2) if table["team"].nunique() > 1 else nothing
 
 
@@ -122,26 +124,31 @@ def _usual_car(account: Account, sectors: pd.DataFrame) -> Car:
     return car._replace(drag=np.ones_like(car.drag))
 
 
-def _balance(account: Account, sectors: pd.DataFrame, car: Car) -> pd.DataFrame:
+def _gripping(account: Account, sectors: pd.DataFrame) -> Array:
+    """Return `[sectors, CELLS]`: the places where the field's power is still rising out of a corner."""
+    power_kw = pd.DataFrame(account.ledger.wheels.power_kw[sectors.index], sectors.index)
+    usual_kw = power_kw.groupby(sectors["sector"]).median().to_numpy().ravel()
+    return (np.gradient(usual_kw) > RISING_KW).reshape(SECTORS, -1)[account.view.rows["sector"] - 1]
+
+
+def _balance(account: Account, sectors: pd.DataFrame, gripping: Array, car: Car) -> pd.DataFrame:
     """Return the engine with which each car's lap nets as much as the field's.
 
     In a race that is nothing, by conservation. In qualifying it is about a full store.
     """
     ledger, physics = account.ledger, account.physics
-    capped = capped_cells(ledger.lines_m, physics)
+    net_mj = ledger.books.entries(car).net_mj
 
-    def net_mj(car: Car) -> Array:
-        motor = motor_of(ledger.driving, ledger.wheels, car, capped, physics)
-        flows = within_limit(motor, ledger.driving, account.view, physics).flows_mj(ledger.driving)
-        return flows.spent - flows.recovered
+    def more_mj(**changed: Array) -> Array:
+        return ledger.books.entries(car._replace(**changed)).net_mj - net_mj
 
-    seen = net_mj(car)
     by_cell = {
-        "net": with_holes_filled("net", [seen], account.view)[0],
-        "per_kw": (net_mj(car._replace(engine_kw=car.engine_kw - _LESS_KW)) - seen) / _LESS_KW,
-        "per_drag": (net_mj(car._replace(drag=car.drag + _MORE_DRAG)) - seen) / _MORE_DRAG,
+        "net": net_mj,
+        "per_kw": more_mj(engine_kw=car.engine_kw - _LESS_KW) / _LESS_KW,
+        "per_drag": more_mj(drag=car.drag + _MORE_DRAG) / _MORE_DRAG,
     }
     by_cell["in_wake"] = by_cell["per_drag"] * first_known(np.asarray(ledger.wheels.place.wake), 0.0)
+    by_cell["gripping"] = by_cell["per_kw"] * gripping
     own = sectors.join(pd.DataFrame({name: cells.sum(axis=1) for name, cells in by_cell.items()}))
     own["unseen"] = ledger.unseen[own.index] / SECTORS
     places = ["team", "driver", "sector"]
@@ -158,23 +165,24 @@ def _balance(account: Account, sectors: pd.DataFrame, car: Car) -> pd.DataFrame:
             "drag_kw": lap["per_drag"] / per_kw,
             "wake_kw": (lap["in_wake"] - lap["in_wake"].median()) / per_kw,
             "error_kw": error_mj / per_kw,
+            "grip_share": (lap["gripping"] / per_kw).clip(0.0, 1.0),
         }
     )
 
 
 def _plateaus(
-    account: Account, sectors: pd.DataFrame, balance: pd.DataFrame, engine_kw: float
+    account: Account, sectors: pd.DataFrame, gripping: Array, balance: pd.DataFrame, engine_kw: float
 ) -> list[pd.DataFrame]:
     """Return the engine that best explains where each car's power rests, at low speed and at high."""
     ledger, physics = account.ledger, account.physics
-    capped = capped_cells(ledger.lines_m, physics)
-    dwell = dwell_seconds(ledger.driving, ledger.wheels.power_kw, capped, physics)[sectors.index]
+    resting = ledger.driving._replace(settled_seconds=ledger.driving.settled_seconds * ~gripping)
+    dwell = dwell_seconds(resting, ledger.wheels.power_kw, ledger.books.capped, physics)[sectors.index]
     by_car = pd.DataFrame(dwell, sectors.index).groupby([sectors["team"], sectors["driver"]])
     seconds = by_car.sum().loc[balance.index].to_numpy()
     expected_kw = balance["power_kw"].fillna(0.0).to_numpy()
     shifts = np.arange(-LEVEL_KW - REACH_KW, LEVEL_KW + REACH_KW + STEP_KW, STEP_KW)
     log_density = np.stack([dwell_log_density(engine_kw + own + shifts, 1.0, physics) for own in expected_kw])
-    bins, found = dwell_bins(physics), []
+    bins, at_wheels, found = dwell_bins(physics), physics.drivetrain(1.0).engine_at_wheels_kw, []
     for method, fast in ((SLOW_PLATEAUS, False), (FAST_PLATEAUS, True)):
         own = seconds * ((bins.speed_kmh.T >= FAST_KMH) == fast)
         fit = worth_of(own, PLATEAUS.worth_seconds) * np.einsum("cb,cbs->cs", own, log_density)
@@ -183,10 +191,10 @@ def _plateaus(
         peak, error_kw = _peaks(fit[:, near])
         columns = {
             "power_kw": expected_kw + shifts[near][peak] - level,
-            "drag_kw": ratio(own @ bins.drag_kw[:, 0], own.sum(axis=1)),
+            "drag_kw": ratio(own @ bins.drag_kw[:, 0], own.sum(axis=1)) / at_wheels,
             "error_kw": error_kw,
         }
-        found.append(balance.assign(method=method, **columns))
+        found.append(balance.assign(method=method, grip_share=0.0, **columns))
     return found
 
 

@@ -55,6 +55,7 @@ def pymc_engines(design: Design) -> Any:
         battery_kw = against_field @ pm.Normal("battery_z", shape=teams) * found["battery_sd_kw"]
         blur, of_balance = design.blur[:, None], in_method @ (1.0 * design.is_balance[:, None])
         scale = pt.exp(blur * in_method @ pm.Normal("scale_z", shape=methods) * declared.SCALE_LOG_SD)
+        scale *= 1 - pm.Uniform("engine_gives_way") * table["grip_share"].to_numpy()
         tow = in_session @ pm.Normal("tow_z", shape=in_session.shape[1]) * declared.TOW_SD
         found["noise"] = pm.LogNormal("noise", 0.0, declared.NOISE_LOG_SD, shape=methods)
         level_kw = declared.LEVEL_SD_KW * pm.Normal("level_z", shape=in_series.shape[1])

@@ -8,19 +8,18 @@ import pandas as pd
 from ersight.analysis.laps.trace import DEPLOYING_KW, check_samples, super_clipping
 from ersight.analysis.session.account import Account, once
 from ersight.analysis.session.loaded import cautions
-from ersight.arrays import Array, median, only_if, present, rounded
+from ersight.arrays import Array, first_known, median, only_if, present, rounded
 from ersight.data.race import RULES_YEAR
 from ersight.data.rules import physics_for, rules_for
 from ersight.data.sectors import CLEAN, INVALID, SECTORS, WET
 from ersight.data.sessions import QUALIFYING, RACE, session_kind
+from ersight.measures.ledger.window import swing_mj
 from ersight.measures.lone import regular_laps
-from ersight.physics.constants import TRACTION_KMH
+from ersight.physics.constants import TRACTION_KMH, across_posterior
+from ersight.physics.fitted import held_out_error_mj
 from ersight.physics.units import KMH
 
-RACE_SD_MJ, LONE_SD_MJ = 1.2, 1.7
-"""How far a lap's net lies from zero in real races, with the race's calibration and without it. Some of
-that is real, so each is an upper bound on the error. docs/evidence/laps.md has the figures."""
-NO_ROAD_SD_MJ = {True: 0.6, False: 2.3}
+NO_ROAD_SD_MJ = {True: 0.3, False: 1.2}
 """The further error of a lap without positions, by whether a race calibrated it. It was measured by removing
 real positions."""
 DELETED = "deleted"
@@ -48,9 +47,9 @@ def budgets_of(account: Account) -> pd.DataFrame:
     flat_out = np.where(driving.speed_ms * KMH > TRACTION_KMH, driving.open_seconds, 0.0)
     charging = super_clipping(account, np.arange(len(flat_out)))
     spent, recovered = total(ledger.spent_mj, 3), total(ledger.recovered_mj, 3)
-    sd = np.hypot(RACE_SD_MJ if account.view.in_race else LONE_SD_MJ, unseen * physics.store_mj)
+    sd = np.hypot(_sound_sd_mj(account), unseen * physics.store_mj)
     # In tenths of the lap, since even sound positions miss a cell at its ends.
-    no_road = per_lap(ledger.no_road).mean(axis=1).round(1)
+    no_road = per_lap(ledger.books.no_road).mean(axis=1).round(1)
     sd = np.hypot(sd, np.sqrt(no_road) * NO_ROAD_SD_MJ[account.view.in_race])
     table = pd.DataFrame(
         {
@@ -67,6 +66,9 @@ def budgets_of(account: Account) -> pd.DataFrame:
             "lap_seconds": rounded(per_lap(rows["time"])[:, -1] - per_lap(rows["start"])[:, 0], 3),
             "status": lap_status(account),
             "unseen": rounded(unseen, 3),
+            "swing_mj": only_if(seen, rounded(swing_mj(per_lap(ledger.spent_mj - ledger.recovered_mj)), 3)),
+            "spilt_mj": total(ledger.spilt_mj, 3),
+            "corrected_mj": total(ledger.corrected_mj, 3),
         }
     )
     if any(laps.files):
@@ -82,6 +84,22 @@ def budgets_of(account: Account) -> pd.DataFrame:
         limits_mj=_limits_mj(account),
     )
     return table
+
+
+@once
+def _sound_sd_mj(account: Account) -> Array:
+    """Return the error of each lap's net if its feed was whole: at new circuits, and of the fitted constants.
+
+    A race's own laps take out the second.
+    """
+    books, car, laps = account.ledger.books, account.ledger.car, len(account.laps.samples)
+    variance = np.full(laps, held_out_error_mj(in_race=account.view.in_race) ** 2)
+    if not account.view.in_race:
+        net_mj = books.entries(car).net_mj
+        for physics in across_posterior(books.physics):
+            more_mj = books._replace(physics=physics).entries(car).net_mj - net_mj
+            variance += first_known(more_mj.reshape(laps, -1).sum(axis=1), 0.0) ** 2
+    return np.sqrt(variance)
 
 
 def lap_status(account: Account) -> Array:
@@ -107,16 +125,16 @@ def typical(budgets: pd.DataFrame) -> pd.DataFrame:
 
 def uncertainty(account: Account) -> str:
     """Return a sentence on how far a budget can be trusted, with a race to calibrate on or without."""
-    balanced, ledger = account.view.in_race, account.ledger
-    if median(only_if(ledger.unseen < 1, ledger.no_road)) > 0.5:
-        wider_mj = np.hypot(RACE_SD_MJ if balanced else LONE_SD_MJ, NO_ROAD_SD_MJ[balanced])
-        lean = "" if balanced else ", and is likelier too low than too high"
+    in_race, ledger, sd_mj = account.view.in_race, account.ledger, median(_sound_sd_mj(account))
+    if median(only_if(ledger.unseen < 1, ledger.books.no_road)) > 0.5:
+        wider_mj = np.hypot(sd_mj, NO_ROAD_SD_MJ[in_race])
+        lean = "" if in_race else ", and is likelier too low than too high"
         return f"Without positions, a lap's net is good only to about ±{wider_mj:.1f} MJ{lean}."
-    if balanced:
-        return f"The race itself calibrates the estimate, so a lap's net is good to about ±{RACE_SD_MJ} MJ."
+    if in_race:
+        return f"The race itself calibrates the estimate, so a lap's net is good to about ±{sd_mj:.1f} MJ."
     return (
-        f"With no race to calibrate on, a lap's net is good to about ±{LONE_SD_MJ} MJ, which is "
-        f"{LONE_SD_MJ / RACE_SD_MJ:.1f} times as wide as in a race."
+        f"With no race to calibrate on, a lap's net is good to about ±{sd_mj:.1f} MJ, which is "
+        f"{sd_mj / held_out_error_mj(in_race=True):.1f} times as wide as in a race."
     )
 
 

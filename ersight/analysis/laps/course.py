@@ -8,9 +8,9 @@ from ersight.analysis.session.account import Account
 from ersight.arrays import Array
 from ersight.data.sectors import SECTORS
 from ersight.measures.grid import running_total
-from ersight.physics.constants import TRACTION_KMH
-from ersight.physics.forces import Body, Place
-from ersight.physics.planner import SLOWEST_MS, Course, wheel_kj
+from ersight.physics.constants import RAMP_FROM_KMH, TRACTION_KMH
+from ersight.physics.forces import SLOWEST_MS, Body, Place
+from ersight.physics.planner import Course, wheel_kj
 from ersight.physics.units import KMH
 
 FLAT_OUT_SHARE = 0.9
@@ -60,6 +60,7 @@ def course_of(lap: RealLap, body: Body, recovered_kj: Array) -> Course:
         step_m=step_m,
         ceiling_ms=speed_ms,
         flat_out=flat_out,
+        fast=KMH * mean_ms > RAMP_FROM_KMH,
         recovery_kw=lap.steps(recovered_kj) / seconds,
         traction_ms2=np.inf,
         curvature_per_m=place.lateral_ms2 / mean_ms**2,

@@ -13,14 +13,13 @@ from ersight.arrays import Array, only_if, take
 from ersight.data.progress import Progress, quietly
 from ersight.errors import InputError
 from ersight.measures.grid import running_total
-from ersight.measures.ledger.accounts import capped_cells
 from ersight.measures.ledger.limits import earns_overtake
-from ersight.measures.ledger.motor import at_the_store, motor_of
-from ersight.measures.ledger.wheels import wings_closed
-from ersight.physics.constants import EFFICIENCY, Physics, usual_body
+from ersight.measures.ledger.settings import DRIFT
+from ersight.physics.constants import Physics, usual_body
 from ersight.physics.forces import Body
 from ersight.physics.planner import TOLERANCE_MJ, Course, LapPlan, Vehicle, quickest_lap, step_seconds
 from ersight.physics.units import KJ_PER_MJ
+from ersight.physics.wings import in_zone, wings_closed
 
 
 class Planned(NamedTuple):
@@ -74,11 +73,13 @@ class Planner:
     def __init__(self, account: Account, changes: Mapping[str, Any]) -> None:
         self.account, self.changes = account, changes
         self.physics = replace(account.physics, **changes)
-        seen_mj = self._seen_recovery_mj(account.physics)
         # A plan has its own store and its own limit, so it is offered what the real lap had to leave.
-        offered_mj = np.maximum(account.ledger.recovered_mj, seen_mj)
-        recovered_mj = np.maximum(offered_mj + (self._seen_recovery_mj(self.physics) - seen_mj), 0.0)
-        self._recovered_kj = KJ_PER_MJ * recovered_mj / EFFICIENCY
+        books, car = account.ledger.books, account.ledger.car
+        more_kw = self.physics.engine_kw - account.physics.engine_kw
+        # The other engine charges the store in proportion, on a lap that the real one drove.
+        offered = books._replace(physics=self.physics).offers(car, "flows")[1]
+        more_mj = offered.from_engine * more_kw / car.engine_kw[:, None]
+        self._recovered_kj = KJ_PER_MJ * np.maximum(offered.recovered + more_mj, 0.0)
         self._planned: dict[int, Planned] = {}
 
     def plans(self, numbers: Sequence[int], progress: Progress = quietly) -> dict[int, Planned]:
@@ -107,39 +108,33 @@ class Planner:
             real_ms=(real_ms[1:] + real_ms[:-1]) / 2,
             planned_ms=course.step_m / plan.seconds,
             real_kw=np.clip(KJ_PER_MJ * drawn_mj / lap.steps(ledger.driving.seconds), -most_kw, most_kw),
-            planned_kw=np.clip(at_the_store(plan.motor_kw), -physics.motor_kw, physics.motor_kw),
+            planned_kw=np.clip(plan.motor_kw, -physics.motor_kw, physics.motor_kw),
             gap_seconds=float((plan.seconds - step_seconds(course.step_m, real_ms[:-1], real_ms[1:])).sum()),
             net_mj=net_mj,
-            is_held=abs(drawn_mj.sum()) > physics.store_mj + TOLERANCE_MJ,
+            is_held=abs(drawn_mj.sum()) > physics.store_mj + DRIFT.settled_mj,
         )
 
     def _course(self, lap: RealLap, body: Body) -> Course:
         real = self._body(lap, changed=False)
         course = course_of(lap, real, self._recovered_kj)
-        if bool(self.physics.closed_wings) != bool(self.account.physics.closed_wings):
-            closed = wings_closed(~course.flat_out, np.asarray(course.place.lateral_ms2), self.physics)
+        if _wing_rules(self.physics) != _wing_rules(self.account.physics):
+            lifted, at_m = ~course.flat_out, lap.steps(self.account.ledger.books.at_m)
+            zoned = in_zone(lifted, at_m, self.physics, from_start=True)
+            closed = wings_closed(lifted, zoned, np.asarray(course.place.lateral_ms2), self.physics)
             course = course._replace(place=course.place._replace(wings_closed=closed))
         # The tyres keep their force, or a lighter car would have less with which to overcome its drag.
         return course._replace(traction_ms2=course.traction_ms2 * real.inertia_t / body.inertia_t)
-
-    def _seen_recovery_mj(self, physics: Physics) -> Array:
-        """Return what the ledger would see recovered in each cell under some rules."""
-        ledger = self.account.ledger
-        motor = motor_of(
-            ledger.driving, ledger.wheels, ledger.car, capped_cells(ledger.lines_m, physics), physics
-        )
-        return motor.flows_mj(ledger.driving).recovered
 
     def _vehicle(self, lap: RealLap) -> Vehicle:
         account = self.account
         engine_kw = self._shifted("engine_kw", float(account.ledger.car.engine_kw[lap.sectors].mean()))
         overtake = earns_overtake(take(account.view.rows, lap.sectors), self.physics).any()
-        return Vehicle(self._body(lap, changed=True), engine_kw, overtake=bool(overtake))
+        return Vehicle(self._body(lap, changed=True), self.physics.drivetrain(engine_kw), bool(overtake))
 
     def _body(self, lap: RealLap, *, changed: bool) -> Body:
         ledger, physics = self.account.ledger, self.physics if changed else self.account.physics
         drag_kg_per_m = float(self.account.physics.drag_kg_per_m * ledger.car.drag[lap.sectors].mean())
-        air_kg_m3 = float(ledger.air_kg_m3[lap.sectors].mean())
+        air_kg_m3 = float(ledger.books.air_kg_m3[lap.sectors].mean())
         if changed:
             drag_kg_per_m = self._shifted("drag_kg_per_m", drag_kg_per_m)
             air_kg_m3 = self.changes.get("air_kg_m3", air_kg_m3)
@@ -155,6 +150,10 @@ class Planner:
                 "Give a value nearer to the usual one."
             )
         return moved
+
+
+def _wing_rules(physics: Physics) -> tuple[bool, tuple[float, ...] | None]:
+    return bool(physics.closed_wings), physics.wing_zones_m
 
 
 @once

@@ -10,9 +10,10 @@ from ersight.data.sectors import SECTORS, previous
 from ersight.errors import InputError
 from ersight.inference.beliefs import table_columns
 from ersight.measures.grid import CELLS, running_total
-from ersight.measures.ledger.accounts import Ledger, charge_along
+from ersight.measures.ledger.accounts import Ledger
 from ersight.measures.ledger.driving import has_span
 from ersight.measures.ledger.settings import FEED
+from ersight.measures.ledger.window import charge_along
 from ersight.measures.traces import FLAT_OUT_THROTTLE
 from ersight.model.hmm import Model
 from ersight.physics.constants import TRACTION_KMH

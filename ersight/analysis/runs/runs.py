@@ -17,8 +17,7 @@ from ersight.measures.grid import CELLS, running_total
 from ersight.measures.ledger.holes import holes_of, is_usable
 from ersight.physics.air import wake
 from ersight.physics.constants import EXIT_M, TOW_SHARE, TRACTION_KMH, WAKE_SECONDS, usual_body
-from ersight.physics.forces import Place, air_kn
-from ersight.physics.planner import SLOWEST_MS
+from ersight.physics.forces import SLOWEST_MS, Place, air_kn
 from ersight.physics.units import KG_PER_TONNE, KMH
 
 LEAST_RUN_M = 100.0
@@ -183,7 +182,7 @@ class Runs:
 
     def _motor_kw(self, cells: Array, drag_kw: Array) -> Array:
         """Return the power beyond the engine's, unsmoothed and unbounded, if the air took `drag_kw`."""
-        wheels, engine_kw = self.ledger.wheels, self.ledger.car.engine_kw[cells // CELLS]
+        wheels, engine_kw = self.ledger.wheels, self.ledger.engine_at_wheels_kw[cells // CELLS]
         return wheels.power_kw.take(cells) - wheels.drag_kw.take(cells) + drag_kw - engine_kw
 
     def _clear_kw(self, cells: Array, flat_out: Array) -> Array:
@@ -208,7 +207,7 @@ class Runs:
             self._throttle_open.take(cells), place.wings_closed, np.min(place.wings_closed, axis=0)
         )
         usual = usual_body(
-            physics, physics.mass_on(self.view.rows["lap"][rows[0]]), ledger.air_kg_m3[rows[0]]
+            physics, physics.mass_on(self.view.rows["lap"][rows[0]]), ledger.books.air_kg_m3[rows[0]]
         )
         free_kg_per_m, ledgers_kg_per_m = (
             KG_PER_TONNE * air_kn(usual, np.ones(1), met) * ledger.car.drag[rows, None]
@@ -227,8 +226,8 @@ class Runs:
         road = (np.mean(part, axis=0) for part in (place.gradient, place.lateral_ms2))
         return Stretch(
             cells,
-            Run(step_m, speed_ms, flat_out, drag_kg_per_m, ledger.car.engine_kw[rows], usual, *road),
-            motor_kw + (drag_kg_per_m - ledgers_kg_per_m) * kw_per_drag,
+            Run(step_m, speed_ms, flat_out, drag_kg_per_m, ledger.engine_at_wheels_kw[rows], usual, *road),
+            motor_kw + (drag_kg_per_m - ledgers_kg_per_m) * kw_per_drag / physics.drivetrain_efficiency,
             np.array([self._usual_motor_kw(own) for own in cells]),
             Uncertainty(
                 np.concatenate(spared[:, 1:]),

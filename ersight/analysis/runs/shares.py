@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.arrays import Array
-from ersight.physics.forces import Body, Place, gain_j_per_kg, resistance_kn, work_kj
-from ersight.physics.planner import SLOWEST_MS
+from ersight.physics.forces import SLOWEST_MS, Body, Place, gain_j_per_kg, resistance_kn, work_kj
 from ersight.physics.units import KMH
 
 CAUSES = ("exit", "air", "engine", "motor", "braking")

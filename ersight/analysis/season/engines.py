@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from ersight.analysis.engines.readings import READINGS, Readings
+from ersight.analysis.engines.readings import EARLIER, READINGS, Readings
 from ersight.analysis.season.folder import Round
 from ersight.data.files.manifest import read_manifest
 from ersight.data.files.output import new_file
@@ -13,7 +13,7 @@ from ersight.data.files.tables import parse_records
 from ersight.data.race import Event
 
 READINGS_FILE, ENGINES_FOLDER = "readings.json", "engines"
-FORMAT, VERSION = "ersight-readings", 1
+FORMAT, VERSION = "ersight-readings", 2
 
 
 def stored_readings(root: Path, rounds: Sequence[Round]) -> list[Readings]:
@@ -23,6 +23,8 @@ def stored_readings(root: Path, rounds: Sequence[Round]) -> list[Readings]:
         if (path := root / one["folder"] / READINGS_FILE).exists():
             with read_manifest(path, FORMAT, VERSION, "ersight update") as content:
                 event, rows = Event(**content["event"]), content["readings"]
+                if content["version"] == 1:
+                    rows = [row | {"method": row["method"] + EARLIER, "grip_share": 0.0} for row in rows]
             found.append(Readings(one["name"], event, parse_records(rows, READINGS, str(path))))
     return found
 

@@ -11,13 +11,16 @@ from ersight.errors import InputError
 
 @contextmanager
 def read_manifest(path: Path, kind: str, version: int, command: str) -> Iterator[dict[str, Any]]:
-    """Yield the file's content. A missing or mistyped field inside the block is reported as damage."""
+    """Yield the content of a file of this version or an earlier one.
+
+    A missing or mistyped field inside the block is reported as damage.
+    """
     if not path.is_file():
         raise InputError(f"{path} does not exist. Give a folder that `{command}` wrote.")
     content = read_json(path)
     if not isinstance(content, dict) or content.get("format") != kind:
         raise InputError(f"{path} is not an {kind} file. Give a folder that `{command}` wrote.")
-    if content.get("version") != version:
+    if content.get("version") not in range(1, version + 1):
         raise InputError(
             f"{path} has format version {content.get('version')!r}, and this ersight reads "
             f"version {version}. Upgrade ersight."

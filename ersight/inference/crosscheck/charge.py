@@ -25,7 +25,7 @@ def charge_moves(teams: Sequence[str], params: Params, grid: Grid) -> Any:
 
 def _moves_towards(plan: Array, grid: Grid) -> Array:
     charge, store = _levels_mj(grid), _column(grid, "store_mj", Physics.store_mj)
-    net = _column(grid, "net_mj") - _column(grid, "spilt_mj", 0.0) - _column(grid, "net_error_mj", 0.0)
+    net = _column(grid, "net_mj") - sum(_column(grid, name, 0.0) for name in rules.TAKEN_OFF_NET)
     blind, filling = np.isnan(net), grid.says("status", NEUTRALISED)[:, None]
     unseen, highest = _column(grid, "unseen", 0.0), _column(grid, "end_high_mj")
     guessing = rules.UNSEEN_PULL * np.where(blind, 1.0, unseen)

@@ -3,8 +3,8 @@
 What the ledger leaves over in a usual lap is therefore an error. These estimators take it out in turn:
 
     what goes with running in a wake ->  the tow's strength
-    a surplus of the whole field     ->  some is real, and some is less recovery at part throttle
-    a deficit of the whole field     ->  more recovery at part throttle, and then on the brakes
+    a surplus of the whole field     ->  some is real, and some is less charging by the engine
+    a deficit of the whole field     ->  more charging by the engine, and then on the brakes
     what is left                     ->  each car's engine
 """
 
@@ -14,23 +14,24 @@ import numpy as np
 
 from ersight.arrays import Array, count, first_known, mean, median, only_if, present, ratio
 from ersight.data.sectors import SECTORS
-from ersight.measures.ledger.driving import Driving
-from ersight.measures.ledger.motor import Flows, Motor
+from ersight.measures.ledger.books import Books
+from ersight.measures.ledger.holes import is_usable
+from ersight.measures.ledger.motor import net_slopes
 from ersight.measures.ledger.plateaus import Car
 from ersight.measures.ledger.settings import CONSERVATION
-from ersight.measures.ledger.wheels import Wheels
-from ersight.measures.memory import Memories, Memory, mean_so_far, rows_before
-from ersight.physics.constants import BRAKING_SHARE, EFFICIENCY, PART_THROTTLE_SHARE, TOW_SHARE, Physics
-from ersight.physics.units import KJ_PER_MJ
+from ersight.measures.memory import Memories, Memory, mean_so_far
+from ersight.physics.constants import BRAKING_SHARE, TOW_SHARE
 
 
 class Lap(NamedTuple):
-    """Arrays `[sectors]`: the balance of the lap that ends at each line. NaN unless all of it was seen."""
+    """Arrays `[sectors]`: the balance of each one's lap, as in `View.over_lap`. NaN unless all was seen."""
 
     deficit_mj: Array
     """Spent less recovered."""
     room_mj: Array
     """What more the rules would let it recover."""
+    beyond_mj: Array
+    """What more it could have recovered than the rules allow."""
     drag_mj: Array
     """What went against the air, flat out."""
     in_wake_mj: Array
@@ -39,21 +40,13 @@ class Lap(NamedTuple):
     """What it falls by for each kW of the engine's power."""
     spare_mj: Array
     slowing_mj: Array
-    """What it falls by for each unit of the shares that are recovered at part throttle and while slowing."""
+    """What it falls by for each unit of the engine's charging, and of the share recovered while slowing."""
 
 
-def conserved(
-    car: Car,
-    driving: Driving,
-    wheels: Wheels,
-    motor: Motor,
-    flows: Flows,
-    memories: Memories,
-    usable: Array,
-    physics: Physics,
-) -> tuple[Car, Wheels]:
-    """Return the car and the wheels that balance the laps so far, given their motor and flows before this."""
-    lap = _last_lap(driving, wheels, motor, flows, memories.car, usable, physics)
+def conserved(car: Car, books: Books) -> tuple[Car, Books]:
+    """Return the car that balances the laps so far, and the books with the tow that does."""
+    car = car._replace(engine_charging=CONSERVATION.first_charging * car.engine_charging)
+    lap, memories, wheels, physics = _lap(car, books), books.view.memories, books.wheels, books.physics
     more_tow = _more_tow(lap, memories.everyone)
     deficit_mj = lap.deficit_mj - more_tow * lap.in_wake_mj
     means = mean_so_far(memories.everyone, "lap", np.column_stack(lap), present(deficit_mj))
@@ -65,38 +58,31 @@ def conserved(
     more_part_mj, braking_mj = _recovery_lacking(field_mj, usual)
     part_mj += more_part_mj
     engine_mj = own_mj - wasted_mj - part_mj - braking_mj
+    # To recover less, a car must first give up what the limit has already taken from it.
+    charging_mj = np.where(part_mj < 0, part_mj - usual.beyond_mj, part_mj)
     balanced = car._replace(
         engine_kw=car.engine_kw + _correction(engine_mj, usual.mj_per_engine_kw),
-        part_throttle_share=PART_THROTTLE_SHARE + _correction(part_mj, usual.spare_mj),
+        engine_charging=car.engine_charging + _correction(charging_mj, usual.spare_mj),
         braking_share=BRAKING_SHARE + _correction(braking_mj, usual.slowing_mj),
     )
     spared_kw = more_tow[:, None] * wheels.place.wake * wheels.drag_kw
     place = wheels.place._replace(wake=(1 + more_tow[:, None] / TOW_SHARE) * wheels.place.wake)
-    return balanced, wheels._replace(power_kw=wheels.power_kw - spared_kw, place=place)
+    return balanced, books._replace(wheels=wheels._replace(power_kw=wheels.power_kw - spared_kw, place=place))
 
 
-def _last_lap(
-    driving: Driving, wheels: Wheels, motor: Motor, flows: Flows, car: Memory, usable: Array, physics: Physics
-) -> Lap:
-    """Return the balance of the lap that ends with each sector."""
-    # The store gives or gains this share of one more kW at the wheels. It is 0 where the motor is taken to
-    # idle whatever the wheels show, as at the tyres' limit.
-    open_share = np.select([motor.open_kw > 0, motor.open_kw < 0], [1 / EFFICIENCY, EFFICIENCY])
-    part_share = np.where(flows.part_throttle > 0, PART_THROTTLE_SHARE, 1.0)
-    open_mj_per_kw = driving.open_seconds / KJ_PER_MJ * open_share
+def _lap(car: Car, books: Books) -> Lap:
+    # Conservation needs whole laps, and a feed with many holes has few that were traced throughout.
+    view, wheels, (motor, flows) = books.view, books.wheels, books.offers(car, "unbalanced")
+    per_wheel_kw, per_engine_kw = net_slopes(books.driving, motor, books.physics)
+    drag_mj = wheels.drag_kw * per_wheel_kw
     by_cell = (
-        *flows,
-        wheels.drag_kw * open_mj_per_kw,
-        wheels.place.wake * wheels.drag_kw * open_mj_per_kw,
-        open_mj_per_kw + driving.part_seconds / KJ_PER_MJ * part_share,
+        *(flows.spent, flows.recovered, drag_mj, wheels.place.wake * drag_mj, per_engine_kw),
+        *(flows.from_engine / CONSERVATION.first_charging, flows.slowing / BRAKING_SHARE),
     )
-    totals = only_if(usable[:, None], np.column_stack([cells.sum(axis=1) for cells in by_cell]))
-    before = rows_before(car, "totals", totals, SECTORS - 1)
-    spent, clipped, slowing, part_throttle, drag, in_wake, per_kw = (totals + before.sum(axis=-1)).T
-    limit = np.maximum(clipped, EFFICIENCY * physics.harvest_mj_per_lap)
-    recovered = np.minimum(clipped + slowing + part_throttle, limit)
-    per_share = part_throttle / PART_THROTTLE_SHARE, slowing / BRAKING_SHARE
-    return Lap(spent - recovered, limit - recovered, drag, in_wake, per_kw, *per_share)
+    totals = only_if(is_usable(view)[:, None], np.column_stack([cells.sum(axis=1) for cells in by_cell]))
+    spent, offered, *slopes = view.over_lap("totals", totals).T
+    recovered = np.minimum(offered, books.allowed_mj)
+    return Lap(spent - recovered, books.allowed_mj - recovered, offered - recovered, *slopes)
 
 
 def _more_tow(lap: Lap, everyone: Memory) -> Array:
@@ -140,7 +126,7 @@ def _spread_mj(deficit_mj: Array, memories: Memories) -> Array:
 
 
 def _surplus_explained(field_mj: Array, spread_mj: Array, usual: Lap, car: Car) -> tuple[Array, Array]:
-    """Return how much of a surplus is real, and how much was never recovered at part throttle; both negative.
+    """Return how much of a surplus is real, and how much the engine never charged; both negative.
 
     A surplus may be wasted in a full store, which takes laps that differ widely. So waste is as unsure as
     their spread, and shares the surplus with the recovery and the engine by how unsure each of them is.
@@ -148,21 +134,24 @@ def _surplus_explained(field_mj: Array, spread_mj: Array, usual: Lap, car: Car) 
     waste_mj = np.sqrt(np.maximum(spread_mj**2 - CONSERVATION.calm_spread_mj**2, 0.0))
     unsure_mj = (
         waste_mj,
-        CONSERVATION.part_throttle_sd * usual.spare_mj,
+        CONSERVATION.charging_sd * usual.spare_mj,
         car.engine_sd_kw * usual.mj_per_engine_kw,
     )
     variances = np.square(unsure_mj)
     wasted_mj, part_mj, _ = np.minimum(field_mj, 0.0) * variances / np.maximum(variances.sum(axis=0), 1e-9)
-    return wasted_mj, np.maximum(part_mj, -PART_THROTTLE_SHARE * usual.spare_mj)
+    charged_mj = CONSERVATION.first_charging * usual.spare_mj
+    return wasted_mj, np.maximum(part_mj, np.minimum(usual.beyond_mj - charged_mj, 0.0))
 
 
 def _recovery_lacking(field_mj: Array, usual: Lap) -> tuple[Array, Array]:
-    """Return how much of a deficit was recovered at part throttle, and how much on the brakes.
+    """Return how much of a deficit the engine charged, and how much was recovered on the brakes.
 
     The motor can take no more than there is, nor than the rules allow.
     """
     lacking_mj = np.clip(field_mj, 0.0, usual.room_mj)
-    part_mj = np.minimum(lacking_mj, (1 - PART_THROTTLE_SHARE) * usual.spare_mj)
+    part_mj = np.minimum(
+        lacking_mj, (CONSERVATION.most_charging - CONSERVATION.first_charging) * usual.spare_mj
+    )
     return part_mj, np.minimum(lacking_mj - part_mj, (1 - BRAKING_SHARE) * usual.slowing_mj)
 
 

@@ -63,12 +63,12 @@ def flat_out(ledger: Ledger, baseline: Baseline) -> FlatOut:
     driving, wheels, car = ledger.driving, ledger.wheels, ledger.car
     seconds = driving.settled_seconds * (driving.speed_ms * KMH > TRACTION_KMH)
     wheel_kw = smoothed_kw(first_known(wheels.power_kw * seconds, 0.0), seconds, driving.seconds)
-    motor_kw = wheel_kw + (car.drag[:, None] - 1) * wheels.drag_kw - car.engine_kw[:, None]
-    seen = present(wheel_kw)
-    # The driver's own laps are compared at the wheels, so that learning the car is no change of power.
-    more_kw = wheel_kw - median_where(
-        seen, baseline.usual_trace("wheels", compact_kw(wheel_kw), ENERGY_BASELINE_LAPS)
-    )
+    drivetrain = ledger.books.physics.drivetrain(car.engine_kw[:, None])
+    more_drag_kw, seen = (car.drag[:, None] - 1) * wheels.drag_kw, present(wheel_kw)
+    # The driver's own laps are remembered at the wheels, so that learning the car is no change of power.
+    usual_kw = median_where(seen, baseline.usual_trace("wheels", compact_kw(wheel_kw), ENERGY_BASELINE_LAPS))
+    motor_kw = drivetrain.motor_kw(wheel_kw + more_drag_kw)
+    more_kw = motor_kw - drivetrain.motor_kw(usual_kw + more_drag_kw)
     # The field's last passes met the same wind, which the car's own last laps did not.
     field_kw = median_where(
         seen, baseline.field.nearby("motor", compact_kw(motor_kw), baseline.traced, FIELD_SECTORS)

@@ -46,6 +46,11 @@ class Driving(NamedTuple):
         return self.metres / self.seconds
 
     @property
+    def lifted(self) -> Array:
+        """Return where the throttle was not fully open for most of the time that was seen."""
+        return self.open_seconds < self.known_seconds / 2
+
+    @property
     def part_seconds(self) -> Array:
         """Return the time at part throttle."""
         others = self.open_seconds + self.braking_seconds + self.coasting_seconds

@@ -34,7 +34,8 @@ def error_columns(
     repeated_mj = ERROR.repeats * np.clip(neighbours_mj, -ERROR.most_repeated_mj, ERROR.most_repeated_mj)
     left_mj = first_known(beyond_usual_mj + unbalanced_mj, 0.0) - repeated_mj
 
-    laps = memories.everyone.total("calibrated", np.ones(len(variance)), is_usable(view)) / SECTORS
+    balanced = view.over_lap("usable", 1.0 * is_usable(view)) == SECTORS
+    laps = memories.everyone.total("calibrated", np.ones(len(variance)), balanced) / SECTORS
     uncalibrated = ERROR.uncalibrated_mj**2 * ERROR.calibrating_laps / (ERROR.calibrating_laps + laps)
     squares = memories.car.nearby(
         "squares",

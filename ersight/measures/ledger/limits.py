@@ -6,11 +6,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ersight.arrays import Array, Columns, first_known, ratio
 from ersight.data.sectors import NEUTRALISED, PIT, SECTORS
 from ersight.measures.grid import running_total
-from ersight.measures.ledger.driving import Driving
-from ersight.measures.ledger.motor import Motor
+from ersight.measures.ledger.motor import Flows
 from ersight.measures.memory import earlier_in_lap, rows_before
 from ersight.measures.view import View
-from ersight.physics.constants import EFFICIENCY, Physics
+from ersight.physics.constants import Physics
 
 LONGEST_SPELL_SECTORS = 90
 """The store is followed through so many slow sectors. It is full long before that."""
@@ -22,16 +21,28 @@ def earns_overtake(rows: Columns, physics: Physics) -> Array:
     return close & ~rows["no_overtake"] & (not physics.free_overtake)
 
 
-def within_limit(motor: Motor, driving: Driving, view: View, physics: Physics) -> Motor:
-    """Return the motor without any assumed recovery beyond the lap's limit. What was measured stands."""
-    rows, car, flows = view.rows, view.memories.car, motor.flows_mj(driving)
-    earned = 1.0 * earns_overtake(rows, physics)
-    earned += first_known(earlier_in_lap(car, "overtake", earned, rows["sector"]), 0.0)
-    offered = running_total(flows.recovered)
-    used = first_known(earlier_in_lap(car, "offered", offered[:, -1], rows["sector"]), 0.0)
-    allowance = EFFICIENCY * (physics.harvest_mj_per_lap + physics.overtake_mj * earned)
-    left = (allowance - used)[:, None] - offered[:, :-1]
-    return motor.limited(np.clip(left / np.maximum(flows.assumed, 1e-9), 0.0, 1.0))
+def allowance_mj(view: View, physics: Physics) -> Array:
+    """Return how much each sector's lap may recover."""
+    earned = 1.0 * earns_overtake(view.rows, physics)
+    earned += first_known(earlier_in_lap(view.memories.car, "overtake", earned, view.rows["sector"]), 0.0)
+    return physics.harvest_mj_per_lap + physics.overtake_mj * earned
+
+
+def shares_within_limit(offered: Flows, allowed_mj: Array, view: View) -> Flows:
+    """Return the share of each flow that the lap's limit leaves.
+
+    A team plans its lap, so it gives up the engine's charging evenly all round it. Whatever still passes the
+    limit after that is cut off where the limit is reached.
+    """
+    recoveries_mj = first_known(np.column_stack([offered.recovered.sum(1), offered.from_engine.sum(1)]), 0.0)
+    lap_mj, from_engine_mj = view.over_lap("offered", recoveries_mj).T
+    charging = first_known(1 - ratio(lap_mj - allowed_mj, from_engine_mj), 1.0).clip(0.0, 1.0)[:, None]
+    planned_mj = first_known(offered.recovered - (1 - charging) * offered.from_engine, 0.0)
+    so_far_mj = running_total(planned_mj)
+    used_mj = earlier_in_lap(view.memories.car, "planned", so_far_mj[:, -1], view.rows["sector"])
+    left_mj = (allowed_mj - first_known(used_mj, 0.0))[:, None] - so_far_mj[:, :-1]
+    share = first_known(ratio(left_mj, planned_mj), 1.0).clip(0.0, 1.0)
+    return Flows(np.ones_like(share), share, share, share * charging)
 
 
 def swing_of(drawn_mj: Array) -> Array:

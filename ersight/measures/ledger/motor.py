@@ -1,8 +1,7 @@
 """What the motor gave and took, for each state of the pedals.
 
-Flat out it is measured: the power at the wheels less the engine's. On the brakes the feed cannot show it,
-so recovery there is assumed. At part throttle it is the share of the engine's spare power that balances
-the session's laps.
+Flat out it is measured: the power at the crank less the engine's. Elsewhere the feed cannot show it, so the
+motor is taken to recover what the brakes and the fuel-flow rule offer. All powers are at the DC bus.
 """
 
 from typing import NamedTuple
@@ -15,7 +14,8 @@ from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.plateaus import Car
 from ersight.measures.ledger.settings import FEED
 from ersight.measures.ledger.wheels import Wheels
-from ersight.physics.constants import EFFICIENCY, REAR_AXLE_KN, TRACTION_KMH, Physics
+from ersight.physics.constants import REAR_AXLE_KN, TRACTION_KMH, Physics
+from ersight.physics.drivetrain import MOTOR_EFFICIENCY, RATED_SHARE
 from ersight.physics.units import KJ_PER_MJ, KMH
 
 
@@ -25,13 +25,13 @@ class Flows(NamedTuple):
     spent: Array
     super_clipped: Array
     slowing: Array
-    part_throttle: Array
-    """These three are recovered."""
+    from_engine: Array
+    """These three are recovered: flat out, from the wheels, and from the engine off full throttle."""
 
     @property
     def assumed(self) -> Array:
         """Return the recovery that the feed cannot show."""
-        return self.slowing + self.part_throttle
+        return self.slowing + self.from_engine
 
     @property
     def recovered(self) -> Array:
@@ -44,51 +44,63 @@ class Motor(NamedTuple):
 
     open_kw: Array
     part_kw: Array
+    """At full throttle, and at part throttle."""
     slowing_kw: Array
-    """At full throttle, at part throttle, and coasting or braking."""
+    off_throttle_kw: Array
+    """While the car coasts or brakes: from the wheels, and from the engine."""
 
     def flows_mj(self, driving: Driving) -> Flows:
         """Return the energies."""
-        slowing_seconds = driving.braking_seconds + driving.coasting_seconds
-        flat_out, part, slowing = (
+        off_seconds = driving.braking_seconds + driving.coasting_seconds
+        flat_out, part, slowing, off_throttle = (
             first_known(kw * seconds / KJ_PER_MJ, 0.0)
             for kw, seconds in zip(
-                self, (driving.open_seconds, driving.part_seconds, slowing_seconds), strict=True
+                self, (driving.open_seconds, driving.part_seconds, off_seconds, off_seconds), strict=True
             )
         )
         spent = np.maximum(flat_out, 0) + np.maximum(part, 0)
-        return Flows(spent, np.maximum(-flat_out, 0), -slowing, np.maximum(-part, 0))
+        return Flows(spent, np.maximum(-flat_out, 0), -slowing, np.maximum(-part, 0) - off_throttle)
 
-    def limited(self, allowed: Array) -> "Motor":
-        """Return the motor with only a share `allowed` of the recovery that was assumed."""
-        part_kw = np.where(self.part_kw < 0, allowed * self.part_kw, self.part_kw)
-        return Motor(self.open_kw, part_kw, allowed * self.slowing_kw)
-
-    def charging(self, share: Array) -> "Motor":
-        """Return the motor with only a share of all that it recovers."""
-        return Motor(*(np.where(kw < 0, share * kw, kw) for kw in self))
+    def keeping(self, kept: Flows) -> "Motor":
+        """Return the motor with only these shares of each of its flows."""
+        return Motor(
+            self.open_kw * np.where(self.open_kw > 0, kept.spent, kept.super_clipped),
+            self.part_kw * np.where(self.part_kw > 0, kept.spent, kept.from_engine),
+            self.slowing_kw * kept.slowing,
+            self.off_throttle_kw * kept.from_engine,
+        )
 
 
 def motor_of(driving: Driving, wheels: Wheels, car: Car, capped: Array, physics: Physics) -> Motor:
     """Return the motor's power, given each sector's car and which cells lie in a `capped` window."""
+    drivetrain, multiple = physics.drivetrain(car.engine_kw[:, None]), car.engine_charging[:, None]
     wheel_kw = wheels.power_kw + (car.drag[:, None] - 1) * wheels.drag_kw
-    beyond_kw = wheel_kw - car.engine_kw[:, None]
     most_kw = np.where(capped, min(physics.capped_kw, physics.motor_kw), physics.motor_kw)
     most_taken_kw = min(physics.super_clip_kw, physics.motor_kw)
-    flat_out = np.clip(
-        _flat_out_kw(driving, beyond_kw), -most_taken_kw - FEED.noise_kw, most_kw + FEED.noise_kw
+    flat_out = _flat_out_kw(driving, drivetrain.motor_kw(wheel_kw))
+    part = drivetrain.motor_kw(wheel_kw).clip(0.0, most_kw)
+    part -= np.minimum(drivetrain.engine_charge_kw(np.maximum(wheel_kw, 0.0), multiple), physics.motor_kw)
+    axle_kw = np.clip(wheel_kw, -REAR_AXLE_KN * driving.speed_ms, 0.0)
+    from_wheels = np.minimum(drivetrain.braking_charge_kw(axle_kw), physics.motor_kw)
+    from_engine = np.minimum(drivetrain.engine_charge_kw(axle_kw, multiple), physics.motor_kw - from_wheels)
+    return Motor(
+        np.clip(flat_out, -most_taken_kw - FEED.noise_kw, most_kw + FEED.noise_kw),
+        part,
+        -car.braking_share[:, None] * from_wheels,
+        -from_engine,
     )
-    part = np.clip(beyond_kw, -np.minimum(physics.motor_kw, car.engine_kw[:, None]), most_kw)
-    part = np.where(part > 0, part, car.part_throttle_share[:, None] * part)
-    slowing = car.braking_share[:, None] * np.clip(
-        wheel_kw, -np.minimum(physics.motor_kw, REAR_AXLE_KN * driving.speed_ms), 0
-    )
-    return Motor(*map(at_the_store, (flat_out, part, slowing)))
 
 
-def at_the_store(wheel_kw: Array) -> Array:
-    """Return what a power at the wheels takes from the store, or gives it if negative."""
-    return np.where(wheel_kw > 0, wheel_kw / EFFICIENCY, wheel_kw * EFFICIENCY)
+def net_slopes(driving: Driving, motor: Motor, physics: Physics) -> tuple[Array, Array]:
+    """Return how many MJ each cell's net gains for a kW more at the wheels, and loses for one of engine.
+
+    Only what is measured counts, and nothing where the motor is taken to idle or to be at its limit.
+    """
+    giving = (motor.open_kw > 0) & (motor.open_kw < physics.motor_kw + FEED.noise_kw)
+    at_the_bus = np.select([giving, motor.open_kw < 0], [1 / MOTOR_EFFICIENCY, MOTOR_EFFICIENCY])
+    seconds = driving.open_seconds * at_the_bus + driving.part_seconds * (motor.part_kw > 0)
+    per_crank_kw = first_known(seconds, 0.0) / KJ_PER_MJ
+    return per_crank_kw / physics.drivetrain_efficiency, per_crank_kw / RATED_SHARE
 
 
 def is_settled(driving: Driving) -> Array:
@@ -96,11 +108,11 @@ def is_settled(driving: Driving) -> Array:
     return driving.settled_seconds > FEED.settled_share * driving.seconds
 
 
-def _flat_out_kw(driving: Driving, beyond_kw: Array) -> Array:
-    """Return the smoothed power beyond the engine's. Just before a lift it is held, since it smears."""
+def _flat_out_kw(driving: Driving, motor_kw: Array) -> Array:
+    """Return the motor's smoothed power. Just before a lift it is held, since it smears."""
     settled, cell = is_settled(driving), np.arange(CELLS)
     seconds = np.where(settled, driving.seconds, 0.0)
-    energy_kj = first_known(beyond_kw * seconds, 0.0)
+    energy_kj = first_known(motor_kw * seconds, 0.0)
     smooth = ratio(around(energy_kj, FEED.smoothing_cells), around(seconds, FEED.smoothing_cells))
     last_settled, last_lift = (
         np.maximum.accumulate(np.where(happened, cell, -1), axis=1)
@@ -108,5 +120,5 @@ def _flat_out_kw(driving: Driving, beyond_kw: Array) -> Array:
     )
     held = np.take_along_axis(smooth, np.maximum(last_settled, 0), axis=1)
     # A throttle that has only just opened, or tyres at their limit, are no super-clipping.
-    power = np.where(last_settled > last_lift, held, np.maximum(beyond_kw, 0.0))
+    power = np.where(last_settled > last_lift, held, np.maximum(motor_kw, 0.0))
     return np.where(driving.speed_ms * KMH < TRACTION_KMH, np.maximum(power, 0.0), power)

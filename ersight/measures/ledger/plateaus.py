@@ -16,7 +16,7 @@ from ersight.measures.ledger.settings import FEED, PLATEAUS
 from ersight.measures.ledger.teams import Expected
 from ersight.measures.ledger.wheels import Wheels
 from ersight.measures.memory import Memories
-from ersight.physics.constants import BRAKING_SHARE, PART_THROTTLE_SHARE, Physics, usual_body
+from ersight.physics.constants import BRAKING_SHARE, Physics, usual_body
 from ersight.physics.forces import Place, air_kn
 from ersight.physics.units import KMH
 
@@ -30,10 +30,10 @@ class Car(NamedTuple):
     engine_sd_kw: Array
     drag: Array
     """A multiple of the usual."""
-    part_throttle_share: Array
-    """The share of the engine's spare power that the motor takes."""
+    engine_charging: Array
+    """How much the engine charges the store off full throttle, as a multiple of the usual."""
     braking_share: Array
-    """The share that it takes of what it could while the car slows."""
+    """The share that the motor takes of what it could while the car slows."""
 
 
 class Bins(NamedTuple):
@@ -59,18 +59,31 @@ def car_on_plateaus(
 ) -> Car:
     """Return the posterior of each car, given where its power has dwelt in the `usable` sectors.
 
-    What is `expected` of a car is taken out first, so that it can lean on cars that differ from it.
+    What is `expected` of a car is taken out first, so that it can lean on cars that differ from it. The
+    plateaus part a field's cars better than they place the field. So they move it only if they put it far
+    from the usual car, and never if it is the field that the usual car was fitted to.
     """
-    as_usual_kw = wheels.power_kw + expected.more_drag[:, None] * wheels.drag_kw - expected.more_kw[:, None]
-    dwell = _pooled(dwell_seconds(driving, as_usual_kw, capped, physics), memories, usable)
+    more_kw = physics.drivetrain(expected.more_kw[:, None]).engine_at_wheels_kw
+    as_usual_kw = wheels.power_kw + expected.more_drag[:, None] * wheels.drag_kw - more_kw
+    own, field = _pooled(dwell_seconds(driving, as_usual_kw, capped, physics), memories, usable)
+    engine_kw, sd_kw, drag = _posterior(own, worth_seconds, physics)
+    field_kw, _, field_drag = _posterior(field, worth_seconds, physics)
+    apart_kw, apart_drag = field_kw - physics.engine_kw, field_drag - 1
+    doubt = np.exp(-((apart_kw / PLATEAUS.doubted_kw) ** 2 + (apart_drag / PLATEAUS.doubted_drag) ** 2) / 2)
+    doubt[memories.everyone.total("known", 1.0 * expected.is_known, np.full(len(own), True)) > 0] = 1.0
+    engine_kw, drag = engine_kw - doubt * apart_kw, drag - doubt * apart_drag
+    shares = (np.full(len(own), share) for share in (1.0, BRAKING_SHARE))
+    return Car(engine_kw + expected.more_kw, sd_kw, drag + expected.more_drag, *shares)
+
+
+def _posterior(dwell: Array, worth_seconds: float, physics: Physics) -> tuple[Array, Array, Array]:
+    """Return the engine's mean and standard deviation, and the drag's mean."""
     engine_kw, drag, log_prior, log_density = _candidates(physics)
     log_weight = log_prior + worth_of(dwell, worth_seconds) * (dwell @ log_density)
     weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
     weight /= weight.sum(axis=1, keepdims=True)
     mean_kw = weight @ engine_kw
-    sd_kw = np.sqrt(np.vecdot(weight, (engine_kw - mean_kw[:, None]) ** 2))
-    shares = (np.full(len(dwell), share) for share in (PART_THROTTLE_SHARE, BRAKING_SHARE))
-    return Car(mean_kw + expected.more_kw, sd_kw, weight @ drag + expected.more_drag, *shares)
+    return mean_kw, np.sqrt(np.vecdot(weight, (engine_kw - mean_kw[:, None]) ** 2)), weight @ drag
 
 
 def dwell_seconds(driving: Driving, wheel_kw: Array, capped: Array, physics: Physics) -> Array:
@@ -91,13 +104,13 @@ def worth_of(dwell: Array, most_seconds: float) -> Array:
     return most_seconds / (most_seconds + dwell.sum(axis=1, keepdims=True))
 
 
-def _pooled(dwell: Array, memories: Memories, usable: Array) -> Array:
-    """Return each car's dwell so far, with a share of its team-mate's and of the field's."""
+def _pooled(dwell: Array, memories: Memories, usable: Array) -> tuple[Array, Array]:
+    """Return each car's dwell so far with some of its mate's and the field's, and as much of the field's."""
     own, team, field = (
         memory.total("dwell", dwell, usable) for memory in (memories.car, memories.team, memories.everyone)
     )
-    field *= worth_of(field, PLATEAUS.field_seconds)
-    return own + PLATEAUS.mate_share * (team - own) + field
+    pooled = own + PLATEAUS.mate_share * (team - own) + field * worth_of(field, PLATEAUS.field_seconds)
+    return pooled, field * first_known(ratio(pooled.sum(axis=1), field.sum(axis=1)), 0.0)[:, None]
 
 
 def _most_kw(physics: Physics) -> tuple[float, ...]:
@@ -127,7 +140,7 @@ def dwell_bins(physics: Physics) -> Bins:
 def dwell_log_density(engine_kw: Array, drag: Array | float, physics: Physics) -> Array:
     """Return `[bins, cars]`: the log density of a moment in each bin, given each car's engine and drag."""
     cap, speed, power, drag_kw = dwell_bins(physics)
-    motor = power + (drag - 1) * drag_kw - engine_kw
+    motor = physics.drivetrain(engine_kw).motor_kw(power + (drag - 1) * drag_kw)
     most, with_overtake = (
         np.minimum(physics.motor_limit_kw(speed, np.array(earned)), cap) for earned in (False, True)
     )
@@ -138,7 +151,10 @@ def dwell_log_density(engine_kw: Array, drag: Array | float, physics: Physics) -
         for share, level in zip(PLATEAUS.shares, levels, strict=True)
     )
     within = (1 + np.tanh((with_overtake - motor) / noise_kw)) * (1 + np.tanh((motor - least) / noise_kw)) / 4
-    between = (1 - sum(PLATEAUS.shares)) * (within + PLATEAUS.stray) / (with_overtake - least + noise_kw)
+    giving = (1 + np.tanh(motor / noise_kw)) / 2
+    density = PLATEAUS.giving_share * giving / (with_overtake + noise_kw)
+    density += (1 - PLATEAUS.giving_share) * (1 - giving) / (noise_kw - least)
+    between = (1 - sum(PLATEAUS.shares)) * density * (within + PLATEAUS.stray)
     return np.log(on_plateaus + between)
 
 

@@ -57,12 +57,18 @@ class Plateaus:
     since cars are developed through a season."""
     shares: tuple[float, float, float] = (0.25, 0.12, 0.05)
     """The time flat out on each plateau, as shares: no motor, at its limit, and super-clipping."""
+    giving_share: float = 0.85
+    """Of the time between the plateaus, the share in which the motor gives. It mostly ramps down to none."""
     stray: float = 0.05
     """How likely a power beyond the motor's reach is, against one within it."""
     worth_seconds: float = 60.0
     """Every lap repeats the errors of the last, so no amount of running is worth more than this."""
     lone_worth_seconds: float = 20.0
     """Lone laps are worth less, since no conservation mends their errors. Measured on races taken as such."""
+    doubted_kw: float = 20.0
+    doubted_drag: float = 0.08
+    """A whole field's plateaus err by about this much, so a smaller difference from the usual car is mostly
+    not believed. Measured on the simulator's open circuits."""
     field_seconds: float = 300.0
     mate_share: float = 0.5
     """The field counts for at most so much of a car's own running, and its team-mate for this share."""
@@ -85,10 +91,38 @@ class Conservation:
     prior_spread_mj: float = 1.5
     spread_prior_laps: float = 2.0
     """How far laps' deficits differ, until so many of the race's own outweigh it."""
-    part_throttle_sd: float = 0.1
-    """How far a session's share of spare power may lie below `PART_THROTTLE_SHARE`."""
+    first_charging: float = 0.6
+    """A race's engines charge off full throttle by this multiple of qualifying's, until its laps show better.
+    Measured: the median that real races learn. It costs fuel, which a race car has to carry."""
+    charging_sd: float = 0.7
+    most_charging: float = 1.5
+    """How far a session's charging by the engine may lie below that, and the most that it can be."""
     tow_prior_mj2: float = 300.0
     """The tow's prior, as a sum of squares of the drag met in a wake. A few laps of a field outweigh it."""
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How a car changes from what its usual laps show. These are standard deviations."""
+
+    wind: float = 0.06
+    """Of a sector's drag, as a share, through wind and tows. Measured: about what cars of 2024 show."""
+    drag: float = 0.03
+    engine_kw: float = 5.0
+    lasting_laps: float = 4.0
+    """These two change slowly, and are forgotten by a factor of e over so many laps."""
+    in_holes: float = 0.5
+    """Of what a car spent where the feed has no samples, as a share of the usual there."""
+    most_drag: float = 0.4
+    most_engine_kw: float = 80.0
+    most_in_holes: float = 1.0
+    """No drift goes further. Laps that would need more are not a 2026 car's, and may pass the window."""
+    sure_waste_mj: float = 0.8
+    """A charge that would rise this far above the window has met a full store. Less may be the ledger's
+    error, which is about as large over a lap."""
+    most_passes: int = 8
+    settled_mj: float = 0.05
+    """The flows are not linear in the car, so it is corrected again until it is this near to the window."""
 
 
 @dataclass(frozen=True)
@@ -146,5 +180,5 @@ class Error:
     """How far a car's nets lie from its usual, until so many of its own outweigh it."""
 
 
-FEED, PLATEAUS, CONSERVATION = Feed(), Plateaus(), Conservation()
+FEED, PLATEAUS, CONSERVATION, DRIFT = Feed(), Plateaus(), Conservation(), Drift()
 DEPLOYMENT, RACE_START, ERROR = Deployment(), RaceStart(), Error()

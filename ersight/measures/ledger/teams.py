@@ -21,12 +21,16 @@ class Expected(NamedTuple):
     more_kw: Array
     more_drag: Array
     """A share of the usual."""
+    is_known: Array
+    """Whether it is one of the cars that the usual car was fitted to."""
 
 
 def expected_of(teams: Array, physics: Physics) -> Expected:
     """Return each team's posterior mean; nothing for one that is not known, or if the cars start alike."""
     known = {} if physics.alike_cars else shipped_means()
-    return Expected(*np.reshape([known.get(team_name(team), (0.0, 0.0)) for team in teams], (-1, 2)).T)
+    names = [team_name(team) for team in teams]
+    more_kw, more_drag = np.reshape([known.get(name, (0.0, 0.0)) for name in names], (-1, 2)).T
+    return Expected(more_kw, more_drag, np.array([name in known for name in names], dtype=bool))
 
 
 @cache

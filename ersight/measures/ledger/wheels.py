@@ -9,8 +9,9 @@ from ersight.measures.grid import CELLS, around
 from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.settings import FEED
 from ersight.measures.memory import Memory
-from ersight.physics.constants import CLOSED_AT_MS2, EXIT_M, EXIT_MS2, MOST_LATERAL_MS2, STEEPEST, Physics
+from ersight.physics.constants import EXIT_M, EXIT_MS2, MOST_LATERAL_MS2, STEEPEST, Physics
 from ersight.physics.forces import Body, Place, air_kn, road_kn, work_kj
+from ersight.physics.wings import wings_closed
 
 _LONGEST_WAYS = np.array([[1.0], [1.0], [STEEPEST]])
 """The furthest that a car can go east, north and up for each metre on the level."""
@@ -54,28 +55,23 @@ def road_of(driving: Driving, field: Memory, regular: Array) -> Road:
     return Road(curvature, np.clip(ratio(up, first_known(ahead, 1.0)), -STEEPEST, STEEPEST))
 
 
-def place_of(driving: Driving, road: Road, wake: Array, everyone: Memory, physics: Physics) -> Place:
-    """Return what the car met in each cell.
+def place_of(
+    driving: Driving, road: Road, wake: Array, zoned: Array, everyone: Memory, physics: Physics
+) -> Place:
+    """Return what the car met in each cell, given which it drove in a zone for open wings.
 
     Once any car's DRS has opened, the cars are taken to be from before 2026. Their wings are then closed
     wherever that channel does not show them open.
     """
-    cell, lifted = np.arange(CELLS), driving.open_seconds < driving.known_seconds / 2
+    cell, lifted = np.arange(CELLS), driving.lifted
     since_lift_m = (cell - np.maximum.accumulate(np.where(lifted, cell, -CELLS), axis=1)) * driving.metres
     leaving = EXIT_MS2 * np.maximum(1 - since_lift_m / EXIT_M, 0.0)
     lateral = np.minimum(first_known(driving.speed_ms**2 * road.curvature_per_m, leaving), MOST_LATERAL_MS2)
-    closed = wings_closed(lifted, lateral, physics)
+    closed = wings_closed(lifted, zoned, lateral, physics)
     opened = driving.drs_seconds.sum(axis=1)
     has_drs = everyone.total("drs", opened, present(opened))[:, None] > FEED.least_drs_seconds
     closed = np.where(has_drs, 1 - ratio(driving.drs_seconds, driving.known_seconds), closed)
     return Place(first_known(road.gradient, 0.0), lateral, first_known(closed, 1.0), wake)
-
-
-def wings_closed(lifted: Array, lateral_ms2: Array, physics: Physics) -> Array:
-    """Return how surely a 2026 car's wings are closed, from 0 to 1."""
-    return np.where(
-        lifted | bool(physics.closed_wings), 1.0, np.minimum(lateral_ms2 / CLOSED_AT_MS2, 1.0) ** 2
-    )
 
 
 def wheels_of(driving: Driving, body: Body, place: Place) -> Wheels:

@@ -29,7 +29,7 @@ def session(circuit, rng):
     """Return readings with a level of their own. The weak maker gains 4 kW an event."""
     gain_kw = 4 * (CIRCUITS.index(circuit) - 1.5) * (TRUTH["maker"] == "Weak")
     tables = [
-        TRUTH.assign(driver=f"{car}", method=method, drag_kw=lever, wake_kw=0.0, error_kw=3.0)
+        TRUTH.assign(driver=f"{car}", method=method, drag_kw=lever, wake_kw=0.0, error_kw=3.0, grip_share=0.0)
         .assign(power_kw=TRUTH["power_kw"] + gain_kw - lever * TRUTH["drag"] + level + rng.normal(0, 2, 4))
         .drop(columns=["maker", "drag"])
         for (method, lever), level in zip(LEVERS_KW.items(), rng.normal(0, 10, 3), strict=True)
@@ -126,7 +126,9 @@ def test_only_2026_has_known_makers_and_a_callers_own_may_be_spelled_freely():
 
 def test_pymc_has_the_same_density_and_would_show_another(fit):
     checks = pytest.importorskip("ersight.analysis.engines.crosscheck", exc_type=ImportError)
-    design = replace(fit.design, table=fit.design.table.assign(wake_kw=lambda table: table.index % 7))
+    design = replace(
+        fit.design, table=fit.design.table.assign(wake_kw=lambda table: table.index % 7, grip_share=0.3)
+    )
     restated = checks.pymc_engines(design)
     assert set(checks.compare_densities(design, restated, 0)["result"]) == {"agree"}
     swapped = replace(design, maker_of_team=design.maker_of_team[::-1])

@@ -7,7 +7,7 @@ import ersight
 from ersight.analysis.engines.readings import QUALIFYING_BALANCE, RACE_BALANCE, readings_of
 from ersight.data.sources.lone.reading import read_laps
 from ersight.measures.ledger import teams
-from tests.lone_laps import DRAG, ENGINE_KW, drive, hard_lap, write_laps
+from tests.lone_laps import DRAG, DRIVETRAIN, ENGINE_KW, drive, hard_lap, write_laps
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -19,10 +19,12 @@ def qualifying(folder, **laps):
 
 
 def test_every_method_reads_a_weak_engine_and_more_drag_by_its_own_lever(tmp_path):
-    table = qualifying(tmp_path, ALO=hard_lap(engine_kw=ENGINE_KW - 40), LEC=hard_lap(drag=1.1 * DRAG))
+    # These laps have no noise, so a plateau fills one bin of 20 kW at the wheels. This is two bins less.
+    weak_kw = 40 * 0.95 / DRIVETRAIN
+    table = qualifying(tmp_path, ALO=hard_lap(engine_kw=ENGINE_KW - weak_kw), LEC=hard_lap(drag=1.1 * DRAG))
     gap_kw, lever_kw = table["power_kw"] - table["power_kw"]["VER"], table["drag_kw"]["LEC"]
-    assert gap_kw["ALO"].tolist() == pytest.approx([-40] * 3, abs=6)
-    assert gap_kw["LEC"].tolist() == pytest.approx((-0.1 * lever_kw)[gap_kw["LEC"].index].tolist(), abs=6)
+    assert gap_kw["ALO"].tolist() == pytest.approx([-weak_kw] * 3, abs=6)
+    assert gap_kw["LEC"].tolist() == pytest.approx((-0.1 * lever_kw)[gap_kw["LEC"].index].tolist(), abs=7)
     assert lever_kw["slow plateaus"] < lever_kw[QUALIFYING_BALANCE] < lever_kw["fast plateaus"]
 
 

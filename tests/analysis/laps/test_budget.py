@@ -14,18 +14,23 @@ ATTACK, SAVE = drive(deploy=5, clip=5), drive(deploy=2, clip=5, super_clip=3)
 
 def test_a_lone_lap_gives_the_budget_that_it_was_driven_to():
     attack, save = ersight.energy([ATTACK, SAVE]).itertuples()
-    # 350 kW at the wheels is 380 kW from the store.
-    assert attack.spent_mj == pytest.approx(STRAIGHTS * 5 * 0.38, rel=0.1)
-    assert save.spent_mj == pytest.approx(STRAIGHTS * 2 * 0.38, rel=0.15)
+    assert attack.spent_mj == pytest.approx(STRAIGHTS * 5 * 0.35, rel=0.1)
+    assert save.spent_mj == pytest.approx(STRAIGHTS * 2 * 0.35, rel=0.15)
     assert (attack.super_clip_seconds, save.super_clip_seconds) == (0, pytest.approx(STRAIGHTS * 3, abs=1))
-    assert attack.clip_seconds == pytest.approx(STRAIGHTS * 5, abs=1.5)
+    # The smoothing shows the end of each deployment up to 0.7 s late.
+    assert 5 - 0.7 < attack.clip_seconds / STRAIGHTS < 5
     assert attack.net_mj == pytest.approx(attack.spent_mj - attack.recovered_mj)
 
 
-def test_lone_laps_are_never_balanced():
-    alone, many = ersight.energy(ATTACK), ersight.energy([ATTACK] * 30)
-    assert alone.net_mj[0] > 2.5
-    assert many.net_mj.to_numpy() == pytest.approx(alone.net_mj[0], abs=0.2)
+def test_only_a_races_lone_laps_are_balanced():
+    def nets_mj(laps, session):
+        physics = ersight.Physics(harvest_mj_per_lap=5)
+        return ersight.energy([ATTACK] * laps, session=session, physics=physics).net_mj.to_numpy()
+
+    (alone_mj,) = nets_mj(1, "Q")
+    assert alone_mj == pytest.approx(STRAIGHTS * 5 * 0.35 - 5, abs=0.4)
+    assert nets_mj(30, "Q") == pytest.approx(alone_mj, abs=0.2)
+    assert nets_mj(30, "Race").max() < nets_mj(1, "Race")[0] < 0.7 * alone_mj
 
 
 def test_the_order_of_lone_laps_changes_nothing():
@@ -36,7 +41,7 @@ def test_the_order_of_lone_laps_changes_nothing():
 @pytest.mark.parametrize(
     "source", [lambda: drive(super_clip=0), lambda: short_race().race], ids=["lone", "race"]
 )
-def test_recovery_that_is_only_assumed_stops_at_the_limit(source):
+def test_recovery_stops_at_the_limit(source):
     usual, strict = (
         ersight.energy(
             source(), physics=ersight.Physics(harvest_mj_per_lap=mj, super_clip_kw=0, overtake_mj=0)
@@ -44,8 +49,7 @@ def test_recovery_that_is_only_assumed_stops_at_the_limit(source):
         for mj in (9, 1)
     )
     assert usual.recovered_mj.median() > 2
-    # What seems to be recovered flat out is measured, and stands beyond the limit.
-    assert 0.9 < strict.recovered_mj.median() < 1.5
+    assert 0.9 < strict.recovered_mj.median() <= strict.recovered_mj.max() <= 1
 
 
 def test_a_race_has_every_lap_near_its_truth_and_narrower_than_a_lone_one():
@@ -57,7 +61,7 @@ def test_a_race_has_every_lap_near_its_truth_and_narrower_than_a_lone_one():
     true = simulation.truth.groupby(["driver_number", "lap"]).deployed_mj.sum()
     found = budgets.set_index(["driver_number", "lap"]).spent_mj
     assert found.corr(true) > 0.9
-    assert 1.3 * budgets.net_sd_mj.median() < ersight.energy(ATTACK).net_sd_mj[0]
+    assert budgets.net_sd_mj.median() < ersight.energy(ATTACK).net_sd_mj[0]
 
 
 def test_laps_behind_a_safety_car_recover_no_more_than_the_store_has_room_for():
@@ -81,7 +85,7 @@ def test_a_qualifying_session_is_taken_as_lone_laps():
 
 def test_a_hole_is_filled_from_the_other_laps_and_widens_the_uncertainty():
     holed = ATTACK.drop(range(4, 18))
-    whole, filled, lost = ersight.energy([ATTACK, holed, ATTACK.drop(range(12, 215))]).itertuples()
+    whole, filled, lost = ersight.energy([ATTACK, holed, ATTACK.drop(range(12, 250))]).itertuples()
     assert filled.spent_mj == pytest.approx(whole.spent_mj, abs=0.3)
     assert filled.net_sd_mj > whole.net_sd_mj
     assert np.isnan(lost.spent_mj)

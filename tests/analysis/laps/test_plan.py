@@ -93,14 +93,16 @@ def test_a_learnt_constant_moves_by_as_much_as_the_usual_one(physics):
     lap = account(drive(drag=0.8), physics)
     changes = {"engine_kw": physics.engine_kw + 20, "drag_kg_per_m": physics.drag_kg_per_m - 0.1}
     own, moved = (Planner(lap, some).plan(0).vehicle for some in ({}, changes))
-    assert abs(own.engine_kw - physics.engine_kw) > 1
+    assert abs(own.drivetrain.engine_kw - physics.engine_kw) > 1
     assert abs(own.body.drag_kg_per_m - physics.drag_kg_per_m) > 0.005
-    assert moved.engine_kw - own.engine_kw == pytest.approx(20)
+    assert moved.drivetrain.engine_kw - own.drivetrain.engine_kw == pytest.approx(20)
     assert moved.body.drag_kg_per_m - own.body.drag_kg_per_m == pytest.approx(-0.1, rel=0.01)
 
 
 def test_a_net_beyond_the_store_is_held_to_it_with_a_note():
-    laps = ersight.plan([drive(deploy=8, clip=0).assign(Driver="RUS"), LATE.assign(Driver="VER")])
+    driven = [drive(deploy=12, clip=0, engine_kw=600).assign(Driver="RUS"), LATE.assign(Driver="VER")]
+    # No drift of a real car's could bring this lap within the window.
+    laps = ersight.plan(driven, physics=ersight.Physics(harvest_mj_per_lap=1))
     assert laps["net_mj"][0] > 4.5
     assert laps["planned_net_mj"].tolist() == pytest.approx([4, laps["net_mj"][1]], abs=0.005)
     assert "In 1 lap (RUS) the estimated net is more than the store holds" in laps.attrs["notes"][-1]
@@ -199,7 +201,7 @@ def test_a_bad_what_if_is_named_with_its_fault(run, folder, what_if, content, ca
 
 def test_a_what_if_cannot_leave_a_car_without_an_engine():
     with pytest.raises(ersight.InputError, match="would have none"):
-        ersight.plan(drive(drag=0.8), what_if={"engine_kw": 0.01})
+        ersight.plan(drive().assign(Driver="ALO"), what_if={"engine_kw": 0.01})
 
 
 @pytest.mark.parametrize("flag", ["--out", "--traces"])

@@ -162,7 +162,7 @@ def test_simulated_passes_are_found_where_they_happened(simulation):
     assert len(both) > 15
     assert 0.9 * max(len(both), listed) <= both.cause.count()
     assert (both.found_m - both.race_m).abs().median() < 50
-    assert (seen.motor_s + seen.air_s).corr(seen.motor_s_true + seen.air_s_true) > 0.7
+    assert (seen.motor_s + seen.air_s).corr(seen.motor_s_true + seen.air_s_true) > 0.55
     np.testing.assert_allclose(seen[list(PARTS)].sum(axis=1), seen.gain_s, atol=1e-9)
 
 

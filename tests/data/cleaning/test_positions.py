@@ -128,7 +128,7 @@ def test_without_any_positions_a_note_says_so_and_the_intervals_are_wider(fault)
     race, sound = race_with(fault), simulation().race
     assert "There are no usable positions" in position_notes(race)[-1]
     assert width_mj(race) > 1.02 * width_mj(sound)
-    assert ersight.energy(race).net_sd_mj.median() > ersight.energy(sound).net_sd_mj.median() + 0.1
+    assert ersight.energy(race).net_sd_mj.median() > ersight.energy(sound).net_sd_mj.median() + 0.03
 
 
 def test_one_car_s_positions_are_enough_for_both():

@@ -88,11 +88,16 @@ def test_positions_beyond_mending_count_as_none(places, why):
     pd.testing.assert_frame_equal(budgets[columns], ersight.energy(BARE)[columns], atol=0.01)
 
 
+@pytest.fixture
+def two_sound_mj(tmp_path):
+    return ersight.energy(write_laps(tmp_path / "sound", NOR=LAP, RUS=LAP)).net_mj.tolist()
+
+
 @BEYOND_MENDING
-def test_another_lap_s_road_stands_in_for_faulty_positions(places, why, net_mj, tmp_path):
-    budgets = ersight.energy(write_laps(tmp_path, NOR=LAP.assign(**places), RUS=LAP))
+def test_another_lap_s_road_stands_in_for_faulty_positions(places, why, two_sound_mj, tmp_path):
+    budgets = ersight.energy(write_laps(tmp_path / "laps", NOR=LAP.assign(**places), RUS=LAP))
     assert f"The positions in the lap by NOR {why}, and were set aside." in said(budgets)
-    assert budgets.net_mj.tolist() == pytest.approx([net_mj] * 2, abs=0.1)
+    assert budgets.net_mj.tolist() == pytest.approx(two_sound_mj, abs=0.1)
 
 
 @pytest.mark.parametrize("lap", [BARE, LAP.assign(X=np.nan, Y=np.nan, Z=np.nan)], ids=["absent", "empty"])
@@ -100,17 +105,16 @@ def test_without_positions_the_cost_is_said_and_the_net_is_less_sure(lap):
     budgets, placed = ersight.energy(lap), ersight.energy(LAP)
     assert "no usable positions" in said(budgets)
     assert "too low" in said(budgets)
-    assert placed.net_sd_mj[0] == pytest.approx(1.7, abs=0.01)
-    assert budgets.net_sd_mj[0] > 2.5
+    assert budgets.net_sd_mj[0] > 1.4 * placed.net_sd_mj[0]
     assert f"±{budgets.net_sd_mj[0]:.1f} MJ" in budgets.attrs["uncertainty"]
 
 
-def test_a_lap_without_positions_takes_the_road_from_another(net_mj, tmp_path):
-    budgets = ersight.energy(write_laps(tmp_path, NOR=BARE, RUS=LAP))
+def test_a_lap_without_positions_takes_the_road_from_another(two_sound_mj, tmp_path):
+    budgets = ersight.energy(write_laps(tmp_path / "laps", NOR=BARE, RUS=LAP))
     assert "the lap by NOR took the road's shape from the others" in said(budgets)
     assert "no usable positions" not in said(budgets)
-    assert budgets.net_mj.tolist() == pytest.approx([net_mj] * 2, abs=0.1)
-    assert budgets.net_sd_mj.tolist() == pytest.approx([1.7] * 2, abs=0.05)
+    assert budgets.net_mj.tolist() == pytest.approx(two_sound_mj, abs=0.1)
+    assert budgets.net_sd_mj.tolist() == pytest.approx([ersight.energy(LAP).net_sd_mj[0]] * 2, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -153,7 +157,9 @@ def test_fastf1_s_car_data_takes_its_session_s_positions(net_mj):
     assert "X" not in telemetry
     budgets = ersight.energy(telemetry)
     assert "positions" not in said(budgets)
-    assert (budgets.net_mj[0], budgets.net_sd_mj[0]) == pytest.approx((net_mj, 1.7), abs=0.1)
+    assert (budgets.net_mj[0], budgets.net_sd_mj[0]) == pytest.approx(
+        (net_mj, ersight.energy(LAP).net_sd_mj[0]), abs=0.1
+    )
 
 
 def test_an_empty_answer_for_openf1_s_positions_gets_a_note(run, monkeypatch, tmp_path):

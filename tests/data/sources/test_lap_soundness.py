@@ -61,7 +61,7 @@ def test_the_repeating_lap_has_the_right_length():
 
 @pytest.mark.parametrize(
     "lap",
-    [LAP[::4], LAP[2:-2], with_readings(LAP.index - (LAP.index % 3 == 2)), LAP.drop(range(200, 212))],
+    [LAP[::4], LAP[2:-2], with_readings(LAP.index - (LAP.index % 4 == 3)), LAP.drop(range(200, 212))],
     ids=["1 Hz", "ends clipped", "some repeats", "a hole"],
 )
 def test_a_lap_with_small_faults_keeps_its_budget(lap):

@@ -1,8 +1,10 @@
 """Which session lone laps are from, and what follows from it."""
 
+import numpy as np
 import pytest
 
 import ersight
+from ersight.analysis.session.loaded import account_of
 from ersight.data.notes import Routine
 from ersight.data.race import Event
 from ersight.data.rules import physics_for
@@ -103,9 +105,10 @@ def test_doubts_about_the_session_are_said(tmp_path):
 
 def test_a_race_lap_has_its_own_fuel_only_if_it_has_its_number():
     def spent_mj(lap, session, **given):
-        return ersight.energy(
-            lap, session=session, physics=ersight.Physics(free_overtake=True, **given)
-        ).spent_mj[0]
+        """Return the work at the wheels. The store's flows would also show that race laps balance."""
+        loaded = ersight.load(lap, session=session, physics=ersight.Physics(**given))
+        ledger = account_of(loaded, hindsight=True).ledger
+        return np.nansum(ledger.wheels.power_kw * ledger.driving.open_seconds) / 1000
 
     assert spent_mj(UNDATED, "Race") == spent_mj(UNDATED, "Practice") > spent_mj(UNDATED, "Q")
     late = spent_mj(UNDATED.assign(LapNumber=56), "Race")

@@ -29,8 +29,8 @@ _STEP_SECONDS = (1 / limits.MAX_HZ, 10.0)
 """The mean time between a lap's samples lies within these."""
 _MOST_UNPLACED = 0.05
 _NO_ROAD = (
-    f"{NO_POSITIONS} A lap's net then comes out too low, by 0.5 MJ at a slow circuit and over 3 MJ at a fast "
-    "one. Export lap.get_telemetry(), or add one lap of this circuit that has positions."
+    f"{NO_POSITIONS} A lap's net then comes out too low, by 0.3 MJ at a slow circuit and up to 2 MJ at a "
+    "fast one. Export lap.get_telemetry(), or add one lap of this circuit that has positions."
 )
 
 
