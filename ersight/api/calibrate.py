@@ -34,6 +34,7 @@ from ersight.measures.several_races import describe, observed_cells
 from ersight.model.hmm import Model
 from ersight.model.presets import EMISSIONS
 from ersight.model.store import DEFAULT_MODEL, MODEL_FILE, ModelLike, load_model, write_model
+from ersight.model.users_priors import Changes, read_priors
 from ersight.pages.reports.calibration import write_diagnostics
 from ersight.policy.store import POLICY_FILE
 from ersight.version import VERSION
@@ -47,7 +48,7 @@ class Calibration:
     summary: pd.DataFrame
     """A row for each parameter: estimate, interval, prior, what it rests on, and NUTS's diagnostics."""
     posterior: Any
-    """ArviZ's InferenceData or DataTree after NUTS, and otherwise None."""
+    """ArviZ's InferenceData or DataTree. It is None after EM, which finds only the mode."""
     problems: tuple[str, ...]
     """Reasons not to trust the fit. Empty if it is sound."""
     verdict: tuple[str, ...]
@@ -60,6 +61,7 @@ def calibrate(
     method: str = "em",
     emission: str | None = None,
     prior_strength: float | None = None,
+    priors: Changes | PathLike | None = None,
     by_circuit: bool = False,
     by_team: bool = True,
     temper: bool = False,
@@ -74,18 +76,21 @@ def calibrate(
     """Fit a model to one race or a list of them.
 
     Args:
-        model: Where the fit starts. The priors are always its preset's, so that a race that it has
-            already seen is not counted twice: give every race that should count.
+        model: Where the fit starts. Its fitted values never become the priors, so that a race that it
+            has already seen is not counted twice: give every race that should count.
         method: "em", "map" or "nuts".
         emission: "independent" or "bivariate". By default the starting model's.
         prior_strength: Multiplies the information in every prior. By default the starting model's.
+        priors: A mapping or a JSON file, such as `{"plan": {"centre": 0.5, "sd": 0.2}}`. It maps a parameter
+            to its prior's `centre`, and to its `sd` or, for chances and correlations, its `strength`. By
+            default the priors are the starting model's, with any that it was given.
         by_circuit: Give each circuit its own mode transitions, partly pooled.
         by_team: Give each team its own habits, partly pooled, where the model has a battery.
         temper: Also fit a temperature.
         likelihood: "fast", or "enumerate" for the NumPyro program under funsor. EM uses neither.
         chains, warmup, draws: For NUTS; the last two are for each chain. By default the chains go on
             until R-hat and ESS are met.
-        out: A folder for the model, `summary.csv`, `report.html` and, after NUTS, `posterior.nc`.
+        out: A folder for the model, `summary.csv`, `report.html` and, after MAP or NUTS, `posterior.nc`.
     """
     start, sampling = load_model(model), Sampling(chains, warmup, draws)
     tables = [start.reading(table) for table in observe_all(sources)]
@@ -93,6 +98,7 @@ def calibrate(
         start.spec,
         emission=start.spec.emission if emission is None else check_choice("emission", emission, EMISSIONS),
         prior_strength=start.spec.prior_strength if prior_strength is None else prior_strength,
+        priors=start.spec.priors if priors is None else read_priors(priors),
         circuits=_circuits(tables, start.spec.circuits) if by_circuit or start.spec.circuits else (),
     )
     fresh = restart(start, with_teams(spec, tables if by_team else ()))
@@ -126,8 +132,9 @@ def calibrate(
         checks = predictive_checks(fit.model, fullest, drawn)
         if fit.stats:
             made["sampling"] = dataclasses.asdict(sampling) | {"draws": fit.stats["energy"].shape[1]}
+        if fit.draws:
             every = [drawn if table is fullest else drawn_races(fit.model, table, rng) for table in tables]
-            posterior = posterior_of(fit, quantities, tables, every)
+            posterior = posterior_of(fit, quantities, tables, every, rng)
         fitted = dataclasses.replace(fit.model, temperature=temperature, made=made)
         found = Calibration(
             fitted, summary, posterior, problems, tuple(verdict(fit, summary, problems, checks))

@@ -1,5 +1,6 @@
 """Commands that fit models."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,6 +19,7 @@ def calibrate(
     prior_strength: Annotated[
         float | None, typer.Option(help="Multiplies the information in every prior.")
     ] = None,
+    priors: Annotated[Path | None, typer.Option(help="A JSON file of your own priors, by parameter.")] = None,
     by_circuit: Annotated[
         bool, typer.Option("--by-circuit", help="Partly pooled transitions by circuit.")
     ] = False,
@@ -40,6 +42,7 @@ def calibrate(
             method=method,
             emission=emission,
             prior_strength=prior_strength,
+            priors=priors,
             by_circuit=by_circuit,
             by_team=by_team,
             temper=temper,

@@ -17,6 +17,7 @@ from ersight.model.hold import log_hold
 from ersight.model.priors import Params, Prior
 from ersight.model.states import MODES, OVERRIDE, TYRES, fold
 from ersight.model.transitions import Transitions
+from ersight.model.users_priors import Changes, changed, edits_of
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Spec:
     """Multiplies the information in every prior."""
     teams: tuple[str, ...] = ()
     """The teams that have their own habits, under a model with a battery."""
+    priors: Changes = field(default_factory=dict, hash=False)
+    """The user's own, which `prior_strength` leaves as they are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +69,21 @@ class Model:
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
-        """Return every parameter's prior."""
+        """Return every parameter's prior. `load_model` makes any that was assigned here part of the spec."""
+        return dict(self._priors_of_spec)
+
+    def with_edited_priors(self) -> "Model":
+        """Return the model whose spec holds whatever was assigned to `priors`; itself if nothing was."""
+        edits = edits_of(self.priors, self._priors_of_spec)
+        return replace(self, spec=replace(self.spec, priors={**self.spec.priors, **edits})) if edits else self
+
+    @cached_property
+    def _priors_of_spec(self) -> dict[str, Prior]:
         groups = [part.priors for part in self.transitions] + [factor.priors for factor in self.factors]
         groups += [self.store.priors] if self.store else []
         strength = self.spec.prior_strength
-        return {name: prior.times(strength) for priors in groups for name, prior in priors.items()}
+        preset = {name: prior.times(strength) for priors in groups for name, prior in priors.items()}
+        return changed(preset, self.spec.priors)
 
     @cached_property
     def params(self) -> dict[str, Array]:

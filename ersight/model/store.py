@@ -13,6 +13,7 @@ from ersight.data.files.output import PathLike
 from ersight.errors import InputError, check_choice, check_range
 from ersight.model.hmm import Model, Spec
 from ersight.model.presets import build
+from ersight.model.users_priors import read_priors
 
 MODEL_FILE = "model.json"
 FORMAT = "ersight-model"
@@ -48,9 +49,9 @@ def load_model(model: ModelLike = DEFAULT_MODEL, *, override_transient: bool = F
     `override_transient` gives the sector in which Override is spent the paper's "active" emission.
     """
     if isinstance(model, Model):
-        loaded = model
+        loaded = model.with_edited_priors()
     elif hasattr(model, "model"):
-        loaded = model.model
+        loaded = model.model.with_edited_priors()
     else:
         path = Path(model)
         if not path.exists() and len(path.parts) == 1:
@@ -79,7 +80,8 @@ def read_model(folder: Path) -> Model:
 def model_from_json(content: dict[str, Any]) -> Model:
     """Return the model that `model_to_json` wrote."""
     names = {part: tuple(content["spec"].get(part, ())) for part in ("circuits", "teams")}
-    model = build(Spec(**content["spec"] | names))
+    priors = read_priors(content["spec"].get("priors", {}))
+    model = build(Spec(**content["spec"] | names | {"priors": priors}))
     check_range("temperature", content["temperature"], 0.01, 100)
     stored = [*model.priors, *(name for name in RETIRED if name in content["params"])]
     fitted = {name: _checked(model, name, [content["params"][name]])[0] for name in stored}
@@ -102,7 +104,8 @@ def model_to_json(model: Model) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         "made": dict(model.made),
-        "spec": dataclasses.asdict(model.spec),
+        # Without the user's priors the file is as 0.3 wrote it, and so is a policy's fingerprint of it.
+        "spec": {name: value for name, value in dataclasses.asdict(model.spec).items() if value != {}},
         "temperature": model.temperature,
         "params": {name: values.tolist() for name, values in model.params.items()},
         "draws": {name: short(values) for name, values in model.draws.items()},

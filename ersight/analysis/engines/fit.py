@@ -11,14 +11,14 @@ import pandas as pd
 import xarray as xr
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
-from numpyro.infer import NUTS
+from numpyro.infer import NUTS, log_likelihood
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from ersight.analysis.agreement import CHAINS
 from ersight.analysis.engines.design import Design
 from ersight.analysis.engines.program import axes_of, engines_program
 from ersight.analysis.sampler_health import sampler_problems
-from ersight.arrays import Columns
+from ersight.arrays import Array, Columns
 from ersight.inference.fitting.arviz_compat import diagnose, from_groups, sampled
 from ersight.inference.fitting.nuts import Sampling
 from ersight.inference.fitting.objective import in_float64, jit, on_all_cores, stop_if_abandoned
@@ -73,14 +73,23 @@ class Fit:
         """Return the reasons not to trust the draws."""
         return sampler_problems(self.health, self.stats)
 
+    @property
+    @in_float64
+    def log_likelihood(self) -> Array:
+        """Return `[chains, draws, readings]`."""
+        found = log_likelihood(engines_program, self.draws, self.design, batch_ndims=2)
+        return np.asarray(found["reading_kw"])
+
     def as_arviz(self) -> Any:
         """Return an InferenceData or a DataTree."""
         # As lists, since netCDF does not take every kind of text that pandas has.
         table = xr.Dataset({name: ("reading", cells.tolist()) for name, cells in self.design.table.items()})
+        readings = {"reading": range(len(self.design.table))}
         return from_groups(
             {
                 "posterior": self.posterior,
                 "sample_stats": sampled(self.stats, {}),
+                "log_likelihood": sampled({"reading_kw": self.log_likelihood}, {"reading_kw": readings}),
                 "observed_data": xr.Dataset({"reading_kw": table["power_kw"]}),
                 "constant_data": table.drop_vars("power_kw"),
             }

@@ -1,6 +1,7 @@
 """Fitting a model to races, by any of the three methods."""
 
 import dataclasses
+import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -21,6 +22,8 @@ from ersight.inference.fitting.warm import keep_compiled_programs, mode_and_lapl
 from ersight.model.hmm import Model, Spec
 from ersight.model.presets import build
 from ersight.model.priors import Params
+
+log = logging.getLogger(__name__)
 
 METHODS = ("em", "map", "nuts")
 LAPLACE_DRAWS = 1000
@@ -60,14 +63,24 @@ def with_teams(spec: Spec, tables: Sequence[pd.DataFrame]) -> Spec:
 
 
 def restart(start: Model, spec: Spec) -> Model:
-    """Return the model of `spec`, starting from whichever of another model's parameters it shares."""
-    model = build(spec)
-    shared = {
-        name: values
-        for name, values in start.fitted.items()
-        if name in model.priors and model.priors[name].axes == start.priors[name].axes
-    }
-    return dataclasses.replace(model, fitted=shared)
+    """Return the model of `spec`, starting from whichever of another model's parameters it shares.
+
+    A prior that the user gave the other model goes with its parameter, if that is not shared.
+    """
+    preset = build(dataclasses.replace(spec, priors={})).priors
+    shared = [
+        name for name, prior in start.priors.items() if name in preset and preset[name].axes == prior.axes
+    ]
+    lost = [
+        name for name, own in start.spec.priors.items() if name not in shared and spec.priors.get(name) is own
+    ]
+    if lost:
+        log.warning(
+            "Your priors of %s do not fit this form of the model, so it has its own.", ", ".join(lost)
+        )
+    kept = {name: own for name, own in spec.priors.items() if name not in lost}
+    fitted = {name: values for name, values in start.fitted.items() if name in shared}
+    return dataclasses.replace(build(dataclasses.replace(spec, priors=kept)), fitted=fitted)
 
 
 @keep_compiled_programs()
@@ -82,7 +95,7 @@ def fit_model(
     progress: Progress = quietly,
     reported: Callable[[Params], pd.DataFrame] | None = None,
 ) -> Fit:
-    """Return the fit that starts from the model's parameters. The priors stay those of its preset.
+    """Return the fit that starts from the model's parameters. The priors stay those of its spec.
 
     `reported` turns draws of the parameters into a column for each quantity that NUTS has to mix.
     """

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import ersight
 from ersight.analysis.engines.design import design_of
@@ -93,6 +94,15 @@ def test_the_posterior_opens_in_arviz(folder):
     assert opened_again.posterior["power_kw"].dims == ("chain", "draw", "team")
     assert opened_again.sample_stats["diverging"].shape == (2, 200)
     assert len(arviz.summary(opened_again, var_names=["maker_kw"])) == 3
+
+
+def test_each_reading_has_its_log_likelihood_and_the_faulty_ones_are_unlikely(fit):
+    found, table = fit.as_arviz().log_likelihood["reading_kw"], fit.design.table
+    assert found.dims == ("chain", "draw", "reading")
+    # No reading can be likelier than the peak of its Student's t.
+    scale_kw = fit.draws["noise"][..., fit.design.method] * table["error_kw"].to_numpy()
+    assert (found <= stats.t.logpdf(0, 4, scale=scale_kw) + 1e-9).all()
+    assert ((found.mean(("chain", "draw")) < -10).to_numpy() == (table["power_kw"] < -120)).all()
 
 
 @needs_browser
