@@ -67,7 +67,8 @@ def earlier_in_lap(car: Memory, name: str, values: Array, sector: Array) -> Arra
 
 def summable(values: Array) -> Array:
     """Return values rounded so that their sum is exact, and so the same in whatever order it is taken."""
-    return np.rint(values * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
+    steps = np.asarray(values * _STEPS_PER_UNIT)
+    return np.multiply(np.rint(steps, out=steps), 1 / _STEPS_PER_UNIT, out=steps)
 
 
 def compact_kw(power_kw: Array) -> Array:

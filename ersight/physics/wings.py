@@ -14,9 +14,9 @@ open until the next lift, except in a bend as hard as this. Assumed: no zone's e
 
 def in_zone(lifted: Array, at_m: Array, physics: Physics, from_start: Array | bool) -> Array:
     """Return where a car has not lifted since a zone began. `from_start` is whether it came in one."""
-    past_m = at_m[..., None] - np.array(physics.wing_zones_m or ())
-    opening = ((past_m >= 0) & (past_m <= ZONE_OPENING_M)).any(axis=-1)
-    step = np.arange(lifted.shape[-1])
+    opening, step = np.full(lifted.shape, False), np.arange(lifted.shape[-1])
+    for start_m in physics.wing_zones_m or ():
+        opening |= (start_m <= at_m) & (at_m <= start_m + ZONE_OPENING_M)
     last_opening = np.maximum.accumulate(np.where(opening, step, np.where(from_start, -1, -2)), axis=-1)
     return last_opening > np.maximum.accumulate(np.where(lifted, step, -2), axis=-1)
 

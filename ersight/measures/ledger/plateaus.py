@@ -79,11 +79,12 @@ def car_on_plateaus(
 def _posterior(dwell: Array, worth_seconds: float, physics: Physics) -> tuple[Array, Array, Array]:
     """Return the engine's mean and standard deviation, and the drag's mean."""
     engine_kw, drag, log_prior, log_density = _candidates(physics)
-    log_weight = log_prior + worth_of(dwell, worth_seconds) * (dwell @ log_density)
-    weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
+    log_weight = (worth_of(dwell, worth_seconds) * dwell) @ log_density + log_prior
+    log_weight -= log_weight.max(axis=1, keepdims=True)
+    weight = np.exp(log_weight, out=log_weight)
     weight /= weight.sum(axis=1, keepdims=True)
     mean_kw = weight @ engine_kw
-    return mean_kw, np.sqrt(np.vecdot(weight, (engine_kw - mean_kw[:, None]) ** 2)), weight @ drag
+    return mean_kw, np.sqrt(np.maximum(weight @ engine_kw**2 - mean_kw**2, 0.0)), weight @ drag
 
 
 def dwell_seconds(driving: Driving, wheel_kw: Array, capped: Array, physics: Physics) -> Array:
