@@ -66,7 +66,7 @@ def budgets_of(account: Account) -> pd.DataFrame:
             "lap_seconds": rounded(per_lap(rows["time"])[:, -1] - per_lap(rows["start"])[:, 0], 3),
             "status": lap_status(account),
             "unseen": rounded(unseen, 3),
-            "swing_mj": only_if(seen, rounded(swing_mj(per_lap(ledger.spent_mj - ledger.recovered_mj)), 3)),
+            "swing_mj": only_if(seen, rounded(swing_mj(per_lap(ledger.net_mj)), 3)),
             "spilt_mj": total(ledger.spilt_mj, 3),
             "corrected_mj": total(ledger.corrected_mj, 3),
         }

@@ -59,9 +59,7 @@ def charge_in_cells(account: Account, model: Model) -> Array:
 
 def _centred_charge(ledger: Ledger, store_mj: float) -> Array:
     """Return the charge if each lap's swing lies in the middle of the store. Nothing shows where it does."""
-    drawn = running_total(
-        first_known(ledger.spent_mj - ledger.recovered_mj, 0.0).reshape(-1, SECTORS * CELLS)
-    )
+    drawn = running_total(first_known(ledger.net_mj, 0.0).reshape(-1, SECTORS * CELLS))
     edges = CELLS * np.arange(SECTORS)[:, None] + np.arange(CELLS + 1)
     return charge_along(centred_start_mj(drawn, store_mj), drawn, store_mj)[:, edges].reshape(-1, CELLS + 1)
 
@@ -97,7 +95,7 @@ def _at_samples(account: Account, charge: Array, own: Array, samples: Columns) -
         charge_mj = np.interp(time, clock, charge[own].ravel())
         sector, cell = np.divmod(np.minimum(ends.searchsorted(time), len(ends) - 1), CELLS)
         inside = has_span(rows)[own[sector]] & (time >= start[sector, 0]) & (time <= ends[-1])
-        drawn_mj = running_total(first_known(ledger.spent_mj - ledger.recovered_mj, 0.0)[own].ravel())
+        drawn_mj = running_total(first_known(ledger.net_mj, 0.0)[own].ravel())
         at_edges = drawn_mj[CELLS * np.arange(len(own))[:, None] + np.arange(CELLS + 1)].ravel()
         since, until = _own_time(time, sector, edges)
         drawn_kj = KJ_PER_MJ * (np.interp(until, clock, at_edges) - np.interp(since, clock, at_edges))

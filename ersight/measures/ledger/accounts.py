@@ -17,10 +17,7 @@ from ersight.measures.ledger.limits import share_with_room, swing_of
 from ersight.measures.ledger.motor import Flows, Motor
 from ersight.measures.ledger.plateaus import Car
 from ersight.measures.ledger.wheels import Wheels
-from ersight.measures.ledger.window import (
-    charge_along,
-    within_window,
-)
+from ersight.measures.ledger.window import end_charges_mj, within_window
 from ersight.measures.memory import rows_before
 from ersight.measures.view import View
 from ersight.physics.constants import Physics
@@ -67,14 +64,19 @@ class Ledger(NamedTuple):
         return np.asarray(self.books.physics.drivetrain(self.car.engine_kw).engine_at_wheels_kw)
 
     @property
+    def net_mj(self) -> Array:
+        """Return what left the store."""
+        return self.spent_mj - self.recovered_mj
+
+    @property
     def drawn_mj(self) -> Array:
         """Return `[sectors, CELLS + 1]`: what has left the store since the sector's start."""
-        return running_total(self.spent_mj - self.recovered_mj)
+        return running_total(self.net_mj)
 
     @property
     def corrected_mj(self) -> Array:
         """Return what the drift that keeps the charge in its window added to each cell's net."""
-        return self.spent_mj - self.recovered_mj - self.spilt_mj - self.unbound.net_mj
+        return self.net_mj - self.spilt_mj - self.unbound.net_mj
 
     @property
     def in_wake_mj(self) -> Array:
@@ -114,7 +116,7 @@ def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Ar
     rows, memories, baseline = view.rows, view.memories, view.baseline
     # A model holds the charge within the store itself, so it is told the flows before the store had its say.
     drawn, store = running_total(ledger.unbound.net_mj), physics.store_mj
-    ends = charge_along(np.array([[0.0], [store]]), drawn, store)[..., -1]
+    ends = end_charges_mj(drawn, store)
     swing = swing_of(drawn)
     own = median(baseline.usual_trace("swing", swing, ENERGY_BASELINE_LAPS))
     field = median(baseline.field.nearby("swing", swing, baseline.traced, ENERGY_BASELINE_LAPS))

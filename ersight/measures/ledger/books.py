@@ -63,16 +63,20 @@ class Books(NamedTuple):
         """Return which cells lie in a window where the motor is held to less."""
         return is_capped(self.physics, self.at_m)
 
-    def offers(self, car: Car, name: str) -> tuple[Motor, Flows]:
-        """Return a car's motor and flows if no limit stopped it. `name` tells uses of the memory apart."""
+    def offers(self, car: Car, name: str) -> tuple[Motor, Flows, Flows]:
+        """Return a car's motor if no limit stopped it, its flows, and the part of them that was seen.
+
+        `name` tells uses of the memory apart.
+        """
         motor = motor_of(self.driving, self.wheels, car, self.capped, self.physics)
-        return motor, Flows(*with_holes_filled(name, motor.flows_mj(self.driving), self.view))
+        seen = motor.flows_mj(self.driving)
+        return motor, Flows(*with_holes_filled(name, seen, self.view)), seen
 
     def entries(self, car: Car, more_in_holes: Array | float = 0.0) -> Entries:
         """Return a car's entries. In the feed's holes it may spend a share more than is usual there."""
-        motor, offered = self.offers(car, "flows")
+        motor, offered, seen = self.offers(car, "flows")
         kept = shares_within_limit(offered, self.allowed_mj, self.view)
-        in_holes_mj = offered.spent - motor.flows_mj(self.driving).spent
+        in_holes_mj = offered.spent - seen.spent
         spent_mj = offered.spent + np.reshape(more_in_holes, (-1, 1)) * in_holes_mj
         recovered_mj = Flows(*map(np.multiply, offered, kept)).recovered
         return Entries(motor.keeping(kept), spent_mj, recovered_mj, offered, in_holes_mj)

@@ -72,7 +72,7 @@ def conserved(car: Car, books: Books) -> tuple[Car, Books]:
 
 def _lap(car: Car, books: Books) -> Lap:
     # Conservation needs whole laps, and a feed with many holes has few that were traced throughout.
-    view, wheels, (motor, flows) = books.view, books.wheels, books.offers(car, "unbalanced")
+    view, wheels, (motor, flows, _) = books.view, books.wheels, books.offers(car, "unbalanced")
     per_wheel_kw, per_engine_kw = net_slopes(books.driving, motor, books.physics)
     drag_mj = wheels.drag_kw * per_wheel_kw
     by_cell = (

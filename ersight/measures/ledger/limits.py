@@ -50,12 +50,17 @@ def swing_of(drawn_mj: Array) -> Array:
     return np.column_stack([drawn_mj[:, -1], drawn_mj.max(axis=1), -drawn_mj.min(axis=1)])
 
 
+def is_slow(rows: Columns) -> Array:
+    """Return which sectors were driven behind a safety car, or in the laps of a stop."""
+    return np.isin(rows["status"], (NEUTRALISED, PIT))
+
+
 def share_with_room(spent_mj: Array, recovered_mj: Array, view: View, store_mj: float) -> Array:
     """Return how much of each cell's recovery the store has room for.
 
     Behind a safety car or in the pits a car recovers more than it spends, so its store soon fills.
     """
-    slow = np.isin(view.rows["status"], (NEUTRALISED, PIT))
+    slow = is_slow(view.rows)
     drawn_mj, kept = running_total(first_known(spent_mj - recovered_mj, 0.0)), np.ones(spent_mj.shape)
     own = np.column_stack([swing_of(drawn_mj), slow])
     past = rows_before(view.memories.car, "spell", own, LONGEST_SPELL_SECTORS + SECTORS)

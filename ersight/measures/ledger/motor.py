@@ -77,8 +77,8 @@ def motor_of(driving: Driving, wheels: Wheels, car: Car, capped: Array, physics:
     wheel_kw = wheels.power_kw + (car.drag[:, None] - 1) * wheels.drag_kw
     most_kw = np.where(capped, min(physics.capped_kw, physics.motor_kw), physics.motor_kw)
     most_taken_kw = min(physics.super_clip_kw, physics.motor_kw)
-    flat_out = _flat_out_kw(driving, drivetrain.motor_kw(wheel_kw))
-    part = drivetrain.motor_kw(wheel_kw).clip(0.0, most_kw)
+    needed_kw = drivetrain.motor_kw(wheel_kw)
+    flat_out, part = _flat_out_kw(driving, needed_kw), needed_kw.clip(0.0, most_kw)
     part -= np.minimum(drivetrain.engine_charge_kw(np.maximum(wheel_kw, 0.0), multiple), physics.motor_kw)
     axle_kw = np.clip(wheel_kw, -REAR_AXLE_KN * driving.speed_ms, 0.0)
     from_wheels = np.minimum(drivetrain.braking_charge_kw(axle_kw), physics.motor_kw)

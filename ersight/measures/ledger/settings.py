@@ -58,17 +58,18 @@ class Plateaus:
     shares: tuple[float, float, float] = (0.25, 0.12, 0.05)
     """The time flat out on each plateau, as shares: no motor, at its limit, and super-clipping."""
     giving_share: float = 0.85
-    """Of the time between the plateaus, the share in which the motor gives. It mostly ramps down to none."""
+    """Of the time between the plateaus, the share in which the motor gives. It mostly ramps down to none.
+    Set on real laps and on the known batteries."""
     stray: float = 0.05
     """How likely a power beyond the motor's reach is, against one within it."""
     worth_seconds: float = 60.0
     """Every lap repeats the errors of the last, so no amount of running is worth more than this."""
     lone_worth_seconds: float = 20.0
-    """Lone laps are worth less, since no conservation mends their errors. Measured on races taken as such."""
+    """Laps outside a whole race are worth less, since conservation mends few of their errors or none."""
     doubted_kw: float = 20.0
     doubted_drag: float = 0.08
     """A whole field's plateaus err by about this much, so a smaller difference from the usual car is mostly
-    not believed. Measured on the simulator's open circuits."""
+    not believed. Set on the simulator's open circuits and on the known batteries."""
     field_seconds: float = 300.0
     mate_share: float = 0.5
     """The field counts for at most so much of a car's own running, and its team-mate for this share."""
@@ -106,7 +107,7 @@ class Drift:
     """How a car changes from what its usual laps show. These are standard deviations."""
 
     wind: float = 0.06
-    """Of a sector's drag, as a share, through wind and tows. Measured: about what cars of 2024 show."""
+    """Of a sector's drag, as a share, through wind and tows."""
     drag: float = 0.03
     engine_kw: float = 5.0
     lasting_laps: float = 4.0

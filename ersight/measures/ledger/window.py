@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.arrays import Array, first_known, present, ratio
-from ersight.data.sectors import NEUTRALISED, PIT, SECTORS
+from ersight.data.sectors import SECTORS
 from ersight.measures.grid import running_total
 from ersight.measures.ledger.books import Books, Entries
+from ersight.measures.ledger.limits import is_slow
 from ersight.measures.ledger.motor import net_slopes
 from ersight.measures.ledger.plateaus import Car
 from ersight.measures.ledger.settings import DRIFT
@@ -48,7 +49,7 @@ def within_window(books: Books, usual: Car, found: Entries) -> tuple[Car, Entrie
     stints, store_mj = stints_of(books.view, present(found.net_mj.sum(axis=1))), books.physics.store_mj
     spilt_mj = overflow_mj(found.net_mj, stints, store_mj + DRIFT.sure_waste_mj)
     # A sector that was slow, or surely met a full store, may have wasted any share of its charging.
-    wasting = np.isin(books.view.rows["status"], (NEUTRALISED, PIT)) | spilt_mj.any(axis=1)
+    wasting = is_slow(books.view.rows) | spilt_mj.any(axis=1)
     unsettled, drift = stints, np.zeros((len(Drift._fields), len(wasting)))
     for _ in range(DRIFT.most_passes):
         per_wheel_kw, per_engine_kw = net_slopes(books.driving, found.motor, books.physics)
@@ -108,10 +109,15 @@ def charge_along(start_mj: Array, drawn_mj: Array, store_mj: float) -> Array:
     return np.stack(path, axis=-1)
 
 
+def end_charges_mj(drawn_mj: Array, store_mj: float) -> Array:
+    """Return `[2, sectors]`: the charge at each sector's end, if it began empty and if it began full."""
+    return charge_along(np.array([[0.0], [store_mj]]), drawn_mj, store_mj)[..., -1]
+
+
 def overflow_mj(net_mj: Array, stints: list[slice], store_mj: float) -> Array:
     """Return what a store must turn away in each cell, even if it began each stint empty."""
     drawn_mj = running_total(first_known(net_mj, 0.0))
-    lowest, highest = charge_along(np.array([[0.0], [store_mj]]), drawn_mj, store_mj)[..., -1].tolist()
+    lowest, highest = end_charges_mj(drawn_mj, store_mj).tolist()
     start_mj, nets = np.zeros(len(net_mj)), drawn_mj[:, -1].tolist()
     for stint in stints:
         charge_mj = 0.0
