@@ -51,15 +51,15 @@ def season() -> None:
         return found.smoothed_probs, found.trans_probs
 
     def e_step() -> Any:
-        return forward_backward(chain, by_step)[1]
+        return forward_backward(chain, by_step)
 
     peer_filter, peer_smoother = jax.jit(jax.vmap(filtered)), jax.jit(jax.vmap(smoothed))
     ours, theirs = run_filter(chain, by_step), peer_filter(on_device)
     np.testing.assert_allclose(ours.log_score.sum(axis=0), _hmmlearn(chain, by_car, False), rtol=0, atol=1e-9)
     # dynamax floors probabilities at 1e-15 and drops predictions under 1e-8, so it is now and then off.
-    for exact, floored in ((ours.belief, theirs[0]), (e_step().belief, peer_smoother(on_device)[0])):
+    for exact, floored in ((ours.belief, theirs[0]), (e_step()[1], peer_smoother(on_device)[0])):
         assert np.abs(exact.transpose(2, 0, 1) - floored).mean() < 1e-6
-    np.testing.assert_allclose(e_step().moves[0], _hmmlearn(chain, by_car, True), rtol=0, atol=1e-7)
+    np.testing.assert_allclose(e_step()[2][0], _hmmlearn(chain, by_car, True), rtol=0, atol=1e-7)
     filters = {
         "ersight": lambda: run_filter(chain, by_step),
         "dynamax": lambda: peer_filter(on_device)[0].block_until_ready(),

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ersight.api.plan import plan as plan
     from ersight.api.plan import plan_traces as plan_traces
     from ersight.api.predictive import predictive as predictive
+    from ersight.api.program import program as program
     from ersight.api.report import report as report
     from ersight.api.reproduce import reproduce as reproduce
     from ersight.api.simulate import simulate as simulate
@@ -74,6 +75,7 @@ _HOMES = {
     "plan_traces": "api.plan",
     "power": "api.laps",
     "predictive": "api.predictive",
+    "program": "api.program",
     "read_race": "api.sources",
     "report": "api.report",
     "reproduce": "api.reproduce",

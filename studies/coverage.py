@@ -10,10 +10,10 @@ from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.fit import with_teams
 from ersight.inference.fitting.nuts import Sampler, Sampling
 from ersight.inference.fitting.objective import Objective, batch_of
-from ersight.inference.fitting.optimise import INSIDE, find_peak, laplace
+from ersight.inference.fitting.optimise import find_peak, laplace
 from ersight.model.hmm import Model
 from ersight.model.presets import build
-from ersight.model.sampling import draw_race, prior_draw
+from ersight.model.sampling import draw_races, prior_draw
 from studies.markdown import publish
 
 FITS = {"battery-prior": 50, "field-prior": 10, "paper": 10}
@@ -29,17 +29,17 @@ def coverage(
     NUTS's share among the quantities whose interval is under half as wide as the truths' spread.
     """
     objective, rng = Objective(model), np.random.default_rng(seed)
-    sampler, coordinates = Sampler(objective, sampling), objective.coordinates
+    sampler, coordinates = (
+        Sampler(objective, batch_of(Evidence.of(model, [like])), sampling),
+        objective.coordinates,
+    )
     truths = [prior_draw(model, rng) for _ in range(fits)]
     true_values = pd.concat([as_columns(model, truth) for truth in truths], ignore_index=True)
     prior_width = 3.29 * true_values.std()
-    rows, root = [], None
-    for fit, truth in enumerate(truths):
-        batch = batch_of(Evidence.of(model, [draw_race(model, truth, like, rng)]))
-        peak = find_peak(
-            objective, batch, coordinates.flatten(model.params, INSIDE), root=root, tolerance=0.03
-        )
-        around, root = laplace(objective, batch, peak), peak.root
+    rows = []
+    for fit, race in enumerate(draw_races(model, truths, like, rng)):
+        batch = batch_of(Evidence.of(model, [race]))
+        around = laplace(objective, batch, find_peak(objective, batch))
         row = {}
         for method, x in {"map": around.draws(1000, rng), "nuts": sampler.run(batch, around, fit).x}.items():
             low, high = as_columns(model, coordinates.params(x)).quantile(list(INTERVAL)).to_numpy()

@@ -8,7 +8,7 @@ import pandas as pd
 import ersight
 from ersight.analysis.metrics import score_modes
 from ersight.inference.fitting.fit import fit_model
-from ersight.model.sampling import draw_race, prior_draw
+from ersight.model.sampling import draw_races, prior_draw
 from studies.markdown import publish
 
 SEASONS = 3
@@ -24,7 +24,7 @@ def season(seed: int) -> pd.DataFrame:
     rng = np.random.default_rng(seed)
     truth = prior_draw(start, rng)
     like = ersight.observe(ersight.synthetic_races(1, cars=5))
-    test, *races = (draw_race(start, truth, like, rng) for _ in range(max(RACES) + 1))
+    test, *races = draw_races(start, [truth] * (max(RACES) + 1), like, rng)
     oracle = ersight.infer(test, dataclasses.replace(start, fitted=truth))
     rows, model = [], start
     for count in (0, *RACES):

@@ -17,7 +17,7 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
-    """Keep the tests out of a developer's own cache. The workers inherit one, and share what they compile."""
+    """Keep the tests out of a developer's own cache."""
     if not hasattr(config, "workerinput"):
         os.environ["ERSIGHT_CACHE"] = folder = tempfile.mkdtemp(prefix="ersight-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))

@@ -27,6 +27,7 @@ from ersight.data.circuits import circuit_name, same_circuit
 from ersight.data.files.output import REPORT_FILE, PathLike, write_csv
 from ersight.data.progress import Progress, quietly
 from ersight.errors import InputError, check_choice
+from ersight.inference.fitting.arviz_compat import write_netcdf
 from ersight.inference.fitting.fit import Fit, fit_model, restart, with_teams
 from ersight.inference.fitting.nuts import Sampling
 from ersight.inference.fitting.temperature import fit_temperature
@@ -149,7 +150,7 @@ def _write(folder: Path, found: Calibration, fit: Fit, checks: Checks) -> None:
     write_csv(found.summary.reset_index(), folder / SUMMARY_FILE)
     write_diagnostics(folder / REPORT_FILE, fit, found.summary, found.problems, checks)
     if found.posterior is not None:
-        found.posterior.to_netcdf(str(folder / POSTERIOR_FILE), engine="h5netcdf")
+        write_netcdf(found.posterior, folder / POSTERIOR_FILE)
 
 
 def _circuits(tables: Sequence[pd.DataFrame], stored: Sequence[str]) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from ersight.inference.fitting.heldout import split_cars
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.pages.reports.comparison import write_comparison
 
-TABLE_FILE = "comparison.csv"
+TABLE_FILE, SPLIT_FILE = "comparison.csv", "by_observable.csv"
 
 
 def compare(
@@ -31,16 +31,17 @@ def compare(
     """Return `model, elpd, elpd_diff, dse, se`, best first: held-out log predictive density.
 
     The rows are `independent`, `bivariate`, `one-state` and `autoregressive`, and under `battery` also
-    `no-store`. All score the same observations in the same measure.
+    `no-store` and `mixture`. All score the same observations in the same measure.
 
     Args:
         model: The family, and where fits start. By default `battery`, or `paper` for tables that have
             only the paper's observables. The paper's trap speed and sector time are taken as densities.
         hold_out: "cars", in ten folds, or "races": each race given those before it.
         method: "map" refits for every fold. "nuts" uses PSIS leave-one-car-out where it is reliable.
-        out: A folder for `comparison.csv` and `report.html`.
+        out: A folder for `comparison.csv`, `report.html` and, under `battery`, `by_observable.csv`.
 
-    `attrs` holds the `verdict`, each mode's `correlations`, and both emissions' `confidence`.
+    `attrs` holds the `verdict`, each mode's `correlations`, and both emissions' `confidence`. Under
+    `battery`, `by_observable` splits each model's `elpd_diff` among the observables.
     """
     tables = observe_all(sources)
     check_choice("method", method, ("map", "nuts"))
@@ -52,9 +53,11 @@ def compare(
     if model is None:
         model = DEFAULT_MODEL if any("deployed_mj" in table for table in tables) else "paper"
     models = candidates(load_model(model))
-    with optional_folder(out, TABLE_FILE) as folder:
+    with optional_folder(out, TABLE_FILE, [], [SPLIT_FILE]) as folder:
         table = held_out_table(models, tables, splits, method, seed, progress)
         if folder is not None:
             write_csv(table, folder / TABLE_FILE)
+            if split := table.attrs["by_observable"]:
+                write_csv(pd.DataFrame(split), folder / SPLIT_FILE)
             write_comparison(folder / REPORT_FILE, table, models["bivariate"].spec.preset, hold_out)
     return table

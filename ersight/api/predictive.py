@@ -8,7 +8,7 @@ from ersight.api.sources import (
     Source,
 )
 from ersight.errors import check_range
-from ersight.model.sampling import draw_race, prior_draw
+from ersight.model.sampling import draw_races, prior_draw
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 
 
@@ -18,14 +18,13 @@ def predictive(
     """Return observation tables drawn from the model, stacked, with `draw` and the true `mode`.
 
     Each has the cars, gaps, stops and missing cells of `source`, and its own parameters: from the
-    prior, from the posterior if the model keeps draws, and otherwise the model's own.
+    prior, from the posterior if the model keeps draws, and otherwise the model's own. With a battery,
+    `soc_mj` is the true charge at the sector's end.
     """
     check_range("draws", draws, 1, 10_000)
     loaded, like, rng = load_model(model), observe(source), np.random.default_rng(seed)
-    races = []
-    for draw in range(draws):
-        params = prior_draw(loaded, rng) if prior else loaded.draw(draw)
-        races.append(draw_race(loaded, params, like, rng).assign(draw=draw))
+    params = (prior_draw(loaded, rng) if prior else loaded.draw(draw) for draw in range(draws))
+    races = [race.assign(draw=draw) for draw, race in enumerate(draw_races(loaded, params, like, rng))]
     stacked = pd.concat(races, ignore_index=True)
     if loaded.store:
         # `unused_mj` is not drawn. It is the source's deepest draw, less the drawn `starved_at_mj`.

@@ -1,6 +1,5 @@
 """From distributions over the hidden state to the columns of the belief table."""
 
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,6 @@ TRAP_THRESHOLD = 0.5
 TRAP_RESERVE_MJ = 0.25
 """A car sets a trap if it saves near a rival although its charge is this much above its usual."""
 INTERVAL = (0.05, 0.95)
-NO_ROAD_SD_MJ = 0.22
-"""How far a real sector's net moves when the positions are removed. That error is the same on every lap, so
-it does not add up: it bends the usual lap, and widens the interval."""
 MODE_COLUMNS = [f"p_{mode}" for mode in MODES]
 PROBABILITIES = (*MODE_COLUMNS, "p_override", "p_cliff")
 CHARGE_COLUMNS = ("charge_mj", "charge_low", "charge_high", "reserve_mj", "p_empty")
@@ -74,27 +70,24 @@ def is_trap(p_harvest: Array, observations: Columns) -> Array:
 
 
 def _gauge(charge: Array, observations: Columns, observed: Array, own: Memory) -> dict[str, Array]:
-    """Return `CHARGE_COLUMNS`, from the distribution `[rows, LEVELS]` of the charge."""
-    store, mean = store_mj(observations), charge @ LEVELS
-    mean_mj, no_road = store * mean, column(observations, "no_road", 0.0)
-    wider = NormalDist().inv_cdf(INTERVAL[1]) * NO_ROAD_SD_MJ * np.sqrt(no_road) / store
-    low, high = (
-        mean + side * np.hypot(_quantile(charge, share) - mean, wider)
-        for side, share in zip((-1, 1), INTERVAL, strict=True)
-    )
-    # A store often rests exactly at an end, so an interval that reaches an end's level takes in all of it.
-    low, high = np.where(low < EDGES[0], 0.0, low), np.where(high > EDGES[-1], 1.0, high)
+    """Return `CHARGE_COLUMNS`, from a distribution `[rows, LEVELS]`. An interval is at least an end level."""
+    store = store_mj(observations)
+    mean_mj, (low, high) = store * (charge @ LEVELS), (_quantile(charge, share) for share in INTERVAL)
     usual_mj = median(own.nearby("charge", mean_mj, observed, ENERGY_BASELINE_LAPS))
     return {
         "charge_mj": mean_mj,
-        "charge_low": store * low,
-        "charge_high": store * high,
+        "charge_low": store * np.minimum(low, EDGES[-1]),
+        "charge_high": store * np.maximum(high, EDGES[0]),
         "reserve_mj": first_known(mean_mj - usual_mj, 0.0),
         "p_empty": charge[:, 0],
     }
 
 
 def _quantile(charge: Array, share: float) -> Array:
-    """Return a quantile as a share of the store, with each level's mass spread evenly between its edges."""
+    """Return a quantile as a share of the store.
+
+    An inner level's mass lies evenly between its edges. An end's lies at the end, where a store often rests.
+    """
     below = np.clip((share - (charge.cumsum(axis=1) - charge)) / np.maximum(charge, 1e-300), 0.0, 1.0)
-    return below @ np.diff(EDGES, prepend=0.0, append=1.0)
+    below[:, 0], below[:, -1] = below[:, 0] == 1, below[:, -1] > 0
+    return np.minimum(below @ np.diff(EDGES, prepend=0.0, append=1.0), 1.0)

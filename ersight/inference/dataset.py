@@ -9,7 +9,7 @@ import xarray as xr
 
 from ersight.arrays import Array
 from ersight.inference.evidence import Evidence
-from ersight.inference.exact import log_belief_weight, most_likely_path
+from ersight.inference.exact import most_likely_path
 from ersight.measures.table import KEYS
 from ersight.model.charge import LEVELS, store_mj
 from ersight.model.priors import Params
@@ -20,10 +20,13 @@ def state_dataset(evidence: Evidence, beliefs: pd.DataFrame, draws: Sequence[Par
     """Return what `infer_states` does. Beliefs are averaged over `draws`, and the path is the model's own."""
     model, sequences = evidence.model, evidence.sequences
     chain = evidence.chain(model.params)
-    log_likelihood, log_hold = evidence.log_likelihood(model.params), evidence.log_hold(model.params)
-    tempered = log_belief_weight(log_likelihood, model.temperature, log_hold)
-    path = sequences.rows(most_likely_path(chain, tempered, sequences.real.sum(axis=0)))
-    mode, override, tyre = np.unravel_index(path, model.start.shape)[-3:]
+    tempered = evidence.log_likelihood(model.params) / model.temperature
+    lengths = sequences.real.sum(axis=0)
+    path = sequences.rows(most_likely_path(chain, tempered, lengths))
+    mode, override, tyre = np.unravel_index(path, model.shape)[-3:]
+    if model.store:
+        path = sequences.rows(most_likely_path(*evidence.unseen_chain(model.params), lengths))
+        override, tyre = np.unravel_index(path, model.initial.shape[1:])
     numbers = beliefs.drop(columns=["driver", "status"]).set_index(list(KEYS))
     numbers = numbers.assign(path_mode=mode, path_override=np.minimum(override, SPENT), path_tyre=tyre)
     dataset = xr.Dataset.from_dataframe(numbers.astype(float))

@@ -1,19 +1,25 @@
 """A model and some races, joined into what the exact algorithms take."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ersight.arrays import Array
+from ersight.arrays import Array, take
 from ersight.inference.belief_table import Beliefs
-from ersight.inference.exact import Chain, Filtered, run_filter, run_smoother
-from ersight.inference.factored import FactoredChain, Moves
+from ersight.inference.exact import Chain, Filtered, condition, run_filter, run_smoother
+from ersight.inference.factored import ChargeChain, factored_moves
+from ersight.model.charge import CHARGE_OBSERVABLE
 from ersight.model.factors.base import Prepared
 from ersight.model.hmm import Model
 from ersight.model.priors import Params
 from ersight.model.sequences import Sequences
+from ersight.model.states import DERATES
+from ersight.model.transitions import Part
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,75 +53,70 @@ class Evidence:
         """Return which of `[steps, cars]` have any observable."""
         return np.any([data["seen"] for data in self.prepared], axis=0).reshape(self.kind.shape)
 
-    def chain(self, params: Params) -> Chain | FactoredChain:
+    @cached_property
+    def start(self) -> Array:
+        """Return `Model.start`."""
+        return self.model.start(take(self.sequences.columns, slice(self.sequences.cars)))
+
+    def chain(self, params: Params) -> Chain | ChargeChain:
         """Return the hidden chain."""
         model = self.model
         if model.store is None:
-            return Chain(model.start.ravel(), full_matrices(model, params, self.combinations), self.kind)
-        moves = factored_moves(model, params, self.flows, self.combinations[self.kind.ravel()])
-        charge, mode, rest = (part.reshape(*self.kind.shape, *part.shape[1:]) for part in moves)
-        # A sector's flows lead into the next.
-        return FactoredChain(model.start.ravel(), Moves(np.roll(charge, 1, axis=0), mode, rest))
+            return Chain(self.start, full_matrices(model.transitions, params, self.combinations), self.kind)
+        moves = factored_moves(model, params, self.flows, self.combinations[self.kind.ravel(), 0])
+        return ChargeChain(self.start, *(part.reshape(*self.kind.shape, *part.shape[1:]) for part in moves))
+
+    def unseen_chain(self, params: Params) -> tuple[Chain, Array]:
+        """Return the chain of Override by tyre, and the log likelihood of 0 that a store's model gives it."""
+        initial, (steps, cars) = self.model.initial.sum(axis=0).ravel(), self.kind.shape
+        matrices = full_matrices(self.model.transitions[1:], params, self.combinations[:, 1:])
+        return Chain(initial, matrices, self.kind), np.zeros((steps, len(initial), cars))
 
     def log_likelihood(self, params: Params) -> Array:
         """Return `[steps, states, cars]`."""
         steps, cars = self.kind.shape
         by_state = self.model.log_emission(params, self.prepared)
         by_step = np.moveaxis(by_state.reshape(*by_state.shape[:-1], steps, cars), -2, 0)
-        return np.broadcast_to(by_step, (steps, *self.model.start.shape, cars)).reshape(steps, -1, cars)
+        return np.broadcast_to(by_step, (steps, *self.model.shape, cars)).reshape(steps, -1, cars)
 
-    def log_hold(self, params: Params) -> Array | None:
-        """Return `Model.log_hold` as `[steps, levels, cars]`; None for a model without a store."""
-        first = np.arange(self.kind.size) < self.sequences.cars
-        by_row = self.model.log_hold(params, self.sequences.columns, self.flows, first)
-        return None if by_row is None else by_row.reshape(-1, *self.kind.shape).swapaxes(0, 1)
-
-    def filter(self, params: Params | None = None, *, held: bool = False) -> Filtered:
-        """Return the filtered beliefs, by default under the model's own parameters.
-
-        The scores sum to the likelihood that a fit uses, unless the charge is `held` as it is in `beliefs`.
-        """
+    def filter(self, params: Params | None = None) -> Filtered:
+        """Return the filtered beliefs and the scores, by default under the model's own parameters."""
         params = self.model.params if params is None else params
-        return self._filter(self.chain(params), params, self.log_hold(params) if held else None)
-
-    def _filter(self, chain: Chain | FactoredChain, params: Params, log_hold: Array | None) -> Filtered:
-        return run_filter(chain, self.log_likelihood(params), self.model.temperature, log_hold=log_hold)
+        return run_filter(self.chain(params), self.log_likelihood(params), self.model.temperature)
 
     def beliefs(self, params: Params | None = None, *, smooth: bool = False) -> Beliefs:
         """Return what is believed in each row of the tables: at the time or, if `smooth`, with hindsight."""
         params, rows = self.model.params if params is None else params, self.sequences.rows
         chain = self.chain(params)
-        belief, log_score = self._filter(chain, params, self.log_hold(params))
-        if smooth:
-            belief = run_smoother(chain, belief).belief
-        charge = (
-            rows(chain.charge_at_end(belief, smoothed=smooth)) if isinstance(chain, FactoredChain) else None
-        )
-        return Beliefs(self.model.fold(rows(belief)), charge, rows(self.observed), rows(log_score))
+        belief, log_score = run_filter(chain, self.log_likelihood(params), self.model.temperature)
+        belief, charge, unseen = run_smoother(chain, belief) if smooth else belief, None, None
+        if isinstance(chain, ChargeChain):
+            charge = rows(chain.charge_at_end(belief, smoothed=smooth))
+            unseen = rows(run_filter(*self.unseen_chain(params)).belief)
+        return Beliefs(self.model.fold(rows(belief), unseen), charge, rows(self.observed), rows(log_score))
+
+    def scores_by_observable(self, params: Params) -> Array:
+        """Return `[observable, cars]`: each one's log score under a regression, given those before it."""
+        model, (steps, cars) = self.model, self.kind.shape
+        assert model.regression is not None
+        weights = np.empty((steps, math.prod(model.shape), cars))
+        run_filter(self.chain(params), self.log_likelihood(params), predictions=weights)
+        weights = weights.swapaxes(0, 1).reshape(-1, *model.shape[-3:], steps * cars).sum(axis=(2, 3))
+        blocks, in_derate = model.regression.log_densities(params, self.prepared[0], np)
+        scores = []
+        for name, term in zip(model.observables, itertools.chain(*blocks), strict=True):
+            own = term + in_derate[:, None] * DERATES if name == CHARGE_OBSERVABLE and model.store else term
+            predicted, emitted = (one.reshape(-1, steps * cars) for one in np.broadcast_arrays(weights, own))
+            belief, score = condition(predicted, emitted)
+            weights = belief.reshape(weights.shape)
+            scores.append(score.reshape(steps, cars).sum(axis=0))
+        return np.array(scores)
 
 
-def full_matrices(model: Model, params: Params, combinations: Array) -> Array:
-    """Return the Kronecker products `[kinds, states, states]` for `[kinds, 3]` of the parts' kinds."""
-    parts = (
-        part.matrices(params, np)[kinds]
-        for part, kinds in zip(model.transitions, combinations.T, strict=True)
-    )
-    states = model.initial.size
-    return np.einsum("kad,kbe,kcf->kabcdef", *parts).reshape(-1, states, states)
-
-
-def factored_moves(model: Model, params: Params, flows: Prepared, kinds: Array) -> Moves:
-    """Return the charge's moves through each row and the others' into it, given their kinds `[rows, 3]`."""
-    assert model.store is not None
-    mode, override, tyre = (
-        part.matrices(params, np)[chosen] for part, chosen in zip(model.transitions, kinds.T, strict=True)
-    )
-    size = override.shape[-1] * tyre.shape[-1]
-    charge, by_charge = (
-        np.ascontiguousarray(np.moveaxis(part, -1, 0))
-        for part in (
-            model.store.moves(params, flows, np),
-            model.store.mode_moves(params, flows, np.moveaxis(mode, 0, -1), np),
-        )
-    )
-    return Moves(charge, by_charge, np.einsum("kad,kbe->kabde", override, tyre).reshape(-1, size, size))
+def full_matrices(parts: Sequence[Part], params: Params, combinations: Array) -> Array:
+    """Return the Kronecker products `[kinds, states, states]` for `[kinds, parts]` of the parts' kinds."""
+    product = np.ones((len(combinations), 1, 1))
+    for part, kinds in zip(parts, combinations.T, strict=True):
+        joint = np.einsum("kab,kcd->kacbd", product, part.matrices(params, np)[kinds])
+        product = joint.reshape(len(kinds), -1, joint.shape[3] * joint.shape[4])
+    return product

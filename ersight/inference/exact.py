@@ -3,8 +3,9 @@
 Arrays are `[steps, states, cars]`: with the cars last, every operation runs along contiguous memory.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,56 +15,45 @@ _TINY = 1e-300
 _UNDERFLOW_RISK = 1e-100
 
 
-class AnyChain(Protocol):
+@dataclass(frozen=True, eq=False)
+class AnyChain(ABC):
     """Where the state starts, and how it moves."""
 
-    @property
-    def initial(self) -> Array:
-        """Return `[states]`, in the first step, before any transition."""
-        ...
+    initial: Array
+    """`[states]` or `[states, cars]`, in the first step, before any transition."""
 
-    def forward(self, belief: Array, step: int, out: Array) -> Array:
-        """Return beliefs `[states, cars]` moved on into `step`, written into `out`."""
-        ...
+    @abstractmethod
+    def into(self, step: int) -> Array:
+        """Return the matrices `[cars, from, to]` that lead into a step, or one `[from, to]` for all cars."""
+
+    def forward(self, belief: Array, step: int, out: Array) -> None:
+        """Write beliefs `[states, cars]`, moved on into `step`, into `out`."""
+        if (moves := self.into(step)).ndim == 2:
+            np.matmul(moves.T, belief, out=out)
+        else:
+            out[:] = (belief.T[:, None, :] @ moves)[:, 0].T
 
     def backward(self, message: Array, step: int) -> Array:
         """Return the expectation of a message `[states, cars]` in `step`, from each state before it."""
-        ...
-
-    def expected_moves(self, filtered: Array, revision: Array) -> Any:
-        """Return how often each move was made. `revision` is the smoothed belief over the predicted."""
-        ...
-
-    def best_routes(self, best: Array, step: int) -> tuple[Array, Array]:
-        """Return the log probability `[cars, states]` of the best way into each state, and its origin."""
-        ...
+        moves = self.into(step)
+        return moves @ message if moves.ndim == 2 else (moves @ message.T[:, :, None])[:, :, 0].T
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
-    """A chain with a small stack of full matrices. See `AnyChain`."""
+class Chain(AnyChain):
+    """A chain with a small stack of full matrices."""
 
-    initial: Array
     matrices: Array
     """`[kinds, from, to]`."""
     kind: Array
     """`[steps, cars]`: which matrix leads into each step. The first step's is not used."""
 
-    def forward(self, belief: Array, step: int, out: Array) -> Array:
+    def into(self, step: int) -> Array:
         """See `AnyChain`."""
-        if len(self.matrices) == 1:
-            return np.matmul(self.matrices[0].T, belief, out=out)
-        out[:] = (belief.T[:, None, :] @ self.matrices[self.kind[step]])[:, 0].T
-        return out
-
-    def backward(self, message: Array, step: int) -> Array:
-        """See `AnyChain`."""
-        if len(self.matrices) == 1:
-            return self.matrices[0] @ message
-        return (self.matrices[self.kind[step]] @ message.T[:, :, None])[:, :, 0].T
+        return self.matrices[0 if len(self.matrices) == 1 else self.kind[step]]
 
     def expected_moves(self, filtered: Array, revision: Array) -> Array:
-        """See `AnyChain`. It returns `[kinds, from, to]`."""
+        """Return how often each move `[kinds, from, to]` was made. `revision` is smoothed over predicted."""
         if len(self.matrices) == 1:
             return self.matrices * (filtered[:-1] @ revision[1:].mT).sum(axis=0)
         pairs = np.zeros_like(self.matrices)
@@ -71,12 +61,6 @@ class Chain:
             steps, cars = np.nonzero(self.kind[1:] == kind)
             pairs[kind] = filtered[steps, :, cars].T @ revision[steps + 1, :, cars]
         return self.matrices * pairs
-
-    def best_routes(self, best: Array, step: int) -> tuple[Array, Array]:
-        """See `AnyChain`."""
-        with np.errstate(divide="ignore"):
-            routes = best[:, :, None] + np.log(self.matrices[self.kind[step]])
-        return routes.max(axis=1), routes.argmax(axis=1)
 
 
 class Filtered(NamedTuple):
@@ -86,15 +70,6 @@ class Filtered(NamedTuple):
     """P(state now | observations up to now)."""
     log_score: Array
     """`[steps, cars]`: log P(observation now | earlier observations)."""
-
-
-class Smoothed(NamedTuple):
-    """What is known with hindsight."""
-
-    belief: Array
-    """P(state then | all observations)."""
-    moves: Any
-    """The expected number of each transition, in the chain's own form."""
 
 
 def condition(predicted: Array, log_likelihood: Array, out: Array | None = None) -> tuple[Array, Array]:
@@ -126,87 +101,71 @@ def _condition_in_logs(predicted: Array, log_likelihood: Array) -> tuple[Array, 
 
 
 def observe_step(
-    predicted: Array,
-    log_likelihood: Array,
-    temperature: float = 1.0,
-    out: Array | None = None,
-    log_hold: Array | None = None,
+    predicted: Array, log_likelihood: Array, temperature: float = 1.0, out: Array | None = None
 ) -> tuple[Array, Array]:
-    """Return `condition`, with the evidence tempered in the belief and whole in the score.
-
-    `log_hold [levels, cars]` weighs the first part of the state, in the belief alone.
-    """
+    """Return `condition`, with the evidence tempered in the belief and whole in the score."""
     belief, score = condition(predicted, log_likelihood, out)
-    if temperature == 1 and log_hold is None:
-        return belief, score
-    return condition(predicted, log_belief_weight(log_likelihood, temperature, log_hold), out)[0], score
-
-
-def log_belief_weight(log_likelihood: Array, temperature: float, log_hold: Array | None) -> Array:
-    """Return the log weight `[..., states, cars]` that `observe_step` gives each state."""
-    tempered = log_likelihood / temperature
-    if log_hold is None:
-        return tempered
-    return tempered + np.repeat(log_hold, tempered.shape[-2] // log_hold.shape[-2], axis=-2)
+    return belief if temperature == 1 else condition(predicted, log_likelihood / temperature, out)[0], score
 
 
 def run_filter(
-    chain: AnyChain,
-    log_likelihood: Array,
-    temperature: float = 1.0,
-    predictions: Array | None = None,
-    log_hold: Array | None = None,
+    chain: AnyChain, log_likelihood: Array, temperature: float = 1.0, predictions: Array | None = None
 ) -> Filtered:
     """Return the filtered beliefs and the scores. Each step's prior goes into `predictions`, if given."""
-    steps, _, cars = log_likelihood.shape
+    steps, states, cars = log_likelihood.shape
     belief, log_score = np.empty(log_likelihood.shape), np.empty((steps, cars))
-    scratch = np.empty(log_likelihood.shape[1:])
+    scratch = np.empty((states, cars))
     for step in range(steps):
-        out = scratch if predictions is None else predictions[step]
-        predicted = chain.forward(belief[step - 1], step, out) if step else chain.initial[:, None]
-        hold = None if log_hold is None else log_hold[step]
-        log_score[step] = observe_step(predicted, log_likelihood[step], temperature, belief[step], hold)[1]
+        predicted = scratch if predictions is None else predictions[step]
+        if step:
+            chain.forward(belief[step - 1], step, predicted)
+        else:
+            predicted[:] = chain.initial.reshape(states, -1)
+        log_score[step] = observe_step(predicted, log_likelihood[step], temperature, belief[step])[1]
     return Filtered(belief, log_score)
 
 
-def run_smoother(chain: AnyChain, filtered: Array) -> Smoothed:
-    """Return the smoothed beliefs and the expected moves, from the filtered beliefs."""
+def run_smoother(chain: AnyChain, filtered: Array) -> Array:
+    """Return the smoothed beliefs, from the filtered ones."""
     predictions = np.empty_like(filtered)
     for step in range(1, len(filtered)):
         chain.forward(filtered[step - 1], step, predictions[step])
-    return _smooth(chain, filtered, predictions, None)
+    return _smooth(chain, filtered, predictions)
 
 
 def forward_backward(
-    chain: AnyChain, log_likelihood: Array, counted: Array | None = None
-) -> tuple[float, Smoothed]:
-    """Return the log likelihood and the smoother's result. Only moves into `counted [steps, cars]` count."""
-    predictions = np.empty(log_likelihood.shape)
-    belief, log_score = run_filter(chain, log_likelihood, predictions=predictions)
-    return float(log_score.sum()), _smooth(chain, belief, predictions, counted)
+    chain: Chain, log_likelihood: Array, counted: Array | None = None
+) -> tuple[float, Array, Array]:
+    """Return the log likelihood, the smoothed beliefs, and the moves into `counted [steps, cars]`."""
+    revision = np.empty(log_likelihood.shape)
+    filtered, log_score = run_filter(chain, log_likelihood, predictions=revision)
+    belief = _smooth(chain, filtered, revision)
+    if counted is not None:
+        revision *= counted[:, None]
+    return float(log_score.sum()), belief, chain.expected_moves(filtered, revision)
 
 
-def _smooth(chain: AnyChain, filtered: Array, revision: Array, counted: Array | None) -> Smoothed:
-    """Smooth filtered beliefs. `revision` holds the predictions, and is overwritten to save a copy."""
+def _smooth(chain: AnyChain, filtered: Array, predictions: Array) -> Array:
+    """Return the smoothed beliefs. To save a copy, each prediction becomes the smoothed belief over it."""
     belief = np.empty_like(filtered)
     belief[-1] = filtered[-1]
     for step in range(len(belief) - 1, 0, -1):
-        now = revision[step]
+        now = predictions[step]
         np.divide(belief[step], np.maximum(now, _TINY, out=now), out=now)
         np.multiply(filtered[step - 1], chain.backward(now, step), out=belief[step - 1])
-        if counted is not None:
-            now *= counted[step]
-    return Smoothed(belief, chain.expected_moves(filtered, revision))
+    return belief
 
 
 def most_likely_path(chain: AnyChain, log_likelihood: Array, lengths: Array | None = None) -> Array:
     """Return the jointly most probable states `[steps, cars]`, over each car's first `lengths` steps."""
     steps, states, cars = log_likelihood.shape
     with np.errstate(divide="ignore"):
-        best = np.log(chain.initial) + log_likelihood[0].T
+        best = np.log(chain.initial.T) + log_likelihood[0].T
     came_from = np.empty((steps, cars, states), dtype=np.int16)
     for step in range(1, steps):
-        arriving, origin = chain.best_routes(best, step)
+        with np.errstate(divide="ignore"):
+            routes = best[:, :, None] + np.log(chain.into(step))
+        arriving, origin = routes.max(axis=1), routes.argmax(axis=1)
         running = np.full((cars, 1), True) if lengths is None else (step < lengths)[:, None]
         came_from[step] = np.where(running, origin, np.arange(states))
         best = np.where(running, arriving + log_likelihood[step].T, best)

@@ -7,25 +7,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ersight.arrays import Array, Columns
-from ersight.data.sectors import SECTORS
 from ersight.inference.belief_table import Beliefs, belief_columns
-from ersight.inference.evidence import factored_moves, full_matrices
+from ersight.inference.evidence import full_matrices
 from ersight.inference.exact import observe_step
+from ersight.inference.factored import factored_moves, joint_moves
 from ersight.measures.stream import Sector
 from ersight.measures.stream_state import GrowingArray, RollingMemory, unwrite
 from ersight.model.charge import LEVELS
-from ersight.model.factors.base import Prepared
 from ersight.model.hmm import Model
+from ersight.model.recall import remember
+from ersight.model.sequences import FROM_EARLIER
+
+
+class Carried(NamedTuple):
+    """What the filter takes on from a sector to the next. Only a model with a battery has the last three."""
+
+    belief: Array
+    """`[1, states]`."""
+    charge_move: Array | None = None
+    """`[1, from, to]`: what the sector did to the charge."""
+    unseen: Array | None = None
+    """The belief about Override by tyre."""
+    memory: Array | None = None
 
 
 class Believed(NamedTuple):
     """A sector, and what was believed at its end. Arrays have one row."""
 
     observations: dict[str, Array]
-    belief: Array
-    """`[1, states]`."""
-    charge_move: Array | None
-    """`[1, from, to]`: what the sector did to the charge, under a model with a battery."""
+    carried: Carried
     beliefs: Beliefs
     row: dict[str, Any]
     """The belief table's, as plain values."""
@@ -41,7 +51,6 @@ class BeliefStream:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.cars: defaultdict[int, list[Believed]] = defaultdict(list)
-        self._log_densities = [factor.log_density(model.params, np) for factor in model.factors]
         self._histories: defaultdict[tuple[int, int], dict[str, GrowingArray]] = defaultdict(dict)
 
     def update(self, sector: Sector) -> Believed:
@@ -50,24 +59,14 @@ class BeliefStream:
         while len(past) > sector.place:
             unwrite(past.pop().written)
         columns = sector.columns | {name: sector.columns[other] for name, other in model.reads.items()}
-        if len(past) >= SECTORS:
-            earlier = past[-SECTORS].observations
-            columns |= {f"{name}_lag": earlier[model.reads.get(name, name)] for name in model.observables}
-        flows = model.store.prepare(columns) if model.store else {}
-        predicted, charge_move = self._predict(columns, flows, past[-1] if past else None)
-        hold = model.log_hold(model.params, columns, flows, np.array(not past))
-        factors = zip(self._log_densities, model.prepare(columns), strict=True)
-        terms = [log_density(data) for log_density, data in factors if data["seen"][0]]
-        log_likelihood = (sum(terms) + np.zeros((*model.start.shape, 1))).reshape(-1, 1)
-        belief, score = observe_step(
-            predicted.reshape(-1, 1), log_likelihood, model.temperature, log_hold=hold
-        )
-        charge = None if charge_move is None else belief.reshape(len(LEVELS), -1).sum(axis=1) @ charge_move
-        beliefs = Beliefs(model.fold(belief.T), charge, np.array([bool(terms)]), score)
+        for copy, (name, back) in FROM_EARLIER.items():
+            if len(past) >= back and (stored := model.reads.get(name, name)) in past[-back].observations:
+                columns[copy] = past[-back].observations[stored]
+        carried, beliefs = self._step(columns, past[-1].carried if past else None)
         own = RollingMemory(self._histories[sector.car, int(columns["sector"][0])], [])
         row = {name: values[0] for name, values in belief_columns(columns, beliefs, own).items()}
         clock = np.fmax(row["time"], past[-1].clock if past else -np.inf)
-        past.append(Believed(sector.columns, belief.T, charge_move, beliefs, row, clock, own.written))
+        past.append(Believed(sector.columns, carried, beliefs, row, clock, own.written))
         return past[-1]
 
     def latest(self, car: int, time: float) -> Believed | None:
@@ -76,15 +75,27 @@ class BeliefStream:
         place = bisect.bisect_right(past, time, key=lambda one: one.clock)
         return next((past[k] for k in range(place - 1, -1, -1) if np.isfinite(past[k].row["time"])), None)
 
-    def _predict(
-        self, columns: Columns, flows: Prepared, last: Believed | None
-    ) -> tuple[Array, Array | None]:
-        """Return the belief before a sector is seen, and what the sector does to the charge."""
-        model = self.model
+    def _step(self, columns: Columns, last: Carried | None) -> tuple[Carried, Beliefs]:
+        """Return the filter's next step."""
+        model, params = self.model, self.model.params
+        prepared = model.prepare(columns)
         kinds = np.column_stack([part.kinds(columns) for part in model.transitions])
+        move = unseen = memory = charge = None
         if model.store is None:
-            return last.belief @ full_matrices(model, model.params, kinds)[0] if last else model.start, None
-        moves = factored_moves(model, model.params, flows, kinds)
-        if last is None or last.charge_move is None:
-            return model.start, moves.charge
-        return moves._replace(charge=last.charge_move).forward(last.belief)[-1], moves.charge
+            moves = full_matrices(model.transitions, params, kinds)[0]
+            predicted = last.belief @ moves if last else model.start(columns)
+        else:
+            move, mode = factored_moves(model, params, model.store.prepare(columns), kinds[:, 0])
+            if last is None or last.charge_move is None:
+                predicted, unseen = model.start(columns), model.initial.sum(axis=0).reshape(1, -1)
+            else:
+                predicted = last.belief @ joint_moves(last.charge_move, mode)[0]
+                unseen = last.unseen @ full_matrices(model.transitions[1:], params, kinds[:, 1:])[0]
+                prepared[0]["memory"] = last.memory
+            memory = remember(prepared[0]["memory"], prepared[0]["signals"], prepared[0]["scored"], np)
+        emitted = np.broadcast_to(model.log_emission(params, prepared), (*model.shape, 1))
+        belief, score = observe_step(predicted.reshape(-1, 1), emitted.reshape(-1, 1), model.temperature)
+        if move is not None:
+            charge = belief.reshape(len(LEVELS), -1).sum(axis=1) @ move
+        states, observed = model.fold(belief.T, unseen), np.any([data["seen"] for data in prepared], axis=0)
+        return Carried(belief.T, move, unseen, memory), Beliefs(states, charge, observed, score)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ersight.arrays import Array, Columns, column, first_known, present
-from ersight.data.sectors import NEUTRALISED
+from ersight.data.sectors import NEUTRALISED, SECTORS
 from ersight.data.teams import team_key
 from ersight.model.factors.base import Prepared
 from ersight.model.priors import Normal, Params, Prior
@@ -23,8 +23,6 @@ LEVELS = np.linspace(0.0, 1.0, 11)
 """As shares of the store: 0.4 MJ apart. A finer grid is no more accurate on known batteries, and slower."""
 EDGES = (LEVELS[1:] + LEVELS[:-1]) / 2
 """A level stands for the charges nearest to it."""
-START = np.full(len(LEVELS), 1 / len(LEVELS))
-"""Before a car's first row says where it is. `hold.py` then puts it on the grid, or near its plan."""
 CHARGE_OBSERVABLE = "starved_at_mj"
 """The one observable whose density depends on the charge."""
 UNKNOWN_NEED_MJ = 1.0
@@ -34,28 +32,37 @@ SURE_DERATE, SURPRISE_DERATE = 14.0, 0.03
 full one. That is never 0, since a driver may spend all that is in hand."""
 SHORT_MJ, SHORT_WIDTH_MJ = 0.25, 0.25
 """The odds are halfway up when the store is short by the first, and rise over about the second."""
-CERTAIN_LOG_ODDS = 50.0
-"""Steering stops here, so that a wild plan in a table cannot overflow."""
 TRAITS = ("plan", "steering", "spending", "attacking", "defending", "emptying")
-"""In which a team may differ: the log odds of its plan, the logarithm of its steering, its log odds of high
+"""In which a team may differ: the log odds of its plan, the logarithm of its pull, its log odds of high
 at all times, and further when it attacks and when it defends, and its log odds of a derate."""
 
-# How good the ledger is. No real race shows its batteries, so a fit could not learn these.
-LEDGER_SD_MJ = 0.32
-"""For a table without `net_sd_mj`. A sector's error is about 0.2, but it repeats from lap to lap."""
-UNSEEN_SD_MJ, BLIND_SD_MJ, FILLING_SD_MJ = 0.7, 1.0, 0.35
-"""Added for a sector with the field's usual flows, with none at all, and behind a safety car."""
-SINCE_AN_END_MJ = (0.005, 0.5)
-"""At an end the charge is sure. Its error returns as it moves from the first of these to the second."""
-PULL = 0.04
-"""The share of the way to its plan that a charge moves in a sector. Measured flows already hold the car's
-own steering, so this only leaks away the ledger's errors."""
-UNSEEN_PULL = 0.5
-"""Where the flows were not seen, it goes this much further to the middle of the room that a plan has."""
-FILL = 0.45
-"""The share of the room in the store that a sector behind a safety car fills."""
-LOST_TRACK = 0.002
-"""The chance in a sector that the ledger is simply wrong, so that evidence can bring the belief back."""
+PLAN_COLUMNS = ("plan_low_mj", "plan_high_mj")
+PLAN_AT_END_BACK = SECTORS - 1
+"""A sector ends at the line where the one this many before it began. So that row has the plan for its end."""
+
+# No real race shows its batteries, so a fit could not learn these. They were set on known batteries.
+TAILS = 3
+"""Of every Student weight here. An odd number makes its power a whole one, which is quick."""
+CALM_SPREAD_MJ, LEAST_RESTLESSNESS = 0.3, 0.5
+"""A car's restlessness is the spread of its nets over the first, which is that of a real car."""
+USUAL_STEP_SD_MJ, UNPLANNED_STEP_SD_MJ = 0.35, 2.0
+"""The scale of a calm car's move about its usual one, and of any move before the car has a usual lap."""
+STEP_POWER, PULL_POWER = 1.5, -3.5
+"""The first scale, and the pull of the plan, go with restlessness to these powers."""
+USUAL_LEDGER_SD_MJ, READING_SD_MJ = 0.4, 0.53
+"""A sector whose `net_sd_mj` is the first is read with the second, since its error repeats from lap to lap.
+That variance goes with `net_sd_mj`."""
+BLIND_SD_MJ = {"unseen": 0.7, "no_road": 0.22}
+"""Added for a sector that lies wholly in holes, and for one without positions."""
+CORRECTION_SHARE = 0.5
+"""Of what the ledger did to keep its own charge within the store. The model has its own ends, so it takes
+this share back out of the net."""
+UNDER_EMPTY_MJ, OVER_FULL_MJ, END_WIDTH_MJ = 0.45, 0.25, 0.05
+"""How far a sector may end outside the range that its own swing leaves it, and how sharp those limits are."""
+FILL, FILLING_SD_MJ = 0.45, 0.5
+"""The share of the room in the store that a sector behind a safety car fills, and the scale of its error."""
+LOST_TRACK = 1e-4
+"""The least of each weight, so that evidence can bring the belief back if the ledger is simply wrong."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,66 +86,60 @@ class Store:
 
     def prepare(self, columns: Columns) -> Prepared:
         """Return all that the store needs of a table, with rows last. One without the ledger is blind."""
-        store = store_mj(columns)
-        plans = column(columns, "plan_low_mj", 0.0), np.fmin(column(columns, "plan_high_mj"), store)
-        lowest, highest = (_moves(columns, plan, np.mean(plans, axis=0)) for plan in plans)
+        store, (low, high) = store_mj(columns), plan_room_mj(columns, "_at_end")
         team = np.array([team_key(name) for name in columns.get("team", [""] * len(store))], dtype=object)
+        charge = LEVELS[:, None] * store
+        short_mj = column(columns, "need_mj", UNKNOWN_NEED_MJ) - charge
         return {
-            "charge": LEVELS[:, None] * store,
+            "charge": charge,
             "team": 1.0 * (np.array([team_key(name) for name in self.teams], dtype=object)[:, None] == team),
             "situation": 1.0 * (np.arange(len(SITUATIONS))[:, None] == situation_of(columns)),
-            "need": column(columns, "need_mj", UNKNOWN_NEED_MJ),
-            "plan_low": plans[0],
-            "plan_high": plans[1],
-            "moves_low": lowest,
-            "moves_gain": highest - lowest,
+            "derate_odds": SURE_DERATE * sigmoid((short_mj - SHORT_MJ) / SHORT_WIDTH_MJ, np)
+            + SURPRISE_DERATE,
+            "plan_low": low,
+            "plan_high": high,
+            "steadiness": np.where(_filling(columns), 0.0, _restlessness(columns) ** PULL_POWER),
+            "by_flows": _by_flows(columns),
         }
 
     def moves(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
-        """Return `[from, to, rows]`: from the charge at each row's start to that at its end.
+        """Return `[from, to, rows]`: the chances of the charge at each row's end, given that at its start."""
+        weights = data["by_flows"] * self.by_plan(params, data, xp)
+        return weights / weights.sum(axis=1, keepdims=True)
 
-        The pull of a plan is so slight that mixing those of the lowest and the highest stands for any.
-        """
-        return data["moves_low"] + self._plan_share(params, data, xp) * data["moves_gain"]
+    def by_plan(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
+        """Return the weight `[to, rows]` of ending at each charge. Only this returns a car to its plan."""
+        return student_weight(self.pull(params, data, xp) * (data["charge"] - self.plan_mj(params, data, xp)))
+
+    def pull(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
+        """Return one over the scale, in MJ, on which a car's plan weighs on its charge in each row."""
+        return params["pull"][..., None] * xp.exp(self._shifts(params, data)["steering"]) * data["steadiness"]
+
+    def plan_mj(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
+        """Return the charge that a car plans to end each row with."""
+        share = sigmoid(params["plan"][..., None] + self._shifts(params, data)["plan"], xp)
+        return data["plan_low"] + share * (data["plan_high"] - data["plan_low"])
 
     def mode_odds(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
-        """Return `[charge, mode, rows]`: what the charge at the start multiplies each mode's odds by.
-
-        A derate needs a charge that the sector may use up. A car above its plan spends, and one below saves.
-        """
-        charge, shift = data["charge"], self._shifts(params, data)
-        steer = params["steering"] * xp.exp(shift["steering"]) * (charge - self.plan_mj(params, data, xp))
-        _, attacking, defending = data["situation"]
-        eager = shift["spending"] + attacking * shift["attacking"] + defending * shift["defending"]
-        short = sigmoid((data["need"] - SHORT_MJ - charge) / SHORT_WIDTH_MJ, xp)
-        spends = xp.exp(xp.clip(steer, -CERTAIN_LOG_ODDS, CERTAIN_LOG_ODDS))
-        derates = xp.exp(shift["emptying"]) * (SURE_DERATE * short + SURPRISE_DERATE)
-        return xp.stack([spends * xp.exp(eager), xp.ones_like(spends), 1 / spends, derates], axis=1)
+        """Return `[charge, mode, rows]`: what the team and the charge multiply each mode's odds by."""
+        shift, (_, attacking, defending) = self._shifts(params, data), data["situation"]
+        eager = xp.exp(shift["spending"] + attacking * shift["attacking"] + defending * shift["defending"])
+        derates = xp.exp(shift["emptying"])[..., None, :] * data["derate_odds"]
+        even = xp.ones_like(derates)
+        return xp.stack([even * eager[..., None, :], even, even, derates], axis=-2)
 
     def mode_moves(self, params: Params, data: Prepared, usual: Any, xp: ModuleType) -> Any:
         """Return `[charge, from, to, rows]`: the mode's `usual [from, to, rows]` moves, given the charge."""
         weights = usual * self.mode_odds(params, data, xp)[:, None]
         return weights / weights.sum(axis=2, keepdims=True)
 
-    def plan_mj(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
-        """Return the charge that a car plans to start each row with."""
-        return data["plan_low"] + self._plan_share(params, data, xp) * (data["plan_high"] - data["plan_low"])
-
-    def _plan_share(self, params: Params, data: Prepared, xp: ModuleType) -> Any:
-        return sigmoid(params["plan"] + self._shifts(params, data)["plan"], xp)
-
     def _shifts(self, params: Params, data: Prepared) -> dict[str, Any]:
         if not self.teams:
-            return dict.fromkeys(TRAITS, 0.0)
+            return dict.fromkeys(TRAITS, 0 * data["steadiness"])
         # What all teams share belongs to the common parameters.
-        apart = params["team_shift"] - params["team_shift"].mean(axis=1, keepdims=True)
-        by_row = (params["team_spread"][:, None] * apart) @ data["team"]
-        return dict(zip(TRAITS, by_row, strict=True))
-
-
-TAKEN_OFF_NET = ("spilt_mj", "corrected_mj", "net_error_mj")
-"""What the ledger has already done for the store's sake, which the model must not count twice, and the
-ledger's likely error."""
+        apart = params["team_shift"] - params["team_shift"].mean(axis=-1, keepdims=True)
+        by_row = (params["team_spread"][..., None] * apart) @ data["team"]
+        return {trait: by_row[..., place, :] for place, trait in enumerate(TRAITS)}
 
 
 def store_mj(columns: Columns) -> Array:
@@ -146,30 +147,53 @@ def store_mj(columns: Columns) -> Array:
     return column(columns, "store_mj", Physics.store_mj)
 
 
-def _moves(columns: Columns, plan_mj: Array, middle_mj: Array) -> Array:
-    """Return `[from, to, rows]` for a car with some plan.
+def plan_room_mj(columns: Columns, suffix: str = "") -> tuple[Array, Array]:
+    """Return the least and the most charge that a plan can have: any, before there is a usual lap."""
+    low, high = (f"{name}{suffix}" for name in PLAN_COLUMNS)
+    return column(columns, low, 0.0), np.fmin(column(columns, high), store_mj(columns))
 
-    The charge ends where the flows take it, or where an empty or a full store would end if it is beyond
-    those. Each of the three has its own logistic error, so that the ends can hold all of the belief.
-    """
-    store = store_mj(columns)
-    net = column(columns, "net_mj") - sum(column(columns, name, 0.0) for name in TAKEN_OFF_NET)
-    charge, blind = LEVELS[:, None] * store, ~present(net)
-    unseen = np.where(blind, 1.0, column(columns, "unseen", 0.0))
-    steered = charge + PULL * (plan_mj - charge) + unseen * UNSEEN_PULL * (middle_mj - charge)
-    filling = columns.get("status", "") == NEUTRALISED
-    centre = np.where(filling, charge + FILL * (store - charge), steered - first_known(net, 0.0))
-    guess = np.where(filling, FILLING_SD_MJ**2, np.where(blind, BLIND_SD_MJ**2, unseen * UNSEEN_SD_MJ**2))
-    scale = np.sqrt(3 * (column(columns, "net_sd_mj", LEDGER_SD_MJ) ** 2 + guess)) / np.pi
-    low = np.where(blind | filling, 0.0, column(columns, "end_low_mj", 0.0))
-    room = np.where(blind | filling, 0.0, first_known(store - column(columns, "end_high_mj"), 0.0))
 
-    def below(end_mj: Array, moved_mj: Array | float = np.inf) -> Array:
-        share = np.clip(moved_mj, *SINCE_AN_END_MJ) / SINCE_AN_END_MJ[1]
-        return sigmoid((EDGES[:, None] * store - end_mj) / (scale * np.sqrt(share)), np)
+def _by_flows(columns: Columns) -> Array:
+    """Return the weight `[from, to, rows]` of each move: by the car's usual, the ledger and the ends."""
+    store, filling = store_mj(columns), _filling(columns)
+    start, end = LEVELS[:, None, None] * store, LEVELS[:, None] * store
+    weights = _near_usual(columns, start, end) + LOST_TRACK
 
-    above = (1 - below(centre[:, None]) * below(low, low)) * (1 - below(store - room, room))
-    return (1 - LOST_TRACK) * np.diff(1 - above, axis=1, prepend=0.0, append=1.0) + LOST_TRACK / len(LEVELS)
+    net = column(columns, "net_mj") - column(columns, "spilt_mj", 0.0)
+    net -= CORRECTION_SHARE * column(columns, "corrected_mj", 0.0)
+    variance = READING_SD_MJ**2 * column(columns, "net_sd_mj", USUAL_LEDGER_SD_MJ) / USUAL_LEDGER_SD_MJ
+    variance += sum(sd**2 * column(columns, share, 0.0) for share, sd in BLIND_SD_MJ.items())
+    variance = np.maximum(variance, (store * EDGES[0] / 2) ** 2)
+    read = np.exp(-((start - end - net) ** 2) / variance / 2) + LOST_TRACK
+    over_empty = end - column(columns, "end_low_mj", 0.0) + UNDER_EMPTY_MJ
+    under_full = first_known(column(columns, "end_high_mj"), store) - end + OVER_FULL_MJ
+    read *= sigmoid(over_empty / END_WIDTH_MJ, np) * sigmoid(under_full / END_WIDTH_MJ, np) + LOST_TRACK
+    return weights * np.where(present(net) & ~filling, read, 1.0)
+
+
+def _near_usual(columns: Columns, start_mj: Array, end_mj: Array) -> Array:
+    """Return the weight of a move before the ledger is read. A car's usual one leads from plan to plan."""
+    planned = present(column(columns, PLAN_COLUMNS[0]) + column(columns, f"{PLAN_COLUMNS[0]}_at_end"))
+    usual = np.mean(plan_room_mj(columns, "_at_end"), axis=0) - np.mean(plan_room_mj(columns), axis=0)
+    filling = _filling(columns)
+    step = np.where(filling, FILL * (store_mj(columns) - start_mj), planned * usual)
+    usual_sd = USUAL_STEP_SD_MJ * _restlessness(columns) ** STEP_POWER
+    scale = np.select([filling, planned], [FILLING_SD_MJ, usual_sd], UNPLANNED_STEP_SD_MJ)
+    return student_weight((end_mj - start_mj - step) / scale)
+
+
+def _restlessness(columns: Columns) -> Array:
+    """Return how far the car's nets have lain from its usual, where 1 is as calm as a real car."""
+    return np.maximum(column(columns, "net_spread_mj", CALM_SPREAD_MJ) / CALM_SPREAD_MJ, LEAST_RESTLESSNESS)
+
+
+def _filling(columns: Columns) -> Array:
+    return np.asarray(columns.get("status", "") == NEUTRALISED)
+
+
+def student_weight(surprise: Any) -> Any:
+    """Return Student's density as a share of its peak. Its tails let clear flows overrule what is usual."""
+    return (1 + surprise**2 / TAILS) ** -((TAILS + 1) // 2)
 
 
 def sigmoid(log_odds: Any, xp: ModuleType) -> Any:

@@ -1,18 +1,25 @@
 """The `field` model: the paper's 40 states, with emissions that hold on real telemetry.
 
 Three physical observables define the modes: starved and coasting seconds, and the energy deployed given
-those. `pace.py` has the rest. The priors here are the model before calibration.
+those. Each further one is conditional on those before it, so that it adds only what they have not said:
+
+    starved, coasting, deployed -> trap speed, sector time -> braking point, variance, clipping
+
+Continuous observables are in units of the field's recent spread in the same sector, which is how one
+set of parameters serves any circuit. The priors here are the model before calibration.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from ersight.measures.fixed_car import FIXED_TOW_SHARE
+from ersight.measures.paper_six import USUAL_SPEED_VAR
 from ersight.model.factors.base import Factor
-from ersight.model.factors.binned import Binned
-from ersight.model.factors.continuous import Continuous
+from ersight.model.factors.binned import Aero, Binned
+from ersight.model.factors.continuous import Continuous, pair
 from ersight.model.factors.terms import Covariate, Effect
 from ersight.model.hmm import Model, Spec, certain_start
-from ersight.model.pace import TAILS, Pace, level, wings
 from ersight.model.paper import MOVE_AXES
 from ersight.model.priors import Beta, Dirichlet, Normal
 from ersight.model.states import MODES, TYRES
@@ -20,10 +27,7 @@ from ersight.model.transitions import SITUATIONS, ModeChain, OverrideAtLine, Tra
 
 # No race has labels, so a fit would happily turn the modes into whatever clusters its data has.
 # The parameters that say what a mode means therefore have priors worth many races.
-DEFINING_SECTORS = 10_000.0
-DEFINING_SD = 0.01
-CORRELATION_SECTORS = 400.0
-"""A free correlation would let a rare mode claim the wild sectors that happen to line up."""
+DEFINING_SECTORS, DEFINING_SD = 10_000.0, 0.01
 
 BURN = np.array(
     [[0.52, 0.28, 0.05, 0.15], [0.24, 0.64, 0.06, 0.06], [0.25, 0.33, 0.40, 0.02], [0.10, 0.42, 0.10, 0.38]]
@@ -42,6 +46,8 @@ P_WEAR = np.array(
         [0.06, 0.05, 0.03, 0.008],
     ]
 )
+AGES = ("<6", "6 to 15", "16 to 27", ">=28")
+TYRE_CHAIN = TyreChain(Beta(P_WEAR, DEFINING_SECTORS, {"tyre_age": AGES, "from_tyre": TYRES[:-1]}), AGE_EDGES)
 
 STARVED_EDGES = (0.3, 0.8, 1.6, 3.0)
 STARVED = (
@@ -67,6 +73,18 @@ COASTING = {
 }
 """At 1 Hz one sample is a second of coasting, so that a second says little."""
 
+CORRELATION_SECTORS = 400.0
+"""A free correlation would let a rare mode claim the wild sectors that happen to line up."""
+TAILS = 4.0
+VARIANCE_UNIT, CLIP_UNIT, USUAL_CLIP = 0.01, 0.25, 0.35
+
+_DEPLOYED = Covariate("deployed_mj", "deployed_scale")
+_STARVED = Covariate("starved_seconds")
+_COASTING = Covariate("coasting_seconds")
+_TRAP = Covariate("dv_trap", "dv_scale")
+_TIME = Covariate("dt_sector", "dt_scale")
+_WAKE = Covariate("wake", sd=1.0)
+
 
 def field_model(spec: Spec) -> Model:
     """Return the field model at the centres of its priors."""
@@ -78,16 +96,10 @@ def field_model(spec: Spec) -> Model:
             spec.circuits,
         ),
         OverrideAtLine(Beta(np.array(0.25), 50.0)),
-        tyre_chain(DEFINING_SECTORS),
+        TYRE_CHAIN,
     )
-    factors = (*_physical(), *Pace(DEFINING_SD, CORRELATION_SECTORS).factors(spec.emission), wings())
+    factors = (*_physical(), *_traced(spec.emission), *_timed(spec.emission), *_consequences(), wings())
     return Model(spec, transitions, factors, certain_start())
-
-
-def tyre_chain(sectors: float) -> TyreChain:
-    """Return wear that advances faster on older tyres, with priors worth so many sectors."""
-    ages = ["<6", "6 to 15", "16 to 27", ">=28"]
-    return TyreChain(Beta(P_WEAR, sectors, {"tyre_age": ages, "from_tyre": TYRES[:-1]}), AGE_EDGES)
 
 
 def _physical() -> tuple[Factor, ...]:
@@ -98,7 +110,7 @@ def _physical() -> tuple[Factor, ...]:
         "deployed",
         "deployed_mj",
         (
-            level("deployed", 0.0, DEFINING_SD),
+            _level("deployed", 0.0, DEFINING_SD),
             Effect.ordered("deployed_gap", (1.30, 1.05, 0.05), DEFINING_SD),
         ),
         Effect.by_mode("deployed_spread", spread),
@@ -112,3 +124,77 @@ def _physical() -> tuple[Factor, ...]:
         TAILS,
     )
     return starved, coasting, deployed
+
+
+def _regression(
+    name: str, column: str, unit: str | float, *covariates: Covariate, usual: float = 0.0
+) -> Continuous:
+    """Return a factor that also leans on the same sector a lap earlier."""
+    others = [mode for mode in MODES if mode != "medium"]
+    offsets = Normal(np.zeros(len(others)), 2 * DEFINING_SD, {"other_mode": others})
+    by_mode = Effect.by_mode(f"{name}_offset", offsets, np.delete(np.eye(len(MODES)), 1, axis=1))
+    intercept = _level(name, 0.0 if isinstance(unit, str) else usual / unit, sd=0.5)
+    return Continuous(
+        name=name,
+        column=column,
+        effects=(intercept, by_mode),
+        spread=Effect.shared(f"{name}_spread", Normal(np.array(0.55), sd=0.5, positive=True)),
+        covariates=(*covariates, Covariate(f"{column}_lag", unit, slope=0.15, less=usual)),
+        unit=unit,
+        tails=TAILS,
+    )
+
+
+def _traced(emission: str) -> list[Factor]:
+    """Return top speed and sector time, given the physical observables."""
+    others = (_STARVED, _COASTING, _WAKE)
+    trap = _regression("trap", "dv_trap", "dv_scale", replace(_DEPLOYED, slope=0.6), *others)
+    time = _sector_time("time", replace(_DEPLOYED, slope=-0.3), *others)
+    trap, time = (replace(one, where=("deployed_mj", True)) for one in (trap, time))
+    return pair("correlation", trap, time, emission, CORRELATION_SECTORS)
+
+
+def _timed(emission: str) -> list[Factor]:
+    """Return line speed and sector time where they are all there is, and so must speak for the mode."""
+    trap = _regression("timed_trap", "dv_trap", "dv_scale", _WAKE)
+    time = _sector_time("timed_time", _WAKE)
+    faster = Effect.ordered("timed_trap_gap", (0.40, 0.45, 0.40), DEFINING_SD)
+    sooner = Effect.ordered("timed_time_gap", (0.35, 0.50, 0.35), DEFINING_SD, sign=-1)
+    trap = replace(trap, effects=(trap.effects[0], faster), where=("deployed_mj", False))
+    time = replace(time, effects=(time.effects[0], sooner, _wear()), where=trap.where)
+    return pair("timed_correlation", trap, time, emission, CORRELATION_SECTORS)
+
+
+def _consequences() -> tuple[Factor, ...]:
+    """Return the rest of the paper's six, given the physical observables and the pace."""
+    given = (_DEPLOYED, _TRAP, _TIME)
+    return (
+        _regression("brake", "db_brake", "db_scale", *given, _COASTING),
+        _regression("variance", "speed_var", VARIANCE_UNIT, *given, usual=USUAL_SPEED_VAR),
+        _regression("clip", "clip_fraction", CLIP_UNIT, *given, _STARVED, usual=USUAL_CLIP),
+    )
+
+
+def _sector_time(name: str, *covariates: Covariate) -> Continuous:
+    """Return sector time, through which the tyres are seen.
+
+    A rolling baseline absorbs slow wear. `stint_drift` adds back what it has absorbed, so that the
+    time is in part measured against the stint's opening pace.
+    """
+    tyres = (Covariate("stint_drift", "dt_scale", slope=-0.3), Covariate("fresh_tyres", slope=-0.5))
+    time = _regression(name, "dt_sector", "dt_scale", *covariates, *tyres)
+    return replace(time, effects=(*time.effects, _wear()))
+
+
+def _wear() -> Effect:
+    return Effect.wear(np.array([0.10, 0.15, 0.25, 0.90]), sd=0.1)
+
+
+def wings() -> Binned:
+    """Return the factor for `aero`. In practice wings are always open in their zones, whatever the mode."""
+    return Aero.tied("aero", (0.5,), lambda *_: ("any", (0.8, 0.2)), strength=10.0)
+
+
+def _level(name: str, centre: float, sd: float) -> Effect:
+    """Return a factor's intercept."""
+    return Effect.shared(f"{name}_level", Normal(np.array(centre), sd))

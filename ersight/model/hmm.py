@@ -1,6 +1,5 @@
 """A model: a transition model, a list of emission factors, and values for their parameters."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ersight.arrays import Array, Columns
-from ersight.model.charge import CHARGE_OBSERVABLE, START, Store
+from ersight.model.charge import LEVELS, Store
 from ersight.model.factors.base import Factor, Prepared
-from ersight.model.hold import log_hold
+from ersight.model.factors.binned import Binned
 from ersight.model.priors import Params, Prior
-from ersight.model.states import MODES, OVERRIDE, TYRES, fold
+from ersight.model.start import first_charge
+from ersight.model.states import DERATES, MODES, OVERRIDE, STATES, TYRES, fold
+from ersight.model.switching import Switching
 from ersight.model.transitions import Transitions
 from ersight.model.users_priors import Changes, changed, edits_of
 
@@ -63,6 +64,8 @@ class Model:
     """With one, the state has the charge as a further, first axis."""
     reads: Mapping[str, str] = field(default_factory=dict)
     """For some of its columns, another that it reads instead wherever a table has it."""
+    regression: Switching | None = None
+    """The emissions of `battery`, which has no factors."""
 
     def __repr__(self) -> str:
         return f"Model({self.spec}, method={self.made.get('method', 'preset')!r})"
@@ -80,7 +83,7 @@ class Model:
     @cached_property
     def _priors_of_spec(self) -> dict[str, Prior]:
         groups = [part.priors for part in self.transitions] + [factor.priors for factor in self.factors]
-        groups += [self.store.priors] if self.store else []
+        groups += [part.priors for part in (self.store, self.regression) if part]
         strength = self.spec.prior_strength
         preset = {name: prior.times(strength) for priors in groups for name, prior in priors.items()}
         return changed(preset, self.spec.priors)
@@ -92,23 +95,63 @@ class Model:
         return {name: np.asarray(values) for name, values in {**centres, **self.fitted}.items()}
 
     @property
-    def start(self) -> Array:
-        """Return the whole state's distribution in a car's first sector: `initial`, by any charge."""
-        return START[:, None, None, None] * self.initial if self.store else self.initial
+    def shape(self) -> tuple[int, ...]:
+        """Return the sizes of the parts of the state that are filtered: any charge, mode, Override and tyre.
 
-    def fold(self, belief: Array) -> Array:
-        """Return beliefs `[..., states]` as `[..., mode, override, tyre]`, summed over any charge."""
-        return fold(belief.reshape(*belief.shape[:-1], -1, self.initial.size).sum(axis=-2))
+        Under a store no observable depends on the last two. They are `unseen`, and have a chain of their own.
+        """
+        return (len(LEVELS), len(MODES), 1, 1) if self.store else self.initial.shape
+
+    def start(self, first_rows: Columns) -> Array:
+        """Return the state's distribution `[states, cars]` in first rows; one column if all agree."""
+        if self.store is None:
+            return self.initial.reshape(-1, 1)
+        return np.kron(first_charge(first_rows), self.initial.sum(axis=(1, 2))[:, None])
+
+    def fold(self, belief: Array, unseen: Array | None) -> Array:
+        """Return beliefs `[rows, states]` as `[rows, mode, override, tyre]`, with any `unseen` parts."""
+        if unseen is not None:
+            belief = (self.modes(belief)[:, :, None] * unseen[:, None]).reshape(-1, STATES)
+        return fold(belief)
+
+    def modes(self, belief: Array) -> Array:
+        """Return beliefs `[rows, states]` as `[rows, mode]`."""
+        return np.einsum("rgmot->rm", belief.reshape(-1, len(LEVELS) if self.store else 1, *self.shape[-3:]))
 
     @property
     def observables(self) -> tuple[str, ...]:
         """Return the columns that the model explains."""
-        return tuple(dict.fromkeys(name for factor in self.factors for name in factor.columns))
+        return (
+            self.regression.columns
+            if self.regression
+            else tuple(dict.fromkeys(f.column for f in self.factors))
+        )
+
+    @property
+    def binned(self) -> dict[str, Binned]:
+        """Return the observables that it cuts into bins."""
+        parts = self.regression.binned if self.regression else self.factors
+        return {part.column: part for part in parts if isinstance(part, Binned)}
 
     def without_charge(self) -> "Model":
-        """Return the model of the modes alone, without the factors that only a charge gives a meaning."""
-        factors = tuple(factor for factor in self.factors if CHARGE_OBSERVABLE not in factor.columns)
-        return replace(self, factors=factors, store=None) if self.store else self
+        """Return the model of the modes alone. It scores the same observables."""
+        if self.store is None or self.regression is None:
+            return self
+        return self.but(store=None, regression=replace(self.regression, reads_charge=False))
+
+    def but(self, **parts: Any) -> "Model":
+        """Return the model with some parts replaced, and with those of the user's priors that still fit."""
+        other = replace(self, **parts, spec=replace(self.spec, priors={}))
+        own = {name: prior for name, prior in self.spec.priors.items() if name in self.shared_with(other)}
+        return replace(other, spec=replace(self.spec, priors=own))
+
+    def shared_with(self, other: "Model") -> set[str]:
+        """Return the parameters that another model has too, over the same axes."""
+        return {
+            name
+            for name in self.priors.keys() & other.priors
+            if self.priors[name].axes == other.priors[name].axes
+        }
 
     def draw(self, number: int) -> dict[str, Array]:
         """Return one of the posterior draws, counting round; the parameters themselves if there is none."""
@@ -122,11 +165,11 @@ class Model:
 
     def prepare(self, columns: Columns) -> list[Prepared]:
         """Return each factor's view of a table."""
-        return [factor.prepare(columns) for factor in self.factors]
-
-    def log_hold(self, params: Params, columns: Columns, flows: Prepared, first: Array) -> Array | None:
-        """Return what `hold.log_hold` does, given the store's view of the rows; None without a store."""
-        return None if self.store is None else log_hold(columns, self.store.plan_mj(params, flows, np), first)
+        return (
+            [self.regression.prepare(columns)]
+            if self.regression
+            else [f.prepare(columns) for f in self.factors]
+        )
 
     def log_emission(self, params: Params, prepared: Sequence[Prepared], xp: ModuleType = np) -> Any:
         """Return the log likelihood `[mode, override, tyre, rows]` of each row's observation.
@@ -134,14 +177,19 @@ class Model:
         A part of the state that no factor depends on has size 1. If one depends on the charge, that
         comes first.
         """
-        return sum(self.log_blocks(params, prepared, xp))
+        by_mode, in_derate = self.log_blocks(params, prepared, xp)
+        if in_derate is None:
+            return by_mode
+        return by_mode + (in_derate[:, None] * DERATES)[:, :, None, None]
 
-    def log_blocks(self, params: Params, prepared: Sequence[Prepared], xp: ModuleType) -> list[Any]:
-        """Return `log_emission` as a sum: what ignores the charge, and then any part that does not."""
-        terms = [f.log_density(params, xp)(data) for f, data in zip(self.factors, prepared, strict=True)]
+    def log_blocks(self, params: Params, prepared: Sequence[Prepared], xp: ModuleType) -> tuple[Any, Any]:
+        """Return what `log_emission` has at any charge, and any `[charge, rows]` that it adds in a derate."""
+        if self.regression:
+            blocks, in_derate = self.regression.log_densities(params, prepared[0], xp)
+            return sum(block.sum(axis=0)[:, None, None] for block in blocks), in_derate
+        terms = [f.log_density(params, data, xp) for f, data in zip(self.factors, prepared, strict=True)]
         # Small terms first: most factors depend on the mode alone.
-        terms.sort(key=lambda term: (term.ndim, term.size))
-        return [sum(block) for _, block in itertools.groupby(terms, key=lambda term: term.ndim)]
+        return sum(sorted(terms, key=lambda term: term.size)), None
 
 
 def certain_start(override_values: int = len(OVERRIDE)) -> Array:

@@ -11,8 +11,7 @@ import numpy as np
 
 from ersight.model.factors.base import Factor
 from ersight.model.factors.binned import Aero, Binned, normal_bins
-from ersight.model.factors.continuous import Continuous
-from ersight.model.factors.correlated import pair
+from ersight.model.factors.continuous import Continuous, pair
 from ersight.model.factors.terms import Covariate, Effect
 from ersight.model.hmm import Model, Spec, certain_start
 from ersight.model.priors import Beta, Dirichlet, Normal
@@ -133,7 +132,7 @@ def paper_model(spec: Spec) -> Model:
     return Model(spec, transitions, (aero, *factors), initial)
 
 
-def _continuous_pace(emission: str) -> tuple[Factor, ...]:
+def _continuous_pace(emission: str) -> list[Factor]:
     """Return trap speed and sector time as the Gaussians that the paper's bins are cut from."""
 
     def by_mode(name: str, means: tuple[float, ...], sd: float, sign: int) -> tuple[Effect, Effect]:

@@ -13,9 +13,7 @@ EMISSIONS = ("independent", "bivariate")
 def build(spec: Spec) -> Model:
     """Return the model that a spec describes, at the centres of its priors."""
     check_choice("preset", spec.preset, PRESETS)
-    check_choice(
-        "emission", spec.emission, (*EMISSIONS, "continuous") if spec.preset == "paper" else EMISSIONS
-    )
+    check_choice("emission", spec.emission, EMISSIONS + ("continuous",) * (spec.preset == "paper"))
     check_range("The prior strength", spec.prior_strength, 0.001, 1_000_000)
     if spec.override_transient and (spec.preset, spec.emission) != ("paper", "independent"):
         raise InputError(

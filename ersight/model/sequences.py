@@ -9,17 +9,20 @@ import pandas as pd
 from ersight.arrays import Array, column, columns_of, empty_cells
 from ersight.data.sectors import SECTORS, previous
 from ersight.measures.table import OBSERVABLES
+from ersight.model.charge import PLAN_AT_END_BACK, PLAN_COLUMNS
 
-FLOWS = ("net_mj", "spilt_mj", "corrected_mj", "net_error_mj", "end_low_mj", "end_high_mj", "unseen")
-"""The ledger's columns that move the charge through their own sector."""
+FROM_EARLIER = {
+    **{f"{name}_lag": (name, SECTORS) for name in OBSERVABLES},
+    **{f"{name}_at_end": (name, PLAN_AT_END_BACK) for name in PLAN_COLUMNS},
+}
+"""Columns that repeat another: its name, and from how many sectors back."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sequences:
     """Columns of length `steps * cars`, step by step. Shorter sequences end in empty rows.
 
-    Beside the tables' own columns are `step`, `gap_at_start`, `<flow>_before` from the sector before, and
-    `<observable>_lag` from a lap earlier.
+    Beside the tables' own columns are `step`, `gap_at_start` and those of `FROM_EARLIER`.
     """
 
     columns: dict[str, Array]
@@ -37,15 +40,14 @@ class Sequences:
         car = np.cumsum(first) - 1
         step = np.arange(len(car)) - np.flatnonzero(first)[car]
         rows["gap_at_start"] = previous(column(rows, "gap_ahead"), car)
-        rows |= {f"{name}_before": previous(column(rows, name), car) for name in FLOWS}
         steps, cars = int(step.max()) + 1, int(car[-1]) + 1
         columns = {"step": np.repeat(np.arange(steps, dtype=float), cars)}
         for name, values in rows.items():
             columns[name] = empty_cells(steps * cars, text=values.dtype == object)
             columns[name][step * cars + car] = values
-        for name in set(OBSERVABLES) & set(columns):
-            a_lap_earlier = np.concatenate([np.full(SECTORS * cars, np.nan), columns[name]])
-            columns[f"{name}_lag"] = a_lap_earlier[: steps * cars]
+        for copy, (name, back) in FROM_EARLIER.items():
+            if name in columns:
+                columns[copy] = np.concatenate([np.full(back * cars, np.nan), columns[name]])[: steps * cars]
         return cls(columns, steps, cars, step, car)
 
     @property

@@ -13,6 +13,8 @@ SHAPE = (len(MODES), len(OVERRIDE), len(TYRES))
 STATES = len(MODES) * len(OVERRIDE) * len(TYRES)
 
 HIGH, MEDIUM, HARVEST, DERATE = range(len(MODES))
+DERATES = (np.arange(len(MODES)) == DERATE)[:, None]
+"""`[mode, 1]`: which mode is the derate."""
 AVAILABLE, SPENT = range(len(OVERRIDE))
 CLIFF = len(TYRES) - 1
 

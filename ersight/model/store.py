@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import logging
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -13,11 +14,13 @@ from ersight.data.files.output import PathLike
 from ersight.errors import InputError, check_choice, check_range
 from ersight.model.hmm import Model, Spec
 from ersight.model.presets import build
+from ersight.model.priors import Params
 from ersight.model.users_priors import read_priors
 
 MODEL_FILE = "model.json"
 FORMAT = "ersight-model"
-VERSION = 1
+VERSION = 2
+"""Only `battery` changed in it. The others are still written as version 1, which older releases read."""
 DEFAULT_MODEL = "battery"
 SHIPPED = Path(__file__).parent / "shipped"
 NAMED: dict[str, Spec | Path] = {
@@ -27,8 +30,12 @@ NAMED: dict[str, Spec | Path] = {
     "field-prior": Spec("field", "bivariate"),
     "paper": Spec("paper"),
 }
-RETIRED = ("unused_mj", "unused_mj_habit")
-"""Parameters of `battery` up to 0.2. A stored model keeps them, nothing reads them, and a fit drops them."""
+_FIT_AGAIN = (
+    "%s holds an earlier form of the battery model. It keeps its plans, teams and transitions, and takes "
+    "its regression from the model that ships. Fit it again with `ersight calibrate`."
+)
+
+log = logging.getLogger(__name__)
 
 
 class HasModel(Protocol):
@@ -37,7 +44,6 @@ class HasModel(Protocol):
     @property
     def model(self) -> Model:
         """Return the model."""
-        ...
 
 
 ModelLike: TypeAlias = Model | HasModel | PathLike
@@ -74,7 +80,10 @@ def read_model(folder: Path) -> Model:
     """Return the model in a folder, after checking every parameter against its prior's support."""
     path = folder if folder.is_file() else folder / MODEL_FILE
     with read_manifest(path, FORMAT, VERSION, "ersight calibrate") as content:
-        return model_from_json(content)
+        model = model_from_json(content)
+    if model.fitted.keys() - model.priors.keys():
+        log.warning(_FIT_AGAIN, folder)
+    return model
 
 
 def model_from_json(content: dict[str, Any]) -> Model:
@@ -83,15 +92,29 @@ def model_from_json(content: dict[str, Any]) -> Model:
     priors = read_priors(content["spec"].get("priors", {}))
     model = build(Spec(**content["spec"] | names | {"priors": priors}))
     check_range("temperature", content["temperature"], 0.01, 100)
-    stored = [*model.priors, *(name for name in RETIRED if name in content["params"])]
+    stored = content["params"] if model.regression else model.priors
     fitted = {name: _checked(model, name, [content["params"][name]])[0] for name in stored}
     draws = {name: _checked(model, name, content["draws"][name]) for name in stored if content["draws"]}
     if len({len(values) for values in draws.values()}) > 1:
         raise ValueError("the parameters have different numbers of draws")
-    made = dict(content["made"])
-    return dataclasses.replace(
-        model, fitted=fitted, temperature=content["temperature"], made=made, draws=draws
-    )
+    if model.regression and content["version"] == 1:
+        fitted, draws = _migrated(model, fitted, draws)
+    if missing := sorted(model.priors.keys() - fitted.keys()):
+        raise KeyError(missing[0])
+    made, temperature = dict(content["made"]), content["temperature"]
+    return dataclasses.replace(model, fitted=fitted, temperature=temperature, made=made, draws=draws)
+
+
+def _migrated(model: Model, fitted: Params, draws: Params) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return a version 1 battery's parameters and draws, with the shipped model's for those that are new.
+
+    Those that the model no longer has stay too. Nothing reads them, and a fit drops them.
+    """
+    shipped = read_model(SHIPPED / "battery")
+    new = [name for name in model.priors if name not in fitted and name in shipped.params]
+    count = len(next(iter(draws.values()), ()))
+    more = {name: np.array([shipped.draw(k)[name] for k in range(count)]) for name in new if count}
+    return {**fitted, **{name: shipped.params[name] for name in new}}, {**draws, **more}
 
 
 def model_to_json(model: Model) -> dict[str, Any]:
@@ -102,7 +125,7 @@ def model_to_json(model: Model) -> dict[str, Any]:
 
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if model.regression else 1,
         "made": dict(model.made),
         # Without the user's priors the file is as 0.3 wrote it, and so is a policy's fingerprint of it.
         "spec": {name: value for name, value in dataclasses.asdict(model.spec).items() if value != {}},

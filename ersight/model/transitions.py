@@ -35,19 +35,15 @@ class Part(Protocol):
     @property
     def priors(self) -> Mapping[str, Prior]:
         """Return the priors of the part's parameters."""
-        ...
 
     def kinds(self, columns: Columns) -> Array:
         """Return which matrix leads into each row."""
-        ...
 
     def matrices(self, params: Params, xp: ModuleType) -> Any:
         """Return the matrices `[kinds, from, to]`."""
-        ...
 
     def update(self, params: Params, counts: Array, priors: Mapping[str, Any]) -> dict[str, Array]:
         """Return those parameters that have a closed-form EM step, given counts `[kinds, from, to]`."""
-        ...
 
 
 class Transitions(NamedTuple):
@@ -104,10 +100,8 @@ class ModeChain:
             return {}
         by_burn = np.reshape(params["p_burn"], (-1, 1, 1)) * params["burn"]
         burnt = counts * by_burn / np.maximum(self.matrices(params, np), 1e-300)
-        harvested = counts - burnt
-        hits, misses = (
-            moves.sum(axis=(1, 2)).reshape(self.p_burn.centre.shape) for moves in (burnt, harvested)
-        )
+        harvested, shape = counts - burnt, self.p_burn.centre.shape
+        hits, misses = (moves.sum(axis=(1, 2)).reshape(shape) for moves in (burnt, harvested))
         return {
             "burn": priors["burn"].mode_given(burnt.sum(axis=0)),
             "harvest": priors["harvest"].mode_given(harvested.sum(axis=0)),
@@ -196,11 +190,13 @@ class TyreChain:
     """The chance in a sector of leaving each level but the last: `[4]`, or `[age bands, 4]`."""
     age_edges: tuple[float, ...] = ()
     """The tyre ages, in laps, at which the next band starts."""
+    learnt: bool = True
+    """If not, the chances stay at the centre of `p_wear`, and are no parameter."""
 
     @property
     def priors(self) -> Mapping[str, Prior]:
         """See `Part`."""
-        return {"p_wear": self.p_wear}
+        return {"p_wear": self.p_wear} if self.learnt else {}
 
     def kinds(self, columns: Columns) -> Array:
         """Return the age band, or one past the last band at a stop. An unknown age takes the middle."""
@@ -211,7 +207,8 @@ class TyreChain:
     def matrices(self, params: Params, xp: ModuleType) -> Any:
         """See `Part`."""
         stay = np.eye(len(TYRES))
-        wear = xp.reshape(params["p_wear"], (-1, len(TYRES) - 1)) @ stay[:-1]
+        p_wear = params["p_wear"] if self.learnt else self.p_wear.centre
+        wear = xp.reshape(p_wear, (-1, len(TYRES) - 1)) @ stay[:-1]
         running = stay + wear[:, :, None] * (np.eye(len(TYRES), k=1) - stay)
         return xp.concatenate([running, stay[np.zeros((1, len(TYRES)), dtype=int)]])
 

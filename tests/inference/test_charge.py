@@ -21,13 +21,13 @@ WITHOUT_MOTOR = {"deployed_mj": -1.2, "starved_seconds": 5.0, "idle_seconds": 5.
 
 
 def stint(net_mj, last=None, **columns):
-    """Return one car's ordinary sectors with these flows. `last` holds the last three's observables."""
+    """Return a restless car's ordinary sectors with these flows. `last` is seen in the last three."""
     step = np.arange(len(net_mj))
     table = pd.DataFrame({"driver_number": 1, "lap": 1 + step // 3, "sector": 1 + step % 3, "net_mj": net_mj})
     usual = dict.fromkeys(
         ("deployed_mj", "punch_kw", "starved_seconds", "idle_seconds", "coasting_seconds"), 0.0
     )
-    table = table.assign(**usual | {"need_mj": 1.0, "status": "clean"} | columns)
+    table = table.assign(**usual | {"need_mj": 1.0, "status": "clean", "net_spread_mj": 0.8} | columns)
     for name, value in (last or {}).items():
         table.loc[step[-3:], name] = value
     return table

@@ -42,26 +42,25 @@ def test_everything_equals_brute_force(seed, kinds):
             paths, weight = every_path(chain, log_likelihood, car, step + 1)
             now, then = np.bincount(paths[:, -1], weight), np.bincount(whole[:, step], whole_weight)
             np.testing.assert_allclose(filtered.belief[step, :, car], now / now.sum(), rtol=0, atol=1e-12)
-            np.testing.assert_allclose(smoothed.belief[step, :, car], then, rtol=0, atol=1e-12)
+            np.testing.assert_allclose(smoothed[step, :, car], then, rtol=0, atol=1e-12)
             assert filtered.log_score[: step + 1, car].sum() == pytest.approx(np.log(now.sum()), abs=1e-10)
             if step:
                 np.add.at(moves[chain.kind[step, car]], (whole[:, step - 1], whole[:, step]), whole_weight)
             if step + 1 == (5, 3)[car]:
                 assert best[: step + 1, car].tolist() == paths[weight.argmax()].tolist()
-    np.testing.assert_allclose(smoothed.moves, moves, atol=1e-12)
-    total, in_one_pass = forward_backward(chain, log_likelihood)
+    total, in_one_pass, expected_moves = forward_backward(chain, log_likelihood)
     assert total == pytest.approx(filtered.log_score.sum())
-    np.testing.assert_allclose(in_one_pass.belief, smoothed.belief, atol=1e-12)
-    np.testing.assert_allclose(in_one_pass.moves, moves, atol=1e-12)
+    np.testing.assert_allclose(in_one_pass, smoothed, atol=1e-12)
+    np.testing.assert_allclose(expected_moves, moves, atol=1e-12)
 
 
 @pytest.mark.parametrize("kinds", [1, 3])
 def test_padding_adds_no_moves(kinds):
     chain, log_likelihood = random_problem(0, kinds=kinds)
     log_likelihood[3:] = 0.0
-    padded = forward_backward(chain, log_likelihood, np.repeat(np.arange(5)[:, None] < 3, 2, axis=1))[1]
-    short = forward_backward(Chain(chain.initial, chain.matrices, chain.kind[:3]), log_likelihood[:3])[1]
-    np.testing.assert_allclose(padded.moves, short.moves, atol=1e-12)
+    padded = forward_backward(chain, log_likelihood, np.repeat(np.arange(5)[:, None] < 3, 2, axis=1))[2]
+    short = forward_backward(Chain(chain.initial, chain.matrices, chain.kind[:3]), log_likelihood[:3])[2]
+    np.testing.assert_allclose(padded, short, atol=1e-12)
 
 
 class GivenLikelihoods(BaseHMM):
@@ -75,7 +74,7 @@ def test_long_sequences_of_the_paper_model_equal_hmmlearn():
     evidence = Evidence.of(model, [table])
     chain, log_likelihood = evidence.chain(model.params), evidence.log_likelihood(model.params)
     filtered = run_filter(chain, log_likelihood)
-    smoothed, path = run_smoother(chain, filtered.belief).belief, most_likely_path(chain, log_likelihood)
+    smoothed, path = run_smoother(chain, filtered.belief), most_likely_path(chain, log_likelihood)
     peer = GivenLikelihoods(40)
     peer.startprob_, peer.transmat_ = chain.initial, chain.matrices[0]
     for car in range(2):

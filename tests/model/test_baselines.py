@@ -1,7 +1,5 @@
 """The baselines of `compare` score what the model does, with true densities, and can find what it finds."""
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +8,6 @@ import ersight
 from ersight.analysis.calibration.compare import candidates
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.fit import fit_model
-from ersight.model.factors.tilted import Tilted
 from ersight.model.sampling import prior_draw
 
 MODELS = candidates(ersight.load_model("battery-prior"))
@@ -21,23 +18,32 @@ def race():
     return MODELS["bivariate"].reading(ersight.observe(ersight.simulate(cars=4, laps=12, seed=2).race))
 
 
-def only(model, *columns):
-    """The model with its first factor for some observables alone."""
-    return dataclasses.replace(model, factors=(next(f for f in model.factors if f.columns == columns),))
-
-
 def test_every_row_of_a_comparison_scores_the_same_cells(race):
     def scored(model):
-        parts = {}
-        for factor, data in zip(model.factors, Evidence.of(model, [race]).prepared, strict=True):
-            halves = (data["first"], data["second"]) if "first" in data else (data,)
-            for name, half in zip(factor.columns, halves, strict=True):
-                parts[name] = parts.get(name, 0) + half["seen"]
-        return {name: times.tolist() for name, times in parts.items()}
+        return model.observables, Evidence.of(model, [race]).prepared[0]["scored"].tolist()
 
-    assert list(MODELS) == ["independent", "bivariate", "one-state", "autoregressive", "no-store"]
+    assert set(MODELS) == {"independent", "bivariate", "one-state", "autoregressive", "no-store", "mixture"}
     assert all(scored(model) == scored(MODELS["bivariate"]) for model in MODELS.values())
     assert "no-store" not in candidates(ersight.load_model("field"))
+
+
+def test_the_autoregression_is_the_model_whose_modes_make_no_difference(race):
+    model, baseline = MODELS["no-store"], MODELS["autoregressive"]
+    params = prior_draw(model, np.random.default_rng(0))
+    params |= {name: 0 * params[name] for name in ("mode_shift", "mode_widening")}
+    np.testing.assert_allclose(
+        Evidence.of(model, [race]).filter(params).log_score,
+        Evidence.of(baseline, [race]).filter(params).log_score,
+        atol=1e-9,
+    )
+
+
+@pytest.mark.parametrize("name", ["bivariate", "mixture", "autoregressive"])
+def test_the_observables_scores_add_up_to_the_whole(race, name):
+    evidence = Evidence.of(MODELS[name], [race])
+    params = prior_draw(MODELS[name], np.random.default_rng(0))
+    whole = evidence.filter(params).log_score.sum(axis=0)
+    np.testing.assert_allclose(evidence.scores_by_observable(params).sum(axis=0), whole)
 
 
 def test_the_flows_reach_the_model_and_not_the_one_without_a_store(race):
@@ -50,18 +56,19 @@ def test_the_flows_reach_the_model_and_not_the_one_without_a_store(race):
 
 @pytest.mark.parametrize(
     ("name", "values", "step"),
-    [("idle_seconds", [0.1, 0.5, 1.0, 2.0, 4.0], 1.0), ("punch_kw", np.arange(-1500, 1500, 10.0), 10.0)],
+    [("idle_seconds", [0.1, 0.5, 1.0, 2.0, 4.0], 1.0), ("punch_kw", np.arange(-1500, 1500, 5.0), 5.0)],
 )
-def test_the_autoregressions_probabilities_sum_to_one(race, name, values, step):
-    model = only(MODELS["autoregressive"], name)
+@pytest.mark.parametrize("candidate", ["bivariate", "autoregressive"])
+def test_an_observables_probabilities_sum_to_one(race, candidate, name, values, step):
+    model = MODELS[candidate]
     params = prior_draw(model, np.random.default_rng(0))
     past = race.query("driver_number == 1 and lap <= 5")
     cars = pd.concat(past.assign(driver_number=car) for car in range(len(values))).reset_index(drop=True)
-    cars.loc[(cars["lap"] == 5) & (cars["sector"] == 3), name] = values
-    assert isinstance(model.factors[0], Tilted) == (name == "idle_seconds")
-    assert step * np.exp(Evidence.of(model, [cars]).filter(params).log_score[-1]).sum() == pytest.approx(
-        1, abs=1e-3
-    )
+    last = (cars["lap"] == 5) & (cars["sector"] == 3)
+    cars.loc[last, list(model.observables)] = np.nan
+    cars.loc[last, name] = values
+    scores = Evidence.of(model, [cars]).filter(params).log_score[-1]
+    assert step * np.exp(scores).sum() == pytest.approx(1, abs=2e-3)
 
 
 def timing(dv_trap, dt_sector):
@@ -71,30 +78,12 @@ def timing(dv_trap, dt_sector):
     return pd.DataFrame(keys | {"dv_trap": dv_trap.ravel(), "dt_sector": dt_sector.ravel()})
 
 
-@pytest.fixture(scope="module")
-def timed_pair():
-    model = MODELS["autoregressive"]
-    (pair,) = (factor for factor in model.factors if "timed_correlation" in factor.priors)
-    return dataclasses.replace(model, factors=(pair,))
-
-
-def test_the_autoregression_finds_the_sector_before_and_a_correlation(timed_pair):
+def test_the_autoregression_finds_the_sector_before_and_a_correlation():
     lead, rest = np.random.default_rng(0).standard_t(4, (2, 20, 150))
     time = -0.5 * lead + np.sqrt(0.75) * rest
     for step in range(1, time.shape[1]):
         time[:, step] += 0.4 * time[:, step - 1]
-    found = fit_model(timed_pair, [timing(3 * lead, 0.15 * time)], "map").model.params
-    labels = timed_pair.priors["timed_time_slope"].axes["timed_time_covariate"]
-    slopes = dict(zip(labels, found["timed_time_slope"], strict=True))
-    assert slopes["dt_sector, 1 to 1 sectors back"] == pytest.approx(0.4, abs=0.06)
-    assert found["timed_correlation"] == pytest.approx(-0.5, abs=0.1)
-
-
-def test_a_baselines_spread_does_not_collapse_on_a_few_rows():
-    model = MODELS["one-state"]
-    model = dataclasses.replace(
-        model, factors=tuple(f for f in model.factors if "timed_time_spread" in f.priors)
-    )
-    time, wake, need, age = np.random.default_rng(0).normal(0, 1, (4, 4))
-    table = timing(np.zeros((1, 4)), 0.2 * time).assign(wake=wake, need_mj=need, tyre_age=15 + 10 * age)
-    assert fit_model(model, [table], "map").model.params["timed_time_spread"] > 0.2
+    model = MODELS["autoregressive"]
+    found = fit_model(model, [timing(3 * lead, 0.15 * time)], "em").model.params
+    assert found["past_slope"][model.observables.index("dt_sector"), 0] == pytest.approx(0.4, abs=0.06)
+    assert found["pair_correlation"][1] == pytest.approx(-0.5, abs=0.1)

@@ -76,13 +76,13 @@ def test_the_sample_rate_changes_little(real_data):
 
 def test_a_continuous_factor_is_a_student_t_in_the_observables_units():
     model = build(Spec("field"))
-    factor = next(one for one in model.factors if one.columns == ("deployed_mj",))
+    factor = next(one for one in model.factors if one.column == "deployed_mj")
     columns = {
         "deployed_mj": np.array([0.7, np.nan]),
         "deployed_scale": np.full(2, 0.5),
         "tow_mj": np.ones(2),
     }
-    got = factor.log_density(model.params, np)(factor.prepare(columns))[:, 0, 0]
+    got = factor.log_density(model.params, factor.prepare(columns), np)[:, 0, 0]
     high, harvest, derate = model.params["deployed_gap"]
     centre = 0.5 * np.array([high, 0, -harvest, -derate]) + model.params["deployed_slope"][1]
     np.testing.assert_allclose(
@@ -94,9 +94,9 @@ def test_a_continuous_factor_is_a_student_t_in_the_observables_units():
 def test_the_papers_correlated_pair_is_the_bivariate_normal():
     model = build(Spec("paper", "bivariate"))
     params = model.params | {"correlation": np.array([0.1, -0.6, 0.3, 0.5])}
-    factor = next(one for one in model.factors if len(one.columns) == 2)
+    pair = [one for one in model.factors if one.column in ("dv_trap", "dt_sector")]
     columns = {"dv_trap": np.array([2.0, np.nan, 2.0]), "dt_sector": np.array([0.3, 0.3, np.nan])}
-    both, time, speed = factor.log_density(params, np)(factor.prepare(columns))[1, 0, 3]
+    both, time, speed = sum(one.log_density(params, one.prepare(columns), np) for one in pair)[1, 0, 3]
     covariance = -0.6 * 1.5 * 0.2
     assert both == pytest.approx(
         stats.multivariate_normal.logpdf([2, 0.3], [1, 0.5], [[2.25, covariance], [covariance, 0.04]])

@@ -6,28 +6,24 @@ import pytest
 
 import ersight
 from ersight.inference.evidence import Evidence
-from ersight.model.factors.correlated import Correlated
-from ersight.model.sampling import draw_race
-from ersight.model.sequences import FLOWS
-from ersight.model.stateless import autoregression, without_states
+from ersight.model.sampling import draw_races
+from ersight.model.stateless import without_states
 from tests.toy import toy_race
 
+FLOWS = ("net_mj", "spilt_mj", "corrected_mj", "end_low_mj", "end_high_mj", "unseen")
 MODELS = {
     "battery": ersight.load_model("battery"),
     "field": ersight.load_model("field"),
-    "lagged": without_states(ersight.load_model("battery"), lagged=True),
 }
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
 
-@every_model
-def test_a_factor_leans_only_on_what_was_scored_before_it(model):
-    scored = []
+def test_a_factor_leans_only_on_what_was_scored_before_it():
+    model, scored = MODELS["field"], set()
     for factor in model.factors:
-        for part in (getattr(factor, "first", factor), getattr(factor, "second", factor)):
-            given = {one.column for one in getattr(part, "covariates", ())} | {getattr(part, "given", None)}
-            assert given & {*model.observables, *FLOWS} <= set(scored) - set(part.columns)
-        scored += factor.columns
+        given = {one.column for one in getattr(factor, "covariates", ())} | {getattr(factor, "given", None)}
+        assert given & {*model.observables, *FLOWS} <= scored - {factor.column}
+        scored.add(factor.column)
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +34,7 @@ def race():
 def predicted(model, table):
     """A seeded draw of the last sector's observables, with slopes by which every covariate counts."""
     params = {name: values + 0.1 * name.endswith("_slope") for name, values in model.params.items()}
-    return draw_race(model, params, table, np.random.default_rng(0))[list(model.observables)].iloc[-1]
+    return draw_races(model, [params], table, np.random.default_rng(0))[0][list(model.observables)].iloc[-1]
 
 
 @every_model
@@ -50,24 +46,23 @@ def test_a_sectors_own_observables_and_flows_do_not_change_its_prediction(race, 
     assert predicted(model, changed).equals(predicted(model, table))
 
 
-def test_the_autoregression_sees_nothing_that_is_scored_later(race):
-    model, table = autoregression(MODELS["battery"]), MODELS["battery"].reading(race)
+@pytest.mark.parametrize("model", [MODELS["battery"], without_states(MODELS["battery"], lagged=True)])
+def test_the_regression_sees_nothing_that_is_scored_later(race, model):
+    table, regression = model.reading(race), model.regression
+    params = {name: values + 0.1 * ("_" in name) for name, values in model.params.items()}
     now = (table["lap"] == 8) & (table["sector"] == 2)
     later = (table["lap"] > 8) | ((table["lap"] == 8) & (table["sector"] == 3))
 
-    def leant_on(place, table):
+    def predictors(place, table):
         evidence = Evidence.of(model, [table])
-        data, rows = evidence.prepared[place], evidence.sequences.columns["step"] == 22
-        parts = (data["first"], data["second"]) if isinstance(model.factors[place], Correlated) else (data,)
-        return np.vstack(
-            [part[key][:, rows] for part in parts for key in ("covariates", "sizes") if key in part]
-        )
+        rows = evidence.sequences.columns["step"] == 22
+        return np.array(regression.predictors(params, evidence.prepared[0], np))[:, place, rows]
 
-    for place in range(len(model.factors)):
-        unscored = [name for factor in model.factors[place:] for name in factor.columns]
+    for place in range(len(model.observables)):
         changed = table.copy()
-        changed.loc[now, [*unscored, *FLOWS]] = changed.loc[later, [*model.observables, *FLOWS]] = 0.7
-        np.testing.assert_array_equal(leant_on(place, changed), leant_on(place, table))
+        changed.loc[now, [*model.observables[place:], *FLOWS]] = 0.7
+        changed.loc[later, [*model.observables, *FLOWS]] = 0.7
+        np.testing.assert_array_equal(predictors(place, changed), predictors(place, table))
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +80,8 @@ def test_how_a_sector_was_driven_does_not_change_its_prediction(two_endings, mod
     usual, slower = two_endings
     assert slower["dt_sector"].iloc[-1] > usual["dt_sector"].iloc[-1] + 0.3
     assert usual["tow_mj"].iloc[-1] > 0.01
-    one, other = predicted(model, usual), predicted(model, slower)
+    # Only the slower sector has this observable, and those after it are drawn given it.
+    one, other = (predicted(model, table.assign(starved_at_mj=np.nan)) for table in two_endings)
     both = one.notna() & other.notna()
     assert both[["deployed_mj", "dv_trap", "dt_sector"]].all()
     pd.testing.assert_series_equal(one[both], other[both], rtol=0, atol=1e-9)
@@ -99,11 +95,3 @@ def test_no_observable_is_made_from_the_others_and_the_flows(race):
         others = known.drop(columns=name)
         left = known[name] - others @ np.linalg.lstsq(others, known[name])[0]
         assert left.std() > 0.1 * known[name].std(), name
-
-
-def test_a_drawn_race_keeps_each_sectors_deepest_draw(race):
-    drawn = ersight.predictive(race)
-    within = drawn["unused_mj"] > 0
-    assert within.sum() > 10
-    assert not np.allclose(drawn["unused_mj"][within], race["unused_mj"][within])
-    np.testing.assert_allclose(*((one["starved_at_mj"] + one["unused_mj"])[within] for one in (drawn, race)))

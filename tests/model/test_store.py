@@ -33,7 +33,7 @@ def edited(change):
         (lambda text: text[: len(text) // 2], "cut short"),
         (lambda text: "", "is empty"),
         (lambda text: '{"weights": [1, 2]}', "not an ersight-model file"),
-        (edited(lambda content: content.update(version=2)), "Upgrade ersight"),
+        (edited(lambda content: content.update(version=3)), "Upgrade ersight"),
         (edited(lambda content: content["params"].pop("burn")), "'burn' is missing"),
         (edited(lambda content: content["params"].update(p_deploy=1.5)), "impossible value"),
         (edited(lambda content: content["params"].update(burn=[[0.25] * 4] * 4)), "impossible value"),

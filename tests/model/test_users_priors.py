@@ -81,12 +81,12 @@ def test_an_edit_that_cannot_act_is_refused(table, edit, words):
         ({"plan": {"sd": "wide"}}, "must be a number"),
         ({"plan": {"centre": float("nan")}}, "must be a number"),
         ({"plan": {"centre": [1, 2]}}, "must be one number"),
-        ({"steering": {"centre": -1}}, "must lie above 0"),
+        ({"pull": {"centre": -1}}, "must lie above 0"),
         ({"p_deploy": {"centre": 1}}, "between 0 and 1"),
         ({"p_burn": {"centre": [0.5, 0.5]}}, "one for each situation"),
-        ({"aero": {"centre": [[0.5, 0.6]]}}, "add up to 1"),
-        ({"aero": {"centre": [[1, 0]]}}, "its zeros where"),
-        ({"aero": {"centre": [[1, 0], [1]]}}, "rows of as many"),
+        ({"starved_seconds_chances": {"centre": 0.3}}, "add up to 1"),
+        ({"starved_seconds_chances": {"centre": [[1, 0, 0, 0, 0]]}}, "its zeros where"),
+        ({"burn": {"centre": [[1, 0], [1]]}}, "rows of as many"),
     ],
 )
 def test_a_prior_that_cannot_be_is_refused_before_any_fit(table, priors, words):

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,9 @@ from ersight.inference.beliefs import Observed
 from ersight.inference.fitting.fit import restart
 from ersight.inference.fitting.heldout import RELIABLE_K, HeldOut, Split, held_out
 from ersight.inference.fitting.nuts import Sampling
-from ersight.model.battery import without_store
 from ersight.model.hmm import Model
-from ersight.model.stateless import autoregression, without_states
+from ersight.model.priors import Params
+from ersight.model.stateless import mixture, without_states
 from ersight.model.states import MODES
 
 CLEAR_WIN = 2.0
@@ -47,6 +48,9 @@ def held_out_table(
         for name in ("independent", "bivariate")
     }
     table.attrs["verdict"] = _verdict(densities, found, method)
+    table.attrs["by_observable"] = _by_observable(
+        found, table["model"].tolist(), models["bivariate"].observables
+    )
     table.attrs["correlations"] = _correlations(found["bivariate"])
     table.attrs["confidence"] = [{"model": name, **_confidence(one, tables)} for name, one in fitted.items()]
     return table
@@ -61,9 +65,10 @@ def candidates(start: Model) -> dict[str, Model]:
         for name, emission in {"independent": independent, "bivariate": "bivariate"}.items()
     }
     models["one-state"] = without_states(models["independent"], lagged=False)
-    models["autoregressive"] = autoregression(models["bivariate"])
+    models["autoregressive"] = without_states(models["bivariate"], lagged=True)
     if start.store:
-        models["no-store"] = without_store(models["bivariate"])
+        models["no-store"] = models["bivariate"].without_charge()
+        models["mixture"] = mixture(models["bivariate"])
     return models
 
 
@@ -97,7 +102,7 @@ def _verdict(densities: dict[str, np.ndarray], found: dict[str, HeldOut], method
     best = max(("independent", "bivariate"), key=lambda name: densities[name].sum())
     lines = [contest("bivariate", "independent"), contest(best, "autoregressive"), contest(best, "one-state")]
     if "no-store" in densities:
-        lines.append(contest("bivariate", "no-store"))
+        lines += [contest("bivariate", "no-store"), contest("no-store", "mixture")]
     lines.append(f"A win needs {CLEAR_WIN:g} standard errors and {LEAST_DIFFERENCE:g} nats.")
     if method == "nuts":
         counts = ", ".join(f"{name} {(~one.refitted).sum()}" for name, one in found.items())
@@ -108,15 +113,47 @@ def _verdict(densities: dict[str, np.ndarray], found: dict[str, HeldOut], method
     return lines + [f"A fit of {name} did not converge." for name, one in found.items() if not one.converged]
 
 
-def _correlations(fit: HeldOut) -> list[dict[str, str | float]]:
-    kinds = {"correlation": "trap speed and sector time", "timed_correlation": "the same, timing only"}
-    rows: list[dict[str, str | float]] = []
-    for name in (name for name in kinds if name in fit.params):
-        low, high = np.quantile(fit.draws[name], INTERVAL, axis=0)
-        for k, mode in enumerate(MODES):
-            numbers = {"estimate": float(fit.params[name][k]), "low": float(low[k]), "high": float(high[k])}
-            rows.append({"of": kinds[name], "mode": mode, **numbers})
+def _by_observable(
+    found: dict[str, HeldOut], ranked: list[str], observables: Sequence[str]
+) -> list[dict[str, Any]]:
+    """Return how far each model is behind the best on each observable, over the cars refitted for all."""
+    split = np.isfinite([one.by_observable.sum(axis=0) for one in found.values()]).all(axis=0)
+    rows = []
+    for name in ranked[1:] if split.any() else ():
+        for observable, best, own in zip(
+            observables, found[ranked[0]].by_observable, found[name].by_observable, strict=True
+        ):
+            behind, error, _ = lead(best[split], own[split])
+            rows.append(
+                {"model": name, "observable": observable, "elpd_diff": float(behind), "dse": float(error)}
+            )
     return rows
+
+
+def _correlations(fit: HeldOut) -> list[dict[str, str | float]]:
+    rows: list[dict[str, str | float]] = []
+    kinds = ("trap speed and sector time", "the same, timing only")
+    for kind, estimates, draws in zip(kinds, _by_mode(fit.params), _by_mode(fit.draws), strict=False):
+        for mode, estimate, low, high in zip(
+            MODES, estimates, *np.quantile(draws, INTERVAL, axis=0), strict=True
+        ):
+            rows.append(
+                {
+                    "of": kind,
+                    "mode": mode,
+                    "estimate": float(estimate),
+                    "low": float(low),
+                    "high": float(high),
+                }
+            )
+    return rows
+
+
+def _by_mode(params: Params) -> list[Array]:
+    """Return the correlations `[..., mode]` with car data, and any with timing alone. `battery` pools them."""
+    if "pair_correlation" in params:
+        return list(np.moveaxis(params["pair_correlation"], -1, 0)[..., None] + np.zeros(len(MODES)))
+    return [params[name] for name in ("correlation", "timed_correlation") if name in params]
 
 
 def _confidence(model: Model, tables: Sequence[pd.DataFrame]) -> dict[str, float]:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from ersight.arrays import Array, column, columns_of
 from ersight.data.sectors import SECTORS
+from ersight.model.charge import PLAN_COLUMNS, USUAL_STEP_SD_MJ
 from ersight.model.factors.base import Prepared
 from ersight.model.factors.terms import USUAL_UNIT
 from ersight.model.hmm import Model
 from ersight.model.priors import Axes, Params
-from ersight.model.states import DERATE, HARVEST, HIGH
+from ersight.model.states import DERATE
 from ersight.model.transitions import SITUATIONS
 
 BY_TEAM = {
@@ -26,6 +27,8 @@ WORTH = "seconds_per_mj"
 EVERYONE = "all teams"
 AROUND_PLAN_MJ = 0.5
 """About how far a car's charge strays from its plan."""
+FIGHT_SECONDS = 0.5
+"""The gap at which attacking and defending are reported."""
 _SETTLING_SECTORS = 64
 _LEDGER = ("need_mj", "plan_low_mj", "plan_high_mj", "store_mj")
 
@@ -50,6 +53,7 @@ class Findings:
         teams = np.array(model.store.teams or [EVERYONE], dtype=object)
         team, situation, sector = np.indices((len(teams), len(SITUATIONS), SECTORS)).reshape(3, -1)
         columns = columns_of(lap.iloc[sector]) | {"team": teams[team]}
+        columns |= {f"{name}_at_end": columns[name] for name in PLAN_COLUMNS}
         for close, gap in enumerate(("gap_at_start", "gap_behind"), start=1):
             columns[gap] = np.where(situation == close, 0.0, np.inf)
         scales = (column(columns, name, USUAL_UNIT[name]).mean() for name in ("deployed_scale", "dt_scale"))
@@ -60,46 +64,58 @@ class Findings:
         """Return the named dimensions of each finding."""
         return {name: {"team": self.model.spec.teams or (EVERYONE,)} for name in BY_TEAM} | {WORTH: {}}
 
-    def __call__(self, params: Params) -> dict[str, Array]:
-        """Return the findings at some parameters, or at draws of them."""
-        lead = np.shape(params["plan"])
-        found = [self._at({name: params[name][at] for name in self.model.priors}) for at in np.ndindex(lead)]
-        return {
-            name: np.reshape([one[name] for one in found], (*lead, *np.shape(found[0][name])))
-            for name in self.axes
-        }
-
-    def _at(self, params: Params) -> dict[str, Array]:
-        store, flows = self.model.store, self.flows
+    def __call__(self, params: Params, mode_move: Array) -> dict[str, Array]:
+        """Return the findings at some parameters or draws of them, with their mixture of moves."""
+        store, regression, flows = self.model.store, self.model.regression, self.flows
         assert store is not None
-        usual = self.model.transitions.mode.matrices(params, np)[flows["situation"].argmax(axis=0)]
-        moves = store.mode_moves(params, flows, np.moveaxis(usual, 0, -1), np)
+        assert regression is not None
+        params = {name: np.asarray(values) for name, values in params.items()}
+
+        def by_lap(values: Array) -> Array:
+            """Return `[..., rows]` as `[..., team, situation]`."""
+            return values.reshape(*values.shape[:-1], -1, len(SITUATIONS), SECTORS).mean(axis=-1)
+
+        def effect(name: str, *labels: str) -> Array:
+            axes = zip(self.model.priors[name].axes.values(), labels, strict=False)
+            return params[name][..., *(list(axis).index(label) for axis, label in axes)]
+
+        # The long-run share of each mode `[..., team, situation, mode]`, in a car that is near its plan.
         plan = store.plan_mj(params, flows, np)
+        near = np.exp(-(((flows["charge"] - plan[..., None, :]) / AROUND_PLAN_MJ) ** 2) / 2) + 1e-12
+        odds = np.einsum(
+            "...gr,...gmr->...mr", near / near.sum(axis=-2, keepdims=True), store.mode_odds(params, flows, np)
+        )
+        moves = mode_move[..., None, :, :, :] * np.moveaxis(by_lap(odds), -3, -1)[..., None, :]
+        shares = np.linalg.matrix_power(moves / moves.sum(axis=-1, keepdims=True), _SETTLING_SECTORS)[
+            ..., 0, :
+        ]
 
-        # The long-run share of each mode `[charge, team, situation, mode]`: on the plan, below it and above.
-        centres = plan + AROUND_PLAN_MJ * np.array([0, -1, 1])[:, None, None]
-        near = np.exp(-(((flows["charge"] - centres) / AROUND_PLAN_MJ) ** 2) / 2) + 1e-12
-        mixed = np.einsum("cgr,gijr->crij", near / near.sum(axis=1, keepdims=True), moves)
-        by_lap = mixed.reshape(len(centres), -1, len(SITUATIONS), SECTORS, *mixed.shape[-2:]).mean(axis=3)
-        shares = np.linalg.matrix_power(by_lap, _SETTLING_SECTORS)[..., 0, :]
-
-        more, less, _ = params["deployed_gap"] * self.deployed_scale
-        on_plan, below, above = shares[..., HIGH] * more - shares[..., HARVEST] * less
-        steered = (above - below)[:, 0] / (2 * AROUND_PLAN_MJ)
-        clear, attacking, defending = on_plan.T
+        by_mode = regression.switches(params, slice(None))[0][..., regression.columns.index("deployed_mj"), :]
+        clear, *close = np.einsum("...tsm,...m->s...t", shares, by_mode)
+        attacking, defending = (
+            (spent - clear + effect("context_slope", "deployed_mj", car)[..., None] * np.exp(-FIGHT_SECONDS))
+            * self.deployed_scale
+            for spent, car in zip(close, ("car ahead", "car behind"), strict=True)
+        )
+        by_punch = effect("given_slope", "dt_sector on punch_kw") * effect(
+            "given_slope", "punch_kw on deployed_mj"
+        )
+        kept = 1 / (1 + (USUAL_STEP_SD_MJ * by_lap(store.pull(params, flows, np))[..., 0]) ** 2)
         return {
-            "planned_charge_mj": plan.reshape(len(on_plan), -1).mean(axis=1),
-            "return_share": 1 - (1 - steered) ** SECTORS,
-            "attack_mj": attacking - clear,
-            "defend_mj": defending - clear,
-            "empty_share": shares[0, ..., DERATE].mean(axis=1),
-            WORTH: -params["time_slope"][0] * self.dt_scale / self.deployed_scale,
+            "planned_charge_mj": by_lap(plan)[..., 0],
+            "return_share": 1 - kept**SECTORS,
+            "attack_mj": attacking,
+            "defend_mj": defending,
+            "empty_share": shares[..., DERATE].mean(axis=-1),
+            WORTH: -(effect("given_slope", "dt_sector on deployed_mj") + by_punch)
+            * self.dt_scale
+            / self.deployed_scale,
         }
 
 
 def by_team(summary: pd.DataFrame, finding: str) -> pd.DataFrame:
-    """Return a finding's rows of a summary that is indexed by parameter, indexed by team instead."""
-    rows = summary[summary.index.str.startswith(f"{finding}[")]
+    """Return a finding's rows of a summary, indexed by team, but for those that are still the prior."""
+    rows = summary[summary.index.str.startswith(f"{finding}[") & (summary["rests_on"] == "data")]
     return rows.set_axis(rows.index.str.slice(len(finding) + 1, -1))
 
 

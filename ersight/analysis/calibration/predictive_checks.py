@@ -8,9 +8,8 @@ import pandas as pd
 
 from ersight.arrays import Array
 from ersight.data.sectors import SECTORS
-from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
-from ersight.model.sampling import draw_race
+from ersight.model.sampling import draw_races
 
 PREDICTIVE_RACES = 20
 FITTING_SHARE = 0.75
@@ -39,7 +38,7 @@ class Checks(NamedTuple):
 
 def drawn_races(model: Model, race: pd.DataFrame, rng: np.random.Generator) -> list[pd.DataFrame]:
     """Return races like one, each from its own draw of the posterior."""
-    return [draw_race(model, model.draw(k), race, rng) for k in range(PREDICTIVE_RACES)]
+    return draw_races(model, map(model.draw, range(PREDICTIVE_RACES)), race, rng)
 
 
 def predictive_checks(model: Model, race: pd.DataFrame, drawn: Sequence[pd.DataFrame]) -> Checks:
@@ -76,9 +75,8 @@ def predictive_checks(model: Model, race: pd.DataFrame, drawn: Sequence[pd.DataF
 
 def _edges(model: Model, values: "pd.Series[float]") -> Array:
     """Return the edges of an observable's bins: the model's own, or even ones over nearly all of it."""
-    for factor in model.factors:
-        if isinstance(factor, Binned) and factor.column == values.name:
-            return np.array(factor.edges)
+    if binned := model.binned.get(str(values.name)):
+        return np.array(binned.edges)
     return np.unique(np.linspace(values.quantile(0.01), values.quantile(0.99), 12))
 
 

@@ -13,7 +13,6 @@ from ersight.arrays import Array
 from ersight.inference.belief_table import INTERVAL
 from ersight.inference.fitting.arviz_compat import diagnose
 from ersight.inference.fitting.fit import NUDGE, Fit
-from ersight.model.factors.binned import Binned
 from ersight.model.hmm import Model
 from ersight.model.paper import MOVE_AXES
 from ersight.model.priors import Axes, Dirichlet, Params, draw_from, labels_of
@@ -69,7 +68,8 @@ class Quantities:
 
     def at(self, params: Params) -> dict[str, Array]:
         """Return each at some parameters, or at draws of them."""
-        return (self.findings(params) if self.findings else {}) | with_mixture(params)
+        mixed = with_mixture(params)
+        return (self.findings(params, mixed[MIXTURE]) if self.findings else {}) | mixed
 
     def columns(self, params: Params) -> pd.DataFrame:
         """Return `at` with a row for each draw, and a column for each number that is not fixed."""
@@ -132,16 +132,19 @@ def find_problems(fit: Fit, summary: pd.DataFrame) -> list[str]:
 
 def lost_meanings(model: Model) -> list[str]:
     """Return a warning for each binned observable whose modes have left the order that defines them."""
-    warnings = []
-    for factor in model.factors:
-        if isinstance(factor, Binned) and factor.column in _DEFINING:
-            rows = model.params[factor.column][factor.row[:, 0, 0, 0]]
-            mode, words = _DEFINING[factor.column]
-            if (rows @ np.arange(rows.shape[1])).argmax() != mode:
-                warnings.append(
-                    f"The modes have drifted from their meaning: {words}. Raise --prior-strength."
-                )
-    return warnings
+    if model.regression:
+        fitted = model.regression.switches(model.params, slice(None))
+        scores = dict(zip(model.regression.by_mode, np.sum(fitted, axis=0), strict=True))
+    else:
+        scores = {
+            name: model.params[name][one.row[:, 0, 0, 0]] @ np.arange(len(one.edges) + 1)
+            for name, one in model.binned.items()
+        }
+    return [
+        f"The modes have drifted from their meaning: {words}. Raise --prior-strength."
+        for name, (mode, words) in _DEFINING.items()
+        if name in model.binned and scores[name].argmax() != mode
+    ]
 
 
 _DEFINING: Mapping[str, tuple[int, str]] = {

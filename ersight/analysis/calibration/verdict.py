@@ -15,19 +15,27 @@ def findings_lines(summary: pd.DataFrame) -> list[str]:
     """Return a sentence for each finding in a summary; none for a model without a battery."""
     if WORTH not in summary.index:
         return []
-    lines = [
-        f"A megajoule beyond the usual goes with {_estimate(summary.loc[[WORTH]])} s less in its sector."
-    ]
+    worth = summary.loc[[WORTH]]
+    lines = [f"A megajoule beyond the usual goes with {_estimate(worth)} s less in its sector."]
+    lines = lines if worth["rests_on"].item() == "data" else ["What a megajoule is worth: not identified."]
     for finding, words in BY_TEAM.items():
-        rows = by_team(summary, finding).sort_values("estimate")
-        if tells_teams_apart(rows):
+        rows, teams = (
+            by_team(summary, finding).sort_values("estimate"),
+            summary.index.str.startswith(f"{finding}[").sum(),
+        )
+        rest = (
+            f" For {teams - len(rows)} of {teams} teams it is still the prior." if len(rows) < teams else ""
+        )
+        if rows.empty:
+            lines.append(f"{words}: not identified.")
+        elif tells_teams_apart(rows):
             least, most = (f"{_estimate(one)} for {one.index[0]}" for one in (rows.head(1), rows.tail(1)))
-            lines.append(f"{words}: from {least} to {most}.")
-        elif (rows["rests_on"] == "data").any():
+            lines.append(f"{words}: from {least} to {most}.{rest}")
+        elif rest:
+            lines.append(f"{words}: about {_estimate(rows)} for {', '.join(rows.index)}.{rest}")
+        else:
             order = " The order of the teams is not identified." if len(rows) > 1 else ""
             lines.append(f"{words}: about {_estimate(rows)}.{order}")
-        else:
-            lines.append(f"{words}: not identified.")
     return lines
 
 

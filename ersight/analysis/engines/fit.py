@@ -119,7 +119,7 @@ def fit_engines(design: Design, sampling: Sampling = SAMPLING, seed: int = 0) ->
     # NumPyro's handlers are global, so all tracing happens here, before the threads start.
     begin = jit(lambda key, start: kernel.init(key, sampling.warmup, start))
     states = [begin(key, start) for key, start in zip(keys, starts, strict=True)]
-    block = jit(lambda state: jax.lax.scan(step, state, length=BLOCK_STEPS)).lower(states[0]).compile()  # type: ignore[attr-defined]
+    block = jit(lambda state: jax.lax.scan(step, state, length=BLOCK_STEPS)).lower(states[0]).compile()
     steps = sampling.warmup + (sampling.draws or 0)
 
     def chain(state: Any) -> Any:

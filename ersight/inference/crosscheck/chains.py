@@ -13,11 +13,11 @@ from pytensor.gradient import disconnected_grad
 from pytensor.link.vm import VMLinker
 
 from ersight.arrays import Array
-from ersight.errors import InputError
-from ersight.inference.crosscheck.charge import charge_moves, log_mode_odds
+from ersight.inference.crosscheck.charge import log_charge_weights, log_mode_odds
 from ersight.inference.crosscheck.grid import Grid
 from ersight.model.hmm import Model
 from ersight.model.priors import Params
+from ersight.model.start import START_COLUMNS, first_charge
 from ersight.model.transitions import (
     CLOSE_SECONDS,
     P_EARN_AT_LINE,
@@ -42,36 +42,36 @@ def log_likelihood(model: Model, params: Params, grid: Grid, emissions: list[Any
     The recursion stays in logarithms, so unlike a scaled one it needs no floor against underflow.
     """
     steps, cars = grid.shape
-    emitted = pt.moveaxis(pt.broadcast_to(sum(emissions), (*model.start.shape, steps, cars)), -2, 0)
-    forward = _log(pt.as_tensor(model.start))[..., None] + emitted[0]
+    emitted = pt.moveaxis(pt.broadcast_to(sum(emissions), (*model.shape, steps, cars)), -2, 0)
+    start = model.initial[..., None]
+    if model.store:
+        first_rows = {name: grid.numbers(name)[0] for name in START_COLUMNS}
+        start = first_charge(first_rows)[:, None, None, None] * start.sum(axis=(1, 2), keepdims=True)
+    forward = _log(pt.as_tensor(start)) + emitted[0]
     if steps > 1:
-        chains = [_chain(part, params, grid) for part in model.transitions]
-        moves = [_log(matrices)[kind].dimshuffle(0, 2, 3, 1) for matrices, kind in chains]
+        chains = [_chain(part, params, grid) for part in model.transitions[: 1 if model.store else None]]
+        moves = [_log(matrices)[kind[1:]].dimshuffle(0, 2, 3, 1) for matrices, kind in chains]
         if model.store:
-            moves[0] = moves[0][:, None] + log_mode_odds(model.store.teams, params, grid)[:, :, None]
-            moves[0] -= _log_sum(moves[0], 3)[:, :, :, None]
-        charge = [_log(charge_moves(model.store.teams, params, grid))[:-1]] if model.store else []
-        forward = pytensor.scan(
-            _advance_with_charge if model.store else _advance,
-            [*charge, *(move[1:] for move in moves), emitted[1:]],
-            [forward],
-            n_steps=steps - 1,
-            mode=AS_WRITTEN,
-            return_updates=False,
-        )[-1]
-    return _log_sum(forward, tuple(range(model.start.ndim))).sum()
+            mode = moves[0][:, None] + log_mode_odds(model.store.teams, params, grid)[1:, :, None]
+            charge = log_charge_weights(model.store.teams, params, grid)[:-1]
+            moves = [charge - _log_sum(charge, 2)[:, :, None], mode - _log_sum(mode, 3)[:, :, :, None]]
+        advance = _advance_with_charge if model.store else _advance
+        options = {"n_steps": steps - 1, "mode": AS_WRITTEN}
+        path = pytensor.scan(advance, [*moves, emitted[1:]], [forward], return_updates=False, **options)
+        forward = path[-1]
+    return _log_sum(forward, tuple(range(len(model.shape)))).sum()
 
 
 def _advance(mode: Any, override: Any, tyre: Any, emitted: Any, forward: Any) -> Any:
-    """Return log P(observations so far, state) `[..., mode, override, tyre, cars]`, one sector later."""
-    forward = _log_sum(forward[..., None, :, :, :] + mode[..., None, None, :], -5)
-    forward = _log_sum(forward[..., None, :, :] + override[:, :, None], -4)
-    return _log_sum(forward[..., None, :] + tyre, -3) + emitted
+    """Return log P(observations so far, state) `[mode, override, tyre, cars]`, one sector later."""
+    forward = _log_sum(forward[:, None] + mode[:, :, None, None], 0)
+    forward = _log_sum(forward[:, :, None] + override[:, :, None], 1)
+    return _log_sum(forward[:, :, :, None] + tyre, 2) + emitted
 
 
-def _advance_with_charge(charge: Any, mode: Any, override: Any, tyre: Any, emitted: Any, forward: Any) -> Any:
+def _advance_with_charge(charge: Any, mode: Any, emitted: Any, forward: Any) -> Any:
     forward = _log_sum(forward[:, None] + charge[:, :, None, None, None], 0)
-    return _advance(mode, override, tyre, emitted, forward)
+    return _log_sum(forward[:, :, None] + mode[:, :, :, None, None], 1) + emitted
 
 
 def _chain(part: Part, params: Params, grid: Grid) -> Chain:
@@ -81,19 +81,15 @@ def _chain(part: Part, params: Params, grid: Grid) -> Chain:
         return _override_by_gap(part, params, grid)
     if type(part) is OverrideAtLine:
         return _override_at_line(part, params, grid)
-    if type(part) is TyreChain:
-        return _tyres(part, params, grid)
-    raise InputError(
-        "The cross-check has no PyMC version of this model's transitions. "
-        "Use battery, field, paper, or a folder that calibrate wrote."
-    )
+    assert type(part) is TyreChain
+    return _tyres(part, params, grid)
 
 
 def _modes(part: ModeChain, params: Params, grid: Grid) -> Chain:
     situations, kind = part.p_burn.centre.size, np.zeros(grid.shape, dtype=int)
     if situations > 1:
         kind[grid.numbers("gap_behind") < CLOSE_SECONDS] = 2
-        kind[grid.sector_before("gap_ahead") < CLOSE_SECONDS] = 1
+        kind[grid.sectors_before("gap_ahead") < CLOSE_SECONDS] = 1
     burns = pt.atleast_1d(params["p_burn"])[:, None, None]
     blocks = [burns * params["burn"] + (1 - burns) * params["harvest"]]
     for place, circuit in enumerate(part.circuits):
@@ -110,15 +106,14 @@ def _override_by_gap(part: OverrideByGap, params: Params, grid: Grid) -> Chain:
             matrices.append([[1 - deploy, 0.0, deploy], [earn, 1 - earn, 0.0], [earn, 1 - earn, 0.0]])
         else:
             matrices.append([[1 - deploy, deploy], [earn, 1 - earn]])
-    return _tensor(matrices), _unknown_close_or_wide(grid.sector_before("gap_ahead"))
+    return _tensor(matrices), _unknown_close_or_wide(grid.sectors_before("gap_ahead"))
 
 
 def _override_at_line(part: OverrideAtLine, params: Params, grid: Grid) -> Chain:
     deploy = params["p_deploy"]
     matrices: list[Any] = [[[earn, 1 - earn], [earn, 1 - earn]] for earn in P_EARN_AT_LINE]
     matrices.append([[1 - deploy, deploy], [0.0, 1.0]])
-    detected = grid.numbers("gap_detection")
-    gap = np.where(part.at_detection & ~np.isnan(detected), detected, grid.sector_before("gap_ahead"))
+    gap = grid.sectors_before("gap_ahead")
     return _tensor(matrices), np.where(grid.numbers("sector") == 1, _unknown_close_or_wide(gap), 3)
 
 

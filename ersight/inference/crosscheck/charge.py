@@ -1,11 +1,11 @@
-"""The charge's moves, and its hold on the modes, in PyTensor. Arrays are `[steps, charge, ..., cars]`."""
+"""The charge's moves, and what it does to the modes, in PyTensor. Arrays are `[steps, charge, ..., cars]`."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from scipy.stats import logistic
+from scipy.stats import logistic, norm, t
 
 from ersight.arrays import Array
 from ersight.data.sectors import NEUTRALISED
@@ -16,74 +16,53 @@ from ersight.model.transitions import CLOSE_SECONDS
 from ersight.physics.constants import Physics
 
 
-def charge_moves(teams: Sequence[str], params: Params, grid: Grid) -> Any:
-    """Return `[steps, from, to, cars]`: the chance of each charge at a sector's end."""
-    lowest, highest = _plans_mj(grid)
-    share = _plan_share(teams, params, grid)[:, :, None]
-    return (1 - share) * _moves_towards(lowest, grid) + share * _moves_towards(highest, grid)
+def log_charge_weights(teams: Sequence[str], params: Params, grid: Grid) -> Any:
+    """Return `[steps, from, to, cars]`: the log weight of each charge at a sector's end."""
 
+    def cell(name: str, empty: float = np.nan) -> Array:
+        return grid.numbers(name, empty)[:, None, None]
 
-def _moves_towards(plan: Array, grid: Grid) -> Array:
-    charge, store = _levels_mj(grid), _column(grid, "store_mj", Physics.store_mj)
-    net = _column(grid, "net_mj") - sum(_column(grid, name, 0.0) for name in rules.TAKEN_OFF_NET)
-    blind, filling = np.isnan(net), grid.says("status", NEUTRALISED)[:, None]
-    unseen, highest = _column(grid, "unseen", 0.0), _column(grid, "end_high_mj")
-    guessing = rules.UNSEEN_PULL * np.where(blind, 1.0, unseen)
-    kept = 1 - rules.PULL - guessing
-    steered = kept * charge + rules.PULL * plan + guessing * np.mean(_plans_mj(grid), axis=0)
-    filled = (1 - rules.FILL) * charge + rules.FILL * store
-    centre = np.select([filling, blind], [filled, steered], steered - net)
-    guess = np.select(
-        [filling, blind], [rules.FILLING_SD_MJ, rules.BLIND_SD_MJ], np.sqrt(unseen) * rules.UNSEEN_SD_MJ
-    )
-    scale = np.hypot(_column(grid, "net_sd_mj", rules.LEDGER_SD_MJ), guess) / logistic.std()
-    floor = np.where(filling | blind, 0.0, _column(grid, "end_low_mj", 0.0))
-    roof = np.where(filling | blind | np.isnan(highest), store, highest)
-    least_mj, whole_mj = rules.SINCE_AN_END_MJ
-    free, from_empty, from_full = (
-        logistic(at[:, :, None], (scale * np.sqrt(np.clip(moved, least_mj, whole_mj) / whole_mj))[:, :, None])
-        for at, moved in ((centre, np.inf), (floor, floor), (roof, store - roof))
-    )
-    far = np.full_like(store, np.inf)
-    edges = np.concatenate([-far, (charge[:, 1:] + charge[:, :-1]) / 2, far], axis=1)[:, None]
-    # The least of `from_full` and the greatest of the other two.
-    below = from_full.cdf(edges) + from_full.sf(edges) * free.cdf(edges) * from_empty.cdf(edges)
-    return rules.LOST_TRACK / len(rules.LEVELS) + (1 - rules.LOST_TRACK) * np.diff(below, axis=2)
+    filling, store = grid.says("status", NEUTRALISED)[:, None, None], cell("store_mj", Physics.store_mj)
+    start, end = levels_mj(grid)[:, :, None], levels_mj(grid)[:, None]
+    back = rules.PLAN_AT_END_BACK
+    low, high = (grid.sectors_before(name, back)[:, None, None] for name in rules.PLAN_COLUMNS)
+    room = np.nan_to_num(low), np.fmin(high, store)
+    usual = (low + room[1] - cell("plan_low_mj") - np.fmin(cell("plan_high_mj"), store)) / 2
+    restless = cell("net_spread_mj", rules.CALM_SPREAD_MJ) / rules.CALM_SPREAD_MJ
+    restless = np.fmax(restless, rules.LEAST_RESTLESSNESS)
+    cases, usual_sd = [filling, np.isnan(usual)], rules.USUAL_STEP_SD_MJ * restless**rules.STEP_POWER
+    step = np.select(cases, [rules.FILL * (store - start), 0.0], usual)
+    scale = np.select(cases, [rules.FILLING_SD_MJ, rules.UNPLANNED_STEP_SD_MJ], usual_sd)
+    by_usual = t.pdf((end - start - step) / scale, rules.TAILS) / t.pdf(0, rules.TAILS) + rules.LOST_TRACK
+
+    net = cell("net_mj") - cell("spilt_mj", 0.0) - rules.CORRECTION_SHARE * cell("corrected_mj", 0.0)
+    noise = cell("net_sd_mj", rules.USUAL_LEDGER_SD_MJ) / rules.USUAL_LEDGER_SD_MJ * rules.READING_SD_MJ**2
+    noise += sum(cell(share, 0.0) * sd**2 for share, sd in rules.BLIND_SD_MJ.items())
+    noise = np.fmax(np.sqrt(noise), store * rules.EDGES[0] / 2)
+    by_ledger = norm.pdf((start - net - end) / noise) / norm.pdf(0) + rules.LOST_TRACK
+    roof = np.where(np.isnan(cell("end_high_mj")), store, cell("end_high_mj"))
+    by_ends = logistic.cdf(end, cell("end_low_mj", 0.0) - rules.UNDER_EMPTY_MJ, rules.END_WIDTH_MJ)
+    by_ends *= logistic.sf(end, roof + rules.OVER_FULL_MJ, rules.END_WIDTH_MJ)
+    read = np.where(filling | np.isnan(net), 1.0, by_ledger * (by_ends + rules.LOST_TRACK))
+
+    planning, steering = (_shift(trait, teams, params, grid)[:, None] for trait in ("plan", "steering"))
+    share = pt.sigmoid(params["plan"] + planning)
+    pull = params["pull"] * pt.exp(steering) * np.where(filling, 0.0, restless**rules.PULL_POWER)
+    off_plan = pull * (end - (1 - share) * room[0] - share * room[1])
+    return np.log(by_usual * read) - (rules.TAILS + 1) / 2 * pt.log1p(off_plan**2 / rules.TAILS)
 
 
 def log_mode_odds(teams: Sequence[str], params: Params, grid: Grid) -> Any:
     """Return `[steps, charge, mode, cars]`: what the charge adds to the log odds of entering each mode."""
-    charge = _levels_mj(grid)
-    spends = (
-        params["steering"]
-        * pt.exp(_shift("steering", teams, params, grid))
-        * (charge - _plan_mj(teams, params, grid))
-    )
-    spare = charge - _column(grid, "need_mj", rules.UNKNOWN_NEED_MJ) + rules.SHORT_MJ
+    spare = levels_mj(grid) - _column(grid, "need_mj", rules.UNKNOWN_NEED_MJ) + rules.SHORT_MJ
     derates = pt.log(rules.SURPRISE_DERATE + rules.SURE_DERATE * pt.sigmoid(-spare / rules.SHORT_WIDTH_MJ))
     derates += _shift("emptying", teams, params, grid)
-    attacks = (grid.sector_before("gap_ahead") < CLOSE_SECONDS)[:, None]
-    when = {
-        "spending": 1.0,
-        "attacking": attacks,
-        "defending": ~attacks & (_column(grid, "gap_behind") < CLOSE_SECONDS),
-    }
+    attacks = (grid.sectors_before("gap_ahead") < CLOSE_SECONDS)[:, None]
+    defends = ~attacks & (_column(grid, "gap_behind") < CLOSE_SECONDS)
+    when = {"spending": 1.0, "attacking": attacks, "defending": defends}
     eager = sum(_shift(trait, teams, params, grid) * applies for trait, applies in when.items())
-    return pt.stack([spends + eager, pt.zeros_like(spends), -spends, derates], axis=2)
-
-
-def _plan_mj(teams: Sequence[str], params: Params, grid: Grid) -> Any:
-    (lowest, highest), share = _plans_mj(grid), _plan_share(teams, params, grid)
-    return (1 - share) * lowest + share * highest
-
-
-def _plans_mj(grid: Grid) -> tuple[Array, Array]:
-    store = _column(grid, "store_mj", Physics.store_mj)
-    return _column(grid, "plan_low_mj", 0.0), np.fmin(_column(grid, "plan_high_mj"), store)
-
-
-def _plan_share(teams: Sequence[str], params: Params, grid: Grid) -> Any:
-    return pt.sigmoid(params["plan"] + _shift("plan", teams, params, grid))
+    even = pt.zeros_like(derates)
+    return pt.stack([even + eager, even, even, derates], axis=2)
 
 
 def _shift(trait: str, teams: Sequence[str], params: Params, grid: Grid) -> Any:
@@ -96,7 +75,8 @@ def _shift(trait: str, teams: Sequence[str], params: Params, grid: Grid) -> Any:
     return shifts[np.ravel(own)].reshape(grid.shape)[:, None]
 
 
-def _levels_mj(grid: Grid) -> Array:
+def levels_mj(grid: Grid) -> Array:
+    """Return the charge of each level."""
     return rules.LEVELS[:, None] * _column(grid, "store_mj", Physics.store_mj)
 
 

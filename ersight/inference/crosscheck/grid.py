@@ -24,9 +24,9 @@ class Grid:
         """Return a column `[steps, cars]`, with `empty` for empty cells and after a car's last sector."""
         return self._spread(self._column(name), empty)
 
-    def sector_before(self, name: str) -> Array:
-        """Return a column as it was in the car's previous sector."""
-        return self._spread(self._shifted(name, ["race", "driver_number"]))
+    def sectors_before(self, name: str, back: int = 1) -> Array:
+        """Return a column as it was in one of the car's previous sectors."""
+        return pd.DataFrame(self.numbers(name)).shift(back).to_numpy()
 
     def says(self, name: str, text: str) -> Array:
         """Return where a column of text holds `text`."""
@@ -44,11 +44,9 @@ class Grid:
 
     def _column(self, name: str) -> pd.Series:
         if name.endswith("_lag"):
-            return self._shifted(name.removesuffix("_lag"), ["race", "driver_number", "sector"])
+            lines = [self._rows[key] for key in ("race", "driver_number", "sector")]
+            return self._column(name.removesuffix("_lag")).groupby(lines).shift()
         return self._rows[name] if name in self._rows else pd.Series(np.nan, self._rows.index)
-
-    def _shifted(self, name: str, within: list[str]) -> pd.Series:
-        return self._column(name).groupby([self._rows[key] for key in within]).shift()
 
     def _spread(self, values: pd.Series, empty: float = np.nan) -> Array:
         grid = np.full(self.shape, empty)

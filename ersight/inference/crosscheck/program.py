@@ -13,9 +13,11 @@ import pytensor
 import pytensor.tensor as pt
 
 from ersight.arrays import Array
+from ersight.errors import InputError
 from ersight.inference.crosscheck.chains import AS_WRITTEN, log_likelihood
 from ersight.inference.crosscheck.emissions import log_emission
 from ersight.inference.crosscheck.grid import Grid
+from ersight.inference.crosscheck.regression import log_regression
 from ersight.model.hmm import Model
 from ersight.model.priors import FLOOR_COUNT, Beta, Dirichlet, Prior
 
@@ -44,11 +46,14 @@ def pymc_model(model: Model, tables: Sequence[pd.DataFrame], *, natural: bool = 
 
     With `natural` its variables are not transformed to the real line, so it cannot be sampled.
     """
+    if model.regression and model.store is None:
+        raise InputError("The cross-check has no PyMC version of the baselines of compare.")
     grid = Grid([model.reading(table) for table in tables])
     with pm.Model(check_bounds=False) as program:
         vector = _parameters(model, {"default_transform": None} if natural else {})
         params = unpack(model, pm.Deterministic("parameters", vector))
         emissions = [log_emission(factor, params, grid) for factor in model.factors]
+        emissions += log_regression(model.regression, params, grid) if model.regression else ()
         pm.Potential("observations", log_likelihood(model, params, grid, emissions))
     return program
 

@@ -16,7 +16,6 @@ from pytensor.compile.mode import get_mode, optdb
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
-from scipy.optimize import minimize
 
 from ersight.arrays import Array
 from ersight.data.progress import Progress
@@ -24,10 +23,11 @@ from ersight.inference.crosscheck.program import evaluator, interpreted, pymc_mo
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.nuts import MAX_TREE_DEPTH, Sampler, Sampling
 from ersight.inference.fitting.objective import Objective, batch_of, own_settings
-from ersight.inference.fitting.optimise import INSIDE, Energy, Peak, find_peak, inverse_root, laplace
+from ersight.inference.fitting.optimise import Energy, descend, find_peak, finite, inverse_root, laplace
 from ersight.model.hmm import Model
 
-_ROUNDS = 2
+_NEAR_MODE = 0.1
+"""The mode sets only the sampler's metric and starts, so near is enough."""
 _JITTER = 0.01
 
 
@@ -50,11 +50,10 @@ def sample_numpyro(
     watch = _Stopwatch()
     progress("Compiling", 0, None)
     objective, batch = Objective(model), batch_of(Evidence.of(model, tables))
-    start = objective.coordinates.flatten(model.params, INSIDE)
-    objective.energy(start, batch, 0.0)
+    objective.energy(np.zeros(objective.coordinates.size), batch, 0.0)
     with watch.working():
-        around = laplace(objective, batch, find_peak(objective, batch, start, progress=progress))
-    chains = Sampler(objective, sampling).run(batch, around, seed, watch.from_first(progress))
+        around = laplace(objective, batch, find_peak(objective, batch, progress))
+    chains = Sampler(objective, batch, sampling).run(batch, around, seed, watch.from_first(progress))
     return Run(objective.coordinates.params(chains.x), int(chains.stats["diverging"].sum()), *watch.read())
 
 
@@ -70,7 +69,8 @@ def sample_pymc(
         energy = _energy(compiled.x, compiled.log_density)
         energy(compiled.start)
         with watch.working():
-            around = _mode(energy, compiled.start, progress)
+            peak = descend(energy, compiled.start, inverse_root(energy, compiled.start), _NEAR_MODE, progress)
+            around = peak._replace(root=inverse_root(energy, peak.x))
         starts = around.draws(sampling.chains, np.random.default_rng(seed))
         tuning = {"potential": QuadPotentialFull(around.root @ around.root.T)}
         found, divergences = _nuts(energy, starts, tuning, sampling, seed, watch.from_first(progress))
@@ -86,9 +86,7 @@ def sample_adapting(
     This suits a hierarchical model, whose mode says little of its shape.
     """
     compiled = _Program.of(program, seed)
-    starts = compiled.start + np.random.default_rng(seed).normal(
-        0, _JITTER, (sampling.chains, len(compiled.start))
-    )
+    starts = np.random.default_rng(seed).normal([compiled.start] * sampling.chains, _JITTER)
     with _double_precision():
         energy = _energy(compiled.x, compiled.log_density)
         found, _ = _nuts(energy, starts, {"target_accept": acceptance}, sampling, seed, progress)
@@ -124,17 +122,10 @@ def _energy(x: Any, log_density: Any) -> Energy:
     from pytensor.link.jax.dispatch import jax_funcify
 
     graph = FunctionGraph([x], [-log_density], clone=True)
-    optdb.query(RewriteDatabaseQuery(include=["fast_compile", "ShapeOpt"], exclude=["BlasOpt"])).rewrite(
-        graph
-    )
+    optdb.query(RewriteDatabaseQuery(["fast_compile", "ShapeOpt"], exclude=["BlasOpt"])).rewrite(graph)
     function = jax_funcify(graph)
     jitted = jax.jit(jax.value_and_grad(lambda point: function(point)[0]))
-
-    def energy(point: Array) -> tuple[float, Array]:
-        value, gradient = map(np.array, jitted(point))
-        return (float(value), gradient) if np.isfinite(value + gradient.sum()) else (1e300, 0 * point)
-
-    return energy
+    return lambda point: finite(*map(np.array, jitted(point)))
 
 
 class _Compiled(Op):  # type: ignore[misc]
@@ -180,24 +171,6 @@ def _nuts(
     if diverging.shape != (sampling.chains, sampling.draws):
         raise KeyboardInterrupt  # PyMC swallows it, and returns the draws so far
     return np.asarray(found.posterior["x"]), int(diverging.sum())
-
-
-def _mode(energy: Energy, x: Array, progress: Progress) -> Peak:
-    """Return a Gaussian near the mode. It sets only the sampler's metric and starts, so near is enough."""
-
-    def whitened(z: Array, centre: Array, root: Array) -> tuple[float, Array]:
-        value, gradient = energy(centre + root @ z)
-        return value, root.T @ gradient
-
-    root = inverse_root(energy, x)
-    for attempt in range(_ROUNDS):
-        progress("Finding the mode", attempt, None)
-        found = minimize(
-            whitened, np.zeros_like(x), (x, root), "L-BFGS-B", jac=True, options={"maxiter": 150}
-        )
-        x = x + root @ found.x
-        root = inverse_root(energy, x)
-    return Peak(x, -float(found.fun), root, bool(found.success))
 
 
 @contextmanager

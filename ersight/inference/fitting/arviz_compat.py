@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,13 @@ def sampled(draws: Mapping[str, Array], axes: Mapping[str, Mapping[str, Sequence
 def from_groups(groups: Mapping[str, xr.Dataset]) -> Any:
     """Return an InferenceData or a DataTree."""
     with _arviz() as az:
-        return (
-            az.InferenceData(**groups) if az.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
-        )
+        return az.InferenceData(**groups) if az.__version__[0] == "0" else xr.DataTree.from_dict(groups)
+
+
+def write_netcdf(groups: Any, path: Path) -> None:
+    """Write what `from_groups` returned. Draws do not compress, and ArviZ 0.23 would take seconds to try."""
+    options = {} if isinstance(groups, xr.DataTree) else {"compress": False}
+    groups.to_netcdf(str(path), engine="h5netcdf", **options)
 
 
 def to_arviz(groups: Mapping[str, Mapping[str, Array]], axes: Mapping[str, Axes]) -> Any:

@@ -23,9 +23,7 @@ class Coordinates:
         self._rows = {name: prior for name, prior in priors.items() if not isinstance(prior, Normal)}
         self._reals = {name: prior for name, prior in priors.items() if isinstance(prior, Normal)}
         self._width = max([2, *(p.centre.shape[-1] for p in self._rows.values() if isinstance(p, Dirichlet))])
-        self._concentration = self._stack(
-            {name: _concentrations(prior) for name, prior in self._rows.items()}
-        )
+        self._concentration = self._stack({name: _concentrations(p) for name, p in self._rows.items()})
         self._possible = self._concentration > 0
         self._reference = self._concentration.argmax(axis=1)[:, None]
         self._free = self._possible & (np.arange(self._width) != self._reference)
@@ -33,9 +31,7 @@ class Coordinates:
         self._place = np.where(self._free, np.cumsum(self._free).reshape(self._free.shape) - 1, 0)
 
         def each_real(attribute: str) -> Array:
-            parts = [
-                np.broadcast_to(getattr(p, attribute), p.centre.shape).ravel() for p in self._reals.values()
-            ]
+            parts = [np.full(p.centre.shape, getattr(p, attribute)).ravel() for p in self._reals.values()]
             return np.concatenate([np.empty(0), *parts])
 
         self._positive, self._sd = each_real("positive") == 1, each_real("sd")
@@ -71,18 +67,16 @@ class Coordinates:
         free, start = x[..., self._split :], 0
         reals = xp.where(self._positive, xp.exp(free * self._positive), free)
         for name, real in self._reals.items():
-            params[name] = reals[..., start : (start := start + real.centre.size)].reshape(
-                (*lead, *real.centre.shape)
-            )
+            block = reals[..., start : (start := start + real.centre.size)]
+            params[name] = block.reshape((*lead, *real.centre.shape))
         return params
 
     def log_prior(self, x: Any, xp: ModuleType = np) -> Any:
         """Return the log prior density of the parameters at `x`."""
         free = x[self._split :]
         rows = (self._log_rows(x, xp) * (self._concentration - self._possible)).sum()
-        return (
-            self._constant + rows - (((free - self._mean) / self._sd) ** 2 / 2 + free * self._positive).sum()
-        )
+        reals = (((free - self._mean) / self._sd) ** 2 / 2 + free * self._positive).sum()
+        return self._constant + rows - reals
 
     def log_jacobian(self, x: Any, xp: ModuleType = np) -> Any:
         """Return what turns a log density of the parameters into one of `x`."""

@@ -1,4 +1,4 @@
-"""Baum-Welch with the model's priors as regularisers.
+"""Baum-Welch for `paper` and `field`, with the model's priors as regularisers.
 
 Rows of probabilities have a closed-form step. The other parameters take a Newton step on the expected
 log posterior, kept only if it improves it. So no iteration lowers the log posterior.
@@ -15,11 +15,12 @@ import numpy as np
 from ersight.arrays import Array
 from ersight.data.progress import Progress, quietly
 from ersight.inference.evidence import Evidence
-from ersight.inference.exact import forward_backward
+from ersight.inference.exact import Chain, forward_backward
 from ersight.inference.fitting.coordinates import Coordinates
 from ersight.inference.fitting.objective import compiled, in_float64
 from ersight.inference.fitting.optimise import INSIDE, inverse_root
 from ersight.model.factors.base import Prepared
+from ersight.model.factors.binned import Binned
 from ersight.model.priors import Params
 
 MAX_ITERATIONS = 1000
@@ -34,51 +35,28 @@ class Expectation(NamedTuple):
 
     log_likelihood: float
     weights: Array
-    """The smoothed beliefs, as `[mode, override, tyre, rows]` after any charge."""
+    """The smoothed beliefs, as `[mode, override, tyre, rows]`."""
     moves: list[Array]
     """For each part of the state, the expected moves `[kinds, from, to]`."""
-    by_row: tuple[Array, ...] = ()
-    """With a battery: the expected moves of the charge and of the mode, in the shapes that `Store` gives
-    their chances; and `[kinds, rows]`, which is 1 for the kind of mode matrix that leads into a row."""
-
-
-class Climb(NamedTuple):
-    """What EM finds."""
-
-    params: dict[str, Array]
-    log_posterior: list[float]
-    """At the start, and after each iteration."""
-    converged: bool
 
 
 def expect(evidence: Evidence, params: Params) -> Expectation:
     """Return the E-step."""
     model, chain = evidence.model, evidence.chain(params)
-    log_likelihood, smoothed = forward_backward(
-        chain, evidence.log_likelihood(params), evidence.sequences.real
-    )
-    weights = smoothed.belief.swapaxes(0, 1).reshape(*model.start.shape, -1)
+    assert isinstance(chain, Chain)
+    total, belief, pairs = forward_backward(chain, evidence.log_likelihood(params), evidence.sequences.real)
+    weights = belief.swapaxes(0, 1).reshape(*model.shape, -1)
     shape, kinds = model.initial.shape, evidence.combinations
-    by_row: tuple[Array, ...] = ()
-    if model.store is None:
-        joint = smoothed.moves.reshape(-1, *shape, *shape)
-        counts = [np.einsum(f"kabcdef->k{sums}", joint) for sums in ("ad", "be", "cf")]
-    else:
-        charge, mode, rest = (part.reshape(-1, *part.shape[2:]) for part in smoothed.moves)
-        kinds, joint = kinds[evidence.kind.ravel()], rest.reshape(-1, *shape[1:], *shape[1:])
-        # The mode's moves depend on the charge, so they are counted by row and not by kind.
-        counts = [0 * mode[:, 0], *(np.einsum(f"kbcef->k{sums}", joint) for sums in ("be", "cf"))]
-        through = np.roll(charge, -evidence.sequences.cars, axis=0)
-        mode_kind = np.eye(len(model.transitions.mode.matrices(params, np)))[kinds[:, 0]]
-        by_row = tuple(np.moveaxis(part, 0, -1) for part in (through, mode, mode_kind))
+    joint = pairs.reshape(-1, *shape, *shape)
+    counts = [np.einsum(f"kabcdef->k{sums}", joint) for sums in ("ad", "be", "cf")]
     moves = [np.zeros(part.matrices(params, np).shape) for part in model.transitions]
-    for total, kind, count in zip(moves, kinds.T, counts, strict=True):
-        np.add.at(total, kind, count)
-    return Expectation(log_likelihood, weights, moves, by_row)
+    for by_kind, kind, count in zip(moves, kinds.T, counts, strict=True):
+        np.add.at(by_kind, kind, count)
+    return Expectation(total, weights, moves)
 
 
-def run_em(races: Sequence[Evidence], progress: Progress = quietly) -> Climb:
-    """Return the parameters that EM reaches from the model's own.
+def run_em(races: Sequence[Evidence], progress: Progress = quietly) -> tuple[Params, list[float], bool]:
+    """Return where EM ends from the model's own parameters, each log posterior, and whether it converged.
 
     EM creeps along ridges, such as the one between the burn and harvest matrices. Each step is
     therefore tried stretched, further for as long as that pays, and taken plain where it does not.
@@ -104,9 +82,9 @@ def run_em(races: Sequence[Evidence], progress: Progress = quietly) -> Climb:
         x, expected, value = tried
         trace.append(value)
         if stretch == 1 and value - trace[-2] < TOLERANCE:
-            return Climb(coordinates.params(x), trace, True)
+            return coordinates.params(x), trace, True
         stretch *= _STRETCH
-    return Climb(coordinates.params(x), trace, False)
+    return coordinates.params(x), trace, False
 
 
 class _Maximiser:
@@ -115,7 +93,7 @@ class _Maximiser:
     def __init__(self, coordinates: Coordinates, races: Sequence[Evidence]) -> None:
         self.coordinates, self.model, self.races = coordinates, races[0].model, races
         self.rows = max(race.kind.size for race in races)
-        self.prepared = [self._padded((race.prepared, race.flows)) for race in races]
+        self.prepared = [self._padded(race.prepared) for race in races]
         self.energy = compiled(jax.value_and_grad(self._expected_potential))
         self.root = np.empty((0, 0))
 
@@ -123,21 +101,20 @@ class _Maximiser:
         """Return a point at which the expected log posterior is no lower than at `x`."""
         model, params = self.model, self.coordinates.params(x)
         solved: dict[str, Array] = {}
-        for k, part in list(enumerate(model.transitions))[1 if model.store else 0 :]:
-            solved |= part.update(params, np.sum([one.moves[k] for one in expected], axis=0), model.priors)
-        states = [one.weights.sum(axis=0) if model.store else one.weights for one in expected]
+        priors: dict[str, Any] = model.priors
+        for k, part in enumerate(model.transitions):
+            solved |= part.update(params, np.sum([one.moves[k] for one in expected], axis=0), priors)
         for k, factor in enumerate(model.factors):
-            weighted = [(race.prepared[k], one) for race, one in zip(self.races, states, strict=True)]
-            solved |= factor.update(weighted, model.priors)
+            if isinstance(factor, Binned):
+                by_race = zip(self.races, expected, strict=True)
+                counts = sum(factor.counts(race.prepared[k], one.weights) for race, one in by_race)
+                solved[factor.column] = priors[factor.column].mode_given(counts)
         x = self.coordinates.flatten(params | solved)
         rest = self.coordinates.places(set(params) - set(solved))
         if not len(rest):
             return x
 
-        by_race = [
-            (*prepared, *self._padded((one.weights, one.by_row)), one.moves)
-            for prepared, one in zip(self.prepared, expected, strict=True)
-        ]
+        padded = [(self.prepared[k], self._padded(one.weights), one.moves) for k, one in enumerate(expected)]
 
         def moved(values: Array) -> Array:
             point = x.copy()
@@ -145,7 +122,7 @@ class _Maximiser:
             return point
 
         def energy(values: Array) -> tuple[float, Array]:
-            terms = [self.energy(moved(values), *race) for race in by_race]
+            terms = [self.energy(moved(values), *race) for race in padded]
             return sum(value for value, _ in terms), np.sum([gradient[rest] for _, gradient in terms], axis=0)
 
         if fresh_hessian:
@@ -168,23 +145,14 @@ class _Maximiser:
 
         return jax.device_put(jax.tree.map(pad, arrays))
 
-    def _expected_potential(
-        self, x: Any, prepared: Sequence[Prepared], flows: Prepared, weights: Any, by_row: Any, moves: Any
-    ) -> Any:
+    def _expected_potential(self, x: Any, prepared: Sequence[Prepared], weights: Any, moves: Any) -> Any:
         """Return one race's term of minus the expected log posterior, with its share of the prior."""
         model, params = self.model, self.coordinates.params(x, jnp)
         log_emission = model.log_emission(params, prepared, jnp)
-        unseen = tuple(axis for axis in range(model.start.ndim) if log_emission.shape[axis] == 1)
+        unseen = tuple(axis for axis in range(len(model.shape)) if log_emission.shape[axis] == 1)
         total = self.coordinates.log_prior(x, jnp) / len(self.races)
         total += (weights.sum(unseen, keepdims=True) * log_emission).sum()
         chances = [part.matrices(params, jnp) for part in model.transitions]
-        if model.store:
-            # A row of padding has no kind. Any matrix does for it, since it counts no move.
-            usual = jnp.einsum("kij,kr->ijr", chances[0], by_row[2]) + (1 - by_row[2].sum(axis=0))
-            chances += [
-                model.store.moves(params, flows, jnp),
-                model.store.mode_moves(params, flows, usual, jnp),
-            ]
-        for chance, counts in zip(chances, (*moves, *by_row[:2]), strict=True):
+        for chance, counts in zip(chances, moves, strict=True):
             total += (counts * jnp.log(jnp.maximum(chance, 1e-300))).sum()
         return -total

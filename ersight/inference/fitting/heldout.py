@@ -15,8 +15,7 @@ from ersight.inference.fitting.fit import LAPLACE_DRAWS
 from ersight.inference.fitting.mixing import MIXED_R_HAT
 from ersight.inference.fitting.nuts import Sampler, Sampling
 from ersight.inference.fitting.objective import Objective, batch_of, on_all_cores
-from ersight.inference.fitting.optimise import INSIDE, Peak, find_peak
-from ersight.inference.fitting.warm import keep_compiled_programs, mode_and_laplace
+from ersight.inference.fitting.optimise import Peak, descend, energy_of, find_peak, laplace
 from ersight.model.hmm import Model
 
 RELIABLE_K = 0.7
@@ -36,6 +35,8 @@ class HeldOut(NamedTuple):
 
     log_density: Array
     """NaN for a car that no split scores."""
+    by_observable: Array
+    """`[observable, cars]`: its parts, for a refit of a regression. Otherwise NaN."""
     refitted: Array
     """Where the density comes from a refit, rather than from importance sampling."""
     params: dict[str, Array]
@@ -43,7 +44,6 @@ class HeldOut(NamedTuple):
     converged: bool
 
 
-@keep_compiled_programs()
 def held_out(
     model: Model,
     tables: Sequence[pd.DataFrame],
@@ -60,42 +60,40 @@ def held_out(
     """
     evidence, objective = Evidence.of(model, tables), Objective(model)
     batch, coordinates = batch_of(evidence), objective.coordinates
-    peak, around = mode_and_laplace(objective, batch, coordinates.flatten(model.params, INSIDE))
-    converged = peak.converged
+    peak = find_peak(objective, batch)
+    around, converged = laplace(objective, batch, peak), peak.converged
+    by_observable = np.full((len(model.observables), evidence.sequences.cars), np.nan)
     log_density = np.full(evidence.sequences.cars, np.nan)
     if sampling is None:
         x = around.draws(LAPLACE_DRAWS, np.random.default_rng(seed))
     else:
-        chains, stats, sampled = Sampler(objective, sampling).run(batch, around, seed, progress)
+        chains, stats, sampled = Sampler(objective, batch, sampling).run(batch, around, seed, progress)
         x = chains.reshape(-1, coordinates.size)
-        log_density = _left_out(objective.by_car(chains, sampled), bool(stats["diverging"].any()))
+        log_density = _left_out(objective.log_scores(chains, sampled).sum(axis=2), stats["diverging"])
     refitted = np.isnan(log_density)
     needed, done = [split for split in splits if (split.scored & refitted).any()], itertools.count(1)
 
     def refit(split: Split) -> Peak:
-        found = find_peak(
-            objective,
-            batch._replace(weight=1.0 * split.fitted),
-            peak.x,
-            root=around.root,
-            tolerance=_REFIT_TOLERANCE,
-        )
+        energy = energy_of(objective, batch._replace(weight=1.0 * split.fitted))
+        found = descend(energy, peak.x, around.root, _REFIT_TOLERANCE)
         progress("Refitting", next(done), len(needed))
         return found
 
     progress("Refitting", 0, len(needed))
     for split, found in zip(needed, on_all_cores(refit, needed), strict=True):
         wanted = split.scored & refitted
-        filtered = evidence.filter(coordinates.params(found.x), held=True)
-        log_density[wanted] = filtered.log_score.sum(axis=0)[wanted]
+        log_density[wanted] = evidence.filter(coordinates.params(found.x)).log_score.sum(axis=0)[wanted]
+        if model.regression:
+            by_observable[:, wanted] = evidence.scores_by_observable(coordinates.params(found.x))[:, wanted]
         converged &= found.converged
-    return HeldOut(log_density, refitted, coordinates.params(peak.x), coordinates.params(x), converged)
+    params, draws = coordinates.params(peak.x), coordinates.params(x)
+    return HeldOut(log_density, by_observable, refitted, params, draws, converged)
 
 
-def _left_out(log_likelihood: Array, diverged: bool) -> Array:
+def _left_out(log_likelihood: Array, diverging: Array) -> Array:
     """Return each car's PSIS density from `[chains, draws, cars]`; NaN where it cannot be trusted."""
     smoothed, pareto_k = psis_loo(log_likelihood)
-    mixed = (diagnose(log_likelihood)["r_hat"] <= MIXED_R_HAT) & (not diverged)
+    mixed = (diagnose(log_likelihood)["r_hat"] <= MIXED_R_HAT) & ~np.any(diverging)
     return np.where(mixed & (pareto_k <= RELIABLE_K), smoothed, np.nan)
 
 

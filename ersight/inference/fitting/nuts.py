@@ -1,18 +1,14 @@
 """NumPyro's No-U-Turn sampler, with chains in parallel and the posterior's curvature as its metric."""
 
-import os
-import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import takewhile
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro.infer.hmc import hmc
-from numpyro.infer.hmc_util import dual_averaging
+from numpyro.infer import MCMC, NUTS
 from numpyro.infer.util import ParamInfo
 
 from ersight.arrays import Array
@@ -20,21 +16,37 @@ from ersight.data.progress import Progress, quietly
 from ersight.errors import check_range
 from ersight.inference.fitting.chart import Chart
 from ersight.inference.fitting.mixing import has_mixed
-from ersight.inference.fitting.objective import Objective, in_float64, in_single, jit
+from ersight.inference.fitting.objective import (
+    Objective,
+    in_float64,
+    in_single,
+    jit,
+    on_all_cores,
+    stop_if_abandoned,
+)
 from ersight.inference.fitting.optimise import Peak
 from ersight.model.hmm import Model
 from ersight.model.stages import Batch
 
-GAUSSIAN_ACCEPTANCE, SKEWED_ACCEPTANCE = 0.85, 0.93
-"""Over the usual 0.8: a rejected step slows the tails, and it is their R-hat that ends a run."""
-FIRST_STEP_SIZE = 0.25
-CAUTION = 0.2
-"""Dual averaging's gamma. The usual 0.05 is for a step size of unknown scale, and swings widely."""
-MAX_TREE_DEPTH = 8
-GAUSSIAN_TREE_DEPTH = 3
-"""In a standard Gaussian, seven steps move a draw by about a quarter turn, which makes it independent of
-the last. Fifteen move it by half a turn, to its mirror image, at twice the cost."""
-_STATS = ("diverging", "energy", "n_steps", "acceptance_rate", "step_size")
+GAUSSIAN_ACCEPTANCE, SKEWED_ACCEPTANCE = 0.75, 0.93
+GAUSSIAN_TREE_DEPTH, MAX_TREE_DEPTH = 2, 8
+ENOUGH_SECTORS = 150
+"""Of an observable. With fewer, its twenty slopes and its scale make a funnel."""
+LONGEST_STEP = 0.7
+"""In a standard Gaussian, a tree of three such steps moves a draw by about a quarter turn, which makes it
+independent of the last. A deeper one would only move it to its mirror image."""
+_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "n_steps": "num_steps",
+    "acceptance_rate": "accept_prob",
+    "step_size": "adapt_state.step_size",
+    "lp": "potential_energy",
+}
+"""ArviZ's names, and NumPyro's."""
+BLOCK = 10
+"""Draws of a chain in one call of `MCMC`. Between calls it reports its progress, and can be stopped."""
+_ANY_START_ENERGY = 1e10
 FIRST_DRAWS, MOST_DRAWS = 500, 4000
 """With fewer than the first, the largest of some hundred R-hats is all but sure to be over its limit."""
 GROWTH = 1.08
@@ -68,46 +80,20 @@ class Chains(NamedTuple):
 
 
 class Sampler:
-    """A compiled sampler."""
+    """A compiled sampler, for races like those of a batch."""
 
-    def __init__(self, objective: Objective, sampling: Sampling) -> None:
-        def potential(batch: Batch, chart: Chart) -> Callable[[Any], Any]:
-            def at(z: Any) -> Any:
-                x, log_jacobian = chart.at(z, jnp)
-                return objective.potential(x, batch, 1.0) - log_jacobian
-
-            return at
-
-        start, advance = hmc(potential_fn_gen=potential, algo="NUTS")
-
-        def first_state(z: Any, energy: tuple[Any, Any], key: Any, batch: Batch, chart: Chart) -> Any:
-            # Given the energy at `x`, NumPyro does not compile the gradient once more just to start.
-            (_, log_jacobian), pull_back = jax.vjp(lambda z: chart.at(z, jnp), z)
-            return start(
-                ParamInfo(z, energy[0] - log_jacobian, *pull_back((energy[1], -1.0))),
-                num_warmup=0,
-                step_size=FIRST_STEP_SIZE,
-                adapt_step_size=False,
-                adapt_mass_matrix=False,
-                max_tree_depth=GAUSSIAN_TREE_DEPTH if _nearly_gaussian(objective.model) else MAX_TREE_DEPTH,
-                model_args=(batch, chart),
-                rng_key=key,
-            )
-
+    def __init__(self, objective: Objective, batch: Batch, sampling: Sampling) -> None:
         self.objective, self.sampling = objective, sampling
-        self._start, self._advance = jit(first_state), jit(advance)
-
-    def _first_step(self, z: Array, energy: tuple[Any, Any], key: Any, batch: Batch, chart: Chart) -> Any:
-        given = (batch, jax.device_put(chart))
-        return self._advance(self._start(z, energy, key, *given), given)
+        self.gaussian = _nearly_gaussian(objective.model, batch)
+        self._start, self._advance = jit(self._first_state), jit(self._block)
 
     @in_float64
     def compile(self, batch: Batch) -> None:
-        """Compile what `run` is likely to need, by one step from nowhere. Another thread may do this."""
-        if _nearly_gaussian(self.objective.model) and not self.objective.enumerates:
+        """Compile what `run` is likely to need. Another thread may do this."""
+        if self.gaussian and not self.objective.enumerates:
             z = np.zeros(self.objective.coordinates.size)
-            flat = Chart(z, np.eye(len(z)), z)
-            self._first_step(z, (np.zeros(()), z), jax.random.key(0), in_single(batch), flat)
+            given = in_single(batch), jax.device_put(Chart(z, np.eye(len(z)), z))
+            self._advance.lower(self._start(z, jax.random.key(0), *given), *given).compile()
 
     @in_float64
     def run(
@@ -129,64 +115,77 @@ class Sampler:
         starts = np.random.default_rng(seed).standard_normal((plan.chains, len(around.x)))
         keys = jax.random.split(jax.random.key(seed), plan.chains)
 
+        states = [self._start(z, key, *given) for z, key in zip(starts, keys, strict=True)]
         # NumPyro's handlers are global, so all tracing happens here, before the threads start.
-        states = [
-            self._first_step(z, self.objective.energy(chart.at(z)[0], batch, 1.0), key, quick, chart)
-            for z, key in zip(starts, keys, strict=True)
-        ]
-        self._advance(states[0], given)
-        chains, stop = [self._chain(state, given) for state in states], threading.Event()
-        blocks: list[tuple[Array, dict[str, Array]]] = []
-        watched: list[Array] = []
-        steps, longest = range(plan.warmup + (plan.draws or FIRST_DRAWS)), plan.warmup + MOST_DRAWS
+        advance = self._advance.lower(states[0], *given).compile()
+        blocks: list[list[dict[str, Array]]] = [[] for _ in states]
+        draws = plan.draws or FIRST_DRAWS
 
-        @in_float64
-        def take(chain: int) -> list[Array]:
-            kept = []
-            for step in takewhile(lambda _: not stop.is_set(), steps):
-                state = next(chains[chain])
-                found = (state.z, state.potential_energy, state.diverging, state.energy, state.num_steps)
-                if step >= plan.warmup:
-                    kept.append(jax.device_get((*found, state.accept_prob, state.adapt_state.step_size)))
-                progress(f"Chain {chain + 1}", step + 1, steps.stop)
-            return [np.array(values) for values in zip(*kept, strict=True)]
+        def extend(chain: int) -> dict[str, Array]:
+            """Run a chain on until it has `draws` after its warm-up, and return those."""
+            own, length = blocks[chain], plan.warmup + draws
+            while len(own) * BLOCK < length:
+                stop_if_abandoned()
+                states[chain], found = advance(states[chain], *given)
+                own.append(jax.device_get(found))
+                progress(f"Chain {chain + 1}", min(len(own) * BLOCK, length), length)
+            return {name: np.concatenate([one[name] for one in own])[plan.warmup : length] for name in own[0]}
 
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            try:
-                while True:
-                    z, potential, *stats = map(
-                        np.stack, zip(*pool.map(take, range(plan.chains)), strict=True)
-                    )
-                    x, log_jacobian = chart.at(z)
-                    blocks.append((x, dict(zip(_STATS, stats, strict=True), lp=-potential - log_jacobian)))
-                    if plan.draws or steps.stop >= longest:
-                        break
-                    watched.append(quantities(x))
-                    if has_mixed(np.concatenate(watched, axis=1)):
-                        break
-                    steps = range(steps.stop, min(round(steps.stop * GROWTH), longest))
-            finally:
-                stop.set()
-        x, by_name = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *blocks)
-        return Chains(x, by_name, quick)
-
-    def _chain(self, state: Any, given: tuple[Any, ...]) -> Iterator[Any]:
-        """Yield a chain's states without end, from its warm-up on.
-
-        NumPyro's own warm-up restarts for its last tenth, so a short one leaves too small a step size.
-        """
-        start, update = dual_averaging(gamma=CAUTION)
-        target = GAUSSIAN_ACCEPTANCE if _nearly_gaussian(self.objective.model) else SKEWED_ACCEPTANCE
-        averaging = start(np.log(FIRST_STEP_SIZE))
-        for left in reversed(range(self.sampling.warmup)):
-            yield (state := self._advance(state, given))
-            latest, mean, *_ = averaging = update(target - state.accept_prob, averaging)
-            size = jnp.exp(latest if left else mean)
-            state = state._replace(adapt_state=state.adapt_state._replace(step_size=size))
         while True:
-            yield (state := self._advance(state, given))
+            chains = on_all_cores(extend, range(plan.chains))
+            stats = {name: np.array([chain[name] for chain in chains]) for name in chains[0]}
+            x, log_jacobian = chart.at(stats.pop("z"))
+            if plan.draws or draws == MOST_DRAWS or has_mixed(quantities(x)):
+                return Chains(x, stats | {"lp": -stats["lp"] - log_jacobian}, quick)
+            draws = min(math.ceil(draws * GROWTH / BLOCK) * BLOCK, MOST_DRAWS)
+
+    def _kernel(self, batch: Batch, chart: Chart, step_size: Any) -> NUTS:
+        """Return NUTS. Near a standard Gaussian it takes long steps, whose size `_block` adapts.
+
+        Leapfrog steps of size h under a force of -k z conserve p^2 + k (1 - k h^2 / 4) z^2. So one k makes
+        them conserve that Gaussian's energy exactly. The true energy still weighs the draws.
+        """
+        gaussian = self.gaussian
+        stronger = 2 / (1 + jnp.sqrt(1 - step_size**2)) if gaussian else 1.0
+
+        def potential(z: Any) -> Any:
+            x, log_jacobian = chart.at(z, jnp)
+            energy = self.objective.potential(x, batch, 1.0) - log_jacobian
+            return stronger * energy + jax.lax.stop_gradient((1 - stronger) * energy)
+
+        return NUTS(
+            potential_fn=potential,
+            step_size=LONGEST_STEP if gaussian else 0.25,
+            adapt_step_size=not gaussian,
+            adapt_mass_matrix=False,
+            target_accept_prob=GAUSSIAN_ACCEPTANCE if self.objective.model.regression else SKEWED_ACCEPTANCE,
+            max_tree_depth=GAUSSIAN_TREE_DEPTH if gaussian else MAX_TREE_DEPTH,
+        )
+
+    def _first_state(self, z: Any, key: Any, batch: Batch, chart: Chart) -> Any:
+        # The true energy would compile the gradient once more. From this one the first step is sure to move.
+        start = ParamInfo(z, jnp.array(_ANY_START_ENERGY, float), 0 * z)
+        return self._kernel(batch, chart, LONGEST_STEP).init(key, self.sampling.warmup, start)
+
+    def _block(self, state: Any, batch: Batch, chart: Chart) -> tuple[Any, dict[str, Any]]:
+        """Return a chain's state after `BLOCK` more draws, and those. It adapts while it warms up."""
+        warmup, size = self.sampling.warmup, state.adapt_state.step_size
+        kernel = self._kernel(batch, chart, size)
+        mcmc = MCMC(kernel, num_warmup=warmup, num_samples=BLOCK, progress_bar=False)
+        mcmc.post_warmup_state = state
+        start = ParamInfo(state.z, state.potential_energy, state.z_grad)
+        mcmc.run(state.rng_key, init_params=start, extra_fields=tuple(_STATS.values()))
+        state, fields = mcmc.last_state, mcmc.get_extra_fields()
+        if self.gaussian:
+            gain = (state.i <= warmup) * jnp.sqrt(BLOCK / state.i)
+            size *= jnp.exp(gain * (fields["accept_prob"].mean() - GAUSSIAN_ACCEPTANCE))
+            adapted = state.adapt_state._replace(step_size=jnp.minimum(size, LONGEST_STEP))
+            state = state._replace(adapt_state=adapted)
+        return state, {"z": mcmc.get_samples()} | {name: fields[own] for name, own in _STATS.items()}
 
 
-def _nearly_gaussian(model: Model) -> bool:
-    """Return whether the Laplace approximation is close: no funnel of circuits, and no row full of zeros."""
-    return not model.spec.circuits and model.spec.preset != "paper" and model.spec.prior_strength >= 1
+def _nearly_gaussian(model: Model, batch: Batch) -> bool:
+    """Return whether the Laplace approximation is close: no funnel, no row full of zeros, and enough sectors."""
+    counts = np.asarray(batch.prepared[0]["scored"]).sum(axis=-1) if model.regression else np.zeros(1)
+    usual = not model.spec.circuits and model.spec.preset != "paper" and model.spec.prior_strength >= 1
+    return usual and all(count == 0 or count >= ENOUGH_SECTORS for count in counts)

@@ -12,11 +12,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ersight.arrays import Array
+from ersight.arrays import Array, column
 from ersight.errors import check_choice
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting import marginal
 from ersight.inference.fitting.coordinates import Coordinates
+from ersight.model.charge import LEVELS
 from ersight.model.hmm import Model
 from ersight.model.priors import Params
 from ersight.model.program import enumerated_log_joint
@@ -30,8 +31,10 @@ _XLA_OPTIONS: dict[str, str | int] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
     "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_parallel_codegen_split_count": 2,
+    "xla_backend_optimization_level": 2,
 }
-"""Plain, wide loops. XLA's defaults suit large arrays, and take over twice as long on a race."""
+"""Plain, wide loops, compiled in two pieces. XLA's defaults take over twice as long on a race."""
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -78,7 +81,7 @@ def stop_if_abandoned() -> None:
         raise CancelledError
 
 
-def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+def jit(function: Callable[..., Any]) -> Any:
     """Return `jax.jit` of a function, with those of `_XLA_OPTIONS` that this JAX knows."""
     return jax.jit(function, compiler_options={k: v for k, v in _XLA_OPTIONS.items() if _accepted(k, v)})
 
@@ -104,14 +107,23 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
+def plain_batch(evidence: Evidence) -> Batch:
+    """Return the evidence as a program takes it, with every car counting."""
+    (steps, cars), flows = evidence.kind.shape, dict(evidence.flows)
+    if flows:
+        flows["start"] = evidence.start.reshape(len(LEVELS), -1, cars).sum(axis=1)
+        flows["by_flows"] = np.moveaxis(flows["by_flows"].reshape(len(LEVELS), -1, steps, cars), 2, 0)
+    kinds = np.moveaxis(evidence.combinations[evidence.kind], -1, 0)
+    columns = evidence.sequences.columns
+    names = [*(name for name, one in columns.items() if one.dtype != object), *evidence.model.observables]
+    numbers = {name: column(columns, name) for name in names if evidence.model.factors}
+    return Batch(evidence.prepared, kinds, np.ones(cars), flows, numbers)
+
+
 @in_float64
 def batch_of(evidence: Evidence) -> Batch:
-    """Return the evidence as JAX arrays, with every car counting."""
-    kinds = np.moveaxis(evidence.combinations[evidence.kind], -1, 0)
-    batch: Batch = jax.device_put(
-        Batch(evidence.prepared, kinds, np.ones(evidence.sequences.cars), evidence.flows)
-    )
-    return batch
+    """Return `plain_batch` as JAX arrays."""
+    return Batch(*jax.device_put(plain_batch(evidence)))
 
 
 @in_float64
@@ -130,7 +142,7 @@ class Objective:
         self.enumerates = check_choice("likelihood", likelihood, LIKELIHOODS) == "enumerate"
         self.energy = compiled(jax.value_and_grad(self.potential))
         """From `x`, a batch and the Jacobian's weight to `potential` and its gradient."""
-        self._by_car = compiled(lambda x, batch: self._likelihoods(self.coordinates.params(x, jnp), batch))
+        self._scores = compiled(lambda x, batch: self._log_scores(self.coordinates.params(x, jnp), batch))
 
     def quickest(self, batch: Batch, x: Array) -> Batch:
         """Return the batch in single precision, which is a third quicker, if that is as good at `x`."""
@@ -138,28 +150,29 @@ class Objective:
             return batch
         single = in_single(batch)
         exact = -self.energy(x, batch, 0.0)[0] - self.coordinates.log_prior(x)
-        return single if abs(np.dot(batch.weight, self._by_car(x, single)) - exact) < HARMLESS_NATS else batch
+        found = self._scores(x, single).sum(axis=0, dtype=float) @ np.asarray(batch.weight)
+        return single if abs(found - exact) < HARMLESS_NATS else batch
 
-    def by_car(self, x: Array, batch: Batch) -> Array:
-        """Return each car's log likelihood `[..., cars]` at `x [..., size]`, in the batch's precision."""
+    def log_scores(self, x: Array, batch: Batch) -> Array:
+        """Return `marginal.log_scores` as `[..., steps, cars]`, at `x [..., size]`."""
         points = x.reshape(-1, x.shape[-1])
-        found = [self._by_car(points[0], batch)]
-        found += on_all_cores(lambda point: self._by_car(point, batch), points[1:])
-        return np.reshape(found, (*x.shape[:-1], -1))
+        found = [self._scores(points[0], batch)]
+        found += on_all_cores(lambda point: self._scores(point, batch), points[1:])
+        return np.reshape(found, (*x.shape[:-1], *found[0].shape))
 
     def potential(self, x: Any, batch: Batch, jacobian: Any) -> Any:
         """Return minus the log posterior density: of `x` if `jacobian` is 1, of the parameters if 0.
 
-        Each car's likelihood has the batch's precision. Their sum and the prior are always double.
+        Each sector's likelihood has the batch's precision. Their sum and the prior are always double.
         """
         params = self.coordinates.params(x, jnp)
         if self.enumerates:
             log_joint = enumerated_log_joint(self.model, params, batch)
         else:
-            by_car = self._likelihoods(params, batch)
-            log_joint = self.coordinates.log_prior(x, jnp) + batch.weight @ by_car
+            by_sector = self._log_scores(params, batch).astype(float) @ batch.weight
+            log_joint = self.coordinates.log_prior(x, jnp) + by_sector.sum()
         return -(log_joint + jacobian * self.coordinates.log_jacobian(x, jnp))
 
-    def _likelihoods(self, params: Params, batch: Batch) -> Any:
+    def _log_scores(self, params: Params, batch: Batch) -> Any:
         params = {name: values.astype(batch.weight.dtype) for name, values in params.items()}
-        return marginal.log_likelihood(self.model, params, batch).astype(float)
+        return marginal.log_scores(self.model, params, batch)

@@ -1,7 +1,7 @@
 """The posterior's mode, and the Gaussian that matches its curvature there."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import approx_fprime, minimize
@@ -18,6 +18,7 @@ INSIDE = 1e-3
 """A preset's row may hold 1e-100, where the gradient is too flat to leave."""
 _ROUNDS = 8
 _STEP = 1e-5
+_WALL = 1e300
 _LEAST_CURVATURE = 0.05
 
 
@@ -37,57 +38,75 @@ class Peak(NamedTuple):
 
 def inverse_root(energy: Energy, x: Array) -> Array:
     """Return a square root of the inverse Hessian, by differences of the gradient, made positive."""
-    gradient = energy(x)[1]
-    hessian = (
-        np.array(on_all_cores(lambda step: energy(x + step)[1] - gradient, _STEP * np.eye(len(x)))) / _STEP
-    )
+    hessian = _bent(energy, x, np.eye(len(x)))
     curvature, directions = np.linalg.eigh((hessian + hessian.T) / 2)
     return directions / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE))
 
 
-def find_peak(
-    objective: Objective,
-    batch: Batch,
-    x: Array,
-    *,
-    root: Array | None = None,
-    unconstrained: bool = False,
-    tolerance: float = 1e-3,
-    progress: Progress = quietly,
+def _rough_root(energy: Energy, x: Array) -> Array:
+    """Return a diagonal that brings the Hessian's rows to a length of about 1, from random probes."""
+    scale = np.ones(len(x))
+    for signs in np.random.default_rng(0).choice([-1, 1], (3, 20, len(x))):
+        bent = scale * _bent(energy, x, scale * signs)
+        scale = scale * np.maximum((bent**2).mean(axis=0), _LEAST_CURVATURE**2) ** -0.25
+    return np.diag(scale)
+
+
+def _bent(energy: Energy, x: Array, directions: Array) -> Array:
+    """Return the Hessian times each of some directions."""
+    gradient = energy(x)[1]
+    return np.array(on_all_cores(lambda step: energy(x + step)[1] - gradient, _STEP * directions)) / _STEP
+
+
+def finite(value: Any, gradient: Array) -> tuple[float, Array]:
+    """Return an energy and its gradient, with a wall in place of an overflow."""
+    sound = np.isfinite(value + gradient.sum())
+    return (float(value), gradient) if sound else (_WALL, np.zeros_like(gradient))
+
+
+def energy_of(objective: Objective, batch: Batch, *, unconstrained: bool = False) -> Energy:
+    """Return minus the log posterior density of the parameters or, if `unconstrained`, that of `x`."""
+    return lambda x: finite(*objective.energy(x, batch, float(unconstrained)))
+
+
+def descend(
+    energy: Energy, x: Array, root: Array, tolerance: float = 1e-3, progress: Progress = quietly
 ) -> Peak:
-    """Return the mode of the parameters' density or, if `unconstrained`, of the density of `x`.
+    """Return an energy's minimum, to a `tolerance` in posterior standard deviations.
 
-    Curvatures span six orders of magnitude, so L-BFGS runs in coordinates whitened by the Hessian,
-    which is taken again whenever it stalls. A `root` from a nearby peak saves taking the first.
-    `tolerance` is in posterior standard deviations.
+    Curvatures span six orders of magnitude, so L-BFGS runs in coordinates whitened by a `root` of the
+    inverse Hessian, which is taken again whenever it stalls.
     """
-
-    def energy(point: Array) -> tuple[float, Array]:
-        value, gradient = objective.energy(point, batch, float(unconstrained))
-        return (
-            (float(value), gradient) if np.isfinite(value + gradient.sum()) else (1e300, np.zeros_like(point))
-        )
 
     def whitened(z: Array, centre: Array, root: Array) -> tuple[float, Array]:
         value, gradient = energy(centre + root @ z)
         return value, root.T @ gradient
 
+    options = {"maxiter": 300, "maxcor": 30, "ftol": 0.0, "gtol": tolerance / 10}
     for attempt in range(_ROUNDS):
         progress("Finding the mode", attempt, None)
-        root = inverse_root(energy, x) if attempt or root is None else root
-        options = {"maxiter": 150, "maxcor": 30, "ftol": 0.0, "gtol": tolerance / 10}
+        root = inverse_root(energy, x) if attempt else root
         found = minimize(whitened, np.zeros_like(x), (x, root), "L-BFGS-B", jac=True, options=options)
         x = x + root @ found.x
-        if converged := bool(np.abs(found.jac).max() < tolerance and found.fun < 1e300):
+        if converged := bool(np.abs(found.jac).max() < tolerance and found.fun < _WALL):
             break
-    assert root is not None
     return Peak(x, -float(found.fun), root, converged)
+
+
+def find_peak(objective: Objective, batch: Batch, progress: Progress = quietly) -> Peak:
+    """Return the mode of the parameters' density, from the model's own parameters."""
+    model, energy = objective.model, energy_of(objective, batch)
+    x = objective.coordinates.flatten(model.params, INSIDE)
+    progress("Finding the mode", 0, None)
+    first_root = _rough_root if model.regression else inverse_root
+    return descend(energy, x, first_root(energy, x), progress=progress)
 
 
 def laplace(objective: Objective, batch: Batch, peak: Peak) -> Peak:
     """Return the Gaussian approximation to the posterior of `x`, given the parameters' mode."""
-    centre = find_peak(objective, batch, peak.x, root=peak.root, unconstrained=True)
-    return centre._replace(root=inverse_root(lambda x: objective.energy(x, batch, 1.0), centre.x))
+    energy = energy_of(objective, batch, unconstrained=True)
+    centre = descend(energy, peak.x, peak.root)
+    return centre._replace(root=inverse_root(energy, centre.x))
 
 
 def under_stronger_priors(objective: Objective, around: Peak) -> Array:

@@ -29,7 +29,7 @@ def fit_temperature(model: Model, tables: Sequence[pd.DataFrame]) -> tuple[float
         scored = np.flatnonzero((truth >= 0) & evidence.sequences.rows(evidence.observed))
 
         def log_truth(filtered: Filtered) -> float:
-            modes = model.fold(evidence.sequences.rows(filtered.belief)).sum(axis=(2, 3))
+            modes = model.modes(evidence.sequences.rows(filtered.belief))
             return float(np.log(modes[scored, truth[scored]] + 1e-12).sum())
 
         return _best(evidence, log_truth), "the true modes"
@@ -40,17 +40,13 @@ def fit_temperature(model: Model, tables: Sequence[pd.DataFrame]) -> tuple[float
             f"A temperature needs true modes, or a race of {HELD_OUT_EVERY} cars to hold one out."
         )
     refit = fit_model(model, [table[~mask] for table, mask in zip(tables, held, strict=True)], "em").model
-    evidence = Evidence.of(
-        refit, [table[mask] for table, mask in zip(tables, held, strict=True) if mask.any()]
-    )
+    evidence = Evidence.of(refit, [one[mask] for one, mask in zip(tables, held, strict=True) if mask.any()])
     return _best(evidence, lambda filtered: float(filtered.log_score.sum())), "held-out predictive score"
 
 
 def _best(evidence: Evidence, score: Callable[[Filtered], float]) -> float:
-    chain, log_likelihood = (
-        evidence.chain(evidence.model.params),
-        evidence.log_likelihood(evidence.model.params),
-    )
+    params = evidence.model.params
+    chain, log_likelihood = evidence.chain(params), evidence.log_likelihood(params)
     found = minimize_scalar(
         lambda log_t: -score(run_filter(chain, log_likelihood, np.exp(log_t))),
         bounds=np.log(BOUNDS),

@@ -1,19 +1,17 @@
 """The terms of a regression: what the state adds to an observable, and what a column does."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from ersight.arrays import Array, Columns, column
+from ersight.arrays import Array, Columns, column, present
 from ersight.measures.conditions import TYPICAL_SCALE
 from ersight.model.priors import Normal, Params
 from ersight.model.states import MODES, TYRES
-from ersight.physics.constants import Physics
 
-USUAL_UNIT = TYPICAL_SCALE | {"store_mj": Physics.store_mj}
+USUAL_UNIT = TYPICAL_SCALE
 """The columns that can be a unit, each with its value in a table without it."""
 
 
@@ -70,53 +68,14 @@ class Covariate:
     limit: float = 4.0
     """In its scale. A wild covariate must not drag the prediction further."""
 
-    @property
-    def label(self) -> str:
-        """Return the name of its slope."""
-        return self.column
-
-    def values(self, columns: Columns) -> Array:
+    def values(self, columns: Columns, xp: ModuleType) -> Any:
         """Return the covariate in its scale."""
-        scaled = (column(columns, self.column, self.less) - self.less) / scale_of(columns, self.per)
-        return np.clip(scaled, -self.limit, self.limit)
+        scaled = (column(columns, self.column) - self.less) / scale_of(columns, self.per, xp)
+        return xp.where(present(scaled), xp.clip(scaled, -self.limit, self.limit), 0.0)
 
 
-@dataclass(frozen=True)
-class Earlier(Covariate):
-    """A covariate's mean over some of the car's earlier sectors, each in its own scale.
-
-    It reads whole `Sequences`, so a model with one can be fitted and scored, and not streamed or drawn from.
-    """
-
-    back: tuple[int, ...] = (1,)
-    """How many sectors earlier."""
-    size: bool = False
-    """Whether to leave out the signs."""
-
-    @property
-    def label(self) -> str:
-        """See `Covariate`."""
-        return f"{self.column}, {self.back[0]} to {self.back[-1]} sectors back"
-
-    def values(self, columns: Columns) -> Array:
-        """See `Covariate`."""
-        now, cars = super().values(columns), int((columns["step"] == 0).sum())
-        now = np.abs(now) if self.size else now
-        return np.mean([np.pad(now, (back * cars, 0))[: len(now)] for back in self.back], axis=0)
-
-
-def slope_prior(axis: str, covariates: Sequence[Covariate]) -> Normal:
-    """Return the prior of some covariates' slopes."""
-    slope, sd = np.array([(one.slope, one.sd) for one in covariates]).T
-    return Normal(slope, sd, {axis: [one.label for one in covariates]})
-
-
-def design_of(covariates: Sequence[Covariate], columns: Columns) -> Array:
-    """Return `[covariates, rows]`."""
-    rows = len(next(iter(columns.values())))
-    return np.reshape([one.values(columns) for one in covariates], (len(covariates), rows))
-
-
-def scale_of(columns: Columns, scale: str | float) -> Array | float:
+def scale_of(columns: Columns, scale: str | float, xp: ModuleType = np) -> Any:
     """Return a number as it is, or one of the columns of `USUAL_UNIT`."""
-    return column(columns, scale, USUAL_UNIT[scale]) if isinstance(scale, str) else scale
+    if not isinstance(scale, str):
+        return scale
+    return xp.where(present(values := column(columns, scale)), values, USUAL_UNIT[scale])

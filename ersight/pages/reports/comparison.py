@@ -48,10 +48,13 @@ def write_comparison(path: Path, table: pd.DataFrame, preset: str, hold_out: str
             "Held-out predictive density",
             f"Whole {hold_out} are held out, never single sectors. Standard errors are over cars. All "
             "score the same observables. One-state and autoregressive have no hidden state, and the second "
-            "leans on the car's earlier sectors. Under battery, no-store has modes and no charge.",
+            "leans on the car's earlier sectors. Under battery, no-store has modes and no charge, and "
+            "mixture "
+            "also draws each sector's mode afresh.",
             [ranking],
             table,
         ),
+        *_split_sections(table),
         Section(
             "Each mode's correlation",
             "Between trap speed and sector time, after all else in the model, with 90% intervals.",
@@ -66,3 +69,22 @@ def write_comparison(path: Path, table: pd.DataFrame, preset: str, hold_out: str
         ),
     ]
     write_document(path, f"Comparison of {preset} models", table.attrs["verdict"], sections)
+
+
+def _split_sections(table: pd.DataFrame) -> list[Section]:
+    if (split := pd.DataFrame(table.attrs["by_observable"])).empty:
+        return []
+    split["behind"] = split["elpd_diff"].map("{:z,.0f}".format) + split["dse"].map(" ± {:,.0f}".format)
+    wide = split.pivot(index="observable", columns="model", values="behind")
+    text = (
+        f"Nats behind {table['model'].iloc[0]}, with one standard error. Each observable is scored given "
+        "those "
+        "above it in the same sector, so a column adds up to that model's whole difference."
+    )
+    return [
+        Section(
+            "Where the differences lie",
+            text,
+            table=wide.loc[split["observable"].unique(), split["model"].unique()].reset_index(),
+        )
+    ]

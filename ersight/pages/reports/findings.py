@@ -26,7 +26,8 @@ def findings_sections(summary: pd.DataFrame) -> list[Section]:
         return []
     figures = []
     for finding, words in BY_TEAM.items():
-        rows = by_team(summary, finding)
+        if (rows := by_team(summary, finding)).empty:
+            continue
         ranked = tells_teams_apart(rows)
         rows = rows.sort_values("estimate") if ranked else rows
         middle, teams = rows["estimate"], [as_text(team) for team in rows.index]
@@ -40,7 +41,9 @@ def findings_sections(summary: pd.DataFrame) -> list[Section]:
                 yaxis={"type": "category", "autorange": "reversed", "dtick": 1},
             )
         )
-    return [Section("Findings", f"Intervals hold 90%. {CAVEAT}", figures)]
+    return [
+        Section("Findings", f"Intervals hold 90%. What is still the prior is left out. {CAVEAT}", figures)
+    ]
 
 
 def findings_by_race(history: pd.DataFrame) -> list[Section]:
@@ -50,7 +53,9 @@ def findings_by_race(history: pd.DataFrame) -> list[Section]:
         return []
     grid, data = Grid([*BY_TEAM.values(), "Seconds for a megajoule"], 1, gap=0.06), []
     for place, finding in enumerate((*BY_TEAM, WORTH)):
-        rows = history[history["parameter"].str.partition("[")[0] == finding]
+        rows = history[
+            (history["parameter"].str.partition("[")[0] == finding) & (history["rests_on"] == "data")
+        ]
         field = rows.groupby("races")[["low", "high"]].mean()
         data.append(band(field.index, field["low"], field["high"], faded(MUTED, 0.2), **grid.at(place)))
         for k, (name, path) in enumerate(rows.groupby("parameter")):
@@ -59,5 +64,8 @@ def findings_by_race(history: pd.DataFrame) -> list[Section]:
             in_key = {"legendgroup": team, "showlegend": place == 0}
             data.append(dotted_line(team, path["races"], path["estimate"], style, **in_key, **grid.at(place)))
     figure = chart(data, 1200, legend={"y": 1.04}, **grid.layout({"dtick": 1}, size=12))
-    text = "Each team's estimate after so many races. The band is the teams' mean 90% interval."
+    text = (
+        "Each team's estimate after so many races, once the data has moved it. "
+        "The band is the teams' mean 90% interval."
+    )
     return [*latest, Section("Findings race by race", text, [figure])]

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ersight.arrays import Array
-from ersight.inference.evidence import factored_moves
-from ersight.inference.factored import Moves
-from ersight.model.charge import LEVELS
+from ersight.inference.factored import factored_moves, joint_moves
+from ersight.model.charge import LEVELS, PLAN_COLUMNS
 from ersight.model.hmm import Model
 from ersight.model.sampling import draw_observations
 from ersight.model.states import MODES, SPENT
@@ -43,7 +42,7 @@ class ChargeFilter:
     def of(cls, model: Model, rules: ChargeRules, rng: np.random.Generator) -> "ChargeFilter":
         """Return the filter of a model with a battery."""
         assert model.store is not None
-        middle, states = Physics.store_mj / 2, len(LEVELS) * len(MODES)
+        middle = Physics.store_mj / 2
         usual = {
             "sector": 2.0,
             "end_low_mj": middle + rules.empty_mj,
@@ -54,11 +53,12 @@ class ChargeFilter:
         }
         columns = {name: np.full(len(READINGS_MJ), value) for name, value in usual.items()}
         columns["net_mj"] = READINGS_MJ
-        kinds = np.column_stack([part.kinds(columns) for part in model.transitions])
-        moves = factored_moves(model, model.params, model.store.prepare(columns), kinds)
-        deciding = Moves(np.eye(len(LEVELS)), moves.mode[len(READINGS_MJ) // 2], np.ones((1, 1)))
-        mode_moves = deciding.forward(np.eye(states))[-1].reshape(states, states)
-        return cls(mode_moves, np.ascontiguousarray(moves.charge.mT), *_telemetry(model, rng))
+        columns |= {f"{name}_at_end": columns[name] for name in PLAN_COLUMNS}
+        charge, mode = factored_moves(
+            model, model.params, model.store.prepare(columns), model.transitions.mode.kinds(columns)
+        )
+        mode_moves = joint_moves(np.eye(len(LEVELS))[None], mode[:1])[0]
+        return cls(mode_moves, np.ascontiguousarray(charge.mT), *_telemetry(model, rng))
 
     def update(self, belief: Array, mode: Array, draw: Array, reading_mj: Array) -> Array:
         """Return the beliefs a sector later, given its telemetry and the ledger's reading of its net flow."""
@@ -73,7 +73,7 @@ def _telemetry(model: Model, rng: np.random.Generator) -> tuple[Array, Array]:
     model, shape = model.without_charge(), (len(MODES), DRAWS_A_MODE)
     mode = np.repeat(np.arange(len(MODES)), DRAWS_A_MODE)
     states = (mode, np.full_like(mode, SPENT), np.full_like(mode, _NEW_TYRES))
-    conditions = {"sector": np.full(len(mode), 2.0), "zone": np.ones(len(mode))}
+    conditions = {"sector": np.full(len(mode), 2.0)}
     seen = draw_observations(model, model.params, states, conditions, rng)
     by_state = model.log_emission(model.params, model.prepare(seen))
     by_mode = np.broadcast_to(by_state, (*model.initial.shape, len(mode)))[:, SPENT, _NEW_TYRES]

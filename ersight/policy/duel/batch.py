@@ -10,7 +10,7 @@ from ersight.data.sectors import SECTORS
 from ersight.errors import check_range
 from ersight.model import paper
 from ersight.model.factors.base import draw_next
-from ersight.model.factors.binned import Aero
+from ersight.model.field import wings
 from ersight.model.states import HARVEST, HIGH, MEDIUM, SPENT, STATES, fold
 from ersight.model.synthetic import PROFILES
 from ersight.policy.duel.dynamics import FIRST_PLAN, NEW_GAP, OWN_MOVES, Dynamics, rival_columns
@@ -142,7 +142,7 @@ class Duel(Races):
         rng, telemetry = np.random.default_rng(seed).spawn(2)
         super().__init__(races, rng, first_race)
         self.dynamics = dynamics
-        self._wings = next(factor for factor in dynamics.model.factors if isinstance(factor, Aero))
+        self._wings = dynamics.model.binned.get("aero", wings())
         self._moves = [part.matrices(dynamics.model.params, np) for part in dynamics.model.transitions[1:]]
         self._lookout = Lookout(dynamics.model, races, telemetry) if watched else None
         self.plan = FIRST_PLAN[self.profile]
@@ -244,7 +244,8 @@ class Duel(Races):
         table, prior = self.dynamics, self.dynamics.newcomer[self.sector]
         self.rival = np.where(new, np.unravel_index(self._draw(prior.ravel()), prior.shape), self.rival)
         states = (self.rival[0], self.rival[1], self.rival[2])
-        usual = self._wings.sample(table.model.params, states, columns, self._rng)["aero"]
+        params = {"aero": self._wings.prior.centre} | table.model.params
+        usual = self._wings.sample(params, states, columns, self._rng)
         self.wings: Array = np.where(table.baits[self.sector, self.plan, self.ahead, states[0]], 1.0, usual)
         if self._lookout is not None:
             self._lookout.belief[new] = prior

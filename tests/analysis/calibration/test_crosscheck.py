@@ -53,12 +53,12 @@ def awkward_race(seed, circuit):
         **{name: rng.normal(size=len(table)) for name in ("deployed_mj", "tow_mj", "wake", "stint_drift")},
         **{
             name: rng.normal(size=len(table))
-            for name in ("net_mj", "net_error_mj", "starved_at_mj", "punch_kw")
+            for name in ("net_mj", "spilt_mj", "corrected_mj", "starved_at_mj", "punch_kw")
         },
         **{name: rng.uniform(0, 2, len(table)) for name in ("end_low_mj", "need_mj", "plan_low_mj")},
         **{
             name: rng.uniform(0.2, 2, len(table))
-            for name in ("deployed_scale", "dv_scale", "dt_scale", "net_sd_mj")
+            for name in ("deployed_scale", "dv_scale", "dt_scale", "net_sd_mj", "net_spread_mj")
         },
     )
     for name in table.columns.drop(["driver_number", "lap", "sector"]):
@@ -98,9 +98,9 @@ def test_log_densities_agree(spec):
 
 @pytest.mark.parametrize(("nudge", "result"), [(0.0, "agree"), (1e-9, "disagree")])
 def test_a_value_on_the_wrong_side_of_an_edge_is_caught(monkeypatch, nudge, result):
-    right = Binned._bin
+    right = Binned.bins
     monkeypatch.setattr(
-        Binned, "_bin", lambda self, rows, name: right(self, {name: rows[name] - nudge}, name)
+        Binned, "bins", lambda self, rows: right(self, {self.column: rows[self.column] - nudge})
     )
     assert set(checks.compare_densities(SMALL, RACES, 0)["result"]) == {result}
 

@@ -4,6 +4,7 @@ import pytest
 
 import ersight
 from ersight.analysis.calibration.findings import BY_TEAM, EVERYONE, WORTH, Findings
+from ersight.analysis.calibration.summary import with_mixture
 from ersight.analysis.calibration.verdict import findings_lines
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.arviz_compat import _arviz
@@ -19,19 +20,28 @@ def race():
     return table.assign(team=table.team.replace({"Team 01": "<b>Red</b>"}))
 
 
+def findings_at(model, race, **changed):
+    params = with_mixture(model.params | changed)
+    return Findings.of(model, [race])(params, params["mode_move"])
+
+
 def test_a_posterior_of_the_battery_works_in_arviz_and_agrees_with_its_report(race, tmp_path):
     fit = ersight.calibrate(race, method="nuts", warmup=20, draws=30, out=tmp_path)
+    seen = race[ersight.infer(race).observed]
     with _arviz() as az:
         data = az.from_netcdf(tmp_path / "posterior.nc")
-        assert np.isfinite(np.asarray(az.loo(data, pointwise=True).pareto_k)).sum() == 4
+        assert np.isfinite(np.asarray(az.loo(data, pointwise=True).pareto_k)).sum() == len(seen)
     assert data.posterior["attack_mj"].dims == data.prior["attack_mj"].dims == ("chain", "draw", "team")
     assert list(data.posterior["team"].values) == ["<b>Red</b>", "Team 02"]
-    assert data.observed_data["deployed_mj"].values.tolist() == race.ledger_deployed_mj.dropna().tolist()
-    assert data.posterior_predictive["deployed_mj"].shape == (1, 20, race.deployed_mj.count())
+    np.testing.assert_array_equal(data.observed_data["deployed_mj"], seen.ledger_deployed_mj)
+    for group in (data.posterior_predictive, data.prior_predictive):
+        assert group["deployed_mj"].shape == (1, 20, len(seen))
+    for name in ("driver", "lap", "sector"):
+        assert data.log_likelihood[name].values.tolist() == seen[name].tolist()
 
     draw = {name: data.posterior[name].values[1, 7] for name in fit.model.priors}
-    scores = Evidence.of(fit.model, [race]).filter(draw).log_score
-    np.testing.assert_allclose(data.log_likelihood["race"].values[1, 7], scores.sum(axis=0), rtol=1e-6)
+    scores = Evidence.of(fit.model, [race]).beliefs(draw).log_score[seen.index]
+    np.testing.assert_allclose(data.log_likelihood["race"].values[1, 7], scores, atol=1e-4)
 
     summary, page = pd.read_csv(tmp_path / "summary.csv"), (tmp_path / "report.html").read_text()
     assert f"moved {(summary.rests_on == 'data').sum()} of {len(summary)} " in page
@@ -56,9 +66,7 @@ def test_each_trait_raises_its_own_finding(race, trait, finding):
     model = build(with_teams(ersight.load_model().spec, [race]))
     shift = np.zeros_like(model.params["team_shift"])
     shift[TRAITS.index(trait), 0] = 2
-    usual, found = (
-        Findings.of(model, [race])(model.params | {"team_shift": s})[finding] for s in (0 * shift, shift)
-    )
+    usual, found = (findings_at(model, race, team_shift=s)[finding] for s in (0 * shift, shift))
     assert found[0] > usual[0] > found[1]
 
 
@@ -69,7 +77,7 @@ def test_a_team_that_only_spends_more_everywhere_does_not_show_as_fighting(race,
     def found(shifted, **params):
         shift = np.zeros_like(model.params["team_shift"])
         shift[TRAITS.index(shifted)] = 2, -2
-        return Findings.of(model, [race])(model.params | params | {"team_shift": shift})[finding]
+        return findings_at(model, race, **params, team_shift=shift)[finding]
 
     assert found("spending", p_burn=np.full(3, 0.5)) == pytest.approx([0, 0], abs=1e-12)
     # Where the whole field fights, spending more everywhere must still do little to set a team apart.
@@ -82,7 +90,7 @@ def test_a_race_without_teams_pools_everyone(race):
     findings = Findings.of(model, [bare])
     assert findings.axes["attack_mj"] == {"team": (EVERYONE,)}
     middle = (bare.groupby("sector")[["plan_low_mj", "plan_high_mj"]].median()).to_numpy().mean()
-    assert findings(model.params)["planned_charge_mj"] == pytest.approx([middle])
+    assert findings_at(model, bare, plan=np.array(0.0))["planned_charge_mj"] == pytest.approx([middle])
 
 
 def test_teams_are_ranked_only_where_their_intervals_part():

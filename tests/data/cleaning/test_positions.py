@@ -127,7 +127,8 @@ def test_no_verdict_rests_on_a_later_sample(fault):
 def test_without_any_positions_a_note_says_so_and_the_intervals_are_wider(fault):
     race, sound = race_with(fault), simulation().race
     assert "There are no usable positions" in position_notes(race)[-1]
-    assert width_mj(race) > 1.02 * width_mj(sound)
+    table = ersight.observe(race)
+    assert width_mj(table) > 1.005 * width_mj(table.assign(no_road=0.0))
     assert ersight.energy(race).net_sd_mj.median() > ersight.energy(sound).net_sd_mj.median() + 0.03
 
 

@@ -7,16 +7,16 @@ import pytest
 
 import ersight
 from ersight.inference.evidence import Evidence
-from ersight.inference.fitting import nuts, warm
+from ersight.inference.fitting import nuts
 from ersight.inference.fitting.fit import fit_model, with_teams
-from ersight.inference.fitting.marginal import log_likelihood
+from ersight.inference.fitting.marginal import log_scores
 from ersight.inference.fitting.mixing import has_mixed
 from ersight.inference.fitting.objective import Objective, batch_of, in_single
-from ersight.inference.fitting.optimise import INSIDE, find_peak, under_stronger_priors
+from ersight.inference.fitting.optimise import descend, energy_of, find_peak, laplace, under_stronger_priors
 from ersight.model.hmm import Spec
 from ersight.model.presets import build
 from ersight.model.priors import Beta, Dirichlet
-from ersight.model.sampling import draw_race
+from ersight.model.sampling import draw_races
 from ersight.model.stateless import without_states
 
 BATTERY = Spec("battery", "bivariate")
@@ -27,14 +27,8 @@ def race():
     return ersight.observe(ersight.simulate(cars=4, laps=20, seed=2).race)
 
 
-def slim(race, *kept):
-    """The battery model with only some factors, which compiles far sooner."""
-    model = build(with_teams(Spec("battery"), [race]))
-    return dataclasses.replace(model, factors=tuple(one for one in model.factors if one.columns[0] in kept))
-
-
 def test_the_fast_likelihood_equals_enumeration_and_the_filter(race):
-    model = slim(race, "starved_seconds", "starved_at_mj", "dt_sector")
+    model = build(with_teams(BATTERY, [race]))
     few = race.query("driver_number in (1, 3) and 3 <= lap <= 3 + driver_number // 2")
     evidence = Evidence.of(model, [few.assign(starved_at_mj=few.need_mj)])
     fast, batch = Objective(model), batch_of(evidence)
@@ -55,7 +49,7 @@ def test_single_precision_stays_single_and_agrees_with_double(race):
     params, batch = objective.coordinates.params(x), in_single(batch_of(evidence))
     with jax.enable_x64(True):
         narrow = {name: np.float32(values) for name, values in params.items()}
-        assert jax.eval_shape(partial(log_likelihood, model), narrow, batch).dtype == np.float32
+        assert jax.eval_shape(partial(log_scores, model), narrow, batch).dtype == np.float32
     value, gradient = objective.energy(x, batch, 0.0)
     exact = evidence.filter(params).log_score.sum()
     assert -value - objective.coordinates.log_prior(x) == pytest.approx(exact, abs=2e-3)
@@ -69,9 +63,8 @@ def test_single_precision_stays_single_and_agrees_with_double(race):
 
 
 def test_a_value_that_overflows_single_precision_keeps_double(small, race):
-    objective, batch, x = small
-    (column,) = objective.model.observables[:1]
-    wild = batch_of(Evidence.of(objective.model, [race.assign(**{column: race[column] * 1e25})]))
+    objective, batch, around = small
+    x, wild = around.x, batch_of(Evidence.of(objective.model, [race.assign(db_brake=race.db_brake * 1e25)]))
     assert objective.quickest(batch, x).weight.dtype == np.float32
     assert objective.quickest(wild, x) is wild
 
@@ -83,72 +76,59 @@ def test_what_all_teams_share_is_not_a_shift(race):
     np.testing.assert_allclose(shifted.belief, plain.belief)
 
 
-def test_em_and_map_agree_on_which_team_spends(race):
-    model = slim(race, "starved_seconds", "idle_seconds", "deployed_mj", "starved_at_mj")
-    shift = np.zeros_like(model.params["team_shift"])
-    shift[2] = 6, -6
-    table = draw_race(model, model.params | {"team_shift": shift}, race, np.random.default_rng(0))
-    by_em, by_map = (fit_model(model, [table], method) for method in ("em", "map"))
-    assert np.diff(by_em.log_posterior).min() > -1e-7
-    assert by_em.log_posterior[-1] == pytest.approx(by_map.log_posterior[-1], abs=0.05)
-    keen, shy = by_map.model.params["team_shift"][2]
+def test_a_fit_finds_which_team_spends_and_what_the_last_sector_does(race):
+    model = build(with_teams(Spec("battery"), [race]))
+    shift, past = (np.zeros_like(model.params[name]) for name in ("team_shift", "past_slope"))
+    time = model.observables.index("dt_sector")
+    shift[2], past[time, 0] = (8, -8), 0.4
+    truth = model.params | {
+        "team_shift": shift,
+        "past_slope": past,
+        "mode_shift": 2 * model.params["mode_shift"],
+    }
+    fit = fit_model(model, draw_races(model, [truth] * 4, race, np.random.default_rng(0)), "em")
+    keen, shy = fit.model.params["team_shift"][2]
+    assert fit.converged
     assert keen > 1 > -1 > shy
+    assert fit.model.params["past_slope"][time, 0] == pytest.approx(0.4, abs=0.08)
 
 
 def test_no_row_of_the_prior_is_worth_over_300_sectors():
     rows = [prior for prior in build(BATTERY).priors.values() if isinstance(prior, Dirichlet | Beta)]
-    assert max(np.max(prior.strength) for prior in rows) == 300
+    assert max(np.max(prior.strength) for prior in rows) <= 300
 
 
 @pytest.fixture(scope="module")
 def small(race):
-    model = without_states(build(Spec("field")), lagged=True)
-    model = dataclasses.replace(model, factors=model.factors[3:4])
-    objective = Objective(model)
-    return (
-        objective,
-        batch_of(Evidence.of(model, [race])),
-        objective.coordinates.flatten(model.params, INSIDE),
-    )
+    """The regression alone, whose posterior is close to a Gaussian, and the approximation to it."""
+    model = without_states(build(Spec("battery")), lagged=False)
+    model = model.but(regression=dataclasses.replace(model.regression, scaled=model.regression.scaled[2:6]))
+    objective, batch = Objective(model), batch_of(Evidence.of(model, [race]))
+    return objective, batch, laplace(objective, batch, find_peak(objective, batch))
 
 
 def test_power_scaling_gives_the_shift_of_a_refit_with_stronger_priors(small):
-    objective, batch, start = small
-    _, around = warm.mode_and_laplace(objective, batch, start)
-    stronger = dataclasses.replace(objective.model, spec=Spec("field", prior_strength=1.2))
-    refit = find_peak(Objective(stronger), batch, around.x, root=around.root, unconstrained=True)
+    objective, batch, around = small
+    stronger = dataclasses.replace(objective.model, spec=Spec("battery", prior_strength=1.2))
+    refit = descend(energy_of(Objective(stronger), batch, unconstrained=True), around.x, around.root)
     expected = 0.2 * (under_stronger_priors(objective, around) - around.x)
-    assert np.abs(refit.x - around.x - expected).max() < 0.15 * np.abs(expected).max()
-
-
-def test_a_mode_is_remembered_and_a_damaged_one_is_found_again(small, tmp_path, monkeypatch):
-    monkeypatch.setenv("ERSIGHT_CACHE", str(tmp_path))
-    searches = []
-
-    def mode():
-        return warm.mode_and_laplace(*small, lambda *_: searches.append(1))[0].x
-
-    first, count = mode(), len(searches)
-    assert (mode() == first).all()
-    assert len(searches) == count
-    (kept,) = (tmp_path / "modes").iterdir()
-    kept.write_bytes(b"PK")
-    assert (mode() == first).all()
-    assert len(searches) == 2 * count
+    # A Dirichlet's floor does not grow with its strength.
+    slopes = objective.coordinates.places({"context_slope", "context_widening"})[-20:]
+    assert np.abs(refit.x - around.x - expected)[slopes].max() < 0.15 * np.abs(expected[slopes]).max()
 
 
 def test_sampling_goes_on_until_the_chains_have_mixed(small, monkeypatch):
-    objective, batch, _ = small
+    objective, batch, around = small
     monkeypatch.setattr(nuts, "FIRST_DRAWS", 50)
-    chains = nuts.Sampler(objective, nuts.Sampling()).run(batch, warm.mode_and_laplace(*small)[1], seed=0)
+    chains = nuts.Sampler(objective, batch, nuts.Sampling()).run(batch, around, seed=0)
     assert 50 < chains.x.shape[1] < nuts.MOST_DRAWS
     assert has_mixed(chains.x)
     assert not has_mixed(chains.x + np.array([0, 1])[:, None, None])
 
 
 def test_a_short_warm_up_finds_the_step_size_that_it_aims_for(small):
-    objective, batch, _ = small
-    sampler = nuts.Sampler(objective, nuts.Sampling(chains=4, draws=300))
-    stats = sampler.run(batch, warm.mode_and_laplace(*small)[1], seed=0).stats
+    objective, batch, around = small
+    sampler = nuts.Sampler(objective, batch, nuts.Sampling(chains=4, draws=300))
+    stats = sampler.run(batch, around, seed=0).stats
     assert stats["acceptance_rate"].mean() == pytest.approx(nuts.GAUSSIAN_ACCEPTANCE, abs=0.05)
     assert np.ptp(stats["step_size"], axis=1).max() == 0

@@ -15,9 +15,8 @@ from ersight.inference.fitting.temperature import fit_temperature
 from ersight.model.hmm import Spec
 from ersight.model.presets import build
 from ersight.model.priors import draw_from
-from ersight.model.program import sites
-from ersight.model.sampling import draw_race
-from ersight.model.stateless import without_states
+from ersight.model.sampling import draw_races
+from ersight.model.sites import sites
 from studies.coverage import coverage
 
 
@@ -66,7 +65,7 @@ def test_the_jacobian_is_that_of_the_coordinates():
 def recover(start, truth, like):
     """Fit by EM and MAP, check what they share, and return EM's parameters."""
     rng = np.random.default_rng(0)
-    train, test = (draw_race(start, start.params | truth, like, rng) for _ in range(2))
+    train, test = draw_races(start, [start.params | truth] * 2, like, rng)
     test["clip_fraction"] = test.clip_fraction.clip(0, 1)
     by_em, by_map = (fit_model(start, [train], method) for method in ("em", "map"))
     assert by_em.converged
@@ -131,21 +130,11 @@ def test_circuits_are_pooled_between_their_own_data_and_the_rest():
     model = build(Spec("paper", circuits=("sticky", "loose")))
     like, rng = ersight.observe(ersight.synthetic_races(1, cars=1)), np.random.default_rng(0)
     truth = model.params | {"circuit_shift": np.stack([3 * np.eye(4), -3 * np.eye(4)])}
-    tables = [draw_race(model, truth, like.assign(circuit=name), rng) for name in model.spec.circuits]
+    tables = [draw_races(model, [truth], like.assign(circuit=name), rng)[0] for name in model.spec.circuits]
     fit = fit_model(model, tables, "em")
     assert np.diff(fit.log_posterior).min() > -1e-7
     pooled, sticky, loose = (np.trace(one) for one in model.transitions.mode.matrices(fit.model.params, np))
     assert sticky > pooled + 0.2 > loose + 0.4
-
-
-def test_the_autoregressive_baseline_finds_a_known_lag():
-    like = ersight.observe(ersight.synthetic_races(1, cars=2))
-    model = without_states(build(Spec("paper", "continuous")), lagged=True)
-    table = draw_race(model, model.params | {"time_slope": np.array([0.5])}, like, np.random.default_rng(0))
-    assert table.dt_sector.corr(table.groupby("driver_number").dt_sector.shift(3)) == pytest.approx(
-        0.5, abs=0.07
-    )
-    assert fit_model(model, [table], "em").model.params["time_slope"][0] == pytest.approx(0.5, abs=0.07)
 
 
 def test_intervals_cover_the_truth():
@@ -156,9 +145,8 @@ def test_intervals_cover_the_truth():
 
 def test_the_temperature_rises_only_for_an_over_confident_model():
     model = ersight.load_model("paper")
-    honest = draw_race(
-        model, model.params, ersight.observe(ersight.synthetic_races(1)), np.random.default_rng(0)
-    )
+    like = ersight.observe(ersight.synthetic_races(1))
+    (honest,) = draw_races(model, [model.params], like, np.random.default_rng(0))
     twice = dataclasses.replace(model, factors=model.factors * 2)
     assert fit_temperature(model, [honest]) == (pytest.approx(1, abs=0.15), "the true modes")
     assert fit_temperature(twice, [honest])[0] == pytest.approx(2, abs=0.3)
@@ -186,4 +174,6 @@ def test_predictive_races_keep_the_shape_of_their_source(race):
     assert first.gap_ahead.equals(race.gap_ahead)
     assert not ersight.predictive(race, prior=True).deployed_mj.equals(first.deployed_mj)
     assert not first.deployed_mj.equals(second.deployed_mj)
-    assert score_modes(ersight.infer(first), first).accuracy > 0.7
+    score = score_modes(ersight.infer(first), first)
+    assert score.balanced_accuracy > 0.45
+    assert score.accuracy == pytest.approx(score.confidence, abs=0.06)

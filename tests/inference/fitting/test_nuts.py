@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ import ersight
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting import nuts
 from ersight.inference.fitting.objective import Objective, batch_of
-from ersight.inference.fitting.optimise import INSIDE, find_peak, laplace
+from ersight.inference.fitting.optimise import find_peak, laplace
 from ersight.model.stateless import without_states
 
 COUNTS = np.array([400, 30, 3, 0, 0])
@@ -18,16 +16,16 @@ COUNTS = np.array([400, 30, 3, 0, 0])
 @pytest.fixture(scope="module")
 def rare_bins():
     """One row of bins without hidden states, whose posterior is a known Dirichlet."""
-    model = without_states(ersight.load_model("field"), lagged=False)
-    model = dataclasses.replace(model, factors=model.factors[:1])
+    field = ersight.load_model("field")
+    model = without_states(field, lagged=False).but(regression=None, factors=(field.factors[0].pooled(),))
     lap, sector = np.divmod(np.arange(COUNTS.sum()), 3)
     values = np.repeat([0.0, 0.5, 1.0, 2.0, 4.0], COUNTS)
     table = pd.DataFrame(
         {"driver_number": 1, "lap": lap + 1, "sector": sector + 1, "starved_seconds": values}
     )
     objective, batch = Objective(model), batch_of(Evidence.of(model, [table]))
-    peak = find_peak(objective, batch, objective.coordinates.flatten(model.params, INSIDE))
-    sampler = nuts.Sampler(objective, nuts.Sampling(chains=4, draws=1500))
+    peak = find_peak(objective, batch)
+    sampler = nuts.Sampler(objective, batch, nuts.Sampling(chains=4, draws=1500))
     return objective, batch, sampler.run(batch, laplace(objective, batch, peak), seed=0)
 
 

@@ -85,7 +85,7 @@ def test_the_filter_equals_a_sum_over_the_models_states(monkeypatch):
     ours = lookout.ChargeFilter.of(load_model(), RULES, rng)
     belief, row = rng.random((1, len(lookout.BELIEF_MJ), 4)), 16
     found = ours.update(belief, np.array([HIGH]), np.array([7]), lookout.READINGS_MJ[[row]] + 0.03)
-    parts = belief[0], moves[0].mode[row], ours.likelihood[HIGH, 7], moves[0].charge[row]
+    parts = belief[0], moves[0][1][row], ours.likelihood[HIGH, 7], moves[0][0][row]
     expected = np.einsum("cm,cmn,n,cd->dn", *parts)
     np.testing.assert_allclose(found[0], expected / expected.sum(), atol=1e-9)
 

@@ -113,7 +113,9 @@ def test_beliefs_are_those_of_the_exact_filter(field):
     columns = {name: np.concatenate([step[name] for step in seen]) for name in seen[0]}
     kinds = np.column_stack([part.kinds(columns) for part in model.transitions])
     chain = Chain(
-        field.newcomer[0].ravel(), full_matrices(model, model.params, kinds), np.arange(78).reshape(13, 6)
+        field.newcomer[0].ravel(),
+        full_matrices(model.transitions, model.params, kinds),
+        np.arange(78).reshape(13, 6),
     )
     by_state = np.broadcast_to(model.log_emission(model.params, model.prepare(columns)), (4, 2, 5, 78))
     expected = run_filter(chain, by_state.reshape(40, 13, 6).swapaxes(0, 1)).belief[-1].T
