@@ -71,7 +71,7 @@ def compiled(kind: Any) -> Any:
 
 
 class _Standardised(dist.constraints.Constraint):  # type: ignore[misc]
-    """A support that samplers reach from a standard normal, so that they start and step on the prior's scale."""
+    """A support that is reached from a standard normal, so that samplers work on the prior's scale."""
 
     def __init__(self, prior: Any) -> None:
         self.prior, self.positive = prior, isinstance(prior, dist.LogNormal)

@@ -99,7 +99,7 @@ class Switching:
         slopes, widenings = CONTEXT | {one.column: 0.15 for one in COVARIATES}, WIDENING_CONTEXT
         # The energy observables count from the car's own usual, and that is what medium stands for.
         level_sd = [0.07 if name in ("deployed_mj", "punch_kw") else 0.5 for name in scaled["continuous"]]
-        # Few sectors have the charge's observable, and a scale that could vary would collapse on some of them.
+        # Few sectors have the charge's observable, and a scale that could vary would collapse on them.
         pooled = np.where(np.array(self.columns) == CHARGE_OBSERVABLE, FROM_THE_STORE_SHARE, 1.0)
         widening_sd = np.outer(pooled, list(widenings.values()))
         priors: dict[str, Prior] = {f"{one.column}_chances": one.prior for one in self.binned} | {

@@ -43,9 +43,10 @@ def test_it_finds_simulated_modes_and_knows_how_sure_it_is(simulated):
 def test_it_finds_a_simulated_charge_where_no_safety_car_fills_every_store(simulated):
     both = with_truth(*simulated)
     assert "neutralised" not in set(both.status)
-    score, constant = score_charge(both), both.groupby("sector").soc_mj.transform("median")
-    print(score, (both.soc_mj - constant).abs().mean())
-    assert score["correlation"] >= 0.30
+    # The ledger shows how the charge moves. Its level hardly shows until a store fills or empties.
+    over_a_lap = both.groupby("driver_number")[["charge_mj", "soc_mj"]].diff(3)
+    assert over_a_lap.charge_mj.corr(over_a_lap.soc_mj) >= 0.50
+    score = score_charge(both)
     assert score["error"] <= 0.65
     assert score["coverage"] >= 0.80
     assert score["width"] <= 2.2
@@ -62,12 +63,6 @@ def tells_saving_from_running_empty(saving, empty):
 def test_it_tells_saving_from_running_empty(simulated):
     both = with_truth(*simulated).query("observed")
     saving, empty = both.query("mode == 'harvest' and soc_mj > 1.5"), both.query("mode == 'derate'")
-    print(
-        len(saving),
-        len(empty),
-        saving[["p_harvest", "p_derate"]].mean(),
-        empty[["p_harvest", "p_derate"]].mean(),
-    )
     assert saving.p_harvest.mean() > 10 * saving.p_derate.mean()
     assert saving.p_harvest.mean() > 2 * empty.p_harvest.mean()
     assert empty.p_derate.mean() > 10 * saving.p_derate.mean()

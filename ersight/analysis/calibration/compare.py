@@ -150,7 +150,7 @@ def _correlations(fit: HeldOut) -> list[dict[str, str | float]]:
 
 
 def _by_mode(params: Params) -> list[Array]:
-    """Return the correlations `[..., mode]` with car data, and any with timing alone. `battery` pools them."""
+    """Return the correlations `[..., mode]` with car data, and any with timing alone."""
     if "pair_correlation" in params:
         return list(np.moveaxis(params["pair_correlation"], -1, 0)[..., None] + np.zeros(len(MODES)))
     return [params[name] for name in ("correlation", "timed_correlation") if name in params]

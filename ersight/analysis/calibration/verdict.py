@@ -18,25 +18,21 @@ def findings_lines(summary: pd.DataFrame) -> list[str]:
     worth = summary.loc[[WORTH]]
     lines = [f"A megajoule beyond the usual goes with {_estimate(worth)} s less in its sector."]
     lines = lines if worth["rests_on"].item() == "data" else ["What a megajoule is worth: not identified."]
-    for finding, words in BY_TEAM.items():
-        rows, teams = (
-            by_team(summary, finding).sort_values("estimate"),
-            summary.index.str.startswith(f"{finding}[").sum(),
-        )
-        rest = (
-            f" For {teams - len(rows)} of {teams} teams it is still the prior." if len(rows) < teams else ""
-        )
-        if rows.empty:
-            lines.append(f"{words}: not identified.")
-        elif tells_teams_apart(rows):
-            least, most = (f"{_estimate(one)} for {one.index[0]}" for one in (rows.head(1), rows.tail(1)))
-            lines.append(f"{words}: from {least} to {most}.{rest}")
-        elif rest:
-            lines.append(f"{words}: about {_estimate(rows)} for {', '.join(rows.index)}.{rest}")
-        else:
-            order = " The order of the teams is not identified." if len(rows) > 1 else ""
-            lines.append(f"{words}: about {_estimate(rows)}.{order}")
-    return lines
+    return lines + [f"{words}: {_of_teams(summary, finding)}" for finding, words in BY_TEAM.items()]
+
+
+def _of_teams(summary: pd.DataFrame, finding: str) -> str:
+    rows = by_team(summary, finding).sort_values("estimate")
+    teams = summary.index.str.startswith(f"{finding}[").sum()
+    if rows.empty:
+        return "not identified."
+    rest = f" For {teams - len(rows)} of {teams} teams it is still the prior." if len(rows) < teams else ""
+    if tells_teams_apart(rows):
+        least, most = (f"{_estimate(one)} for {one.index[0]}" for one in (rows.head(1), rows.tail(1)))
+        return f"from {least} to {most}.{rest}"
+    if rest:
+        return f"about {_estimate(rows)} for {', '.join(rows.index)}.{rest}"
+    return f"about {_estimate(rows)}." + " The order of the teams is not identified." * (len(rows) > 1)
 
 
 def _estimate(rows: pd.DataFrame) -> str:

@@ -185,7 +185,7 @@ class Sampler:
 
 
 def _nearly_gaussian(model: Model, batch: Batch) -> bool:
-    """Return whether the Laplace approximation is close: no funnel, no row full of zeros, and enough sectors."""
+    """Return whether the Laplace approximation is close: no funnel, no row of zeros, and enough sectors."""
     counts = np.asarray(batch.prepared[0]["scored"]).sum(axis=-1) if model.regression else np.zeros(1)
     usual = not model.spec.circuits and model.spec.preset != "paper" and model.spec.prior_strength >= 1
     return usual and all(count == 0 or count >= ENOUGH_SECTORS for count in counts)

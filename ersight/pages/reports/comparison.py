@@ -49,15 +49,15 @@ def write_comparison(path: Path, table: pd.DataFrame, preset: str, hold_out: str
             f"Whole {hold_out} are held out, never single sectors. Standard errors are over cars. All "
             "score the same observables. One-state and autoregressive have no hidden state, and the second "
             "leans on the car's earlier sectors. Under battery, no-store has modes and no charge, and "
-            "mixture "
-            "also draws each sector's mode afresh.",
+            "mixture also draws each sector's mode afresh.",
             [ranking],
             table,
         ),
         *_split_sections(table),
         Section(
             "Each mode's correlation",
-            "Between trap speed and sector time, after all else in the model, with 90% intervals.",
+            "Between trap speed and sector time, after all else in the model, with 90% intervals. Under "
+            "battery the modes share one.",
             [forest],
             correlations.round(3).replace({"mode": MODE_NAMES}),
         ),

@@ -97,10 +97,12 @@ def test_teams_are_ranked_only_where_their_intervals_part():
     rows = {f"{name}[{team}]": (0.5, 0.1, 0.9, "prior") for name in BY_TEAM for team in "AB"}
     rows |= {"attack_mj[A]": (0.3, 0.25, 0.35, "data"), "attack_mj[B]": (0.1, 0.05, 0.15, "data")}
     rows |= {"defend_mj[A]": (0.3, 0.1, 0.5, "data"), WORTH: (0.2, 0.1, 0.3, "data")}
+    rows |= {f"empty_share[{team}]": (0.1, 0.05, 0.15, "data") for team in "AB"}
     summary = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high", "rests_on"])
-    _, planned, _, attack, defend, _ = findings_lines(summary)
+    _, planned, _, attack, defend, empty = findings_lines(summary)
     assert planned.endswith(": not identified.")
     assert attack.endswith("from 0.100 (0.050 to 0.150) for B to 0.300 (0.250 to 0.350) for A.")
-    assert defend.endswith("The order of the teams is not identified.")
+    assert defend.endswith("about 0.300 (0.100 to 0.500) for A. For 1 of 2 teams it is still the prior.")
+    assert empty.endswith("The order of the teams is not identified.")
     history = pd.concat([summary.assign(races=k) for k in (1, 2)]).reset_index(names="parameter")
     assert [section.heading for section in findings_by_race(history)] == ["Findings", "Findings race by race"]
