@@ -98,7 +98,10 @@ biject_to.register(_Standardised, _Standardised.transform)
 @jax.jit
 def categorical(odds: Any) -> Any:
     """Return the distribution with these odds. A zero among them gets a logarithm that has a gradient."""
-    return compiled(dist.CategoricalLogits)(jnp.where(odds > 0, jnp.log(odds + (odds == 0)), -1e9))
+    never = (
+        jnp.finfo(odds.dtype).tiny ** 0.25
+    )  # a step multiplies three states' odds, which must not underflow
+    return compiled(dist.CategoricalLogits)(jnp.log(jnp.where(odds > 0, odds, never)))
 
 
 def emit(name: str, law: Any, value: Any, seen: Any, observed: bool) -> Any:

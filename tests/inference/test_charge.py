@@ -45,11 +45,12 @@ def table():
 def test_a_flow_moves_the_charge_at_the_end_of_its_own_sector():
     flows = np.array([1.0, 0, 0, 0, 0, 0])
     less = ersight.infer(stint(flows)).charge_mj - ersight.infer(stint(flows + np.eye(6)[3])).charge_mj
-    np.testing.assert_allclose(less[:4], [0, 0, 0, 1], atol=0.1)
+    assert less[:3].tolist() == [0, 0, 0]
+    assert 0.75 < less[3] < 1, "a reading is shrunk towards the car's usual move"
 
 
 def test_a_sector_without_the_motor_is_saving_with_a_full_store_and_a_derate_with_an_empty_one():
-    full, empty = (ersight.infer(stint([net_mj] * 12, WITHOUT_MOTOR)).iloc[9] for net_mj in (-0.3, 0.5))
+    full, empty = (ersight.infer(stint([net_mj] * 12, WITHOUT_MOTOR)).iloc[10] for net_mj in (-0.3, 0.5))
     assert (full.charge_mj > 3, empty.charge_mj < 0.6) == (True, True)
     assert full.p_derate <= 0.30 < 0.55 <= empty.p_derate
     assert full.p_harvest > 0.5

@@ -76,7 +76,7 @@ def test_long_sequences_of_the_paper_model_equal_hmmlearn():
     filtered = run_filter(chain, log_likelihood)
     smoothed, path = run_smoother(chain, filtered.belief), most_likely_path(chain, log_likelihood)
     peer = GivenLikelihoods(40)
-    peer.startprob_, peer.transmat_ = chain.initial, chain.matrices[0]
+    peer.startprob_, peer.transmat_ = chain.initial[:, 0], chain.matrices[0]
     for car in range(2):
         sequence = np.ascontiguousarray(log_likelihood[:, :, car])
         score, posterior = peer.score_samples(sequence)
@@ -94,4 +94,4 @@ def test_an_observation_that_favours_an_unreachable_state_gives_the_exact_answer
     belief, score = run_filter(chain, log_likelihood)
     np.testing.assert_allclose(belief[:, :, 0], [[0.25, 0.75, 0]] * 2)
     assert score[:, 0].tolist() == pytest.approx([-5000 + np.log(2), -np.inf])
-    np.testing.assert_allclose(run_smoother(chain, belief).belief, belief)
+    np.testing.assert_allclose(run_smoother(chain, belief), belief)

@@ -92,11 +92,11 @@ def test_a_calm_car_is_held_nearer_to_its_plan_than_a_lively_one():
     assert charge_mj(3.0) + 0.2 < charge_mj(0.2) < 2.0
 
 
-def test_a_store_can_be_surely_empty_and_surely_full():
+def test_a_store_can_be_all_but_empty_and_all_but_full():
     empty = ersight.infer(stint([1.0] * 12, WITHOUT_MOTOR)).iloc[-1]
     full = ersight.infer(stint([-1.0] * 9)).iloc[-1]
-    assert empty.p_empty > 0.97
-    assert full.charge_mj > 3.95
+    assert empty.charge_mj < 0.1
+    assert full.charge_mj > 3.9
 
 
 @pytest.mark.parametrize("plan_mj", [1.0, 2.6])

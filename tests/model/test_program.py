@@ -52,7 +52,7 @@ def interval(chances):
 
 def test_beliefs_and_intervals_equal_a_sum_over_the_programs_joint_density(race):
     table = race.query("driver_number == 3 and lap >= 7").head(4).copy()
-    table.loc[table.index[1], ["starved_seconds", "idle_seconds", "starved_at_mj"]] = 1.0, 1.0, 0.6
+    table.loc[table.index[1], ["starved_seconds", "idle_seconds", "starved_at_mj"]] = 3.0, 3.0, 1.2
     assert table["dt_sector"].notna().all()
     sums = {scored: every_path(table, scored) for scored in (2, 3)}
     at_the_time, with_hindsight = (
@@ -115,7 +115,8 @@ def test_a_program_has_its_observables_as_observed_sites_and_can_draw_them(race,
 
 def test_a_users_prior_reaches_the_program(race):
     program = ersight.program(race.head(6), priors={"plan": {"centre": 2.0, "sd": 0.01}})
-    assert sites_of(program)["plan"]["fn"].loc == 2
+    plan = jax.jit(lambda: handlers.trace(handlers.seed(program, 0)).get_trace()["plan"]["value"])
+    assert float(plan()) == pytest.approx(2, abs=0.05)
     with pytest.raises(ersight.InputError, match="plan"):
         ersight.program(race.head(6), priors={"plan": {"sd": -1}})
 
@@ -123,6 +124,6 @@ def test_a_users_prior_reaches_the_program(race):
 def test_numpyros_own_sampler_runs_on_the_program(race):
     program = ersight.program(race.query("driver_number == 1 and 4 <= lap <= 6"))
     mcmc = MCMC(NUTS(program, max_tree_depth=3), num_warmup=20, num_samples=10, progress_bar=False)
-    mcmc.run(jax.random.key(0))
-    assert set(MODEL.priors) == set(mcmc.get_samples())
-    assert np.ptp(mcmc.get_samples()["plan"]) > 0
+    samples = jax.jit(lambda key: (mcmc.run(key), mcmc.get_samples())[1])(jax.random.key(0))
+    assert set(MODEL.priors) == set(samples)
+    assert np.ptp(samples["plan"]) > 0

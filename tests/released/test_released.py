@@ -122,7 +122,7 @@ def test_an_earlier_battery_model_says_to_fit_it_again_and_is_saved_without_loss
 def test_the_retired_parameters_of_a_stored_model_change_nothing_and_a_new_start_drops_them():
     model, table = ersight.load_model(MODEL), ersight.observe(LEDGER_TABLE)
     fresh = restart(model, model.spec)
-    assert set(model.params) - set(fresh.params) >= {"unused_spread", "deployed_gap", "steering"}
+    assert set(model.params) - set(fresh.params) >= {"unused_mj", "deployed_gap", "steering"}
     assert table["unused_mj"].notna().any()
     bare = ersight.infer(table.drop(columns="unused_mj"), replace(fresh, temperature=model.temperature))
     pd.testing.assert_frame_equal(ersight.infer(table, model), bare)

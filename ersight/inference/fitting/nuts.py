@@ -85,6 +85,7 @@ class Sampler:
     def __init__(self, objective: Objective, batch: Batch, sampling: Sampling) -> None:
         self.objective, self.sampling = objective, sampling
         self.gaussian = _nearly_gaussian(objective.model, batch)
+        self.skewed = not (self.gaussian or objective.model.regression)
         self._start, self._advance = jit(self._first_state), jit(self._block)
 
     @in_float64
@@ -140,7 +141,7 @@ class Sampler:
             draws = min(math.ceil(draws * GROWTH / BLOCK) * BLOCK, MOST_DRAWS)
 
     def _kernel(self, batch: Batch, chart: Chart, step_size: Any) -> NUTS:
-        """Return NUTS. Near a standard Gaussian it takes long steps, whose size `_block` adapts.
+        """Return NUTS. Near a standard Gaussian it takes long steps.
 
         Leapfrog steps of size h under a force of -k z conserve p^2 + k (1 - k h^2 / 4) z^2. So one k makes
         them conserve that Gaussian's energy exactly. The true energy still weighs the draws.
@@ -156,9 +157,9 @@ class Sampler:
         return NUTS(
             potential_fn=potential,
             step_size=LONGEST_STEP if gaussian else 0.25,
-            adapt_step_size=not gaussian,
+            adapt_step_size=self.skewed,
             adapt_mass_matrix=False,
-            target_accept_prob=GAUSSIAN_ACCEPTANCE if self.objective.model.regression else SKEWED_ACCEPTANCE,
+            target_accept_prob=SKEWED_ACCEPTANCE,
             max_tree_depth=GAUSSIAN_TREE_DEPTH if gaussian else MAX_TREE_DEPTH,
         )
 
@@ -176,7 +177,7 @@ class Sampler:
         start = ParamInfo(state.z, state.potential_energy, state.z_grad)
         mcmc.run(state.rng_key, init_params=start, extra_fields=tuple(_STATS.values()))
         state, fields = mcmc.last_state, mcmc.get_extra_fields()
-        if self.gaussian:
+        if not self.skewed:  # NumPyro's own adaptation starts afresh just before a short warm-up ends
             gain = (state.i <= warmup) * jnp.sqrt(BLOCK / state.i)
             size *= jnp.exp(gain * (fields["accept_prob"].mean() - GAUSSIAN_ACCEPTANCE))
             adapted = state.adapt_state._replace(step_size=jnp.minimum(size, LONGEST_STEP))
