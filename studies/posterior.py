@@ -18,18 +18,17 @@ from ersight.analysis.calibration.summary import MIXTURE
 from ersight.api.calibrate import Calibration
 from ersight.inference.fitting.heldout import held_out, split_cars
 from studies.markdown import publish
-from studies.validation import known
 from studies.validation.real import NEW_RULES, OLD_RULES
 
 THREE = NEW_RULES[:3]
-TIMING_ONLY = ("2026-canada-timing", "2026-barcelona-timing")
 SEASON = ("parkland", "speedway", "parkland")
-RIVALS, FAIR_FOLDS = ("autoregressive", "no-store"), 5
+QUIET = ("quiet", "quiet-2")
+RIVALS, FAIR_FOLDS = ("autoregressive", "no-store", "mixture"), 4
 
 
 @cache
 def _table(data: Path, name: str) -> pd.DataFrame:
-    table = ersight.observe(data / "races" / name)
+    table = ersight.observe(data / name if name in QUIET else data / "races" / name)
     table.attrs["name"] = name
     return table
 
@@ -46,27 +45,22 @@ def _season() -> list[tuple[pd.DataFrame, pd.DataFrame]]:
     return [(ersight.observe(race.race), race.truth) for race in races]
 
 
-def emissions(data: Path) -> pd.DataFrame:
-    """Return `compare`'s verdict on the emissions, on each 2026 race with car data, alone."""
-    verdicts = [ersight.compare(_table(data, name)).attrs["verdict"][0] for name in NEW_RULES]
-    return pd.DataFrame({"Race": NEW_RULES, "Verdict": verdicts})
-
-
 def fair(data: Path) -> pd.DataFrame:
-    """Return by how much `battery` out-predicts its two strongest baselines, on each 2026 race alone."""
-    return pd.DataFrame([_fair(data, name) for name in (*NEW_RULES, *TIMING_ONLY)])
+    """Return by how much the bivariate `battery` out-predicts its baselines, on each race alone."""
+    real = sorted(folder.name for folder in (data / "races").iterdir())
+    return pd.DataFrame([_fair(data, name) for name in (*real, *QUIET)])
 
 
 def _fair(data: Path, name: str) -> dict[str, str]:
     table, models = _table(data, name), candidates(ersight.load_model("battery-prior"))
     splits = split_cars([table], "cars", FAIR_FOLDS)
-    found = {one: held_out(models[one], [table], splits) for one in ("bivariate", *RIVALS)}
-    row = {"Race": name, "Cars with a trace": str(table.query("telemetry == 1")["driver_number"].nunique())}
-    for rival in RIVALS:
-        gain, error, clear = lead(found["bivariate"].log_density, found[rival].log_density)
-        verdict = ("wins" if gain > 0 else "loses") if clear else "ties"
-        doubt = "" if found["bivariate"].converged and found[rival].converged else " (not converged)"
-        row[f"Against `{rival}`"] = f"{gain:+,.0f} ± {error:,.0f}: {verdict}{doubt}"
+    found = {one: held_out(models[one], [table], splits) for one in ("bivariate", *RIVALS, "independent")}
+    own = found.pop("bivariate")
+    row = {"Race": name, "Nats": f"{own.log_density.sum():,.0f}"}
+    for rival, other in found.items():
+        gain, error, clear = lead(own.log_density, other.log_density)
+        cell = f"{gain:+,.0f} ± {error:,.0f}" + " (not converged)" * (not (own.converged and other.converged))
+        row[f"Over `{rival}`"] = f"**{cell}**" if clear else cell
     print(*row.values(), sep="; ", flush=True)
     return row
 
@@ -108,24 +102,11 @@ def control(data: Path) -> pd.DataFrame:
         summary, cells = _fit(data, *names).summary, []
         for rows in (by_team(summary, finding) for finding in BY_TEAM):
             order = "teams told apart" if tells_teams_apart(rows) else "order not identified"
-            cells.append(f"{rows['estimate'].min():z.3f} to {rows['estimate'].max():z.3f}; {order}")
+            found = f"{rows['estimate'].min():z.3f} to {rows['estimate'].max():z.3f}; {order}"
+            cells.append("still the prior" if rows.empty else found)
         worth, low, high = summary.loc[[WORTH], ["estimate", "low", "high"]].to_numpy()[0]
         columns[heading] = [*cells, f"{worth:.3f} ({low:.3f} to {high:.3f})"]
     return pd.DataFrame(columns)
-
-
-def refitted(data: Path) -> pd.DataFrame:
-    """Return the known batteries' mean scores under the shipped model, and after a fit to real races."""
-    rows = []
-    for words, model in {
-        "Shipped": ersight.load_model(),
-        "Three real races alone": _fit(data, *THREE).model,
-    }.items():
-        charges = known.charges(data, model).set_index("Simulator")[list(known.CHARGE.values())]
-        cells = {str(simulator): " / ".join(scores) for simulator, scores in charges.iterrows()}
-        modes = known.modes(model).iloc[-1][["Balanced, `battery`", "Accuracy", "Confidence"]]
-        rows.append({"Model": words, **cells, "Modes": " / ".join(modes)})
-    return pd.DataFrame(rows)
 
 
 def seasons(_: Path) -> pd.DataFrame:
@@ -153,7 +134,7 @@ def seasons(_: Path) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-TABLES: list[Callable[[Path], pd.DataFrame]] = [narrowing, control, refitted, seasons, emissions, fair]
+TABLES: list[Callable[[Path], pd.DataFrame]] = [narrowing, control, seasons, fair]
 
 if __name__ == "__main__":
     if len(sys.argv) < 2:

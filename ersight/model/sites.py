@@ -99,7 +99,7 @@ biject_to.register(_Standardised, _Standardised.transform)
 def categorical(odds: Any) -> Any:
     """Return the distribution with these odds. A zero among them gets a logarithm that has a gradient."""
     never = (
-        jnp.finfo(odds.dtype).tiny ** 0.25
+        np.finfo(odds.dtype).tiny ** 0.25
     )  # a step multiplies three states' odds, which must not underflow
     return compiled(dist.CategoricalLogits)(jnp.log(jnp.where(odds > 0, odds, never)))
 
