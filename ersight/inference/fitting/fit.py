@@ -17,7 +17,7 @@ from ersight.inference.evidence import Evidence
 from ersight.inference.fitting.em import run_em
 from ersight.inference.fitting.nuts import Sampler, Sampling
 from ersight.inference.fitting.objective import LIKELIHOODS, Objective, batch_of
-from ersight.inference.fitting.optimise import find_peak, laplace, under_stronger_priors
+from ersight.inference.fitting.optimise import descend, energy_of, find_peak, laplace, under_stronger_priors
 from ersight.model.hmm import Model, Spec
 from ersight.model.presets import build
 from ersight.model.priors import Params
@@ -111,12 +111,15 @@ def fit_model(
     with ThreadPoolExecutor() as meanwhile:
         if method == "nuts":
             meanwhile.submit(sampler.compile, batch)
-        peak = find_peak(objective, batch, progress)
-        at_peak = dataclasses.replace(bare, fitted=coordinates.params(peak.x))
         if method == "em":
             # No step of a regression has a closed form, so it follows the gradient that the E-step gives.
+            peak = find_peak(objective, batch, progress)
+            at_peak = dataclasses.replace(bare, fitted=coordinates.params(peak.x))
             return Fit(at_peak, method, [peak.log_density], peak.converged)
+        peak = find_peak(objective, batch, progress, unconstrained=model.regression is not None)
         around = laplace(objective, batch, peak)
+        if model.regression:  # with the curvature known, the parameters' own mode is a few steps away
+            peak = descend(energy_of(objective, batch), around.x, around.root)
 
     def quantities(x: Array) -> Array:
         return x if reported is None else reported(coordinates.params(x)).to_numpy().reshape(*x.shape[:2], -1)
@@ -130,7 +133,8 @@ def fit_model(
         scores = objective.log_scores(x, sampled)[..., sequences.step, sequences.car]
     draws = coordinates.params(x)
     pooled = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
-    fitted = at_peak.fitted if method == "map" else {name: one.mean(axis=0) for name, one in pooled.items()}
+    means = {name: one.mean(axis=0) for name, one in pooled.items()}
+    fitted = coordinates.params(peak.x) if method == "map" else means
     chosen = rng.permutation(x.shape[0] * x.shape[1])[:KEPT_DRAWS]
     kept = {name: values[chosen] for name, values in pooled.items()}
     fitted_model = dataclasses.replace(bare, fitted=fitted, draws=kept)

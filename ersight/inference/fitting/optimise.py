@@ -93,9 +93,11 @@ def descend(
     return Peak(x, -float(found.fun), root, converged)
 
 
-def find_peak(objective: Objective, batch: Batch, progress: Progress = quietly) -> Peak:
-    """Return the mode of the parameters' density, from the model's own parameters."""
-    model, energy = objective.model, energy_of(objective, batch)
+def find_peak(
+    objective: Objective, batch: Batch, progress: Progress = quietly, *, unconstrained: bool = False
+) -> Peak:
+    """Return the mode of `energy_of`, from the model's own parameters."""
+    model, energy = objective.model, energy_of(objective, batch, unconstrained=unconstrained)
     x = objective.coordinates.flatten(model.params, INSIDE)
     progress("Finding the mode", 0, None)
     first_root = _rough_root if model.regression else inverse_root
@@ -103,7 +105,7 @@ def find_peak(objective: Objective, batch: Batch, progress: Progress = quietly) 
 
 
 def laplace(objective: Objective, batch: Batch, peak: Peak) -> Peak:
-    """Return the Gaussian approximation to the posterior of `x`, given the parameters' mode."""
+    """Return the Gaussian approximation to the posterior of `x`, given a point near its mode."""
     energy = energy_of(objective, batch, unconstrained=True)
     centre = descend(energy, peak.x, peak.root)
     return centre._replace(root=inverse_root(energy, centre.x))
