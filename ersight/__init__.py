@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ersight.api.many import infer_many as infer_many
     from ersight.api.matrices import emission_matrix as emission_matrix
     from ersight.api.observe import observe as observe
+    from ersight.api.passes import pass_traces as pass_traces
     from ersight.api.passes import passes as passes
     from ersight.api.plan import plan as plan
     from ersight.api.plan import plan_traces as plan_traces
@@ -38,6 +39,8 @@ if TYPE_CHECKING:
     from ersight.api.train import train as train
     from ersight.api.uncertainty import uncertainty as uncertainty
     from ersight.api.update import update as update
+    from ersight.api.versus import lap_traces as lap_traces
+    from ersight.api.versus import versus as versus
     from ersight.api.watch import watch as watch
     from ersight.errors import InputError as InputError
     from ersight.live.tracker import Tracker as Tracker
@@ -66,10 +69,12 @@ _HOMES = {
     "infer_many": "api.many",
     "infer_states": "api.infer",
     "lap_figures": "api.laps",
+    "lap_traces": "api.versus",
     "load": "api.sources",
     "load_model": "model.store",
     "load_policy": "policy.store",
     "observe": "api.observe",
+    "pass_traces": "api.passes",
     "passes": "api.passes",
     "plan": "api.plan",
     "plan_traces": "api.plan",
@@ -84,12 +89,15 @@ _HOMES = {
     "train": "api.train",
     "uncertainty": "api.uncertainty",
     "update": "api.update",
+    "versus": "api.versus",
     "watch": "api.watch",
 }
 __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plotting":
+        return importlib.import_module("ersight.plotting")
     if name not in _HOMES:
         raise AttributeError(f"module 'ersight' has no attribute {name!r}")
     return getattr(importlib.import_module(f"ersight.{_HOMES[name]}"), name)

@@ -107,6 +107,6 @@ def running_integral(time: Array, rate: Array) -> Array:
     return np.append(0.0, np.cumsum(np.diff(time) * (rate[1:] + rate[:-1]) / 2))
 
 
-def rounded(values: Array, decimals: int) -> Array:
+def rounded(values: Array | float, decimals: int) -> Array:
     """Return the values rounded, and never as -0.0, which a file would show."""
     return np.round(values, decimals) + 0.0

@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 import ersight
-from ersight.analysis.runs.explaining import UNSEEN
 from ersight.analysis.runs.finding import STRICKEN_SECONDS
 from ersight.analysis.runs.runs import run_start
-from ersight.analysis.runs.shares import CAUSES, UNCLEAR, Run, parts_of
+from ersight.analysis.runs.shares import CAUSES, UNCLEAR, UNSEEN, Run, parts_of
 from ersight.analysis.runs.table import PARTS
 from ersight.api.simulate import HELD_OUT_CIRCUITS
 from ersight.arrays import Array
@@ -68,31 +67,48 @@ def _crossings(record: Record, one: int, other: int) -> Iterator[tuple[int, int,
         yield (one, other, step) if behind[first] else (other, one, step)
 
 
+def true_steps(
+    record: Record, cars: list[int], at: Array, least_kmh: float = TRACTION_KMH
+) -> tuple[Array, Array, Array]:
+    """Return two cars' steps `at [2, steps]` of the race, their mean speeds, and where each was flat out."""
+    both = np.array([record.along(car) for car in cars])
+    before, steps = (np.take_along_axis(both, places, axis=1) for places in (at - 1, at))
+    speed_ms = STEP_M / (steps["clock_s"] - before["clock_s"])
+    return steps, speed_ms, (steps["throttle"] > 0.95) & (KMH * speed_ms > least_kmh)
+
+
+def true_run(
+    record: Record, cars: list[int], at: Array, least_kmh: float = TRACTION_KMH
+) -> tuple[Run, Array]:
+    """Return the run over those steps as the simulator drove it, and what each motor added at the wheels."""
+    (steps, speed_ms, flat_out), (lap, step) = (
+        true_steps(record, cars, at, least_kmh),
+        np.divmod(at, record.track.steps),
+    )
+    drivetrain, physics = Drivetrain(record.engine_kw[cars, None], DRIVETRAIN_EFFICIENCY), Physics()
+    run = Run(
+        np.full(at.shape[1], STEP_M),
+        speed_ms,
+        np.logical_and(*flat_out),
+        steps["drag_kg_per_m"],
+        np.ravel(drivetrain.engine_at_wheels_kw),
+        simulated_body(physics, physics.mass_on(lap[:, -1] + 1)),
+        record.track.slope[step[0]],
+        record.track.curvature_per_m[step[0]] * speed_ms.mean(axis=0) ** 2,
+    )
+    return run, drivetrain.wheel_kw(steps["motor_kw"]) - drivetrain.engine_at_wheels_kw
+
+
 def _true_row(record: Record, passer: int, passed: int, step: int) -> dict[str, Any]:
-    track, window = record.track, np.arange(max(step - record.track.steps // 2, 1), step + 1)
-    both = np.array([record.along(car) for car in (passed, passer)])
-    clock_s, steps = both["clock_s"][:, window - 1], both[:, window]
-    speed_ms, gap_s = STEP_M / (steps["clock_s"] - clock_s), np.diff(clock_s, axis=0)[0]
-    flat_out = (steps["throttle"] > 0.95) & (KMH * speed_ms > TRACTION_KMH)
+    window = np.arange(max(step - record.track.steps // 2, 1), step + 1)
+    steps, speed_ms, flat_out = true_steps(record, [passed, passer], np.array([window] * 2))
+    gap_s = np.diff(steps["clock_s"] - STEP_M / speed_ms, axis=0)[0]
     step_m = np.full(len(window), STEP_M)
     first, _ = run_start(flat_out, step_m, gap_s) or (0, False)
     during = slice(first, None)
     step_m[-1] *= gap_s[-1] / (gap_s[-1] - np.diff(steps["clock_s"][:, -1])[0])
-    at, physics = window[during] % track.steps, Physics()
-    drivetrain = Drivetrain(record.engine_kw[[passed, passer], None], DRIVETRAIN_EFFICIENCY)
-    run = Run(
-        step_m[during],
-        speed_ms[:, during],
-        flat_out.all(axis=0)[during],
-        steps["drag_kg_per_m"][:, during],
-        np.ravel(drivetrain.engine_at_wheels_kw),
-        simulated_body(physics, physics.mass_on(np.array(step // track.steps + 1))),
-        track.slope[at],
-        track.curvature_per_m[at] * speed_ms[:, during].mean(axis=0) ** 2,
-    )
-    seconds = parts_of(
-        run, drivetrain.wheel_kw(steps["motor_kw"][:, during]) - drivetrain.engine_at_wheels_kw
-    )
+    run, motor_kw = true_run(record, [passed, passer], np.array([window[during]] * 2))
+    seconds = parts_of(run._replace(step_m=step_m[during]), motor_kw)
     names = np.char.mod("C%02d", record.cars.number[[passer, passed]])
     row = dict(zip(KEYS, names, strict=True)) | {"race_m": STEP_M * step + step_m[-1]}
     return row | dict(zip(PARTS, seconds, strict=True)) | {"cause": CAUSES[seconds.argmax()]}

@@ -6,17 +6,23 @@ from typing import Any
 
 import pandas as pd
 
-from ersight.analysis.laps.budget import budgets_of
+from ersight.analysis.laps.budget import across_sessions, budgets_of
+from ersight.analysis.laps.choosing import pick
 from ersight.analysis.laps.comparison import comparison_of
 from ersight.analysis.laps.power import power_table
 from ersight.analysis.session.account import Account
-from ersight.analysis.session.loaded import account_of
+from ersight.analysis.session.loaded import Session, account_of
 from ersight.api.sources import (
+    CornersLike,
     LapSource,
     check_output,
+    check_unused,
     session_of,
+    sessions_of,
+    with_corners,
 )
 from ersight.data.files.output import CSV_SUFFIXES, PathLike, write_csv
+from ersight.errors import InputError
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.physics.constants import Physics
 
@@ -30,13 +36,15 @@ def energy(
     session: str | None = None,
     model: ModelLike = DEFAULT_MODEL,
     physics: Physics | PathLike | None = None,
+    corners: CornersLike = None,
     hindsight: bool = True,
     out: PathLike | None = None,
 ) -> pd.DataFrame:
     """Return each lap's energy budget. It is NaN for a lap that is mostly without samples.
 
     Args:
-        source: Anything that `load` takes, or what it returned. So are `event`, `session` and `physics`.
+        source: Anything that `load` takes, or what it returned, or a list of such sessions. `event`,
+            `session`, `physics` and `corners` are as for `load`.
         model: What estimates the charge on the page of a timed session. No budget depends on it.
         hindsight: Calibrate on the whole session. Without it, a timed lap uses nothing after its end.
         out: A CSV file for the table, or an HTML file for the page that compares laps.
@@ -45,17 +53,22 @@ def energy(
     time flat out on the engine alone, and `super_clip_seconds` the time flat out while charging.
     `swing_mj` is the lap's highest charge less its lowest. Recovery stops at the lap's limit, and `spilt_mj`
     is what a full store turned away. With hindsight each car's drag and engine drift so that its charge stays
-    within the store, and `corrected_mj` is what that added to the net. `attrs` has the event's `limits_mj` on
-    recovery, its `title`, `notes`, whether it had `hindsight`, and that `basis` in words.
+    within the store, and `corrected_mj` is what that added to the net. `event`, `session`, `stint`,
+    `compound` and the `part` of qualifying are as far as the source shows them. `attrs` has the event's
+    `limits_mj` on recovery, its `title`, `notes`, whether it had `hindsight`, and that `basis` in words. Of
+    several sessions it has all the `notes`, and each one's own `attrs` in `sessions`.
     """
     page = out is not None and check_output(source, out, *CSV_SUFFIXES, ".html") == ".html"
-    loaded = load_model(model)
-    account = _account(source, event, session, physics, hindsight=hindsight)
-    budgets = budgets_of(account).copy()
+    check_unused(out, corners, physics)
+    loaded, sessions = load_model(model), sessions_of(source, event, session)
+    if page and len(sessions) > 1:
+        raise InputError("The lap page shows one session. Give one, or write them all to a .csv file.")
+    accounts = [_account(with_corners(one, corners), physics, hindsight=hindsight) for one in sessions]
+    budgets = budgets_of(accounts[0]).copy() if len(accounts) == 1 else across_sessions(accounts)
     if out is not None and page:
         from ersight.pages.laps.page import write_lap_page
 
-        write_lap_page(account, comparison_of(account, loaded), out)
+        write_lap_page(accounts[0], comparison_of(accounts[0], loaded), out)
     elif out is not None:
         write_csv(budgets, out)
     return budgets
@@ -69,6 +82,7 @@ def lap_figures(
     session: str | None = None,
     model: ModelLike = DEFAULT_MODEL,
     physics: Physics | PathLike | None = None,
+    corners: CornersLike = None,
     hindsight: bool = True,
 ) -> dict[str, Any]:
     """Return the lap page's Plotly figures: "traces", "budgets", and for each lap a "plan RUS".
@@ -84,9 +98,11 @@ def lap_figures(
     from ersight.pages.laps.plans import shown_plans
 
     loaded = load_model(model)
-    account = _account(source, event, session, physics, hindsight=hindsight)
+    account = _account(
+        with_corners(session_of(source, event, session), corners), physics, hindsight=hindsight
+    )
     comparison = comparison_of(account, loaded)
-    chosen = comparison.pick([laps] if isinstance(laps, str) else laps)
+    chosen = pick(comparison.budgets, [laps] if isinstance(laps, str) else laps)
     figures = {"traces": traces_figure(comparison, chosen), "budgets": budgets_figure(comparison)}
     for lap in chosen:
         if (track := map_figure(comparison, comparison.channels["Phase"][lap])) is not None:
@@ -131,15 +147,8 @@ def power(
     return table
 
 
-def _account(
-    source: LapSource,
-    event: str | None,
-    session: str | None,
-    physics: Physics | PathLike | None,
-    *,
-    hindsight: bool,
-) -> Account:
-    account = account_of(session_of(source, event, session), physics, hindsight=hindsight)
+def _account(session: Session, physics: Physics | PathLike | None, *, hindsight: bool) -> Account:
+    account = account_of(session, physics, hindsight=hindsight)
     if account.hindsight and not hindsight:
         log.warning("Lone laps are always calibrated together, so hindsight cannot be left out.")
     return account

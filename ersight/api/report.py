@@ -13,22 +13,20 @@ from ersight.analysis.race.moments import moment_table
 from ersight.analysis.runs.explaining import Pass
 from ersight.analysis.session.loaded import Session
 from ersight.api.observe import observed_in
-from ersight.api.sources import (
-    Source,
-    check_output,
-    opened,
-)
+from ersight.api.sources import CornersLike, Source, check_output, opened, with_corners
 from ersight.data.files.output import PathLike
 from ersight.errors import InputError
 from ersight.model.store import ModelLike
 from ersight.pages.race.charge import charge_view
 from ersight.pages.race.driver import driver_view
 from ersight.pages.race.duel import duel_view
+from ersight.pages.race.flows import flow_views
 from ersight.pages.race.lap import lap_map, lap_view
 from ersight.pages.race.overtake import overtake_figure, overtake_map
 from ersight.pages.race.overview import overview
 from ersight.pages.race.page import write_race_page
 from ersight.pages.race.teams import teams_view
+from ersight.pages.race.timeline import timeline
 from ersight.policy.advice.names import car_numbers
 from ersight.policy.store import PolicyLike, policy_and_model
 
@@ -61,7 +59,18 @@ class Report:
     def passes(self) -> pd.DataFrame:
         """Return the table that `ersight.passes` describes, numbered from 1."""
         table = self._content.passes
-        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="pass"))
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="pass")).drop(columns="pass")
+
+    def timeline(self) -> go.Figure:
+        """Return every pass at the place that it won, among the safety cars and red flags."""
+        content = self._content
+        return go.Figure(timeline(content.sheet, content.overtakes, content.track_status).figure)
+
+    def flows(self) -> go.Figure:
+        """Return where on the lap each car used more or less energy than the field, stint by stint."""
+        if self._content.stints is None:
+            raise InputError("No stint has enough car data to show where its energy went.")
+        return go.Figure(flow_views(self._content.sheet, self._content.stints)[0].figure)
 
     def charge(self) -> go.Figure:
         """Return every car's charge, lap by lap."""
@@ -142,6 +151,7 @@ def report(
     model: ModelLike | None = None,
     policy: PolicyLike = None,
     hindsight: bool = True,
+    corners: CornersLike = None,
     out: PathLike | None = None,
 ) -> Report:
     """Return a race's figures, passes and duels, and write them as one offline page.
@@ -153,6 +163,7 @@ def report(
         hindsight: Use the whole race for the charges and modes, as `infer` can. The replay, the advice and
             the trap warnings use nothing after their sector either way, and a pass is always judged
             against the laps before and after it.
+        corners: The circuit's numbered corners, as for `load`.
         out: The HTML file to write.
     """
     if out is not None:
@@ -160,7 +171,10 @@ def report(
     loaded, chosen = policy_and_model(policy, model)
     source = opened(source)
     content = analyse(
-        source if isinstance(source, Session) else observed_in(source), chosen, loaded, hindsight=hindsight
+        with_corners(source, corners) if isinstance(source, Session) else observed_in(source),
+        chosen,
+        loaded,
+        hindsight=hindsight,
     )
     if out is not None:
         write_race_page(content, out)

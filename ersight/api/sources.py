@@ -3,25 +3,28 @@
 import logging
 import os
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from ersight.analysis.session.loaded import Session, account_of, cautions, origin_of
+from ersight.data.corners import read_corners
 from ersight.data.files.output import PathLike
 from ersight.data.race import Race
 from ersight.data.rules import as_physics
 from ersight.data.sources import reading
 from ersight.data.sources.lone import reading as lap_reading
 from ersight.data.sources.lone.laps import LoneLaps
-from ersight.data.sources.lone.occasion import as_named, named_event
+from ersight.data.sources.lone.occasion import SeveralCircuitsError, as_named, named_event
 from ersight.errors import InputError
 from ersight.physics.constants import Physics
 
 Source: TypeAlias = reading.Source | Session
 Sources: TypeAlias = Source | Sequence[Source]
 LapSource: TypeAlias = "lap_reading.LapSource | Session | Sequence[Session]"
+CornersLike: TypeAlias = PathLike | pd.DataFrame | None
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +35,7 @@ def load(
     event: str | None = None,
     session: str | None = None,
     physics: Physics | PathLike | None = None,
+    corners: CornersLike = None,
 ) -> Session:
     """Read, clean and trace a race or lone laps, once. Any function takes the result in place of a source.
 
@@ -42,6 +46,8 @@ def load(
         session: Race, Sprint, Qualifying, Sprint Qualifying or Practice, each of which has its own rules and
             fuel. By default lone laps take it from a file's or a folder's name, or else from the date.
         physics: Vehicle constants and rules, or a JSON file of those to override.
+        corners: The circuit's numbered corners: a table or a CSV file with `Number`, and `Distance` in metres
+            or `X` and `Y`. By default they are the source's own, or else ersight's, or else unnumbered.
 
     Each function still has its own `hindsight`. Its `physics` takes the place of these for that call, and an
     `event` or a `session` that differs from the loaded one is an error.
@@ -50,8 +56,23 @@ def load(
     if physics is not None and any(part is loaded for part in parts_of(source)):
         given, _, paths = origin_of(loaded)
         loaded = Session(given, as_physics(physics), paths)
+    loaded = with_corners(loaded, corners)
     account_of(loaded, hindsight=True)
     return loaded
+
+
+def with_corners(loaded: Session, corners: CornersLike) -> Session:
+    """Return a session with the user's corners, if there are any."""
+    if corners is None:
+        return loaded
+    given, physics, paths = origin_of(loaded)
+    return Session(replace(given, corners=read_corners(corners)), physics, paths)
+
+
+def check_unused(out: PathLike | None, *settings: object) -> None:
+    """Raise an error if an output would replace a file of corners or of constants."""
+    if out is not None and Path(os.path.realpath(out)) in _paths(settings):
+        raise InputError(f"{out} is one of the inputs, and would be lost. Choose another output.")
 
 
 def read_race(source: Source) -> Race:
@@ -94,6 +115,24 @@ def session_of(
             "Give `event` and `session` to `load`, and load its source again."
         )
     return loaded[0]
+
+
+def sessions_of(source: LapSource, event: str | None, session: str | None) -> list[Session]:
+    """Return the sessions in a source. Lone laps of one circuit make one, however they are filed."""
+    parts = parts_of(source)
+    whole = [isinstance(part, Session) or not lap_reading.holds_lone_laps(part) for part in parts]
+    if len(parts) < 2 or not any(whole):
+        try:
+            return [session_of(source, event, session)]
+        except SeveralCircuitsError:
+            if len(parts) < 2:
+                raise
+    # Files that lie in one folder are of one session.
+    groups: dict[object, list[Any]] = {}
+    for place, part in enumerate(parts):
+        is_lap_file = not whole[place] and isinstance(part, str | os.PathLike) and Path(part).is_file()
+        groups.setdefault(Path(part).resolve().parent if is_lap_file else place, []).append(part)
+    return [session_of(group, event, session) for group in groups.values()]
 
 
 def opened(source: Source) -> Session | pd.DataFrame | PathLike:

@@ -42,6 +42,7 @@ PANELS: dict[str, list[Callable[..., None]]] = {
         races.infer,
         page.report,
         races.observe,
+        energy.versus,
         energy.energy,
         energy.power,
         plan.plan,

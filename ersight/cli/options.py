@@ -54,6 +54,10 @@ Zones = Annotated[
     ),
 ]
 Physics = Annotated[Path | None, typer.Option(help="A JSON file of vehicle constants and rules to override.")]
+Corners = Annotated[
+    Path | None,
+    typer.Option(help="A CSV file of the corners' Number and Distance. Default: the session's own."),
+]
 Laps = Annotated[
     list[Path],
     typer.Argument(

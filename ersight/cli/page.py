@@ -16,7 +16,12 @@ def report(
     model: options.PolicyModel = None,
     policy: options.Policy = None,
     hindsight: options.Hindsight = True,
+    corners: options.Corners = None,
 ) -> None:
     """Write the race page: one offline HTML file with every driver, lap and duel."""
-    say(ersight.report(source, model=model, policy=policy, hindsight=hindsight, out=out).basis)
+    say(
+        ersight.report(
+            source, model=model, policy=policy, hindsight=hindsight, corners=corners, out=out
+        ).basis
+    )
     say(f"Wrote {out} ({out.stat().st_size / 1e6:.1f} MB). Open it in a browser.")

@@ -17,13 +17,14 @@ def passes(
     source: options.Source,
     out: Annotated[Path | None, typer.Option(help="A .csv file for every pass.")] = None,
     physics: options.Physics = None,
+    corners: options.Corners = None,
 ) -> None:
     """Find each pass on the track, and share out the time gained on the run to it."""
     from ersight.analysis.runs.shares import CAUSES
     from ersight.cli.summaries import show_table
     from ersight.data.sectors import WET
 
-    table = ersight.passes(source, physics=physics, out=out)
+    table = ersight.passes(source, physics=physics, corners=corners, out=out)
     say(f"{table.attrs['title'] or 'Passes'}: {counted(len(table), 'overtake')} on the track", "bold")
     for sentence in table.attrs["blind_spots"]:
         say(sentence)

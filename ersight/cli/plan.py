@@ -37,6 +37,7 @@ def plan(
     traces: Annotated[
         Path | None, typer.Option(help="A .csv file for the real and planned speed and power along each lap.")
     ] = None,
+    corners: options.Corners = None,
 ) -> None:
     """Find the quickest way to spend each lap's energy, and what a megajoule is worth."""
     with progress_bars() as progress:
@@ -46,6 +47,7 @@ def plan(
             session=session,
             physics=physics,
             what_if=what_if,
+            corners=corners,
             traces=traces,
             out=out,
             progress=progress,
@@ -59,7 +61,7 @@ def _show(laps: "pd.DataFrame") -> None:
     from ersight.analysis.laps.budget import typical
     from ersight.analysis.laps.plan_tables import CAUTION
     from ersight.analysis.wording import pace
-    from ersight.cli.summaries import show_lap_count, show_table
+    from ersight.cli.summaries import say_doubtful, show_lap_count, show_table
 
     planned = laps.dropna(subset="planned_seconds")
     planned = planned.assign(gap_seconds=planned["planned_seconds"] - planned["lap_seconds"])
@@ -72,6 +74,7 @@ def _show(laps: "pd.DataFrame") -> None:
     if len(planned) > len(drivers):
         say("Each figure is the median of the driver's laps at racing speed.")
     show_table(drivers.filter(list(_HEADINGS)).rename(columns=_HEADINGS), ".2f")
+    say_doubtful(planned.loc[~planned["driver"].duplicated(keep=False)])
     usual = drivers.median(numeric_only=True)
     if "what_if_seconds" in usual:
         say("The what-if changes:" if laps.attrs["what_if"] else "The what-if changes nothing.")

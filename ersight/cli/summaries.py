@@ -1,10 +1,13 @@
 """Results as a reader wants them in a terminal."""
 
+from typing import Any
+
 import pandas as pd
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from ersight.analysis.wording import STATUS_WORDS
 from ersight.cli.terminal import gauge, out, printable, say
 from ersight.data.sectors import CLEAN, INVALID, NEUTRALISED, START, WET
 from ersight.errors import counted
@@ -21,6 +24,9 @@ _REASONS = {
     INVALID: "without a valid time",
     CLEAN: "before the first baseline",
 }
+
+NOTABLY_UNSEEN = 0.1
+"""The share of a lap."""
 
 
 def new_table(first: str, *numbers: str) -> Table:
@@ -104,6 +110,23 @@ def show_table(table: pd.DataFrame, style: str) -> None:
     """Print a table whose first column is text, with its numbers in a format such as ".2f"."""
     shown = new_table(*table.columns)
     for name, *numbers in table.itertuples(index=False):
-        cells = ("" if pd.isna(number) else format(number, style) for number in numbers)
-        shown.add_row(printable(name), *cells)
+        shown.add_row(printable(name), *(_cell(number, style) for number in numbers))
     out.print(shown)
+
+
+def _cell(value: Any, style: str) -> str:
+    if isinstance(value, str):
+        return printable(value)
+    return "" if pd.isna(value) else format(value, style.replace(".", "z."))
+
+
+def say_doubtful(laps: pd.DataFrame) -> None:
+    """Print which of the laps in a table were not at racing speed, or were seen only in part."""
+    for status, words in STATUS_WORDS.items():
+        if len(drivers := laps["driver"][laps["status"] == status]):
+            say(f"Marked as {words}: {', '.join(drivers)}.")
+    if len(holed := laps[laps["unseen"] >= NOTABLY_UNSEEN]):
+        shares = (
+            f"{driver} {share:.0%}" for driver, share in zip(holed["driver"], holed["unseen"], strict=True)
+        )
+        say(f"Partly without data, where the field's usual is assumed: {', '.join(shares)}.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ersight.data import limits
+from ersight.data.corners import Corners
 from ersight.data.files.cells import (
     COORDINATE,
     DRIVER_NUMBER,
@@ -37,6 +38,8 @@ AFTER_FAULT = "AfterFault"
 """The column of cleaned car data that is 1 in the first sample after a speed that no car can have."""
 OPTIONAL_CHANNELS = (*POSITION, "DRS", AFTER_FAULT)
 LAP_KEYS = ["DriverNumber", "LapNumber"]
+LAP_DETAILS = {"Stint": "stint", "Compound": "compound", "QualifyingPart": "part"}
+"""What a lap's budget repeats of its timing, and under which names."""
 
 GREEN, SAFETY_CAR, RED_FLAG, VIRTUAL_SAFETY_CAR, VIRTUAL_ENDING = "1", "4", "5", "6", "7"
 """FastF1's codes for the track's status."""
@@ -47,7 +50,7 @@ LAPS = Schema(
     {
         "DriverNumber": DRIVER_NUMBER,
         "LapNumber": whole(1, limits.MAX_LAP),
-        **dict.fromkeys(("Driver", "Team", "Compound"), TEXT),
+        **dict.fromkeys(("Driver", "Team", "Compound", "QualifyingPart"), TEXT),
         "TrackStatus": STATUS,
         **dict.fromkeys(("Time", "LapTime", "LapStartTime", "PitInTime", "PitOutTime"), SECONDS),
         **dict.fromkeys((*SECTOR_TIMES, *SECTOR_ENDS), SECONDS),
@@ -142,6 +145,8 @@ class Race:
     """Race control's messages on Overtake and on low grip, sorted by time. May be empty."""
     absent: Mapping[int, str] = field(default_factory=dict, repr=False)
     """The cars that the source lists or has car data of, but has no laps for; with their drivers or ""."""
+    corners: Corners = field(default=None, repr=False)
+    """The circuit's numbered corners, if the source has them."""
 
     def __post_init__(self) -> None:
         """Complete car data that a caller built: it has no position or DRS, and is in step with the laps."""

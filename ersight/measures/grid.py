@@ -8,9 +8,11 @@ import numpy as np
 from ersight.arrays import Array, Columns
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS, bridged
 from ersight.data.race import AFTER_FAULT
+from ersight.data.sectors import SECTORS
 from ersight.physics.units import KMH
 
 CELLS = 60
+LAP_CELLS = SECTORS * CELLS
 CRAWL_MS = 0.5
 """A standing car is given this speed, so that its time still falls in some cell."""
 

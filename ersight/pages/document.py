@@ -13,6 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from ersight.data.files.output import PathLike, new_file
 from ersight.pages.figures import Json
+from ersight.pages.theme import SCRIPT_COLOURS, in_either_theme
 from ersight.version import VERSION
 
 
@@ -27,7 +28,7 @@ class Section:
     folded: bool = False
     """Whether the table starts hidden."""
     narrow: bool = False
-    """Whether the figures shrink to a phone's width. Otherwise they scroll."""
+    """Whether the figures stay narrower than a wide page."""
 
 
 def write_page(path: PathLike, template: str, **values: Any) -> None:
@@ -37,10 +38,12 @@ def write_page(path: PathLike, template: str, **values: Any) -> None:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    pages.filters["cell"] = _cell
+    pages.filters.update(cell=_cell, themed=in_either_theme)
     pages.filters["figure"] = lambda figure: json.loads(to_json_plotly(figure))
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = pages.get_template(template).render(plotly=get_plotlyjs(), version=VERSION, **values)
+    page = pages.get_template(template).render(
+        plotly=get_plotlyjs(), version=VERSION, colours=SCRIPT_COLOURS, **values
+    )
     with new_file(path) as scratch:
         # A race is named after its file, whose name need not be valid UTF-8.
         scratch.write_text(page, encoding="utf-8", errors="replace")
@@ -56,4 +59,4 @@ def write_document(
 def _cell(value: object) -> str:
     if not isinstance(value, float):
         return "" if value is None else str(value)
-    return "" if value != value else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "" if value != value else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ersight.analysis.laps.turns import Turns
 from ersight.arrays import Array
 from ersight.pages.theme import TEMPLATE, WARNING, as_text
 
@@ -118,3 +119,29 @@ class Grid(NamedTuple):
                 {"text": as_text(title), "showarrow": False, "font": {"size": size}, **over}
             )
         return layout
+
+
+def distance_axis(turns: Turns, per_m: float = 1.0) -> Json:
+    """Return an x axis round a lap, with a line at each corner. Unnumbered ones stand at their distances."""
+    if not turns.each:
+        return axis("Metres after the timing line" if per_m == 1 else "Distance, km", tickformat=",~f")
+    numbered = all(turn.number for turn in turns.each)
+    title = (
+        "Turn"
+        if numbered
+        else "Corners, by kilometres after the timing line"
+        if not any(turn.number for turn in turns.each)
+        else "Corner"
+    )
+    marks = [
+        as_text(turn.number if numbered else turn.mark if turn.number else f"{turn.at_m / 1000:.1f}")
+        for turn in turns.each
+    ]
+    ticks = {"tickvals": [round(turn.at_m * per_m, 3) for turn in turns.each], "ticktext": marks}
+    return {
+        "title": {"text": title, "standoff": 4},
+        **ticks,
+        "tickangle": 0,
+        "tickfont": {"size": 10},
+        "showgrid": True,
+    }

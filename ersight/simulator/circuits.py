@@ -48,6 +48,12 @@ class Circuit:
     abrasion: float
     """How fast tyres wear, where 1 is usual."""
 
+    @property
+    def apexes_m(self) -> Array:
+        """Return how far after the line each corner's apex is."""
+        approach_m, _, exit_m, *_ = np.array(self.corners, dtype=float).T
+        return np.cumsum(approach_m + exit_m) - exit_m
+
 
 def _corners(*corners: tuple[int, int, int, int, int]) -> tuple[Corner, ...]:
     return tuple(Corner(*corner) for corner in corners)
@@ -146,8 +152,8 @@ class Track:
 def lay_out(circuit: Circuit) -> Track:
     """Return the circuit on its grid of distance."""
     approach_m, apex_kmh, exit_m, turn_deg, height_m = np.array(circuit.corners, dtype=float).T
-    ends_m = np.cumsum(approach_m + exit_m)
-    apexes_m = ends_m - exit_m
+    apexes_m = circuit.apexes_m
+    ends_m = apexes_m + exit_m
     lap_m = ends_m[-1] + circuit.run_to_line_m
     distance_m = STEP_M * np.arange(1, round(lap_m / STEP_M) + 1)
     ahead = np.searchsorted(ends_m, distance_m)

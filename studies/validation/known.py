@@ -42,8 +42,7 @@ class Stint(NamedTuple):
 def stints(data: Path, simulator: str) -> list[Stint]:
     """Return the runs of one of `SIMULATORS`, each read under that simulator's own rules."""
     home = data / simulator
-    rules = read_constants(home / "physics.json") if (home / "physics.json").exists() else {}
-    physics = ersight.Physics(**rules, drivetrain_efficiency=NEARLY_LOSSLESS)
+    physics = rules_of(home)
     return [
         Stint(known.parent, physics, ersight.observe(known.parent, physics=physics), pd.read_csv(known))
         for known in sorted(home.rglob("known_sectors.csv"))
@@ -157,3 +156,9 @@ def _formatted(table: pd.DataFrame, heading: str) -> pd.DataFrame:
     return (
         table.map(lambda value: "" if pd.isna(value) else f"{value:.2f}").rename_axis(heading).reset_index()
     )
+
+
+def rules_of(home: Path) -> ersight.Physics:
+    """Return the constants of another simulator."""
+    rules = read_constants(home / "physics.json") if (home / "physics.json").exists() else {}
+    return ersight.Physics(**rules, drivetrain_efficiency=NEARLY_LOSSLESS)

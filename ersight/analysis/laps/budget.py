@@ -1,5 +1,7 @@
 """Each lap's budget: what left the store, what went in, and how long the motor held back."""
 
+from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +11,8 @@ from ersight.analysis.laps.trace import DEPLOYING_KW, check_samples, super_clipp
 from ersight.analysis.session.account import Account, once
 from ersight.analysis.session.loaded import cautions
 from ersight.arrays import Array, first_known, median, only_if, present, rounded
-from ersight.data.race import RULES_YEAR
+from ersight.data.files.tables import complete
+from ersight.data.race import LAP_DETAILS, LAPS, RULES_YEAR
 from ersight.data.rules import physics_for, rules_for
 from ersight.data.sectors import CLEAN, INVALID, SECTORS, WET
 from ersight.data.sessions import QUALIFYING, RACE, session_kind
@@ -74,15 +77,37 @@ def budgets_of(account: Account) -> pd.DataFrame:
     if any(laps.files):
         table["file"] = list(laps.files)
     event = account.event
+    title = (
+        event
+        if event.event
+        else replace(event, event=event.circuit, year=(event.circuit and event.year) or None)
+    ).title
+    details = (
+        complete(laps.details, LAPS)[list(LAP_DETAILS)]
+        .rename(columns=LAP_DETAILS)
+        .fillna({"compound": "", "part": ""})
+    )
+    table = table.assign(event=title, session=event.session).join(details)
+    table["stint"] = table["stint"].astype(float).round().astype("Int64")
     table.attrs.update(
         account.basis,
-        title=(event if event.event else replace(event, year=None, event=event.circuit)).title,
+        title=title,
         session=event.session,
         notes=[str(note) for note in (*account.given.notes, *laps.notes)],
         cautions=cautions(event),
         uncertainty=uncertainty(account),
         limits_mj=_limits_mj(account),
     )
+    return table
+
+
+def across_sessions(accounts: Sequence[Account]) -> pd.DataFrame:
+    """Return several sessions' budgets in one table."""
+    parts = [budgets_of(account) for account in accounts]
+    table = pd.concat(parts, ignore_index=True).fillna({"file": ""})
+    sessions = [deepcopy(part.attrs) | {"laps": len(part)} for part in parts]
+    notes = [f"{own['title'] or 'A session'}: {note}" for own in sessions for note in own["notes"]]
+    table.attrs = {"sessions": sessions, "notes": notes}
     return table
 
 
@@ -120,7 +145,13 @@ def typical(budgets: pd.DataFrame) -> pd.DataFrame:
     clean = known["status"] == CLEAN
     chosen = known[clean | ~clean.groupby(known["driver_number"]).transform("any")]
     drivers = chosen.groupby(["driver_number", "driver"], sort=False)
-    return drivers.median(numeric_only=True).assign(team=drivers["team"].max()).reset_index()
+    medians = drivers.median(numeric_only=True).assign(team=drivers["team"].max()).reset_index()
+    # Three medians would not add up.
+    return (
+        medians.assign(net_mj=medians["spent_mj"] - medians["recovered_mj"])
+        if "spent_mj" in medians
+        else medians
+    )
 
 
 def uncertainty(account: Account) -> str:

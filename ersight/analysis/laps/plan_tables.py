@@ -9,6 +9,7 @@ import pandas as pd
 
 from ersight.analysis.laps.budget import budgets_of
 from ersight.analysis.laps.planning import Planned, Planner, usual_planner
+from ersight.analysis.laps.turns import Turns
 from ersight.analysis.laps.what_if import UNPLANNED
 from ersight.analysis.session.account import Account
 from ersight.arrays import Array, rounded
@@ -34,9 +35,16 @@ def planned_laps(
     laps.attrs = {name: budgets.attrs[name] for name in ("title", "session")}
     laps.attrs.update(
         notes=[*budgets.attrs["notes"], *notes],
-        what_if={name: (getattr(account.physics, name), value) for name, value in changes.items()},
+        what_if={name: (_value_used(account, name), value) for name, value in changes.items()},
     )
     return laps, plans
+
+
+def _value_used(account: Account, name: str) -> Any:
+    """Return a constant as the ledger had it. The weather overrules the altitude's air."""
+    if name == "air_kg_m3":
+        return round(float(np.median(account.ledger.books.air_kg_m3)), 3)
+    return getattr(account.physics, name)
 
 
 def laps_table(budgets: pd.DataFrame, plans: Mapping[int, Planned]) -> pd.DataFrame:
@@ -77,14 +85,15 @@ def _notes(laps: pd.DataFrame, plans: Mapping[int, Planned], planner: Planner) -
     return notes
 
 
-def traces_table(laps: pd.DataFrame, plans: Mapping[int, Planned]) -> pd.DataFrame:
+def traces_table(laps: pd.DataFrame, plans: Mapping[int, Planned], turns: Turns) -> pd.DataFrame:
     """Return the table that `plan_traces` describes."""
     if not plans:
         raise InputError("No lap has a plan, so there are no traces. See the notes on what was set aside.")
     names = [name for name in ("driver", "lap", "driver_number", "file") if name in laps]
     table = pd.concat({lap: pd.DataFrame(_trace(one)) for lap, one in plans.items()}).droplevel(1)
     keys = laps.loc[table.index, names]
-    return pd.concat([keys[names[:2]], table, keys[names[2:]]], axis=1).reset_index(drop=True)
+    table = pd.concat([keys[names[:2]], table, keys[names[2:]]], axis=1).reset_index(drop=True)
+    return table.assign(turn=turns.ahead_of(table["distance_m"].to_numpy()))
 
 
 def _trace(one: Planned) -> dict[str, Array]:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ersight.analysis.session.account import Account
+from ersight.analysis.session.account import Account, once
 from ersight.arrays import Array, Columns, first_known, only_if, present, ratio, rounded
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
 from ersight.data.race import Race
 from ersight.data.sectors import SECTORS, previous
 from ersight.errors import InputError
 from ersight.inference.beliefs import table_columns
-from ersight.measures.grid import CELLS, running_total
+from ersight.measures.grid import CELLS, LAP_CELLS, running_total
 from ersight.measures.ledger.accounts import Ledger
 from ersight.measures.ledger.driving import has_span
 from ersight.measures.ledger.settings import FEED
@@ -36,6 +36,13 @@ def check_samples(account: Account) -> None:
         )
 
 
+@once
+def motor_in_cells(account: Account) -> Array:
+    """Return `[sectors, CELLS]`: the motor's mean power, within its limit, of which every trace is made."""
+    most_kw = account.physics.motor_kw
+    return ratio(KJ_PER_MJ * account.ledger.net_mj, account.ledger.driving.seconds).clip(-most_kw, most_kw)
+
+
 def charge_in_cells(account: Account, model: Model) -> Array:
     """Return `[sectors, CELLS + 1]`: a charge that follows the ledger, at the cells' edges.
 
@@ -59,7 +66,7 @@ def charge_in_cells(account: Account, model: Model) -> Array:
 
 def _centred_charge(ledger: Ledger, store_mj: float) -> Array:
     """Return the charge if each lap's swing lies in the middle of the store. Nothing shows where it does."""
-    drawn = running_total(first_known(ledger.net_mj, 0.0).reshape(-1, SECTORS * CELLS))
+    drawn = running_total(first_known(ledger.net_mj, 0.0).reshape(-1, LAP_CELLS))
     edges = CELLS * np.arange(SECTORS)[:, None] + np.arange(CELLS + 1)
     return charge_along(centred_start_mj(drawn, store_mj), drawn, store_mj)[:, edges].reshape(-1, CELLS + 1)
 
@@ -95,10 +102,13 @@ def _at_samples(account: Account, charge: Array, own: Array, samples: Columns) -
         charge_mj = np.interp(time, clock, charge[own].ravel())
         sector, cell = np.divmod(np.minimum(ends.searchsorted(time), len(ends) - 1), CELLS)
         inside = has_span(rows)[own[sector]] & (time >= start[sector, 0]) & (time <= ends[-1])
-        drawn_mj = running_total(first_known(ledger.net_mj, 0.0)[own].ravel())
-        at_edges = drawn_mj[CELLS * np.arange(len(own))[:, None] + np.arange(CELLS + 1)].ravel()
+        in_cells_kj = motor_in_cells(account)[own] * ledger.driving.seconds[own]
+        in_cells_kj = first_known(in_cells_kj, KJ_PER_MJ * ledger.net_mj[own], 0.0)
+        at_edges = running_total(in_cells_kj.ravel())[
+            CELLS * np.arange(len(own))[:, None] + np.arange(CELLS + 1)
+        ].ravel()
         since, until = _own_time(time, sector, edges)
-        drawn_kj = KJ_PER_MJ * (np.interp(until, clock, at_edges) - np.interp(since, clock, at_edges))
+        drawn_kj = np.interp(until, clock, at_edges) - np.interp(since, clock, at_edges)
         motor_kw = only_if(inside, ratio(drawn_kj, until - since).clip(-physics.motor_kw, physics.motor_kw))
         charging = inside & super_clipping(account, own)[sector, cell]
     return {

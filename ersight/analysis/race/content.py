@@ -11,6 +11,7 @@ from ersight.analysis.race.moments import Moment, find_moments
 from ersight.analysis.race.overtakes import Overtake, place_passes
 from ersight.analysis.race.profiles import Profiles, profiles_of
 from ersight.analysis.race.sheet import RaceSheet, lay_out
+from ersight.analysis.race.stints import Stints, stints_of
 from ersight.analysis.runs.blind_spots import blind_spots
 from ersight.analysis.runs.explaining import passes_in, passes_of
 from ersight.analysis.runs.table import pass_table
@@ -43,6 +44,7 @@ class Content:
     overtakes: list[Overtake]
     moments: list[Moment]
     profiles: Profiles | None
+    stints: Stints | None
     track_status: pd.DataFrame | None
     event: Event | None
     """These two are None if the source is an observation table."""
@@ -117,7 +119,7 @@ def analyse(
     title, cut_short = str(table.attrs["title"]), race is not None and race.is_cut_short
     sheet = lay_out(columns, title, model, hindsight=beliefs.attrs["hindsight"], cut_short=cut_short)
     fights = find_fights(sheet)
-    overtakes = place_passes(sheet, passes, fights)
+    overtakes = place_passes(sheet, passes, fights, profiles)
     return Content(
         table,
         beliefs,
@@ -128,6 +130,7 @@ def analyse(
         overtakes,
         find_moments(sheet, overtakes),
         profiles,
+        stints_of(account, race) if account and race and profiles else None,
         None if race is None else race.track_status,
         None if race is None else race.event,
         blind_spots(columns_of(table), race.absent if race else {})

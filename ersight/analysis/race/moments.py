@@ -1,8 +1,7 @@
 """The moments that the page opens with. A sentence claims no more than its probability allows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -10,24 +9,21 @@ import pandas as pd
 from ersight.analysis.race import words
 from ersight.analysis.race.overtakes import Overtake
 from ersight.analysis.race.sheet import RaceSheet
-from ersight.analysis.runs.explaining import PASS_BACK_SECTORS, SPENT_MORE, UNUSUAL_MJ, Pass
+from ersight.analysis.runs.explaining import PASS_BACK_SECTORS, UNUSUAL_MJ, Pass
 from ersight.analysis.runs.shares import CAUSES, MOTOR
 from ersight.analysis.runs.words import sentence
 from ersight.analysis.wording import percent
+from ersight.arrays import Array
 from ersight.data.sectors import SECTORS, WET
 from ersight.model.transitions import CLOSE_SECONDS
 
 PASS, PASSED_BACK, EMPTY = "Pass", "Passed back", "Ran empty"
 LEADING = 6
 """This many moments fit on the first screen."""
-LEADING_EMPTIES = 2
-"""This many of them are kept for cars that ran empty, and the rest for passes."""
 PROBABLY = 0.8
 """A sentence names a state, or the car with more charge, only at this probability or more."""
 CLEARLY = 0.95
 """From this probability on, a sentence says who had more charge without a "probably"."""
-CAUSE_WEIGHT, TELLING_GAIN_SECONDS = 5, 0.3
-"""A named cause outweighs all that the charge can say, unless the cars were nearly level before the run."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +36,11 @@ class Moment:
     """From the timing, unless a car ran empty."""
     why: str
     """From the traces: for a pass, why it happened and what it cost. It may be empty."""
-    charges: tuple[tuple[int, int], ...]
-    """The car and the step of each gauge to show."""
+    charges: tuple[tuple[int, int, float], ...]
+    """The car and the step of each gauge to show, and the change in its charge since that step's end."""
     address: str
     weight: float
-    """Higher nearer the front, and where the estimates rest on car data and have more to say."""
+    """Higher nearer the front. For one place, higher if it lasted and the estimates have more to say."""
     charge: str = ""
     """What the beliefs say of a pass."""
 
@@ -67,11 +63,8 @@ def find_moments(sheet: RaceSheet, overtakes: list[Overtake]) -> list[Moment]:
 
 
 def leading(moments: list[Moment]) -> list[Moment]:
-    """Return the moments for the first screen: the best passes and empties, then the best of the rest."""
-    passes, empties = ([one for one in moments if (one.kind == EMPTY) == empty] for empty in (False, True))
-    kept = chain(passes[: LEADING - LEADING_EMPTIES], empties[:LEADING_EMPTIES], moments)
-    chosen = list(dict.fromkeys(kept))[:LEADING]
-    return [moment for moment in moments if moment in chosen]
+    """Return the passes for the first screen."""
+    return [one for one in moments if one.kind != EMPTY][:LEADING]
 
 
 def moment_table(sheet: RaceSheet, moments: list[Moment]) -> pd.DataFrame:
@@ -80,32 +73,35 @@ def moment_table(sheet: RaceSheet, moments: list[Moment]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["lap", "kind", "text", "address"])
 
 
-def compare_charges(sheet: RaceSheet, one: int, other: int, step: int, occasion: str) -> tuple[str, int]:
-    """Return a sentence on who went into a sector with more, and how sure it is that `one` did: 0 to 2."""
-    cars = [one, other]
-    if not (measured := sheet.measured[cars, step - 1]).all():
-        return f"No charge was measured there for {' or '.join(sheet.names[cars][~measured])}.", 0
-    chance = float(sheet.more_charge(one, other, step - 1).p_more)
-    (more, less), chance = (cars, chance) if chance >= 0.5 else (cars[::-1], 1 - chance)
+def compare_charges(
+    sheet: RaceSheet, cars: Sequence[int], line: int, occasion: str, since_mj: Array | float = 0.0
+) -> tuple[str, int]:
+    """Return a sentence on who had more, if either probably did, and how sure the first is to: 0 to 2.
+
+    The moment is the end of the step `line`, or some change in each car's charge after it.
+    """
+    cars = list(cars)
+    if not sheet.measured[cars, line].all():
+        return "", 0
+    mean = np.clip(sheet["charge_mj"][cars, line] + since_mj, 0, sheet.store_mj)
+    chance = float(sheet.more_charge(cars[0], cars[1], line)._replace(mean_mj=mean[0] - mean[1]).p_more)
+    more, chance = (0, chance) if chance >= 0.5 else (1, 1 - chance)
     if chance < PROBABLY:
-        return "The estimates cannot say who had more charge.", 0
-    clear, mean = chance >= CLEARLY, sheet["charge_mj"][:, step - 1]
+        return "", 0
     said = (
-        f"{sheet.names[more]} {'had' if clear else 'probably had'} more charge going into {occasion} "
-        f"({percent(chance)}): about {mean[more]:.1f} MJ against {mean[less]:.1f}."
+        f"{sheet.names[cars[more]]} {'had' if chance >= CLEARLY else 'probably had'} more charge going into "
+        f"{occasion} ({percent(chance)}): about {mean[more]:.1f} MJ against {mean[1 - more]:.1f}."
     )
-    return said, 1 + clear if more == one else 0
+    return said, 0 if more else 1 + (chance >= CLEARLY)
 
 
 def pass_moment(sheet: RaceSheet, one: Overtake) -> Moment:
     """Return a pass in words: why it happened, what it cost, and then the charge."""
-    found, step, cars = one.found, one.step, (one.passer, one.passed)
+    found, step = one.found, one.step
     stake = "the lead" if one.place == 1 else f"P{one.place}"
-    charge, sureness = _evidence(sheet, *cars, step)
-    interest = 1 + sureness / 2
-    if found.why:
-        gain = np.clip(found.why.shares.seconds.sum() / TELLING_GAIN_SECONDS, 0, 1)
-        interest += 1 + CAUSE_WEIGHT * gain * (found.cause in CAUSES)
+    charge, sureness = _evidence(sheet, one)
+    interest = min(sureness, 2) / 2 + (found.why is not None) + 2 * (found.cause in CAUSES)
+    interest += 2 * (found.behind_again_lap is None and found.lost_again_lap is None)
     # Where the traces do not show a pass, its duel has more to show.
     in_duel = found.why is None and one.duel is not None
     return Moment(
@@ -113,9 +109,10 @@ def pass_moment(sheet: RaceSheet, one: Overtake) -> Moment:
         step,
         f"{found.passer} passed {found.passed} for {stake} on lap {found.lap}.",
         " ".join([sentence(found), *_cost(sheet, found)]),
-        tuple((car, step - 1) for car in cars if step),
+        tuple(zip((one.passer, one.passed), [one.line] * 2, one.since_line_mj, strict=True))
+        * bool(charge and step),
         words.address("duel", one.duel) if in_duel else words.address("pass", one.number),
-        interest * _prominence(one.place),
+        _weight(one.place, interest / 7),
         " ".join(charge),
     )
 
@@ -130,31 +127,35 @@ def _cost(sheet: RaceSheet, found: Pass) -> Iterator[str]:
     ):
         if abs(extra_mj) < UNUSUAL_MJ:
             yield f"The run cost {found.passer} about its usual energy."
-        elif (found.cause, found.why.motors.story) != (CAUSES[MOTOR], SPENT_MORE):
+        elif found.cause != CAUSES[MOTOR] or extra_mj < 0:
             # Or else the pass's own sentence has given this figure.
             more = "more" if extra_mj > 0 else "less"
             yield f"The run cost {found.passer} {abs(extra_mj):.1f} MJ {more} than usual."
-    if found.lost_again_lap is None:
-        yield f"{found.passed} did not pass back within {PASS_BACK_SECTORS // SECTORS} laps."
-    else:
+    if found.lost_again_lap is not None:
         when = "the same lap" if found.lost_again_lap == found.lap else f"lap {found.lost_again_lap}"
         yield f"{found.passed} passed back on {when}."
+    elif found.behind_again_lap is not None:
+        yield f"{found.passed} was ahead again on lap {found.behind_again_lap}."
+    else:
+        yield f"{found.passed} did not pass back within {PASS_BACK_SECTORS // SECTORS} laps."
 
 
-def _evidence(sheet: RaceSheet, passer: int, passed: int, step: int) -> tuple[list[str], int]:
+def _evidence(sheet: RaceSheet, one: Overtake) -> tuple[list[str], int]:
     """Return what the beliefs say of a pass, and how much of that speaks for energy as its cause."""
     if not sheet.speaks_of_energy:
         return [], 0
+    passer, passed, step = one.passer, one.passed, one.step
     states = ((passer, "p_high", "was probably spending"), (passed, "p_derate", "probably ran out of energy"))
     seen = [
         f"{sheet.names[car]} {state} in that sector ({percent(sheet[column][car, step])})."
         for car, column, state in states
         if sheet.traced[car, step] and sheet[column][car, step] >= PROBABLY
     ]
-    if not sheet.has_charge or not step:
+    if not sheet.has_charge or one.line < 0:
         return seen, len(seen)
-    comparison, sureness = compare_charges(sheet, passer, passed, step, "the pass")
-    return [comparison, *seen], sureness + len(seen)
+    occasion = "the run" if one.found.why else "that sector"
+    comparison, sureness = compare_charges(sheet, (passer, passed), one.line, occasion, one.since_line_mj)
+    return [*filter(None, [comparison]), *seen], sureness + len(seen)
 
 
 def _empties(sheet: RaceSheet, car: int) -> Iterator[Moment]:
@@ -170,11 +171,11 @@ def _empties(sheet: RaceSheet, car: int) -> Iterator[Moment]:
             facts.append("Another car was close behind.")
         if len(steps) > 1:
             facts.append(f"It probably happened {words.times(len(steps))} in the race.")
-        weight = (1 + chased) * chance[step] * _prominence(sheet.position(car, step) or 1)
+        weight = _weight(sheet.position(car, step) or 1, (1 + chased) * chance[step] / 2)
         address = words.address("lap", name, sheet.lap_of(step))
-        yield Moment(EMPTY, step, what, " ".join(facts), ((car, max(step - 1, 0)),), address, weight)
+        yield Moment(EMPTY, step, what, " ".join(facts), ((car, max(step - 1, 0), 0.0),), address, weight)
 
 
-def _prominence(place: int) -> float:
-    """Return 1 for the lead, a half for fourth place, and so on down."""
-    return float(place**-0.5)
+def _weight(place: int, interest: float) -> float:
+    """Return a moment's weight. The place at stake decides, and an `interest` from 0 to 1 breaks ties."""
+    return interest - place

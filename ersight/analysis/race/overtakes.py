@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.analysis.race.fights import Fight
+from ersight.analysis.race.profiles import Profiles
 from ersight.analysis.race.sheet import RaceSheet
-from ersight.analysis.runs.explaining import UNSEEN, Pass
-from ersight.analysis.runs.shares import CAUSES, UNCLEAR
+from ersight.analysis.runs.explaining import Pass
+from ersight.analysis.runs.shares import CAUSES, UNCLEAR, UNSEEN
+from ersight.arrays import Array, first_known
+from ersight.measures.grid import CELLS
 
 CAUSE_NAMES = {
     "exit": "Corner exit",
@@ -35,6 +38,15 @@ class Overtake:
     """The position that the passer took."""
     duel: int | None
     """The number of the duel in which it happened, if any. Both count from 1."""
+    since_line_mj: Array
+    """How the passer's and the other car's charges had changed from the line before to the start of the
+    run."""
+
+    @property
+    def line(self) -> int:
+        """Return the step that ends at the last timing line before the run began."""
+        why = self.found.why
+        return self.step - 1 - (self.found.crossing.passer - why.stretch.cells[1, 0] // CELLS if why else 0)
 
 
 class Tally(NamedTuple):
@@ -46,7 +58,9 @@ class Tally(NamedTuple):
     """False for the unclear and the unseen."""
 
 
-def place_passes(sheet: RaceSheet, passes: list[Pass], fights: list[Fight]) -> list[Overtake]:
+def place_passes(
+    sheet: RaceSheet, passes: list[Pass], fights: list[Fight], profiles: Profiles | None
+) -> list[Overtake]:
     """Return the passes that were found in the sheet's rows, in the same order."""
     overtakes = []
     for number, found in enumerate(passes, start=1):
@@ -65,7 +79,11 @@ def place_passes(sheet: RaceSheet, passes: list[Pass], fights: list[Fight]) -> l
         place = max((sheet.position(passer, step) or 1) + won, 1)
         # The sheet tells apart cars that share a name.
         named = replace(found, passer=sheet.names[passer], passed=sheet.names[passed])
-        overtakes.append(Overtake(number, named, passer, passed, step, place, next(duels, None)))
+        since_mj = np.zeros(2)
+        if found.why and profiles:
+            rows, cells = np.divmod(found.why.stretch.cells[::-1, 0], CELLS)
+            since_mj = first_known(profiles.charge_mj[rows, cells] - profiles.charge_mj[rows, 0], 0.0)
+        overtakes.append(Overtake(number, named, passer, passed, step, place, next(duels, None), since_mj))
     return overtakes
 
 

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.laps.trace import along_car
+from ersight.analysis.laps.track import lines_of
+from ersight.analysis.laps.turns import Turns, turns_of
 from ersight.analysis.session.account import Account
 from ersight.arrays import Array, columns_of, median, only_if, present, take
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS
 from ersight.data.race import DECIMETRES
-from ersight.data.sectors import SECTORS
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
-from ersight.measures.grid import CELLS, running_total
+from ersight.measures.grid import CELLS, LAP_CELLS, running_total
 from ersight.measures.ledger.deployment import flat_out
 from ersight.physics.units import KMH
 
@@ -31,9 +32,10 @@ class Profiles:
     charge_mj: Array
     """`[rows, CELLS + 1]`, at the cells' edges."""
     edges_m: Array
-    """`[SECTORS * CELLS + 1]`: the cells' edges along a lap of the field's median length."""
+    """`[LAP_CELLS + 1]`: the cells' edges along a lap of the field's median length."""
     outline_m: Array
-    """`[SECTORS * CELLS, 2]`: where the field usually is in each cell. NaN without positions."""
+    """`[LAP_CELLS, 2]`: where the field usually is in each cell. NaN without positions."""
+    turns: Turns
 
 
 def profiles_of(account: Account, charge: Array, car_data: pd.DataFrame) -> Profiles | None:
@@ -43,9 +45,9 @@ def profiles_of(account: Account, charge: Array, car_data: pd.DataFrame) -> Prof
         return None
     cells = _at_cells(account, charge, car_data)
     speed_kmh = only_if(present(cells["MotorKW"]), view.driving.speed_ms * KMH)
-    lengths = median(baseline.if_traced(view.traces.length_m).reshape(-1, SECTORS).T)
+    lengths = np.diff(lines_of(account))
     lengths = np.where(np.isnan(lengths), np.nanmean(lengths), lengths)
-    places = (only_if(baseline.traced[:, None], cells[axis]).reshape(-1, SECTORS * CELLS) for axis in "XY")
+    places = (only_if(baseline.traced[:, None], cells[axis]).reshape(-1, LAP_CELLS) for axis in "XY")
     return Profiles(
         speed_kmh,
         median(baseline.past_trace("speed", speed_kmh)),
@@ -56,6 +58,7 @@ def profiles_of(account: Account, charge: Array, car_data: pd.DataFrame) -> Prof
         charge_mj=charge,
         edges_m=running_total(np.repeat(lengths / CELLS, CELLS)),
         outline_m=np.column_stack([median(axis.T) for axis in places]) / DECIMETRES,
+        turns=turns_of(account),
     )
 
 

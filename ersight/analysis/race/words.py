@@ -51,9 +51,12 @@ def address(*parts: object) -> str:
     return "#" + "/".join(quote(str(part), safe="", errors="replace") for part in parts)
 
 
-def charge(sheet: RaceSheet, car: int, step: int) -> str:
-    """Return "2.1 MJ (1.2 to 3.0)" for a sector's end."""
-    mean, low, high = (sheet[name][car, step] for name in ("charge_mj", "charge_low", "charge_high"))
+def charge(sheet: RaceSheet, car: int, step: int, since_mj: float = 0.0) -> str:
+    """Return "2.1 MJ (1.2 to 3.0)" for a sector's end, or for some change after it."""
+    mean, low, high = (
+        min(max(sheet[name][car, step] + since_mj, 0), sheet.store_mj)
+        for name in ("charge_mj", "charge_low", "charge_high")
+    )
     doubt = "" if sheet.measured[car, step] else ", not measured"
     return f"{mean:.1f} MJ ({low:.1f} to {high:.1f}){doubt}" if mean == mean else MISSING
 

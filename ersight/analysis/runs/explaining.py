@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.analysis.laps.trace import DEPLOYING_KW, SUPER_CLIPPING_KW
+from ersight.analysis.laps.track import metres_at
+from ersight.analysis.laps.turns import turns_of
 from ersight.analysis.runs.finding import Clocks, Crossing, find_crossings
-from ersight.analysis.runs.runs import Runs, Stretch
-from ersight.analysis.runs.shares import UNCLEAR, Shares, shares_of
+from ersight.analysis.runs.runs import Runs
+from ersight.analysis.runs.shares import LEAST_STEPS, UNCLEAR, UNSEEN, Shares, shares_of
+from ersight.analysis.runs.stretch import Stretch
 from ersight.analysis.session.account import Account, once
-from ersight.arrays import Array, Columns
+from ersight.arrays import Array, Columns, column, only_if
 from ersight.data.sectors import SECTORS, WET
 from ersight.measures.grid import CELLS
-from ersight.physics.units import KJ_PER_MJ
 
-UNSEEN = "unseen"
+NO_TRACES = "the source has no car data"
 PASS_BACK_SECTORS = 3 * SECTORS
 """A pass back counts within this many sectors. A later one owes little to what the first pass cost."""
 SPENT_MORE, SPENT_LESS, CLIPPED, SUPER_CLIPPED, AS_USUAL = (
@@ -57,6 +59,8 @@ class Explanation(NamedTuple):
 
     from_m: float
     stretch: Stretch
+    usual_kw: Array
+    """Each car's motor there on its nearest laps; NaN if it has none."""
     shares: Shares
     motors: Motors
 
@@ -75,7 +79,15 @@ class Pass:
     why: Explanation | None
     status: str
     """That of the passer's sector, or "wet" if either car's was."""
+    turn: str = ""
+    """The corner that the run led to, if the place is known."""
+    unseen_as: str = ""
+    """Why it has no explanation."""
     lost_again_lap: int | None = None
+    """When the other car passed back on the track."""
+    behind_again_lap: int | None = None
+    """When the other car was first ahead at a timing line again, which a stop or a spin can bring about
+    too."""
 
     @property
     def cause(self) -> str:
@@ -94,32 +106,40 @@ def passes_in(rows: Columns, runs: Runs | None = None) -> list[Pass]:
     crossings = find_crossings(rows, runs.clocks if runs else Clocks.of_lines(rows))
     found = [_explained(crossing, rows, runs) for crossing in crossings]
     return [
-        replace(one, lost_again_lap=_lost_again(one, found[place + 1 :], rows))
+        replace(
+            one,
+            lost_again_lap=_lost_again(one, found[place + 1 :], rows),
+            behind_again_lap=_behind(one, rows),
+        )
         for place, one in enumerate(found)
     ]
 
 
 def _explained(crossing: Crossing, rows: Columns, runs: Runs | None) -> Pass:
-    passer, at_m, why = crossing.passer, np.nan, None
-    statuses = rows["status"][[passer, crossing.passed]] if "status" in rows else [""]
-    status = WET if WET in statuses else str(statuses[0])
-    if runs is not None:
-        at_m = float(runs.metres_at(CELLS * passer + min(crossing.cells_done, CELLS - 1e-6)))
-        if stretch := runs.stretch_to(crossing):
-            shares = shares_of(stretch.run, stretch.uncertainty)
-            # In the wet the tyres limit a car at any speed, and the wings and the motor follow other rules.
-            shares = shares._replace(cause=UNCLEAR) if status == WET else shares
-            why = Explanation(float(runs.metres_at(stretch.cells[1, 0])), stretch, shares, _motors(stretch))
-    one, other = (str(rows["driver"][row]) for row in (passer, crossing.passed))
-    return Pass(
-        crossing, int(rows["lap"][passer]), int(rows["sector"][passer]), one, other, at_m, why, status
-    )
+    passer, statuses = crossing.passer, rows["status"][list(crossing[:2])] if "status" in rows else [""]
+    one, other = (str(rows["driver"][row]) for row in crossing[:2])
+    lap, sector, status = int(rows["lap"][passer]), int(rows["sector"][passer]), str(statuses[0])
+    found = Pass(crossing, lap, sector, one, other, np.nan, None, WET if WET in statuses else status)
+    if runs is None:
+        return replace(found, unseen_as=NO_TRACES)
+    at_m = float(metres_at(runs.account, CELLS * passer + min(crossing.cells_done, CELLS - 1e-6)))
+    turns = turns_of(runs.account)
+    if isinstance(stretch := runs.stretch_to(crossing), str):
+        return replace(found, at_m=at_m, turn=turns.ending(at_m), unseen_as=stretch)
+    shares = shares_of(stretch.run, stretch.uncertainty)
+    # In the wet the tyres limit a car at any speed, and the wings and the motor follow other rules.
+    shares = shares._replace(cause=UNCLEAR) if found.status == WET else shares
+    usual_kw = np.array([runs.usual_motor_kw(own) for own in stretch.cells])
+    from_m = float(metres_at(runs.account, stretch.cells[1, 0]))
+    why = Explanation(from_m, stretch, usual_kw, shares, _motors(stretch, usual_kw))
+    return replace(found, at_m=at_m, why=why, turn=turns.ending(at_m, stretch.run.step_m.sum()))
 
 
-def _motors(stretch: Stretch) -> Motors:
-    run, motor_kw, usual_kw = stretch.run, stretch.motor_kw, stretch.usual_kw
-    seconds = run.flat_out * run.step_m / run.speed_ms
-    given_mj, more_mj = (np.vecdot(kw, seconds) / KJ_PER_MJ for kw in (motor_kw, motor_kw - usual_kw))
+def _motors(stretch: Stretch, usual_kw: Array) -> Motors:
+    """Return what the motors did. A run of a few steps at full throttle says nothing of their usual."""
+    motor_kw, flat_out = stretch.motor_kw, stretch.run.flat_out
+    seconds, given_mj = flat_out * stretch.seconds, stretch.given_mj(motor_kw)
+    more_mj = only_if(flat_out.sum() >= LEAST_STEPS, stretch.given_mj(motor_kw - usual_kw))
 
     def longer_seconds(now: Array, usually: Array) -> float:
         return float(seconds[0] @ (1.0 * now - usually))
@@ -144,3 +164,12 @@ def _lost_again(first: Pass, later: list[Pass], rows: Columns) -> int | None:
         if same and one.crossing.passed - first.crossing.passer <= PASS_BACK_SECTORS:
             return one.lap
     return None
+
+
+def _behind(one: Pass, rows: Columns) -> int | None:
+    """Return the first lap in which the other car crossed a line sooner again, if it soon did."""
+    pair = np.array(one.crossing[:2])[:, None]
+    later = np.minimum(pair + np.arange(1, PASS_BACK_SECTORS + 1), len(rows["lap"]) - 1)
+    ends = only_if(rows["driver_number"][later] == rows["driver_number"][pair], column(rows, "time")[later])
+    behind = (ends[0] > ends[1]) & np.equal(*(SECTORS * rows["lap"][later] + rows["sector"][later]))
+    return int(rows["lap"][later[0, behind.argmax()]]) if behind.any() else None

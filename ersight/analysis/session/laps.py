@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ersight.arrays import Array, Columns, columns_of, grouped, take
 from ersight.data.cleaning.wording import which_laps, with_drivers
-from ersight.data.race import LAP_KEYS, Race
+from ersight.data.race import LAP_DETAILS, LAP_KEYS, Race
 from ersight.data.sectors import SECTORS
 from ersight.data.sources.lone.laps import LoneLaps
 from ersight.data.sources.lone.soundness import SLOW_FEED, repeats_readings
@@ -27,10 +28,19 @@ class Laps(NamedTuple):
     """The file that a lap came from; "" if it had none of its own."""
     deleted: Array
     """Whether race control took its time away."""
-    broken: Array
-    """Whether it has a fault that leaves it without a budget."""
+    faults: Array
+    """What leaves it without a budget, or ""."""
+    seconds: Array
+    """Its time, if that is known in spite of any fault."""
+    details: pd.DataFrame
+    """Those of `LAP_DETAILS` that the source has."""
     notes: tuple[str, ...] = ()
     """On the faults that reading the session did not find."""
+
+    @property
+    def broken(self) -> Array:
+        """Return which laps have a fault."""
+        return self.faults != ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +64,9 @@ def _lone(lone: LoneLaps) -> Laps:
         [columns_of(lap.samples) for lap in lone.laps],
         [lap.file for lap in lone.laps],
         np.array([lap.deleted for lap in lone.laps]),
-        np.array([bool(lap.fault) for lap in lone.laps]),
+        np.array([lap.fault for lap in lone.laps], dtype=object),
+        np.array([lap.end - lap.start if lap.fault in ("", SLOW_FEED) else np.nan for lap in lone.laps]),
+        pd.DataFrame([lap.details for lap in lone.laps]),
     )
 
 
@@ -73,6 +85,13 @@ def _timed(race: Race, rows: Columns) -> Laps:
     if broken.any():
         names = dict(zip(car.tolist(), rows["driver"][::SECTORS], strict=True))
         notes = (with_drivers(f"There is no budget for {which_laps(laps[broken])}: {SLOW_FEED}.", names),)
+    deleted = columns_of(laps).get("Deleted", np.zeros(len(laps))) == 1
     return Laps(
-        samples, [""] * len(samples), columns_of(laps).get("Deleted", np.zeros(len(laps))) == 1, broken, notes
+        samples,
+        [""] * len(samples),
+        deleted,
+        np.where(broken, SLOW_FEED, ""),
+        np.diff(spans)[:, 0],
+        laps.filter(list(LAP_DETAILS)),
+        notes,
     )

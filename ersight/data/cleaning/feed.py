@@ -14,6 +14,7 @@ from ersight.data.cleaning.samples import clean_samples
 from ersight.data.cleaning.surroundings import clean_messages, clean_weather
 from ersight.data.cleaning.units import in_usual_units
 from ersight.data.cleaning.wording import name_cars, with_drivers
+from ersight.data.corners import Corners
 from ersight.data.files.tables import complete
 from ersight.data.race import CAR_DATA, LAPS, RULES_YEAR, SECTOR_ENDS, TRACK_STATUS, Event, Race
 from ersight.data.sectors import race_sectors
@@ -35,6 +36,7 @@ class Feed:
     race_control: pd.DataFrame | None = None
     listed: Mapping[int, str] = field(default_factory=dict)
     """The cars that the source says took part, each with its driver."""
+    corners: Corners = None
 
     def clean(self) -> Race:
         """Return the cleaned race."""
@@ -43,7 +45,9 @@ class Feed:
         messages, message_notes = clean_messages(self.race_control)
         absent, absent_notes = self._absent(race.laps)
         notes = (*race.notes, *weather_notes, *message_notes, *absent_notes, *_named(self.notes, race.laps))
-        return replace(race, notes=notes, weather=weather, race_control=messages, absent=absent)
+        return replace(
+            race, notes=notes, weather=weather, race_control=messages, absent=absent, corners=self.corners
+        )
 
     def _absent(self, laps: pd.DataFrame) -> tuple[dict[int, str], list[str]]:
         """Return the cars without laps, and a note on those that are listed. Car data has its own."""

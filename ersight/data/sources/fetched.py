@@ -2,15 +2,17 @@
 
 from collections.abc import Collection
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ersight.data.corners import CORNERS_FILE
 from ersight.data.files.cells import SECONDS
 from ersight.data.files.output import PathLike
 from ersight.data.files.tables import Schema, complete
 from ersight.data.race import CAR_DATA, LAPS, OPTIONAL_CHANNELS, RACE_CONTROL, TRACK_STATUS, WEATHER, Race
-from ersight.data.sources.folder_writer import check_replaceable, write_folder
+from ersight.data.sources.folder_writer import check_replaceable, event_fields, write_folder
 from ersight.data.sources.layout import ABSENT_FIELD, FEED_TABLES, SURROUNDING_TABLES
 
 SOURCES = ("openf1", "fastf1")
@@ -39,12 +41,23 @@ def write_race(race: Race, samples: pd.DataFrame | None, source: str, out: PathL
         tables["car_data"] = whole.drop(
             columns=[name for name in OPTIONAL_CHANNELS if whole[name].isna().all()]
         )
+    # Corners that a user put in the folder stay, and those of an earlier fetch go.
+    own_file = Path(out) / CORNERS_FILE
+    is_free = not own_file.exists() or event_fields(Path(out)).get("corners") is True
+    if is_free and isinstance(race.corners, pd.DataFrame):
+        written["corners"] = race.corners.drop(columns="Circuit").astype({"Number": int})
     total_laps = race.event.total_laps or int(race.laps["LapNumber"].max())
     fields = asdict(race.event) | {"total_laps": total_laps, "source": source}
     if race.absent:
         fields[ABSENT_FIELD] = dict(race.absent)
     # A user may have added these tables to a fetched race, so session.json says which are the source's.
-    write_folder(out, tables | written, fields | dict.fromkeys(written, True), sample_format="%.12g")
+    write_folder(
+        out,
+        tables | written,
+        fields | dict.fromkeys(written, True),
+        sample_format="%.12g",
+        also_replaces=[CORNERS_FILE] * is_free,
+    )
 
 
 def _with_timedeltas(table: pd.DataFrame, schema: Schema) -> pd.DataFrame:

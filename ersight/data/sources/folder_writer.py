@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -33,9 +34,7 @@ def check_replaceable(
     if not folder.exists():
         return
     at_risk = [path.name for path in list_folder(folder) if path.name.lower() in (*TABLE_FILES, EVENT_FILE)]
-    event_file = find_file(folder, EVENT_FILE)
-    fields = None if event_file is None else read_json(event_file)
-    tables = own_tables(fields) if isinstance(fields, dict) else ()
+    tables = own_tables(event_fields(folder))
     own = (*csv_names(*tables), EVENT_FILE) if tables else ()
     if others := [name for name in at_risk if name.lower() not in own]:
         raise InputError(
@@ -44,14 +43,21 @@ def check_replaceable(
         )
 
 
+def event_fields(folder: Path) -> dict[str, Any]:
+    """Return what a folder's session.json holds, if anything."""
+    path = find_file(folder, EVENT_FILE)
+    return fields if path and isinstance(fields := read_json(path), dict) else {}
+
+
 def write_folder(
     out: PathLike,
     tables: Mapping[str, pd.DataFrame],
     fields: Mapping[str, object],
     sample_format: str | None = None,
+    also_replaces: Collection[str] = (),
 ) -> None:
     """Write each table under its name, and `fields` as session.json. An earlier race's other tables go."""
-    with new_folder(out, replaces=TABLE_FILES) as folder:
+    with new_folder(out, replaces=(*TABLE_FILES, *also_replaces)) as folder:
         for name, table in tables.items():
             if name == "car_data":
                 table.to_csv(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ersight.data import limits
 from ersight.data.cleaning.feed import Feed
+from ersight.data.corners import corners_in
 from ersight.data.files.cells import DRIVER_NUMBER, TEXT
 from ersight.data.files.formats import header_of, is_parquet, read_file
 from ersight.data.files.tables import Schema, parse_table, plain_name
@@ -123,7 +124,9 @@ class Parts:
                 first = next(iter(reasons.values()))
                 notes.append(f"Did not read {_listed(list(reasons))}, which may hold {_said(table)}. {first}")
         notes += dict.fromkeys(self._notes)
-        race = feed.clean()
+        corners, corner_notes = corners_in(self.layout.folder)
+        notes += corner_notes
+        race = replace(feed, corners=corners).clean()
         if "car_data" in self._unread:
             # Cleaning sees only what was read, and would deny the car data in the other files.
             notes += (re.sub(r"(?i)\b(no) car data", r"\1 usable car data", note) for note in race.notes)

@@ -16,10 +16,12 @@ from ersight.data import limits
 from ersight.data.circuits import with_circuit_name
 from ersight.data.cleaning.feed import Feed
 from ersight.data.cleaning.samples import PIT_LIMIT_KMH
+from ersight.data.corners import corners_in
 from ersight.data.files.cells import COORDINATE, DRS, DRS_OPEN, NUMBER, PEDAL, SECONDS, TEXT, plain_text
 from ersight.data.files.tables import Schema, check_rows, complete, parse_table
 from ersight.data.files.text import read_json, read_start, read_utf8
 from ersight.data.race import (
+    LAP_DETAILS,
     LAP_KEYS,
     LAPS,
     RACE_CONTROL,
@@ -46,7 +48,7 @@ _LAP_COLUMNS = {
     **{"sesT": "Time", "lST": "LapStartTime", "lSD": LAP_DATE, "pin": "PitInTime", "pout": "PitOutTime"},
     **{"compound": "Compound", "stint": "Stint", "life": "TyreLife", "status": "TrackStatus"},
     **{"vi1": "SpeedI1", "vi2": "SpeedI2", "vfl": "SpeedFL", "vst": "SpeedST", "pos": "Position"},
-    "del": "Deleted",
+    **{"del": "Deleted", "qs": "QualifyingPart"},
     **dict(zip(("s1", "s2", "s3", "s1T", "s2T", "s3T"), (*SECTOR_TIMES, *SECTOR_ENDS), strict=True)),
 }
 """The 2026 form has them all. Earlier seasons may have only `lap`, `time` and `compound`."""
@@ -119,7 +121,19 @@ def tracinginsights_feed(folder: Path) -> Feed:
     weather, said = (_surroundings(folder, table, clock) for table in SURROUNDING_TABLES)
     drivers = _drivers(folder)
     listed = listed_cars([one.get("dn") for one in drivers], [one.get("driver") for one in drivers])
-    return Feed(laps, samples, status, event, str(folder), (read, *notes), weather, said, listed)
+    corners, corner_notes = corners_in(folder)
+    return Feed(
+        laps,
+        samples,
+        status,
+        event,
+        str(folder),
+        (read, *notes, *corner_notes),
+        weather,
+        said,
+        listed,
+        corners,
+    )
 
 
 def _surroundings(folder: Path, table: str, clock: SessionClock) -> pd.DataFrame | None:
@@ -186,6 +200,7 @@ def lap_in_file(path: Path) -> LoneLap:
         event=event,
         deleted=bool((timing["del"] == 1).any()),
         wet=bool(on_wet_tyres(timing["compound"].to_numpy()).any()),
+        details=next(iter(timing.rename(columns=_LAP_COLUMNS)[list(LAP_DETAILS)].to_dict("records")), {}),
     )
 
 

@@ -16,6 +16,7 @@ from ersight.measures.ledger.holes import holes_of
 from ersight.measures.ledger.limits import share_with_room, swing_of
 from ersight.measures.ledger.motor import Flows, Motor
 from ersight.measures.ledger.plateaus import Car
+from ersight.measures.ledger.tow_fit import DRAG_SD, with_fitted_tows
 from ersight.measures.ledger.wheels import Wheels
 from ersight.measures.ledger.window import end_charges_mj, within_window
 from ersight.measures.memory import rows_before
@@ -47,6 +48,8 @@ class Ledger(NamedTuple):
     """The share of the sector's cells that lay in holes."""
     unbound: Entries
     """The flows before the store had any say in them."""
+    air_errors: Array
+    """`[errors, sectors, CELLS]`: independent errors in the drag, as shares, each of a standard deviation."""
 
     @property
     def driving(self) -> Driving:
@@ -92,6 +95,9 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
     Recovery stops at the lap's limit, and when the store is full. With hindsight the store binds both ways.
     """
     books, car = books_of(view, physics)
+    air_errors = np.broadcast_to(DRAG_SD, (1, *books.driving.seconds.shape))
+    if view.hindsight and view.timed:
+        books, air_errors = with_fitted_tows(books, car)
     if view.balanced:
         car, books = conserved(car, books)
     found = unbound = books.entries(car)
@@ -108,6 +114,7 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
         spilt_mj=(1 - kept) * found.recovered_mj,
         unseen=holes_of(books.driving).mean(axis=1),
         unbound=unbound,
+        air_errors=air_errors,
     )
 
 

@@ -8,17 +8,19 @@ import pandas as pd
 
 from ersight.analysis.laps.budget import typical
 from ersight.analysis.laps.comparison import Comparison
+from ersight.analysis.laps.turns import Turns
 from ersight.arrays import Array
 from ersight.pages.figures import (
     Json,
     bars,
     chart,
+    distance_axis,
     line,
     points,
     vertical,
 )
 from ersight.pages.theme import INK, MUTED, SERIES, as_text
-from ersight.pages.track_map import PHASE_COLOURS, track_map
+from ersight.pages.track_map import PHASE_COLOURS, track_map, turn_points
 
 MOST_BARS = 48
 """With more laps than this, the budgets show each driver's median."""
@@ -42,7 +44,7 @@ def traces_figure(comparison: Comparison, laps: Sequence[int]) -> Json:
     """Return speed, time lost to the first lap, motor power and charge against distance."""
     channels = dict(comparison.channels)
     channels["behind"] = channels["seconds"] - channels["seconds"][laps[0]]
-    data, headings, layout = list[Json](), [], lap_layout(len(PANELS), legend_y=1.04)
+    data, headings, layout = list[Json](), [], lap_layout(comparison.turns, len(PANELS), legend_y=1.04)
     for place, (name, (domain, reading)) in enumerate(PANELS.items()):
         panel = str(place + 1) if place else ""
         data += (
@@ -67,9 +69,9 @@ def traces_figure(comparison: Comparison, laps: Sequence[int]) -> Json:
     return chart(data, 760, annotations=headings, **layout)
 
 
-def lap_layout(panels: int, legend_y: float) -> Json:
+def lap_layout(turns: Turns, panels: int, legend_y: float) -> Json:
     """Return the layout of panels that lie above each other and share the distance round a lap."""
-    distance = {"title": {"text": "Metres from the timing line"}, "anchor": f"y{panels}", "tickformat": ",d"}
+    distance = distance_axis(turns) | {"anchor": f"y{panels}"}
     return {
         "xaxis": distance | {"unifiedhovertitle": {"text": "%{x:,d} m"}, "spikemode": "across"},
         "hovermode": "x unified",
@@ -87,7 +89,8 @@ def heading(text: str, top: float) -> Json:
 def map_figure(comparison: Comparison, phase: Array | str, *, legend: bool = True) -> Json | None:
     """Return the circuit coloured by a lap's phases, or None if no lap has positions."""
     outline = comparison.outline.to_numpy(dtype=float)
-    return track_map(outline, np.broadcast_to(phase, len(outline)), height=340, showlegend=legend)
+    turns = turn_points(outline, comparison.metres, comparison.turns.marks)
+    return track_map(outline, np.broadcast_to(phase, len(outline)), turns, height=340, showlegend=legend)
 
 
 def by_team(comparison: Comparison) -> pd.DataFrame:
@@ -116,7 +119,7 @@ def budgets_figure(comparison: Comparison) -> Json:
         y,
         {"color": INK, "size": 8, "line": {"color": "white", "width": 1}},
         error_x={"array": shown["net_sd_mj"], "color": INK, "thickness": 1, "width": 0},
-        hovertext=[f"{label} net {mj:+.1f} MJ" for label, mj in zip(labels, shown["net_mj"], strict=True)],
+        hovertext=[f"{label} net {mj:+z.1f} MJ" for label, mj in zip(labels, shown["net_mj"], strict=True)],
         hoverinfo="text",
     )
     limits_mj = comparison.budgets.attrs["limits_mj"]

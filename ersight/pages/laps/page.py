@@ -4,14 +4,20 @@ from typing import Any
 
 import numpy as np
 
+from ersight.analysis.laps.choosing import listed_laps, pick
 from ersight.analysis.laps.comparison import Comparison
 from ersight.analysis.laps.plan_tables import CAUTION
+from ersight.analysis.runs.shares import LEAST_GAIN_S
+from ersight.analysis.runs.versus import Comparer
 from ersight.analysis.session.account import Account
+from ersight.analysis.wording import STATUS_WORDS
 from ersight.arrays import Array
 from ersight.data.files.output import PathLike
 from ersight.errors import counted
 from ersight.pages.document import write_page
+from ersight.pages.figures import listed
 from ersight.pages.laps.figures import MOST_BARS, budgets_figure, by_team, map_figure, traces_figure
+from ersight.pages.laps.pairs import explained_pairs
 from ersight.pages.laps.plans import laps_to_plan, shown_plans
 from ersight.pages.packing import packed
 from ersight.pages.theme import SERIES, as_text
@@ -26,9 +32,12 @@ _BUDGET = ["spent_mj", "recovered_mj", "net_mj", "net_sd_mj", "clip_seconds", "s
 def write_lap_page(account: Account, comparison: Comparison, path: PathLike) -> None:
     """Write the page."""
     budgets, phases = comparison.budgets, list(PHASE_COLOURS)
+    comparer, turns = Comparer(account), comparison.turns
+    lacking = listed_laps(account).query("lack != ''")[["label", "driver", "lap", "lack"]].to_dict("records")
     laps: list[Any] = budgets[[*_SHOWN, *_BUDGET]].to_dict("records")
     for place, lap in enumerate(laps):
         lap |= {name: _changes(comparison.channels[name][place] / step) for name, step in _STEPS.items()}
+        lap["stretches"] = listed(np.array(comparer.seconds(budgets["place"][place])), 4)
         lap["legend"] = as_text(lap["label"])
         lap["phases"] = "".join(
             str(phases.index(name)) if name else " " for name in comparison.channels["Phase"][place]
@@ -43,8 +52,14 @@ def write_lap_page(account: Account, comparison: Comparison, path: PathLike) -> 
         session=session,
         size=f"{counted(len(laps), 'lap')} by {counted(budgets['driver'].nunique(), 'driver')}",
         pack=packed(
-            {"laps": laps, "steps": _STEPS, "first": comparison.pick(), "colours": SERIES, "phases": phases}
-            | {"plans": plans}
+            {"laps": laps, "steps": _STEPS, "first": pick(budgets), "colours": SERIES, "phases": phases}
+            | {"plans": plans, "lacking": lacking, "pairs": explained_pairs(comparer, budgets)}
+            | {
+                "turns": turns.names,
+                "cuts": turns.cuts_m.tolist(),
+                "statuses": STATUS_WORDS,
+                "level": LEAST_GAIN_S,
+            }
         ),
         metres=comparison.metres.round().tolist(),
         traces=traces | {"data": [trace | {"x": [], "y": [], "name": ""} for trace in traces["data"]]},

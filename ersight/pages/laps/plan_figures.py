@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ersight.analysis.laps.planning import Planned
+from ersight.analysis.laps.turns import Turns
 from ersight.pages.figures import Json, chart, line, listed, points
 from ersight.pages.laps.figures import HEADINGS, PANELS, heading, lap_layout
 from ersight.pages.theme import ACCENT, INK, MUTED
-from ersight.pages.track_map import map_of, on_screen
+from ersight.pages.track_map import map_of, on_screen, turn_points
 from ersight.physics.units import KMH
 
 DEAREST_S_PER_MJ = 1.0
@@ -19,7 +20,7 @@ _LINES = {
 }
 
 
-def plan_figure(one: Planned) -> Json:
+def plan_figure(one: Planned, turns: Turns) -> Json:
     """Return the real and the planned speed and motor power against distance."""
     panels = {
         "Speed": ("y", [0.55, 1.0], (KMH * one.real_ms, KMH * one.planned_ms)),
@@ -43,10 +44,10 @@ def plan_figure(one: Planned) -> Json:
         for axis, domain, _ in panels.values()
     }
     notes = [heading(HEADINGS[channel], domain[1]) for channel, (_, domain, _) in panels.items()]
-    return chart(data, 480, annotations=notes, **lap_layout(len(panels), legend_y=1.07), **axes)
+    return chart(data, 480, annotations=notes, **lap_layout(turns, len(panels), legend_y=1.07), **axes)
 
 
-def price_figure(one: Planned, outline: pd.DataFrame) -> Json | None:
+def price_figure(one: Planned, outline: pd.DataFrame, turns: Turns) -> Json | None:
     """Return the circuit coloured by the price of energy at the wheels, if there are positions and a price.
 
     The `outline` has `X` and `Y` at equal distances round the lap.
@@ -71,4 +72,6 @@ def price_figure(one: Planned, outline: pd.DataFrame) -> Json | None:
         customdata=listed(metres, 0),
         hovertemplate="%{customdata:,d} m: %{marker.color:.2f} s a MJ<extra></extra>",
     )
-    return map_of([prices], shown, showlegend=False, height=420)
+    return map_of(
+        [prices], shown, turn_points(outline.to_numpy(), metres, turns.marks), showlegend=False, height=420
+    )

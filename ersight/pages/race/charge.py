@@ -21,15 +21,18 @@ _GUESSED = ("#F1F2F4", "#D9DDE1", "#BFC5CC", "#A5ADB6", "#8C96A0")
 """The colours of a charge from empty to full. One that was not measured is grey."""
 
 
-def gauge(sheet: RaceSheet, car: int, step: int) -> Json | None:
+def gauge(sheet: RaceSheet, car: int, step: int, since_mj: float = 0.0) -> Json | None:
     """Return what the page needs to draw a battery, with its marks in per cent; None without a charge."""
-    marks = {name: sheet[f"charge_{name}"][car, step] for name in ("low", "mj", "high")}
+    marks = {
+        name: np.clip(sheet[f"charge_{name}"][car, step] + since_mj, 0, sheet.store_mj)
+        for name in ("low", "mj", "high")
+    }
     if np.isnan(marks["mj"]):
         return None
     return {
         "marks": {name: round(100 * charge / sheet.store_mj) for name, charge in marks.items()},
         "text": f"{marks['mj']:.1f}",
-        "title": words.charge(sheet, car, step),
+        "title": words.charge(sheet, car, step, since_mj),
         "measured": bool(sheet.measured[car, step]),
     }
 

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ersight.analysis.race import words
+from ersight.analysis.race.profiles import Profiles
 from ersight.analysis.race.sheet import RaceSheet, runs
 from ersight.arrays import Array
 from ersight.data.sectors import NEUTRALISED, SECTORS
 from ersight.model.states import MODE_NAMES, MODES
 from ersight.pages.figures import Json, band, chart, listed, points
 from ersight.pages.theme import ACCENT, INK, MODE_COLOURS, MUTED, WARNING, as_text, faded
+from ersight.pages.track_map import turn_points
 
 STRENGTH = dict.fromkeys(MODES, 1.0) | {"medium": 0.42}
 """Most sectors are medium. At full strength it would drown the three modes that are news."""
@@ -48,6 +51,9 @@ def figure(sheet: RaceSheet, title: str, height: int, data: list[Json], **layout
     """Return a figure that can stand alone as an image: titled, with its key, and marked as an estimate."""
     estimates = "ersight hindsight estimates" if sheet.hindsight else "ersight estimates"
     standing = "a control, not a battery" if sheet.before_the_rules else estimates
+    standing += "<br>From timing alone, which cannot tell derate from harvest" * (
+        not sheet["telemetry"].any()
+    )
     credit = words.DOT.join(filter(None, (as_text(sheet.title), standing)))
     heading = {
         "text": f"<b>{as_text(title)}</b>",
@@ -58,7 +64,7 @@ def figure(sheet: RaceSheet, title: str, height: int, data: list[Json], **layout
     style = {
         "title": heading,
         "font": {"size": 12},
-        "margin": MARGIN,
+        "margin": MARGIN | {"t": MARGIN["t"] + 16 * ("<br>" in standing)},
         "showlegend": True,
         "legend": {"yref": "container", "y": 0, "traceorder": "normal", "itemclick": False}
         | {"itemdoubleclick": False},
@@ -173,3 +179,9 @@ def neutralised_bands(sheet: RaceSheet, car: int, domains: Iterable[Sequence[flo
         for low, high in domains
         for first, last in spans
     ]
+
+
+@lru_cache(maxsize=1)
+def turn_names(profiles: Profiles) -> dict[str, Array]:
+    """Return where every map of a race has its corners' names."""
+    return turn_points(profiles.outline_m, profiles.edges_m[1:], profiles.turns.marks)

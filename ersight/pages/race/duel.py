@@ -209,10 +209,10 @@ def _charges_at_passes(sheet: RaceSheet, fight: Fight) -> list[str]:
     """Return what the charges say of a lone pass, or of the first few of several of which they say much."""
     steps, passers, passed = (values[fight.passes] for values in (fight.steps, fight.ahead, fight.behind))
     said = [
-        compare_charges(sheet, one, other, step, f"the pass on lap {sheet.lap_of(step)}")
+        compare_charges(sheet, (one, other), step - 1, f"the sector of the pass on lap {sheet.lap_of(step)}")
         for one, other, step in zip(passers, passed, steps, strict=True)
     ]
-    return [text for text, sureness in said if sureness or len(said) == 1][:_MOST_TOLD_PASSES]
+    return [text for text, sureness in said if text and (sureness or len(said) == 1)][:_MOST_TOLD_PASSES]
 
 
 def _sectors(sheet: RaceSheet, fight: Fight) -> list[list[str]]:

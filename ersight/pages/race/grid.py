@@ -5,18 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ersight.analysis.race.sheet import RaceSheet, runs
+from ersight.analysis.race.sheet import RaceSheet
 from ersight.arrays import Array
-from ersight.data.race import RED_FLAG, SAFETY_CAR, VIRTUAL_SAFETY_CAR
-from ersight.data.sectors import NEUTRALISED, SECTORS
 from ersight.pages import figures
 from ersight.pages.figures import Json
 from ersight.pages.race import drawing
+from ersight.pages.race.timeline import spell_labels, spells
 
 ROW_PIXELS = 22
-_PIT_STOP_SECTORS = SECTORS + 1
-"""A stop interrupts a spell for the sector into the pit lane and the out-lap."""
-_NEUTRALISATIONS = {RED_FLAG: "Red flag", SAFETY_CAR: "SC", VIRTUAL_SAFETY_CAR: "VSC"}
 
 
 def heatmap(
@@ -47,7 +43,7 @@ def figure(sheet: RaceSheet, title: str, data: list[Json], track_status: pd.Data
         ],
         xaxis=drawing.lap_axis(sheet, np.arange(len(sheet.x)), "y"),
         yaxis=drawing.row_axis(names),
-        annotations=[] if track_status is None else _neutralisation_labels(sheet, track_status),
+        annotations=spell_labels(spells(sheet, track_status)),
     )
 
 
@@ -56,17 +52,3 @@ def order(sheet: RaceSheet) -> str:
     if not sheet.timed:
         return "The order is unknown."
     return f"In {'the last known' if sheet.cut_short else 'finishing'} order on the road, before any penalty."
-
-
-def _neutralisation_labels(sheet: RaceSheet, track_status: pd.DataFrame) -> list[Json]:
-    """Return a name above each spell that the winner spent neutralised."""
-    labels = []
-    for first, last in runs(sheet["status"][0] == NEUTRALISED, _PIT_STOP_SECTORS):
-        times = sheet["time"][0, max(first - 1, 0) : last + 1]
-        # A status lasts until the next, so the one in force may have begun before the spell.
-        begins, ends = track_status["Time"], track_status["Time"].shift(-1).fillna(np.inf)
-        during = (begins <= np.fmax.reduce(times)) & (ends > np.fmin.reduce(times))
-        codes = "".join(track_status.loc[during, "Status"])
-        names = [name for code, name in _NEUTRALISATIONS.items() if code in codes]
-        labels += [drawing.label(name, sheet.x[first : last + 1].mean(), 1) for name in names[:1]]
-    return labels

@@ -81,7 +81,11 @@ def lap_map(sheet: RaceSheet, profiles: Profiles | None, car: int, lap: int) -> 
     rows = sheet["row"][car, sheet.steps_of(lap)]
     if profiles is None or (rows < 0).any() or not (phase := profiles.phase[rows].ravel()).any():
         return None
-    return track_map(np.vstack([profiles.outline_m, profiles.outline_m[:1]]), np.append(phase, ""))
+    return track_map(
+        np.vstack([profiles.outline_m, profiles.outline_m[:1]]),
+        np.append(phase, ""),
+        drawing.turn_names(profiles),
+    )
 
 
 def telling_lap(sheet: RaceSheet, car: int) -> int:
@@ -122,22 +126,21 @@ def _traced(sheet: RaceSheet, profiles: Profiles, car: int, steps: Array, title:
         *_missing_motor(starved, edges),
         *(_charge(sheet, profiles, car, steps) if sheet.has_charge else ()),
     ]
-    divider = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "line": {"color": GRID}}
     return drawing.figure(
         sheet,
         title,
         700 if sheet.has_charge else 600,
         data,
-        xaxis={"title": {"text": "Distance, km", "standoff": 4}, "range": figures.listed(lines[[0, -1]])}
-        | {"anchor": "y4" if sheet.has_charge else "y3", "showgrid": False, "zeroline": False}
+        xaxis=figures.distance_axis(profiles.turns, per_m=0.001)
+        | {"range": figures.listed(lines[[0, -1]])}
+        | {"anchor": "y4" if sheet.has_charge else "y3", "zeroline": False}
         | {"ticks": "outside"},
         yaxis={"domain": _BELIEF, "visible": False, "range": [-0.5, 0.5], "fixedrange": True},
         yaxis2={"domain": speed, "range": [0, top], "dtick": 100, **FIXED_AXIS},
         yaxis3={"domain": motor, "zerolinecolor": MUTED, **FIXED_AXIS},
         margin=_MARGIN,
         yaxis4=charge_axis(sheet, store),
-        shapes=[divider | {"x0": at, "x1": at} for at in figures.listed(lines[1:-1])]
-        + _empty_bars(sheet, car, steps, lines),
+        shapes=_empty_bars(sheet, car, steps, lines),
         annotations=[
             *_belief_labels(sheet, car, steps, lines),
             drawing.panel_heading("Speed, km/h", speed),

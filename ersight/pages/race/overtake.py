@@ -7,11 +7,11 @@ from ersight.analysis.race.moments import pass_moment
 from ersight.analysis.race.overtakes import CAUSE_NAMES, Overtake
 from ersight.analysis.race.profiles import Profiles
 from ersight.analysis.race.sheet import RaceSheet, runs
+from ersight.analysis.runs import table
 from ersight.analysis.runs.explaining import Explanation, Pass
-from ersight.analysis.runs.runs import LAP_CELLS
 from ersight.analysis.runs.shares import CAUSES
 from ersight.arrays import Array, only_if, present
-from ersight.measures.grid import CELLS, running_total
+from ersight.measures.grid import CELLS, LAP_CELLS
 from ersight.pages import figures
 from ersight.pages.figures import Json
 from ersight.pages.race import drawing
@@ -52,16 +52,22 @@ def overtake_view(sheet: RaceSheet, profiles: Profiles | None, one: Overtake) ->
 def overtake_name(one: Overtake) -> str:
     """Return a pass's line in a menu."""
     found = one.found
-    return words.DOT.join((f"Lap {found.lap}", f"{found.passer} on {found.passed}", CAUSE_NAMES[found.cause]))
+    return words.DOT.join(
+        filter(
+            None,
+            (f"Lap {found.lap}", f"{found.passer} on {found.passed}", found.turn, CAUSE_NAMES[found.cause]),
+        )
+    )
 
 
 def overtake_figure(sheet: RaceSheet, found: Pass) -> Json | None:
     """Return the run to a pass above the parts of the time gained, or None if it was not seen."""
     if (why := found.why) is None:
         return None
-    run = why.stretch.run
-    # Counted back from the pass, so that a run across the timing line begins below zero.
-    edges_m = found.at_m - run.step_m.sum() + running_total(run.step_m)
+    run, edges_m = why.stretch.run, table.edges_m(found)
+    gained = f"Where {found.passer}'s {why.shares.seconds.sum():.2f} s came from"
+    gained = gained if why.shares.seconds.sum() >= 0.005 else f"The traces show no gain by {found.passer}"
+    place = f"On the run to {as_text(found.turn)}: metres" if found.turn else "Metres"
     seconds = why.shares.seconds
     low, high = min(seconds.min(), 0.0), max(seconds.max(), 0.0)
     shade = {"type": "rect", "fillcolor": _NOT_FLAT_OUT, "line": {"width": 0}, "layer": "below"}
@@ -81,7 +87,7 @@ def overtake_figure(sheet: RaceSheet, found: Pass) -> Json | None:
             *[drawing.key("Not both flat out", _NOT_FLAT_OUT)] * bool(shapes),
             _parts(why),
         ],
-        xaxis={"title": {"text": "Metres after the timing line", "standoff": 4}}
+        xaxis={"title": {"text": f"{place} after the line", "standoff": 4}}
         | {"range": figures.listed(edges_m[[0, -1]], 0), "anchor": "y2", "tickformat": ",d"}
         | {"showgrid": False, "zerolinecolor": MUTED, "ticks": "outside"},
         yaxis={"domain": _SPEED, **FIXED_AXIS},
@@ -95,7 +101,7 @@ def overtake_figure(sheet: RaceSheet, found: Pass) -> Json | None:
         annotations=[
             drawing.cars_heading(found.passed, found.passer, "speed, km/h", _SPEED),
             drawing.panel_heading("Motor power, kW (dotted: the car's usual)", _MOTOR),
-            drawing.panel_heading(f"Where {found.passer}'s {seconds.sum():z.2f} s came from", _PARTS),
+            drawing.panel_heading(gained, _PARTS),
             *(
                 drawing.label(words.number(part, "+z.2f", "s"), max(part, 0.0), row, xref="x2", yref="y3")
                 | {"xanchor": "left", "yanchor": "middle", "xshift": 3}
@@ -129,7 +135,7 @@ def overtake_map(profiles: Profiles | None, found: Pass) -> Json | None:
         data.append(drawing.markers("The pass", x, y, ring, hoverinfo="name"))
     else:
         data.append(stretch("Its sector", first + np.arange(CELLS), faded(colour, 0.4)))
-    return map_of(data, shown)
+    return map_of(data, shown, drawing.turn_names(profiles))
 
 
 def _cars(found: Pass, why: Explanation, middles_m: Array) -> list[Json]:
@@ -139,7 +145,7 @@ def _cars(found: Pass, why: Explanation, middles_m: Array) -> list[Json]:
         name, colour = as_text(driver), drawing.CAR_COLOURS[side]
         motor_kw, usual_kw = (
             drawing.motor_listed(only_if(stretch.run.flat_out, kw[side]))
-            for kw in (stretch.motor_kw, stretch.usual_kw)
+            for kw in (stretch.motor_kw, why.usual_kw)
         )
         for label, y, axis, unit, style in (
             (name, figures.listed(KMH * stretch.run.speed_ms[side], 0), "y", "km/h", {}),

@@ -37,7 +37,7 @@ def cautions(sheet: RaceSheet, event: Event | None, replay: RaceSheet) -> list[s
         found.append(f"The {sheet.preset} model has no battery, so this page shows modes and no charge.")
     if wet := (sheet["status"] == WET).sum():
         found.append(
-            f"The track was wet in {wet / (sheet['row'] >= 0).sum():.0%} of the sectors. The model "
+            f"The track was wet in {wet:,} of the {(sheet['row'] >= 0).sum():,} sectors. The model "
             "is for a dry one, so those have no mode, and nothing there counts as measured."
         )
     if not sheet["observed"].any():

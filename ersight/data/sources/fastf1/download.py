@@ -12,9 +12,10 @@ from unittest import mock
 
 from ersight.data.cleaning.feed import Feed
 from ersight.data.cleaning.laps import NoLapsError
+from ersight.data.corners import NO_CORNERS
 from ersight.data.extras import require
 from ersight.data.sources.events import Meeting, find_meeting, find_session_name
-from ersight.data.sources.fastf1.session import hushed, loaded, session_feed
+from ersight.data.sources.fastf1.session import hushed, loaded, session_corners, session_feed
 from ersight.errors import InputError
 
 SILENCE_SECONDS = 60.0
@@ -23,7 +24,7 @@ _LOGIN = (
     "FastF1 needs an F1 TV login: set F1_USERNAME and F1_PASSWORD, or run "
     "`python -m fastf1 auth f1tv --authenticate`. --source openf1 needs none."
 )
-_DISPENSABLE = ("Position.z", "WeatherData", "RaceControlMessages")
+_DISPENSABLE = ("Position.z", "WeatherData", "RaceControlMessages", "/circuits/")
 _NO_NETWORK = "FastF1 cannot reach its servers for {}. Check the network, and try again."
 
 
@@ -54,6 +55,7 @@ def download(year: int, event: str | int, session: str) -> Feed:
             found = _find(fastf1, year, event, session, troubles)
             troubles.unreachable, troubles.statuses = False, set()
             found.load()
+            corners = session_corners(found) if loaded(found, "laps") is not None else None
         except fastf1.exceptions.RateLimitExceededError:
             raise InputError("FastF1 has used up its requests for this hour. Try again later.") from None
     title = f"{year} {found.event['EventName']}, {found.name}"
@@ -65,10 +67,11 @@ def download(year: int, event: str | int, session: str) -> Feed:
             raise InputError(_NO_NETWORK.format(title))
         raise NoLapsError(f"FastF1 has no laps for {title}. If it has only just run, try again in an hour.")
     feed = session_feed(found, f"FastF1's {title}")
+    feed = replace(feed, corners=corners, notes=(NO_CORNERS,) * (corners is None))
     if feed.car_data is None and troubles.no_network:
         raise InputError(_NO_NETWORK.format(f"the car data of {title}"))
     if feed.car_data is None and troubles.no_login:
-        return replace(feed, notes=(f"The car data was refused. {_LOGIN}",))
+        return replace(feed, notes=(f"The car data was refused. {_LOGIN}", *feed.notes))
     return feed
 
 

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Protocol
 
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from ersight.data.circuits import with_circuit_name
 from ersight.data.cleaning.feed import Feed
 from ersight.data.cleaning.laps import NoLapsError
+from ersight.data.corners import read_corners
 from ersight.data.files.cells import plain_text
 from ersight.data.files.tables import Schema, parse_table
 from ersight.data.race import CAR_DATA, LAPS, POSITION, RACE_CONTROL, TRACK_STATUS, WEATHER, Event
@@ -50,7 +52,7 @@ def session_feed(session: Any, origin: str = "The FastF1 session") -> Feed:
         raise NoLapsError(f"{origin} has no laps. Give a session in which cars have run.")
     status = loaded(session, "track_status")
     return Feed(
-        parse_table(laps, LAPS, f"{origin}'s laps"),
+        parse_table(with_parts(laps, session), LAPS, f"{origin}'s laps"),
         session_samples(session, origin),
         None if status is None else parse_table(status, TRACK_STATUS, f"{origin}'s track status"),
         session_event(session),
@@ -58,7 +60,32 @@ def session_feed(session: Any, origin: str = "The FastF1 session") -> Feed:
         weather=session_weather(session),
         race_control=_messages(session, origin),
         listed=_listed(session),
+        corners=partial(session_corners, session),
     )
+
+
+def with_parts(laps: pd.DataFrame, session: Any) -> pd.DataFrame:
+    """Return some of a session's laps with their part of qualifying, if FastF1 can split it."""
+    try:
+        parts = list(session.laps.split_qualifying_sessions())
+    except Exception:  # It raises one error for a race, and others for what was not loaded.
+        return laps
+    found = {
+        (car, lap): f"Q{number}"
+        for number, part in enumerate(parts, start=1)
+        for car, lap in (() if part is None else zip(part["DriverNumber"], part["LapNumber"], strict=True))
+    }
+    keys = zip(laps["DriverNumber"], laps["LapNumber"], strict=True)
+    return pd.DataFrame(laps).assign(QualifyingPart=[found.get(key, "") for key in keys])
+
+
+def session_corners(session: Any) -> pd.DataFrame | None:
+    """Return the circuit's corners, which FastF1 downloads once; None if it cannot."""
+    try:
+        with hushed():
+            return read_corners(pd.DataFrame(session.get_circuit_info().corners))
+    except Exception:  # The network may fail, and FastF1 trips over a circuit that its service lacks.
+        return None
 
 
 def _listed(session: Any) -> dict[int, str]:

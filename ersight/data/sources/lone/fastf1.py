@@ -13,6 +13,7 @@ from ersight.data.sources.fastf1.session import (
     session_event,
     session_samples,
     session_weather,
+    with_parts,
     with_session_positions,
 )
 from ersight.data.sources.lone.laps import LoneLap, cut_into_laps
@@ -41,7 +42,10 @@ def _picked_laps(part: Any) -> list[LoneLap]:
         raise InputError("The laps' session has no telemetry loaded. Call session.load() first.")
     laps = pd.DataFrame([dict(part)]) if isinstance(part, pd.Series) else pd.DataFrame(part)
     return cut_into_laps(
-        _parsed(laps), samples, weather=session_weather(part.session), event=session_event(part.session)
+        _parsed(laps, part.session),
+        samples,
+        weather=session_weather(part.session),
+        event=session_event(part.session),
     )
 
 
@@ -59,7 +63,7 @@ def _laps_in_telemetry(telemetry: Any) -> list[LoneLap]:
         )
     if laps is None or laps.empty or "SessionTime" not in telemetry:
         return [given]
-    timed = _parsed(laps)
+    timed = _parsed(laps, telemetry.session)
     own = cut_into_laps(
         timed[timed["DriverNumber"] == int(car)],
         given.samples.assign(DriverNumber=int(car)),
@@ -74,7 +78,7 @@ def _laps_in_telemetry(telemetry: Any) -> list[LoneLap]:
     return inside or [given]
 
 
-def _parsed(laps: pd.DataFrame) -> pd.DataFrame:
+def _parsed(laps: pd.DataFrame, session: Any) -> pd.DataFrame:
     if laps.empty:
         raise InputError("The selection has no laps in it. Check the driver and the laps that were picked.")
-    return complete(parse_table(laps.reset_index(drop=True), LAPS, "The laps"), LAPS)
+    return complete(parse_table(with_parts(laps, session).reset_index(drop=True), LAPS, "The laps"), LAPS)

@@ -1,8 +1,10 @@
 """The one validated form of lone laps, which each of their sources is turned into."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,8 @@ import pandas as pd
 from ersight.arrays import columns_of
 from ersight.data.cleaning.lap_numbers import lap_spans
 from ersight.data.cleaning.surroundings import air_by, clean_weather
-from ersight.data.race import Event
+from ersight.data.corners import Corners
+from ersight.data.race import LAP_DETAILS, Event
 from ersight.data.sectors import on_wet_tyres
 
 LEAST_SAMPLES = 20
@@ -45,6 +48,8 @@ class LoneLap:
     """Why it can have no budget."""
     air_kg_m3: float = math.nan
     """From its session's weather."""
+    details: Mapping[Any, Any] = field(default_factory=dict)
+    """Those of `LAP_DETAILS` that its source has."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +61,7 @@ class LoneLaps:
     notes: tuple[str, ...] = ()
     numbered: bool = True
     """Whether the laps' numbers are their session's, and so tell how much fuel is left."""
+    corners: Corners = None
 
 
 def cut_into_laps(
@@ -73,7 +79,13 @@ def cut_into_laps(
         own = cars.get(lap["DriverNumber"], samples[:0])
         first, last = own[clock].searchsorted([lap["start"], lap["end"]])
         who = lap["Driver"], int(lap["DriverNumber"]), lap["Team"], int(lap["LapNumber"])
-        cut = LoneLap(own[max(first - 1, 0) : last + 1], lap["start"], lap["end"], *who)
+        cut = LoneLap(
+            own[max(first - 1, 0) : last + 1],
+            lap["start"],
+            lap["end"],
+            *who,
+            details={name: lap[name] for name in LAP_DETAILS if name in lap},
+        )
         wet = bool(on_wet_tyres(np.array([lap.get("Compound", "")]))[0])
         found.append(replace(cut, is_timed=True, wet=wet, deleted=lap.get("Deleted") == 1, air_kg_m3=density))
     return found

@@ -18,6 +18,10 @@ LEAST_DRS_SHARE = 0.02
 _NO_RACE_RULES = "so half a load of fuel is assumed, and no rule that holds only in races applies."
 
 
+class SeveralCircuitsError(InputError):
+    """Laps that were given together cannot be one session's."""
+
+
 def named_event(name: str | None, session: str | None) -> Event:
     """Return what the user says of the event and the session, after checking that both are known."""
     event = Event(event=plain_text(name or ""))
@@ -45,7 +49,9 @@ def event_of(laps: Sequence[LoneLap], named: Event) -> tuple[Event, list[str]]:
     events, notes = [_dated(lap, named) for lap in laps], []
     # Laps share the road's shape, so they must share a circuit.
     if len(circuits := sorted({event.circuit for event in events} - {""})) > 1:
-        raise InputError(f"The laps were driven at {' and '.join(circuits)}. Give one circuit at a time.")
+        raise SeveralCircuitsError(
+            f"The laps were driven at {' and '.join(circuits)}. Give one circuit at a time."
+        )
     known = max(events, key=lambda one: (bool(one.circuit), bool(one.event), bool(one.year)))
     seasons = {event.year or _season_in(lap) for event, lap in zip(events, laps, strict=True)} - {None}
     if len(seasons) > 1:

@@ -4,13 +4,16 @@ import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
+from ersight.data.corners import CORNERS_FILE, Corners, corners_in
 from ersight.data.files.output import PathLike
 from ersight.data.race import Race
+from ersight.data.sources.fastf1.session import session_corners
 from ersight.data.sources.guard import check_output
 from ersight.data.sources.layout import list_folder
 from ersight.data.sources.lone.cleaning import clean_lone_laps
@@ -45,10 +48,16 @@ def read_laps(source: LapSource, event: str | None = None, session: str | None =
     laps = [lap for own in files for file in own for lap in _laps_in(file)]
     laps += (lap for part, own in zip(parts, files, strict=True) if not own for lap in _laps_in_memory(part))
     lone = clean_lone_laps(laps, named, origin)
-    lone = replace(lone, notes=(*_left_out(parts, files), *lone.notes))
+    corners, corner_notes = _corners(parts, files)
+    lone = replace(lone, notes=(*_left_out(parts, files), *lone.notes, *corner_notes), corners=corners)
     for note in lone.notes:
         log.warning("%s", note)
     return lone
+
+
+def holds_lone_laps(part: object) -> bool:
+    """Return whether a part of a source is laps without their session."""
+    return bool(lap_files(part)) or _is_in_memory(part)
 
 
 def check_lap_output(source: LapSource, out: PathLike, *suffixes: str) -> str:
@@ -81,11 +90,22 @@ def _laps_in(file: Path) -> list[LoneLap]:
     return [lap_in_file(file)] if is_lap_file(file) else laps_in_file(file)
 
 
+def _corners(parts: Sequence[Any], files: Sequence[Sequence[Path]]) -> tuple[Corners, list[str]]:
+    """Return the corners of a FastF1 session, or those beside the laps or the archive's folders of them."""
+    for part in filter(is_part_of_a_session, parts):
+        return partial(session_corners, part.session), []
+    given = (Path(part) for part, own in zip(parts, files, strict=True) if own)
+    first = (own[0].resolve() for own in files if own)
+    return corners_in(*given, *(folder for file in first for folder in file.parents[: 1 + is_lap_file(file)]))
+
+
 def _left_out(parts: Sequence[Any], files: Sequence[Sequence[Path]]) -> list[str]:
     """Return a note on the tables beside a folder's laps that are no laps, as a broken export would be."""
     read = {file for part, own in zip(parts, files, strict=True) for file in own if file != Path(part)}
     beside = (path for folder in sorted({file.parent for file in read}) for path in list_folder(folder))
-    tables = (path for path in beside if ".csv" in path.suffixes and not path.name.startswith("."))
+    tables = (
+        path for path in beside if ".csv" in path.suffixes and not path.name.startswith((".", CORNERS_FILE))
+    )
     unread = {path.name: is_empty(path) for path in tables if path not in read}
     reasons = {True: "nothing is in there", False: "a lap's file needs the columns Speed and Throttle"}
     return [

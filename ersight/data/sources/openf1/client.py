@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 from urllib.parse import quote
 
 import httpx
@@ -191,6 +191,28 @@ class Client:
         if answer.status == httpx.codes.OK and self._login.accept(answer.body):
             return None
         return _Failure(f"logging in gave no token ({answer.status})")
+
+    def get_elsewhere(self, address: str, *, max_age: float | None = None) -> Any:
+        """Return the JSON at an address that the service gave. It is asked once, and is never sent the login.
+
+        Only a service on this machine may point to this machine, and then to nowhere else.
+        """
+        url, local = _checked(address), httpx.URL(self.base_url).host in _LOOPBACK
+        named = re.fullmatch(r"(?i)([\w-]+\.)+[a-z]+", url.host) and not url.host.endswith("localhost")
+        if not (url.host in _LOOPBACK if local else url.scheme == "https" and named):
+            raise InputError(f"{address} is not an address that ersight follows.")
+        kept = self._cache.read(address) if self._cache and max_age is not None else None
+        try:
+            if kept and max_age is not None and kept[1] <= max_age:
+                return json.loads(kept[0])
+            with _connection(url, self.manners.silence_seconds) as http, http.stream("GET", url) as response:
+                body = self._read(response.raise_for_status(), address)
+            found = json.loads(body)
+        except (httpx.HTTPError, ValueError, RecursionError):
+            raise ServiceError(f"{address} gave no answer that can be read.") from None
+        if self._cache and max_age is not None:
+            self._cache.write(address, body)
+        return found
 
     def _send(self, endpoint: str, url: str, form: str = "") -> _Answer | _Failure:
         """Return the answer to one request, which is a POST if there is a form."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ersight.data.circuits import with_circuit_name
@@ -52,6 +53,11 @@ def feed_from_parsed(parsed: Mapping[str, pd.DataFrame], origin: str, notes: tup
         for name in {"date", "date_start"} & set(table.columns):
             table[name] = (table[name] - zero).round(3)
     laps = laps_table(tables, event.is_race)
+    if len(phases := tables["race_control"].dropna(subset=["date", "qualifying_phase"]).sort_values("date")):
+        # A lap belongs to the part in which it began, even if it ends after the flag.
+        began = np.maximum(phases["date"].to_numpy().searchsorted(laps["LapStartTime"]) - 1, 0)
+        parts = np.char.mod("Q%d", phases["qualifying_phase"].to_numpy()[began]).astype(object)
+        laps["QualifyingPart"] = np.where(laps["LapStartTime"].notna(), parts, "")
     samples = tables["car_data"][list(_SAMPLES)].rename(columns=_SAMPLES)
     time, starts = samples["SessionTime"], laps["LapStartTime"]
     outside = (time < starts.min() - RUN_UP_SECONDS) | (time > starts.max() + RUN_OUT_SECONDS)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -9,10 +10,11 @@ import pandas as pd
 from ersight.data.cleaning.feed import Feed
 from ersight.data.cleaning.laps import NoLapsError
 from ersight.data.cleaning.wording import name_cars
+from ersight.data.corners import NO_CORNERS, read_corners
 from ersight.data.progress import Progress
 from ersight.data.sources.openf1.client import Client, ServiceError, TooLargeError
 from ersight.data.sources.openf1.convert import feed_from_parsed
-from ersight.data.sources.openf1.finder import CALENDAR_MAX_AGE_SECONDS, find_session
+from ersight.data.sources.openf1.finder import CALENDAR_MAX_AGE_SECONDS, Session, find_session
 from ersight.data.sources.openf1.samples import sampled_span, samples_by_halves
 from ersight.data.sources.openf1.schemas import OPTIONAL_TABLES, SAMPLED, parse
 from ersight.errors import InputError, counted
@@ -82,4 +84,20 @@ def download(
     if positions:
         tables["location"] = pd.concat(positions, ignore_index=True)
     progress(found.title, steps, steps)
-    return feed_from_parsed(tables, "OpenF1", tuple(notes))
+    corners = _corners(client, found, max_age)
+    return replace(
+        feed_from_parsed(tables, "OpenF1", (*notes, *[NO_CORNERS] * (corners is None))), corners=corners
+    )
+
+
+def _corners(client: Client, found: Session, max_age: float | None) -> pd.DataFrame | None:
+    """Return the corners at the address that the meeting gives; None if they cannot be had."""
+    meetings = found.tables["meetings"]
+    addresses = meetings.loc[
+        meetings["meeting_key"].isin(found.tables["sessions"]["meeting_key"]), "circuit_info_url"
+    ]
+    try:
+        listed = client.get_elsewhere(max(addresses, default=""), max_age=max_age)["corners"]
+        return read_corners(pd.DataFrame([{**one, **one["trackPosition"]} for one in listed]))
+    except (InputError, KeyError, TypeError):
+        return None

@@ -69,7 +69,9 @@ SCHEMAS = {
         may_be_empty=True,
     ),
     "race_control": Schema(
-        {**_SESSION, "date": DATE, "message": TEXT}, required=("date", "message"), may_be_empty=True
+        {**_SESSION, "date": DATE, "message": TEXT, "qualifying_phase": NUMBER},
+        required=("date", "message"),
+        may_be_empty=True,
     ),
     "weather": Schema(
         {**_SESSION, "date": DATE, **dict.fromkeys(("air_temperature", "pressure", "humidity"), NUMBER)},
@@ -93,7 +95,9 @@ SCHEMAS = {
         may_be_empty=True,
     ),
     "meetings": Schema(
-        {"meeting_key": NUMBER, "meeting_name": TEXT}, required=("meeting_key",), may_be_empty=True
+        {"meeting_key": NUMBER, "meeting_name": TEXT, "circuit_info_url": TEXT},
+        required=("meeting_key",),
+        may_be_empty=True,
     ),
 }
 """By the endpoint's name, which is also the file's."""

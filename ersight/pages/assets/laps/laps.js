@@ -1,23 +1,14 @@
 // Python drew the figures. This script fills them with the laps that the address names.
 "use strict";
 
-const CONFIG = { ...PLOT_CONFIG, displayModeBar: TOUCH ? false : "hover", doubleClick: "autosize", showTips: false };
-CONFIG.modeBarButtons = [["toImage", "autoScale2d"]];
 const MAP_HEIGHT_SHARE = 0.65;
 const PRICE_KEY_PX = 70;
-const ALIKE_MJ = 0.3;
-const STATUSES = {
-  pit: "pit lap",
-  neutralised: "safety car",
-  start: "race start",
-  invalid: "not a full lap at speed",
-  deleted: "time deleted",
-  wet: "wet track",
-};
+const { ink: INK, halo: HALO, track: PLAIN_TRACK } = COLOURS;
 
 const fromTemplate = (id) => byId(id).content.firstElementChild.cloneNode(true);
 const fastest = (laps) => laps.toSorted((a, b) => a.rank - b.rank)[0];
-const fixed = (number) => number.toFixed(1).replace(/^-(?=0\.0$)/, "").replace("-", "−");
+const fixed = (number, digits = 1) => number.toFixed(digits).replace(/^-(?=[0.]+$)/, "").replace("-", "−");
+const stretchAt = (metres) => Math.max(pack.cuts.findLastIndex((cut, place) => cut <= metres && place < pack.turns.length), 0);
 
 let pack;
 const view = { laps: [], plan: null, zoom: null, section: null };
@@ -38,31 +29,52 @@ function lapTime({ lap_seconds: seconds }) {
 
 function readAddress() {
   const asked = new URLSearchParams(location.hash.slice(1));
-  const named = asked.getAll("lap").flatMap((label) => pack.laps.filter((lap) => lap.label === label));
+  const labels = asked.getAll("lap");
+  const named = labels.flatMap((label) => pack.laps.filter((lap) => lap.label === label));
   const zoom = [asked.get("from"), asked.get("to")].map(parseFloat);
   view.laps = named.length ? named.slice(0, pack.colours.length) : pack.first.map((place) => pack.laps[place]);
   view.zoom = zoom[0] < zoom[1] ? zoom : null;
   view.plan = pack.plans.find((plan) => plan.label === asked.get("plan"));
   view.section = asked.get("at");
+  const missing = labels.filter((label) => !named.some((lap) => lap.label === label)).map((label) => {
+    const lacking = pack.lacking.find((lap) => lap.label === label);
+    return lacking ? `${label} cannot be shown, since ${lacking.lack}.` : `There is no lap “${label}”.`;
+  });
+  if (asked.has("plan") && !view.plan) missing.push(`There is no plan for “${asked.get("plan")}”.`);
+  if ([...asked.keys()].some((key) => !["lap", "from", "to", "plan", "at"].includes(key))) missing.push("This page has no such address.");
+  notify(missing.join(" "));
 }
 
-function writeAddress() {
+// A choice leaves a trail for the Back button, and a zoom or a scroll does not.
+function writeAddress(how = "replaceState") {
   const address = new URLSearchParams(view.laps.map((lap) => ["lap", lap.label]));
   view.zoom?.forEach((metres, end) => address.set(end ? "to" : "from", Math.round(metres)));
   if (view.plan) address.set("plan", view.plan.label);
   if (view.section) address.set("at", view.section);
-  history.replaceState(null, "", `#${address}`);
+  history[how](null, "", `#${address}`);
   byId("shared").textContent = "";
+  notify("");
 }
 
 async function choose(laps, focus) {
   view.laps = laps;
-  view.plan = null;
   view.section = null;
-  writeAddress();
+  writeAddress("pushState");
   const shown = show();
   document.querySelector(focus)?.focus();
   await shown;
+}
+
+// Another driver's lap of the same number, if a lap was picked by hand; and else their fastest.
+function likeLap(lap, driver) {
+  const [own, theirs] = [lap.driver, driver].map((name) => pack.laps.filter((other) => other.driver === name));
+  return (lap !== fastest(own) && theirs.find((other) => other.lap === lap.lap)) || fastest(theirs);
+}
+
+function lapOption(lap) {
+  const name = lap.label.slice(lap.driver.length + 1);
+  const option = new Option([name, lap.lack ?? lapTime(lap), pack.statuses[lap.status]].filter(Boolean).join(" · "), lap.label);
+  return Object.assign(option, { disabled: Boolean(lap.lack) });
 }
 
 function card(lap, slot) {
@@ -70,19 +82,23 @@ function card(lap, slot) {
   const [drivers, laps] = element.querySelectorAll("select");
   const own = pack.laps.filter((other) => other.driver === lap.driver);
   const swap = (other, menu) => choose(view.laps.with(slot, other), `.card:nth-child(${slot + 1}) ${menu}`);
-  element.style.setProperty("--colour", pack.colours[slot]);
-  drivers.append(...[...new Set(pack.laps.map((other) => other.driver))].sort().map((name) => new Option(name, name)));
+  element.style.setProperty("--colour", shade(pack.colours[slot]));
+  for (const name of [...new Set([...pack.laps, ...pack.lacking].map((other) => other.driver))].sort()) {
+    const lack = !pack.laps.some((other) => other.driver === name) && pack.lacking.find((other) => other.driver === name).lack;
+    drivers.append(Object.assign(new Option(lack ? `${name} · ${lack}` : name, name), { disabled: Boolean(lack) }));
+  }
   drivers.value = lap.driver;
-  drivers.onchange = () => swap(fastest(pack.laps.filter((other) => other.driver === drivers.value)), ".driver");
-  laps.append(...own.map((other) => new Option(`${other.label.slice(lap.driver.length + 1)} · ${lapTime(other)}`)));
-  laps.selectedIndex = own.indexOf(lap);
-  laps.hidden = own.length < 2;
-  laps.onchange = () => swap(own[laps.selectedIndex], ".lap");
+  drivers.onchange = () => swap(likeLap(lap, drivers.value), ".driver");
+  const lacking = pack.lacking.filter((other) => other.driver === lap.driver);
+  laps.append(...[...own, ...lacking].toSorted((a, b) => a.lap - b.lap).map(lapOption));
+  laps.value = lap.label;
+  laps.hidden = laps.length < 2;
+  laps.onchange = () => swap(own.find((other) => other.label === laps.value), ".lap");
   element.querySelector(".remove").hidden = view.laps.length <= 2;
   element.querySelector(".remove").onclick = () => choose(view.laps.toSpliced(slot, 1), "#add");
   const holes = lap.unseen >= 0.01 && `${Math.round(100 * lap.unseen)}% without data`;
   const texts = {
-    about: [lap.team, lapTime(lap), STATUSES[lap.status], holes].filter(Boolean).join(" · "),
+    about: [lap.team, lapTime(lap), pack.statuses[lap.status], holes].filter(Boolean).join(" · "),
     spent: `${fixed(lap.spent_mj)} MJ`,
     recovered: `${fixed(lap.recovered_mj)} MJ`,
     net: `${fixed(lap.net_mj)} ± ${fixed(lap.net_sd_mj)} MJ`,
@@ -93,19 +109,30 @@ function card(lap, slot) {
   return element;
 }
 
-function story([first, ...others]) {
-  const sentences = others.filter((lap) => lap !== first).map((lap) => {
-    const [seconds, mj] = [lap.lap_seconds - first.lap_seconds, lap.spent_mj - first.spent_mj];
-    const pace = `${Math.abs(seconds).toFixed(2)} s ${seconds < 0 ? "quicker" : "slower"}`;
-    const spent = Math.abs(mj) < ALIKE_MJ ? "as much" : `${fixed(Math.abs(mj))} MJ ${mj < 0 ? "less" : "more"}`;
-    return `${lap.label} was ${pace} than ${first.label}, and spent about ${spent}.`;
-  });
-  return sentences.join(" ");
+// What the first lap gained on the second in each stretch; null where either was not seen.
+function gains([first, second = first]) {
+  return first.stretches.map((own, k) => (own === null || second.stretches[k] === null ? null : second.stretches[k] - own));
 }
 
-function draw(chart, data, layout) {
-  chart.style.height = `${layout.height}px`;
-  return Plotly.react(chart, data, TOUCH ? { ...layout, dragmode: false } : layout, CONFIG);
+function showVersus() {
+  const [first, second = first] = view.laps;
+  const words = pack.pairs[[first, second].map((lap) => pack.laps.indexOf(lap)).sort((a, b) => a - b)];
+  const gap = second.lap_seconds - first.lap_seconds;
+  const story = words?.story ?? [
+    `${first.label} was ${Math.abs(gap).toFixed(3)} s ${gap < 0 ? "slower" : "quicker"} than ${second.label}.`,
+    `This page does not hold the causes for this pair. For those, run: ersight versus SOURCE "${first.label}" "${second.label}"`,
+  ];
+  for (const id of ["versus", "by-corner"]) byId(id).hidden = first === second;
+  byId("story").replaceChildren(...story.map((text) => element("p", text)));
+  byId("net").textContent = words?.net ?? "";
+  byId("gainer").textContent = `${first.label} gained`;
+  byId("stretches").tBodies[0].replaceChildren(...gains(view.laps).map((gain, k) => {
+    const row = document.createElement("tr");
+    const seconds = gain === null ? "unseen" : `${gain > 0 ? "+" : ""}${fixed(gain, 2)} s`;
+    row.append(element("th", pack.turns[k]), element("td", seconds, "number"), element("td", words?.texts[k] ?? ""));
+    if (Math.abs(gain) >= pack.level) row.style.setProperty("--colour", shade(pack.colours[Number(gain < 0)]));
+    return row;
+  }));
 }
 
 function showTraces() {
@@ -115,53 +142,102 @@ function showTraces() {
     return { ...trace, name: lap.legend, x: METRES, y: name === "behind" ? behind(lap) : channel(lap, name) };
   });
   if (view.zoom) layout.xaxis.range = [...view.zoom];
-  return draw(byId("traces"), filled, layout);
+  return plot(byId("traces"), { data: filled, layout }, { modeBarButtons: [["toImage", "autoScale2d"]], doubleClick: "autosize" });
+}
+
+// Returns a line along the points of the track for which a test holds, each up to the next.
+function alongTrack(trace, holds) {
+  const drawn = (point) => holds(point) || (point > 0 && holds(point - 1));
+  const [x, y] = ["x", "y"].map((axis) => TRACK.data[0][axis].map((at, point) => (drawn(point) ? at : null)));
+  const text = METRES.map((metres) => `On the run to ${escaped(pack.turns[stretchAt(metres)])}`);
+  return { ...trace, x, y, text };
+}
+
+// Every map shades the stretch that the chart is zoomed to, and has a ring that follows the pointer.
+function drawMap(chart, lines, layout = {}) {
+  const zoomed = alongTrack({ mode: "lines", line: { color: HALO, width: 20 } }, (point) => view.zoom?.[0] <= METRES[point] && METRES[point] < view.zoom[1]);
+  const ring = { x: [], y: [], mode: "markers", marker: { size: 14, color: "white", line: { color: INK, width: 3 } } };
+  const quiet = (trace) => ({ ...trace, hoverinfo: "skip", showlegend: false });
+  const data = [quiet(zoomed), ...lines, ...TRACK.data.slice(pack.phases.length).map((trace) => ({ ...trace, showlegend: false })), quiet(ring)];
+  return plot(chart, { data, layout: { ...TRACK.layout, ...layout, height: Math.round(MAP_HEIGHT_SHARE * chart.clientWidth) } });
 }
 
 function showMap(lap, slot) {
   const figure = byId("maps").appendChild(fromTemplate("map"));
   const chart = figure.querySelector(".chart");
-  const { data, layout } = structuredClone(TRACK);
-  const outline = TRACK.data[0];
-  figure.style.setProperty("--colour", pack.colours[slot]);
+  figure.style.setProperty("--colour", shade(pack.colours[slot]));
   figure.querySelector("figcaption").textContent = lap.label;
   chart.setAttribute("aria-label", `The track, coloured by the motor's work for ${lap.label}`);
-  pack.phases.forEach((_, phase) => {
-    const drawn = (point) => [point, point - 1].some((at) => lap.phases[at] === String(phase));
-    for (const axis of ["x", "y"]) data[phase][axis] = outline[axis].map((at, point) => (drawn(point) ? at : null));
-    data[phase].text = METRES.map((metres) => `${metres.toLocaleString("en")} m`);
-    data[phase].hovertemplate = `%{text}, ${data[phase].hovertemplate}`;
-  });
-  return draw(chart, data, { ...layout, height: Math.round(MAP_HEIGHT_SHARE * chart.clientWidth) });
+  return drawMap(chart, pack.phases.map((_, phase) => {
+    const trace = TRACK.data[phase];
+    return alongTrack({ ...trace, hovertemplate: `%{text}, ${trace.hovertemplate}` }, (point) => lap.phases[point] === String(phase));
+  }));
+}
+
+function showGains() {
+  const [gained, style] = [gains(view.laps), { mode: "lines", hovertemplate: "%{text}<extra></extra>" }];
+  const lines = view.laps.slice(0, 2).map((lap, slot) => alongTrack(
+    { ...style, name: `${lap.legend} gained`, line: { color: pack.colours[slot], width: 7 } },
+    (point) => (slot ? -1 : 1) * gained[stretchAt(METRES[point])] >= pack.level,
+  ));
+  const level = alongTrack({ ...style, name: "Level or unseen", line: { color: PLAIN_TRACK, width: 4 } }, () => true);
+  return drawMap(byId("gains-map"), [level, ...lines], { showlegend: true, legend: { y: 0, yanchor: "top", itemclick: false } });
+}
+
+function showMaps() {
+  if (!TRACK) return [];
+  for (const chart of document.querySelectorAll("#maps .chart")) Plotly.purge(chart);
+  byId("maps").replaceChildren();
+  return [showGains(), ...view.laps.map(showMap)];
+}
+
+function followPointer(point) {
+  const place = Object.fromEntries(["x", "y"].map((axis) => [axis, [point === null ? [] : [TRACK.data[0][axis][point]]]]));
+  for (const chart of document.querySelectorAll("#gains-map, #maps .chart")) {
+    if (chart.data) Plotly.restyle(chart, place, chart.data.length - 1);
+  }
+}
+
+function showZoom() {
+  const stretch = pack.turns.findIndex((_, k) => view.zoom?.[0] === pack.cuts[k] && view.zoom[1] === pack.cuts[k + 1]);
+  const names = ["the whole lap", ...pack.turns.map((turn) => `the run to ${turn}`), ...(view.zoom && stretch < 0 ? ["your own zoom"] : [])];
+  byId("zoom").replaceChildren(...names.map((name) => new Option(name)));
+  byId("zoom").selectedIndex = !view.zoom ? 0 : stretch < 0 ? names.length - 1 : stretch + 1;
+}
+
+async function zoomTo(span) {
+  view.zoom = span;
+  writeAddress();
+  showZoom();
+  await Promise.all(showMaps());
 }
 
 // Unless the reader has picked a plan, it follows the first lap chosen, or else that driver's fastest.
 async function showPlan() {
   const like = (key) => pack.plans.find((plan) => plan[key] === view.laps[0][key]);
   const plan = view.plan ?? like("label") ?? like("driver") ?? pack.plans[0];
-  const [{ chart, prices }, map] = [structuredClone(plan), byId("price-map")];
+  const [{ chart, prices }, map] = [plan, byId("price-map")];
   byId("planned").replaceChildren(...pack.plans.map((other) => new Option(other.label, "", false, other === plan)));
   byId("plan-story").textContent = plan.story;
   byId("prices").hidden = !prices;
   const height = Math.round(MAP_HEIGHT_SHARE * map.clientWidth) + PRICE_KEY_PX;
-  await draw(byId("plan-chart"), chart.data, chart.layout);
-  await (prices ? draw(map, prices.data, { ...prices.layout, height }) : Plotly.purge(map));
+  await plot(byId("plan-chart"), chart);
+  await (prices ? plot(map, { ...prices, layout: { ...prices.layout, height } }) : Plotly.purge(map));
 }
 
 function choosePlan() {
   view.plan = pack.plans[byId("planned").selectedIndex];
   view.section = "plan";
-  writeAddress();
+  writeAddress("pushState");
   showPlan();
 }
 
 async function show() {
   byId("cards").replaceChildren(...view.laps.map(card));
-  byId("story").textContent = story(view.laps);
+  showVersus();
+  showZoom();
   byId("add").hidden = view.laps.length >= Math.min(pack.colours.length, pack.laps.length);
-  for (const chart of document.querySelectorAll("#maps .chart")) Plotly.purge(chart);
-  byId("maps")?.replaceChildren();
-  await Promise.all([showTraces(), ...(TRACK ? view.laps.map(showMap) : []), pack.plans.length && showPlan()]);
+  await Promise.all([showTraces(), ...showMaps(), pack.plans.length && showPlan()]);
 }
 
 function addLap() {
@@ -172,18 +248,14 @@ function addLap() {
 
 async function share() {
   writeAddress();
-  try {
-    await navigator.clipboard.writeText(location.href);
-    byId("shared").textContent = "Copied.";
-  } catch {
-    byId("shared").textContent = "Copy the link from the address bar.";
-  }
+  byId("shared").textContent = await copied(location.href);
 }
 
 async function openAddress() {
   readAddress();
   await show();
-  document.querySelector(`section[id="${CSS.escape(view.section)}"]`)?.scrollIntoView();
+  const section = document.querySelector(`section[id="${CSS.escape(view.section)}"]`);
+  if (section) visit(section);
 }
 
 async function start() {
@@ -195,16 +267,24 @@ async function start() {
     button.onclick = () => {
       view.section = button.dataset.section;
       writeAddress();
-      byId(view.section).scrollIntoView();
+      visit(byId(view.section));
     };
   }
-  await draw(byId("budgets"), BUDGETS.data, BUDGETS.layout);
+  byId("zoom").onchange = async ({ target: { selectedIndex: k } }) => {
+    await zoomTo(k ? pack.cuts.slice(k - 1, k + 1) : null);
+    await showTraces();
+  };
+  await plot(byId("budgets"), BUDGETS);
   await openAddress();
-  byId("traces").on("plotly_relayout", () => {
+  byId("traces").on("plotly_relayout", (change) => {
     const { autorange, range } = byId("traces").layout.xaxis;
-    view.zoom = autorange ? null : [...range];
-    writeAddress();
+    if (Object.keys(change).some((key) => key.startsWith("xaxis"))) zoomTo(autorange ? null : [...range]);
   });
+  if (TRACK) {
+    byId("traces").on("plotly_hover", ({ points }) => followPointer(points[0].pointIndex));
+    byId("traces").on("plotly_unhover", () => followPointer(null));
+  }
+  DARK_SCHEME.addEventListener("change", show);
   addEventListener("hashchange", openAddress);
   document.body.dataset.ready = "true";
 }
