@@ -82,7 +82,7 @@ def pass_traces(
 ) -> pd.DataFrame:
     """Return both cars along the run to each pass that was seen. The arguments are those of `passes`.
 
-    `pass` counts the rows of `passes` from 1, and the passer's rows come first. Each has the `driver`, the
+    `number` is that of the pass in `passes`, and the passer's rows come first. Each has the `driver`, the
     `team`, `distance_m` (negative before the timing line), `speed_kmh`, `motor_kw` as in `power`, the car's
     `usual_kw` there, and whether both cars were `flat_out`. `attrs` has the `turns` and the track's
     `outline`.

@@ -59,7 +59,7 @@ class Report:
     def passes(self) -> pd.DataFrame:
         """Return the table that `ersight.passes` describes, numbered from 1."""
         table = self._content.passes
-        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="pass")).drop(columns="pass")
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="pass"))
 
     def timeline(self) -> go.Figure:
         """Return every pass at the place that it won, among the safety cars and red flags."""

@@ -148,7 +148,7 @@ def test_another_event_or_session_is_refused_and_the_same_is_not():
             with pytest.raises(ersight.InputError, match="loaded as Monza, Qualifying"):
                 function(lap, **other)
     with pytest.raises(ersight.InputError, match="cannot be joined"):
-        ersight.energy([lap, drive()])
+        ersight.power([lap, drive()])
 
 
 def test_no_output_replaces_what_a_session_was_loaded_from(folder, monkeypatch, tmp_path):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,7 @@ def across_sessions(accounts: Sequence[Account]) -> pd.DataFrame:
     """Return several sessions' budgets in one table."""
     parts = [budgets_of(account) for account in accounts]
     table = pd.concat(parts, ignore_index=True).fillna({"file": ""})
-    sessions = [deepcopy(part.attrs) | {"laps": len(part)} for part in parts]
+    sessions: list[dict[Any, Any]] = [deepcopy(part.attrs) | {"laps": len(part)} for part in parts]
     notes = [f"{own['title'] or 'A session'}: {note}" for own in sessions for note in own["notes"]]
     table.attrs = {"sessions": sessions, "notes": notes}
     return table

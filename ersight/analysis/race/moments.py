@@ -110,7 +110,7 @@ def pass_moment(sheet: RaceSheet, one: Overtake) -> Moment:
         f"{found.passer} passed {found.passed} for {stake} on lap {found.lap}.",
         " ".join([sentence(found), *_cost(sheet, found)]),
         tuple(zip((one.passer, one.passed), [one.line] * 2, one.since_line_mj, strict=True))
-        * bool(charge and step),
+        * bool(charge and one.line >= 0),
         words.address("duel", one.duel) if in_duel else words.address("pass", one.number),
         _weight(one.place, interest / 7),
         " ".join(charge),

@@ -21,7 +21,7 @@ from ersight.physics.units import KMH
 PARTS = tuple(f"{cause}_s" for cause in CAUSES)
 COLUMNS = (
     *("lap", "sector", "at_m", "passer", "passed", "gain_s", *PARTS, "motor_mj", "cause"),
-    *("from_m", "motor_story", "extra_mj", "lost_again_lap", "text", "status", "turn", "pass"),
+    *("from_m", "motor_story", "extra_mj", "lost_again_lap", "text", "status", "turn", "number"),
 )
 _NUMBERS = ("at_m", "gain_s", *PARTS, "motor_mj", "from_m", "extra_mj")
 
@@ -29,7 +29,7 @@ _NUMBERS = ("at_m", "gain_s", *PARTS, "motor_mj", "from_m", "extra_mj")
 def pass_table(found: Sequence[Pass], blind_spots: Sequence[str]) -> pd.DataFrame:
     """Return the table that `passes` describes."""
     table = pd.DataFrame(map(_row, found), columns=list(COLUMNS)).fillna({"motor_story": ""})
-    table["pass"] = np.arange(1, len(table) + 1)
+    table["number"] = np.arange(1, len(table) + 1)
     kinds: dict[str, Any] = {
         "lap": int,
         "sector": int,
@@ -70,7 +70,7 @@ def edges_m(one: Pass) -> Array:
 
 def pass_traces_table(account: Account) -> pd.DataFrame:
     """Return the table that `pass_traces` describes."""
-    names = ("pass", "driver", "team", "distance_m", "speed_kmh", "motor_kw", "usual_kw", "flat_out")
+    names = ("number", "driver", "team", "distance_m", "speed_kmh", "motor_kw", "usual_kw", "flat_out")
     parts, rows = [pd.DataFrame(columns=list(names))], account.view.rows
     for number, one in enumerate(passes_of(account), start=1):
         if why := one.why:

@@ -19,15 +19,15 @@ def overtake(passes: pd.DataFrame, traces: pd.DataFrame, number: int, axes: Any 
     """Draw the run to a pass, and return the figure.
 
     Args:
-        passes: What `passes` returned, whole.
+        passes: What `passes` returned.
         traces: What `pass_traces` returned for the same race.
-        number: Which of the passes, counted from 1.
+        number: The pass's, in both tables.
         axes: Up to four of your own, for the speed, the motor, the parts of the gain and the map in that
             order.
     """
-    if (run := traces[traces["pass"] == number]).empty:
+    if (run := traces[traces["number"] == number]).empty:
         raise InputError(f"The traces do not show pass {number}. Choose one whose cause is not unseen.")
-    one, outline = passes.iloc[number - 1], np.array(traces.attrs["outline"])
+    one, outline = passes.set_index("number").loc[number].to_dict(), np.array(traces.attrs["outline"])
     if axes is None:
         figure = canvas.new_figure(9, 8.5)
         grid = figure.add_gridspec(3, 2)

@@ -5,7 +5,7 @@ import pytest
 
 import ersight
 from ersight.analysis.race.fights import find_fights
-from ersight.analysis.race.moments import EMPTY, PASS, PASSED_BACK, Moment, find_moments, leading
+from ersight.analysis.race.moments import EMPTY, PASS, PASSED_BACK, Moment, find_moments, leading, pass_moment
 from ersight.analysis.race.overtakes import place_passes
 from ersight.analysis.race.sheet import lay_out
 from ersight.analysis.runs.explaining import passes_in
@@ -45,7 +45,7 @@ def sheet_of(*race, title="2026 Test", model="battery", **overrides):
 def moments(*race, title="2026 Test", model="battery", **overrides):
     sheet = sheet_of(*race, title=title, model=model, **overrides)
     passes = passes_in(rows_of(*race, **overrides), None)
-    return find_moments(sheet, place_passes(sheet, passes, find_fights(sheet)))
+    return find_moments(sheet, place_passes(sheet, passes, find_fights(sheet), None))
 
 
 @pytest.mark.parametrize(
@@ -53,33 +53,34 @@ def moments(*race, title="2026 Test", model="battery", **overrides):
     [
         (
             ((0, 0.5, 1), (2, 3, 4)),
-            "BBB had more charge going into the pass (>99%): about 3.0 MJ against 0.5.",
+            "BBB had more charge going into that sector (>99%): about 3.0 MJ against 0.5.",
         ),
-        (((0, 1, 2), (1.1, 2.1, 3.1)), "BBB had more charge going into the pass (96%)"),
+        (((0, 1, 2), (1.1, 2.1, 3.1)), "BBB had more charge going into that sector (96%)"),
         (
             ((0, 1, 2), (0.7, 1.7, 2.7)),
-            "BBB probably had more charge going into the pass (88%): about 1.7 MJ",
+            "BBB probably had more charge going into that sector (88%): about 1.7 MJ",
         ),
         (
             ((0.7, 1.7, 2.7), (0, 1, 2)),
-            "AAA probably had more charge going into the pass (88%): about 1.7 MJ",
+            "AAA probably had more charge going into that sector (88%): about 1.7 MJ",
         ),
-        (((0, 1, 2), (0.4, 1.4, 2.4)), "The estimates cannot say who had more charge."),
-        (((0.9, 1, 1.1), (0, 1.7, 4)), "The estimates cannot say who had more charge."),
+        (((0, 1, 2), (0.4, 1.4, 2.4)), ""),
+        (((0.9, 1, 1.1), (0, 1.7, 4)), ""),
     ],
 )
 def test_a_pass_claims_what_its_probability_allows(charges, why):
     (moment,) = moments(ONE_PASS, charges)
     assert (moment.what, moment.address) == ("BBB passed AAA for the lead on lap 2.", "#duel/1")
     assert moment.charge.startswith(why)
-    assert moment.text == f"{moment.what} {moment.why} {moment.charge}"
-    assert [step for _, step in moment.charges] == [3, 3]
+    assert bool(moment.charge) == bool(why)
+    assert moment.text == f"{moment.what} {moment.why} {moment.charge}".strip()
+    assert [step for _, step, _ in moment.charges] == [3, 3] * bool(why)
 
 
 @pytest.mark.parametrize("doubt", [{"unseen": (1, 0)}, {"status": ("wet", "clean")}])
 def test_a_charge_that_was_not_measured_is_not_compared(doubt):
     (moment,) = moments(ONE_PASS, ((0, 0.5, 1), (2, 3, 4)), **doubt)
-    assert moment.charge == "No charge was measured there for AAA."
+    assert moment.charge == ""
 
 
 def test_a_teams_chance_of_more_charge_counts_only_what_was_measured():
@@ -103,7 +104,8 @@ def test_a_control_explains_nothing_by_energy(control):
     ],
 )
 def test_a_pass_says_whether_the_place_was_lost_again(sectors_ahead, kind, cost):
-    (moment,) = moments([0.5] * 3 + [-0.2] * sectors_ahead + [0.2, 0.5], ((0, 0.5, 1), (2, 3, 4)))
+    race = [0.5] * 3 + [-0.2] * sectors_ahead + [0.2, 0.5]
+    moment = pass_moment(sheet_of(race), place_passes(sheet_of(race), passes_in(rows_of(race)), [], None)[0])
     assert (moment.kind, moment.what) == (kind, "BBB passed AAA for the lead on lap 2.")
     assert moment.why.endswith(cost)
 
@@ -122,6 +124,11 @@ def test_running_empty_needs_car_data_and_good_odds(chance, traced, found):
     assert [moment.address for moment in told] == found
 
 
-def test_one_kind_does_not_fill_the_first_screen():
+def test_the_first_screen_has_the_passes():
     ranked = [Moment(EMPTY if k < 8 else PASS, k, "", "", (), "", -k) for k in range(13)]
-    assert [moment.step for moment in leading(ranked)] == [0, 1, 8, 9, 10, 11]
+    assert [moment.step for moment in leading(ranked)] == [8, 9, 10, 11, 12]
+
+
+def test_a_car_that_is_ahead_again_without_a_pass_is_not_said_to_have_stayed_behind():
+    (moment,) = moments([0.5] * 3 + [-0.2] * 4 + [20.0] * 2)
+    assert moment.why.endswith("AAA was ahead again on lap 3.")

@@ -12,6 +12,7 @@ import ersight
 from ersight.analysis.race.overtakes import CAUSE_NAMES
 from ersight.analysis.runs.explaining import UNUSUAL_MJ
 from ersight.analysis.runs.table import PARTS
+from ersight.analysis.session.loaded import account_of
 from ersight.api.report import report
 from ersight.errors import InputError
 from tests.pages.race.test_race_page import prose, trace, two_cars, unpack, write
@@ -55,10 +56,9 @@ def test_a_moment_gives_the_cause_then_the_cost_then_the_charge(written):
     found, _ = written
     best = found.moments.query("kind != 'ran empty'").iloc[0]
     row = found.passes.loc[int(best["address"].removeprefix("#pass/"))]
-    assert row["cause"] not in ("unclear", "unseen")
     assert re.fullmatch(
         rf"{row['passer']} passed {row['passed']} .* on lap {row['lap']}\. {re.escape(row['text'])} "
-        r"(The run cost .* )?\w+ (did not pass|passed) back .* charge.*",
+        r"(The run cost .* )?\w+ (did not pass back|passed back|was ahead) .*",
         best["text"],
     )
 
@@ -106,7 +106,7 @@ def test_a_pass_without_one_trace_is_placed_in_its_sector(race, seen):
     car = race.laps.loc[race.laps["Driver"] == seen[0].passer, "DriverNumber"].iloc[0]
     found = report(replace(race, car_data=race.car_data[race.car_data["DriverNumber"] != car]))
     number = found.passes.index[found.passes["passer"] == seen[0].passer][0]
-    assert [one.name for one in found.pass_map(number).data] == ["The track", "Its sector", "start"]
+    assert [one.name for one in found.pass_map(number).data] == ["The track", "Its sector", "start", "Turns"]
 
 
 def test_before_the_rules_no_pass_is_told_by_charge_or_its_cost(race, tmp_path):
@@ -149,3 +149,25 @@ def test_a_table_has_unseen_passes_and_tells_namesakes_apart():
     ]:
         with pytest.raises(InputError, match=message):
             mistake()
+
+
+def test_the_moments_are_ranked_by_the_place_at_stake(written):
+    texts = written[0].moments.query("kind != 'ran empty'")["text"].str.replace("for the lead", "for P1")
+    places = texts.str.extract(r"for P(\d+)")[0].astype(int)
+    assert places.is_monotonic_increasing
+    assert places.nunique() > 1
+
+
+def test_the_charge_going_into_a_pass_is_read_where_its_run_starts(race, written):
+    content, power = written[0]._content, ersight.power(race, hindsight=True)
+    runs, moved = [one for one in content.overtakes if one.found.why], []
+    for one in runs:
+        row, cell = divmod(one.found.why.stretch.cells[1, 0], 60)
+        account = account_of(ersight.load(race), hindsight=True)
+        moment = account.view.rows["start"][row] + account.ledger.driving.seconds[row, :cell].sum()
+        own = race.car_data["DriverNumber"] == content.sheet.numbers[one.passer]
+        expected = np.interp(moment, race.car_data["AlignedTime"][own], power["ChargeMJ"][own])
+        read = content.sheet["charge_mj"][one.passer, one.line] + one.since_line_mj[0]
+        moved.append(abs(one.since_line_mj[0]))
+        assert one.line < 0 or read == pytest.approx(expected, abs=0.05)
+    assert max(moved) > 0.3

@@ -10,15 +10,17 @@ from scipy.integrate import solve_ivp
 from typer.testing import CliRunner
 
 import ersight
-from ersight.analysis.runs.drag import DRAG_SD, TOW_SD, drag_spared
-from ersight.analysis.runs.explaining import Explanation, Motors, Pass
+from ersight.analysis.runs.explaining import Explanation, Motors, Pass, passes_of
 from ersight.analysis.runs.finding import Clocks, find_crossings
 from ersight.analysis.runs.runs import run_start
 from ersight.analysis.runs.shares import CAUSES, Run, Shares, Uncertainty, parts_of, shares_of
 from ersight.analysis.runs.table import PARTS
-from ersight.analysis.runs.words import sentence
+from ersight.analysis.runs.words import mostly_from, sentence
+from ersight.analysis.session.loaded import account_of
 from ersight.cli.app import app
 from ersight.measures.grid import CELLS
+from ersight.measures.ledger.tow_fit import DRAG_SD, MOST_TOW, TOW_SD, _posterior
+from ersight.physics.constants import TOW_SHARE
 from ersight.physics.forces import Body
 from studies.passes import changes_of_order, matched
 
@@ -103,14 +105,12 @@ def test_the_tow_is_told_from_the_motor_as_well_as_it_claims():
         return 150 + 20 * rng.standard_normal((count, 1)) + rng.normal(0, 8, (count, 6)).repeat(10, axis=1)
 
     true = tow * rng.normal(1, TOW_SD, (runs, 1)) + rng.normal(0, DRAG_SD, (runs, 1))
-    clear_kw, seen = motors_kw(200), np.full(60, True)
-    found = np.array(
-        [drag_spared(tow, drag_kw, kw, clear_kw, seen) for kw in motors_kw(runs) + true * drag_kw]
-    )
-    miss, claimed = found[:, 0, -1] - true[:, -1], np.linalg.norm(found[0, 1:, -1])
+    laps_kw = np.vstack([motors_kw(runs) + (true - tow) * drag_kw, motors_kw(200)])
+    fitted = _posterior(laps_kw, tow + 0 * laps_kw, drag_kw + 0 * laps_kw, np.arange(runs, len(laps_kw)))
+    more, *errors = np.array([TOW_SD * tow[-1], DRAG_SD]) @ fitted[..., :runs]
+    miss = tow[-1] + more - true[:, -1]
     assert miss.std() < 0.4 * true[:, -1].std()
-    assert 0.7 < miss.std() / claimed < 1.1
-    np.testing.assert_array_equal(drag_spared(tow, drag_kw, clear_kw[0], clear_kw[:3], seen)[0], tow)
+    assert 0.7 < miss.std() / np.linalg.norm(errors, axis=0).mean() < 1.1
 
 
 @pytest.mark.parametrize(
@@ -219,5 +219,75 @@ def test_old_cars_pass_by_the_air_whatever_year_they_claim(real_data):
     [(-0.47, "The traces show no gain by HAD"), (-0.001, "The traces show no"), (0.03, "HAD gained 0.03 s")],
 )
 def test_a_sentence_never_calls_a_loss_a_gain(gain_s, start):
-    why = Explanation(2746.0, None, Shares(np.full(len(CAUSES), gain_s / len(CAUSES)), "unclear"), None)
+    why = Explanation(
+        2746.0,
+        None,
+        None,
+        Shares(np.full(len(CAUSES), gain_s / len(CAUSES)), "unclear", None),
+        Motors(0, 0, 0, 0, 0),
+    )
     assert sentence(Pass(None, 14, 3, "HAD", "ALO", 3045.0, why, "clean")).startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ((0, 0.28, 0.46, -0.4, 0), ". The largest part, 0.46 s, came from a stronger engine"),
+        ((0, 0.02, 0.46, -0.1, 0), ", all of it from a stronger engine"),
+        ((0, 0.28, 0.46, 0, 0), ", 0.46 s of it from a stronger engine"),
+    ],
+)
+def test_a_cause_gave_all_only_where_the_other_gains_are_small(parts, words):
+    assert mostly_from(Shares(np.array(parts), "engine", None)) == words
+
+
+def test_both_motors_halves_are_told():
+    shares, motors = Shares(np.array([0, 0, 0, 0.5, 0.1]), "motor", None), Motors(1.0, 0.5, 0.4, 0, 0)
+    one = Pass(
+        None, 27, 3, "RUS", "HAM", 4700.0, Explanation(3500.0, None, None, shares, motors), "clean", "Turn 14"
+    )
+    assert sentence(one) == (
+        "RUS gained 0.60 s on the run to Turn 14, 0.50 s of it from the motor: "
+        "RUS's gave 0.5 MJ more than usual, and HAM's gave 0.4 MJ less than usual."
+    )
+
+
+@pytest.mark.parametrize("name", ["simulated", "2026-china"])
+def test_a_pass_and_power_show_one_motor_within_its_limit(name, request):
+    source = (
+        ersight.simulate(cars=10, laps=12, seed=3).race
+        if name == "simulated"
+        else request.getfixturevalue("real_data") / "races" / name
+    )
+    race = ersight.load(source)
+    account, table, power = (
+        account_of(race, hindsight=True),
+        ersight.passes(race),
+        ersight.power(race, hindsight=True),
+    )
+    power["time"], apart_mj = ersight.read_race(race).car_data["AlignedTime"], []
+    for one, listed_mj in zip(passes_of(account), table["motor_mj"], strict=True):
+        given_mj = []
+        for cells, seconds in (
+            zip(one.why.stretch.cells, one.why.stretch.seconds, strict=True) if one.why else ()
+        ):
+            row, cell = divmod(cells[0], CELLS)
+            own = power[power["DriverNumber"] == account.view.rows["driver_number"][row]].dropna(
+                subset="MotorKW"
+            )
+            entered = account.view.rows["start"][row] + account.ledger.driving.seconds[row, :cell].sum()
+            moments = entered + seconds.cumsum() - seconds / 2
+            given_mj.append(
+                own["MotorKW"].to_numpy()[abs(own["time"].to_numpy() - moments[:, None]).argmin(axis=1)]
+                * seconds
+                @ one.why.stretch.run.flat_out
+                / 1000
+            )
+        apart_mj += [given_mj[1] - given_mj[0] - listed_mj] if given_mj else []
+    assert len(apart_mj) > 5
+    assert np.abs(apart_mj).max() < 0.1
+    assert ersight.pass_traces(race)["motor_kw"].abs().max() <= 350
+    assert 0.15 < np.nanmax(TOW_SHARE * account.ledger.wheels.place.wake) <= MOST_TOW + 1e-9
+    unseen = table[table["cause"] == "unseen"]
+    assert unseen["text"].str.contains("since").all()
+    assert table.dropna(subset="at_m")["turn"].str.fullmatch(r"Turn \d+").all()

@@ -136,7 +136,7 @@ def test_notes_name_drivers_and_the_lap_where_a_driver_has_several():
 
 
 @pytest.mark.parametrize(
-    ("hour", "session", "title"), [(3, "Sprint", "Shanghai Sprint"), (7, "Qualifying", "Shanghai")]
+    ("hour", "session", "title"), [(3, "Sprint", "2026 Shanghai Sprint"), (7, "Qualifying", "2026 Shanghai")]
 )
 def test_a_sprint_s_title_says_so(hour, session, title):
     attrs = ersight.energy(drive(date=f"2026-03-14 0{hour}:10", lap_m=5400)).attrs

@@ -66,7 +66,7 @@ def test_a_deleted_lap_s_card_says_so(page):
     visit(page, "lap=RUS+lap+1&lap=RUS+lap+2")
     kept, deleted = page.locator(".card [data-shows=about]").all_text_contents()
     assert "deleted" not in kept
-    assert "time deleted" in deleted
+    assert "a deleted time" in deleted
 
 
 def test_an_address_opens_its_view(page):
@@ -116,3 +116,34 @@ def test_a_phone_does_not_scroll_sideways(page):
     page.set_viewport_size(PHONE)
     page.click("#add")
     page.wait_for_function(f"document.documentElement.scrollWidth <= {PHONE['width']}")
+
+
+def test_the_page_leads_with_what_versus_says(page):
+    table = ersight.versus(LAPS, "RUS lap 1", "ANT")
+    expect(page.locator("#story p")).to_have_text(table.attrs["story"])
+    expect(page.locator("#stretches td:last-child")).to_have_text(table["text"].tolist())
+    shown = page.locator("#stretches td.number").all_text_contents()
+    gains = [float(text.replace("\N{MINUS SIGN}", "-")[:-2]) for text in shown]
+    assert gains == pytest.approx(table["gain_s"].tolist(), abs=0.006)
+    expect(page.locator("#gains-map .legendtext").nth(1)).to_have_text("RUS lap 1 gained")
+    expect(page.locator("#plan-story")).to_contain_text("on the run to")
+
+
+def test_the_maps_follow_the_charts_pointer_and_zoom(page):
+    drawn = "place => document.getElementById('gains-map').data.at(place).x.filter(x => x !== null).length"
+    assert (page.evaluate(drawn, 0), page.evaluate(drawn, -1)) == (0, 0)
+    page.locator("#traces .nsewdrag").first.hover(force=True)
+    page.wait_for_function(drawn, arg=-1)
+    page.select_option("#zoom", index=2)
+    page.wait_for_function(drawn, arg=0)
+    assert "from=" in page.url
+
+
+def test_a_bad_address_says_so_and_back_returns_to_the_last_choice(page):
+    expect(page.locator("#notice")).to_be_hidden()
+    page.locator(".card .lap").first.select_option(index=1)
+    expect(page.locator("#maps figcaption").first).to_have_text("RUS lap 2")
+    page.go_back()
+    expect(page.locator("#maps figcaption").first).to_have_text("RUS lap 1")
+    visit(page, "lap=nobody")
+    expect(page.locator("#notice")).to_contain_text("There is no lap “nobody”.")

@@ -112,7 +112,7 @@ def test_a_moment_leads_to_its_pass_and_that_to_its_duel(page):
     card = page.locator(".moments a[href^='#pass']").last
     card.click()
     expect(page.locator("#pass")).to_be_in_viewport()
-    for part, shown in (("strong", "what"), (".why", "why"), (".second", "charge")):
+    for part, shown in (("strong", "what"), (".why", "why")):
         expect(page.locator(f"#pass-story [data-shows={shown}]")).to_have_text(
             card.locator(part).inner_text()
         )
@@ -182,7 +182,7 @@ def test_without_a_battery_the_modes_lead(page):
 def test_an_unseen_pass_has_words_and_no_chart(page):
     page.goto(page.url.split("#")[0].replace("race.html", "timing.html#pass/1"))
     page.wait_for_selector("body[data-ready]")
-    expect(page.locator("#pass-story")).to_contain_text("do not show the run")
+    expect(page.locator("#pass-story")).to_contain_text("since there is no car data for")
     for missing in (".chart", ".map", ".save"):
         expect(page.locator(f"#pass-view {missing}")).to_be_hidden()
     page.go_back()

@@ -71,7 +71,7 @@ def download(year: int, event: str | int, session: str) -> Feed:
     if feed.car_data is None and troubles.no_network:
         raise InputError(_NO_NETWORK.format(f"the car data of {title}"))
     if feed.car_data is None and troubles.no_login:
-        return replace(feed, notes=(f"The car data was refused. {_LOGIN}", *feed.notes))
+        return replace(feed, notes=(*feed.notes, f"The car data was refused. {_LOGIN}"))
     return feed
 
 

@@ -163,7 +163,7 @@ function drawMap(chart, lines, layout = {}) {
 }
 
 function showMap(lap, slot) {
-  const figure = byId("maps").appendChild(fromTemplate("map"));
+  const figure = byId("maps").children[slot] ?? byId("maps").appendChild(fromTemplate("map"));
   const chart = figure.querySelector(".chart");
   figure.style.setProperty("--colour", shade(pack.colours[slot]));
   figure.querySelector("figcaption").textContent = lap.label;
@@ -186,8 +186,7 @@ function showGains() {
 
 function showMaps() {
   if (!TRACK) return [];
-  for (const chart of document.querySelectorAll("#maps .chart")) Plotly.purge(chart);
-  byId("maps").replaceChildren();
+  for (const spare of [...byId("maps").children].slice(view.laps.length)) spare.remove();
   return [showGains(), ...view.laps.map(showMap)];
 }
 
