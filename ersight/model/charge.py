@@ -49,7 +49,7 @@ USUAL_STEP_SD_MJ, UNPLANNED_STEP_SD_MJ = 0.35, 2.0
 """The scale of a calm car's move about its usual one, and of any move before the car has a usual lap."""
 STEP_POWER, PULL_POWER = 1.5, -3.5
 """The first scale, and the pull of the plan, go with restlessness to these powers."""
-USUAL_LEDGER_SD_MJ, READING_SD_MJ = 0.4, 0.53
+USUAL_LEDGER_SD_MJ, READING_SD_MJ = 0.4, 0.48
 """A sector whose `net_sd_mj` is the first is read with the second, since its error repeats from lap to lap.
 That variance goes with `net_sd_mj`."""
 BLIND_SD_MJ = {"unseen": 0.7, "no_road": 0.22}

@@ -25,8 +25,9 @@ LIFT_WITHIN_M = 45.0
 """The field lifts for a corner if it is mostly off full throttle this near to it."""
 APEX_CELLS, LEAST_DIP_KMH = 6, 12.0
 """In a trace, an apex is the slowest place for so many cells on both sides, and so much slower than some."""
-SAME_CORNER_M, LEAST_MATCHED = 130.0, 0.75
-"""A list fits a trace if this share of the trace's apexes lie this near to a listed corner."""
+SAME_CORNER_M = 130.0
+MATCH_M, LEAST_MATCHED = 60.0, 0.6
+"""ersight's own list fits a trace if this share of the trace's apexes lie this near to a listed corner."""
 PAST_APEX_M = 100.0
 """Until this far past an apex, a car is still ending the run to that corner."""
 
@@ -137,7 +138,7 @@ def _listed(account: Account, apexes_m: Array) -> list[Turn]:
     # An older layout may have had other corners.
     circuit = find_circuit(event) if np.isfinite(length_m(event)) else None
     shipped = _placed(account, shipped_corners().query("Circuit == @circuit")) if circuit else []
-    matched = [any(abs(turn.at_m - at_m) < SAME_CORNER_M for turn in shipped) for at_m in apexes_m]
+    matched = [any(abs(turn.at_m - at_m) < MATCH_M for turn in shipped) for at_m in apexes_m]
     return shipped if sum(matched) >= LEAST_MATCHED * len(matched) else []
 
 
