@@ -1,4 +1,4 @@
-"""`advise`: burn or harvest, at the end of every sector of a real race."""
+"""`advise`: burn, hold or harvest, at the end of every sector of a real race."""
 
 import logging
 import os
@@ -52,8 +52,9 @@ def advise(
             `driver_number`, to use instead of the driver's own belief.
         out: A CSV file to write the table to.
 
-    The columns are `lap`, `sector`, `rival` (the car ahead on the road), `action`, `q_burn` and
-    `q_harvest` (in places of the simulated duel), `trap`, `reason`, `gap_ahead`, `driver`,
+    `order` is `burn`, `hold` or `harvest`, and `worth` is what it gains over holding, in places of the
+    simulated duel. `action` is the better of burn and harvest. The other columns are `lap`, `sector`, `rival`
+    (the car ahead on the road), `q_burn`, `q_hold`, `q_harvest`, `trap`, `reason`, `gap_ahead`, `driver`,
     `driver_number` and `time`. A policy that reads the charge adds `own_charge_mj` and `rival_charge_mj`.
     """
     if out is not None:

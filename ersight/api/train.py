@@ -17,7 +17,7 @@ from ersight.data.files.output import PathLike
 from ersight.data.progress import Progress, quietly
 from ersight.errors import InputError, check_choice
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
-from ersight.policy.arena import arena_for, input_width, start_races
+from ersight.policy.arena import actions_in, arena_for, input_width, start_races
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.duel.batch import TRAINING, VIEWS, check_seed, watches
 from ersight.policy.learning.best_response import hardened
@@ -110,9 +110,11 @@ def train(
     checkpoint = Checkpoint(out, made | {"companions": views})
     if resume:
         checkpoint.resume()
+    actions = len(actions_in(arena))
     for view in views:
         if view not in checkpoint.networks:
-            first = earlier.networks[view] if earlier else untrained(settings, seed, input_width(arena))
+            fresh = untrained(settings, seed, input_width(arena), actions)
+            first = earlier.networks[view].valuing(actions) if earlier else fresh
             begin = partial(start_races, arena, watched=watches(view), varied=True)
             checkpoint.networks[view] = learn(begin, view, first, settings, seed, checkpoint, progress)
     policy = Policy(checkpoint.networks, chosen, made)

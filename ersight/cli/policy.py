@@ -39,7 +39,7 @@ def train(
     resume: Annotated[bool, typer.Option("--resume", help="Go on with an interrupted training.")] = False,
     seed: options.Seed = 0,
 ) -> None:
-    """Train a burn-or-harvest policy in the simulated duel, and write a folder that --policy takes."""
+    """Train a policy in the simulated duel, and write a folder that --policy takes."""
     from ersight.pages.reports.learning_curve import write_learning_curve
 
     with progress_bars() as progress:
@@ -120,7 +120,7 @@ def advise(
         typer.Option(help="A CSV file of the driver's true state: lap, sector, and charge_mj or mode."),
     ] = None,
 ) -> None:
-    """Say, at the end of each sector of a race, whether a driver should burn or harvest in the next."""
+    """Say, at the end of each sector of a race, whether a driver should burn, hold or harvest in the next."""
     from ersight.cli.policy_summaries import show_advice
 
     show_advice(ersight.advise(source, driver, policy=policy, model=model, own_state=own_state, out=out))

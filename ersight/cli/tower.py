@@ -53,7 +53,7 @@ def tower(title: str, latest: Mapping[int, Row], stale: str, height: int) -> Ren
     for glyph, colour, meaning in _GAUGE_KEY if battery else modes if order else ():
         heading.append(f"  {glyph}", colour).append(f" {meaning}", "not bold")
     notices = [Text(f"STALE  {printable(stale)}", f"bold {WARNING}")] if stale else []
-    notices += [_advice(row) for row in order if isinstance(row.get("action"), str)]
+    notices += [_advice(row) for row in order if isinstance(row.get("order"), str)]
 
     table = Table(box=None, pad_edge=False, header_style="dim")
     shown = f"Charge, of {Physics.store_mj:g} MJ" if battery else "Belief"
@@ -66,7 +66,7 @@ def tower(title: str, latest: Mapping[int, Row], stale: str, height: int) -> Ren
     for place, row in enumerate(order[:room], start=1):
         if now - row["time"] > LONGEST_SECTOR_SECONDS:
             row = {**row, "observed": False, "status": "stopped", "gap_ahead": np.nan, "trap": False}
-        table.add_row(str(place), *_cells(row), style="bold" if isinstance(row.get("action"), str) else "")
+        table.add_row(str(place), *_cells(row), style="bold" if isinstance(row.get("order"), str) else "")
     return Group(heading, *notices, table if order else Text("Waiting for the first sector.", "dim"))
 
 
@@ -107,5 +107,5 @@ def _mode_bar(row: Row) -> Text:
 def _advice(row: Row) -> Text:
     behind = f" behind {row['rival']}" if row["rival"] and not row["gap_ahead"] > FAR_SECONDS else ""
     return Text.assemble(
-        (f"{row['driver']}{behind}: {row['action'].upper()}. ", "bold"), with_mode_names(str(row["reason"]))
+        (f"{row['driver']}{behind}: {row['order'].upper()}. ", "bold"), with_mode_names(str(row["reason"]))
     )

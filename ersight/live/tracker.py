@@ -20,12 +20,12 @@ from ersight.model.hmm import Model
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
 from ersight.physics.constants import Physics
 from ersight.policy.advice.adapters import CHARGE_COLUMNS
-from ersight.policy.advice.advise import advise_sectors, note_limits
+from ersight.policy.advice.advise import ORDER_COLUMNS, advise_sectors, note_limits
 from ersight.policy.advice.names import Drivers, check_unshared, spellings, told_apart
 from ersight.policy.advice.rivals import duels_among
 from ersight.policy.store import Policy, PolicyLike, policy_and_model
 
-ADVICE = ("rival", "action", "q_burn", "q_harvest", "reason", "rival_trap", *CHARGE_COLUMNS)
+ADVICE = ("rival", "action", "q_burn", "q_harvest", "reason", "rival_trap", *CHARGE_COLUMNS, *ORDER_COLUMNS)
 _LAST = np.array([-1])
 _EMPTY = pd.DataFrame(columns=["driver", "driver_number", "lap", "sector", "time", "revised"])
 
@@ -34,8 +34,7 @@ class Tracker:
     """Feed it laps and samples as they come, and get each finished sector.
 
     Every method returns rows of the belief table, with `gap_ahead` and, for the `drivers` asked for,
-    `rival`, `action`, `q_burn`, `q_harvest`, `reason`, `rival_trap` and, under a policy that reads them,
-    `own_charge_mj` and `rival_charge_mj`. Repeated data returns nothing.
+    the columns of `advise`, in which `trap` is `rival_trap`. Repeated data returns nothing.
     If late data changes a sector, its row comes again with `revised` true. After `finish`, the last row for
     each sector equals that of `infer` and `advise` on the whole race.
 

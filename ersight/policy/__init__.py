@@ -1,1 +1,1 @@
-"""Burn or harvest: the network, its inputs, its folder, and how good it is."""
+"""Burn, hold or harvest: the network, its inputs, its folder, and how good it is."""

@@ -8,6 +8,7 @@ from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.charge_duel.inputs import CHARGE_INPUTS
 from ersight.policy.duel.batch import Duel, Races
 from ersight.policy.duel.dynamics import Dynamics
+from ersight.policy.duel.rules import ACTIONS, ORDERS
 from ersight.policy.inputs import INPUTS
 from ersight.policy.network import Network
 
@@ -24,6 +25,11 @@ def arena_for(model: Model, *networks: Network) -> Arena:
 def input_width(arena: Arena) -> int:
     """Return how many inputs a duel gives a network."""
     return CHARGE_INPUTS if isinstance(arena, ChargeDynamics) else INPUTS
+
+
+def actions_in(arena: Arena) -> tuple[str, ...]:
+    """Return the orders that a duel takes."""
+    return ORDERS if isinstance(arena, ChargeDynamics) else ACTIONS
 
 
 def start_races(

@@ -52,6 +52,7 @@ class Heat(NamedTuple):
     number: int
     laps: int = LAPS
     cars: int = CARS
+    safety_car: bool = False
 
     @property
     def ours(self) -> Array:
@@ -65,9 +66,8 @@ class Heat(NamedTuple):
 
     def run(self, wall: PitWall) -> Record:
         """Return the race with a pit wall in charge of some cars."""
-        return run_race(
-            CIRCUITS[self.circuit], self.laps, self.cars, False, Physics(), self._streams()[0], wall
-        )
+        circuit, rng = CIRCUITS[self.circuit], self._streams()[0]
+        return run_race(circuit, self.laps, self.cars, self.safety_car, Physics(), rng, wall)
 
     def finish(self, wall: PitWall) -> Finish:
         """Return how a pit wall's cars do."""

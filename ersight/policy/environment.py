@@ -10,7 +10,7 @@ from ersight.errors import InputError, check_choice
 from ersight.model.states import MODES
 from ersight.model.store import ModelLike, load_model
 from ersight.model.synthetic import PROFILES
-from ersight.policy.arena import arena_for, input_width, start_races
+from ersight.policy.arena import actions_in, arena_for, input_width, start_races
 from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, INPUTS_WITHOUT_LENGTH
 from ersight.policy.duel.batch import STEPS, TRAINING, Races
 from ersight.policy.duel.rules import ACTIONS
@@ -26,21 +26,32 @@ class DuelEnv(gymnasium.Env[Array, np.int64]):
     An observation is the paper's 66 inputs or, under a model with a battery, those of the duel with stores.
     `info` holds the truth, which a fair policy must not use: `profile`, `rival_mode` and `trap`. Without a
     `profile`, each race draws one of the four. With `lengths`, the duel with stores has a new lap in each
-    race, as in training, and one more input for the length of the coming sector.
+    race, as in training, and one more input for the length of the coming sector. With `hold`, it also
+    has action 2, which keeps to the plan, and every input that the shipped policy has.
     """
 
     def __init__(
-        self, model: ModelLike = "field", *, profile: str | None = None, lengths: bool = False
+        self,
+        model: ModelLike = "field",
+        *,
+        profile: str | None = None,
+        lengths: bool = False,
+        hold: bool = False,
     ) -> None:
         names = list(PROFILES)
         self._profiles = names if profile is None else [check_choice("profile", profile, names)]
         self._arena = arena_for(load_model(model))
         self._duel: Races | None = None
         self._lengths, self._width = lengths, input_width(self._arena)
-        if self._width == CHARGE_INPUTS and not lengths:
-            self._width = INPUTS_WITHOUT_LENGTH
+        self._actions = actions_in(self._arena) if hold else ACTIONS
+        if hold and self._actions == ACTIONS:
+            raise InputError(
+                'The paper\'s duel has no plan to hold. Give a model with a charge, as "battery".'
+            )
+        if self._width == CHARGE_INPUTS and not hold:
+            self._width = INPUTS_WITHOUT_LENGTH + lengths
         self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (self._width,), np.float32)
-        self.action_space = gymnasium.spaces.Discrete(len(ACTIONS))
+        self.action_space = gymnasium.spaces.Discrete(len(self._actions))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -53,12 +64,13 @@ class DuelEnv(gymnasium.Env[Array, np.int64]):
         return self._duel.inputs()[0, : self._width], _truth(self._duel)
 
     def step(self, action: np.int64 | int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        """Race one sector. The flag truncates a race, since advice must not count on a race's length."""
+        """Race one sector. The flag truncates a race."""
         duel = self._duel
         if duel is None or duel.step == STEPS:
             raise gymnasium.error.ResetNeeded("No race is under way. Call reset first.")
         if not self.action_space.contains(action):
-            raise InputError(f"The action is {action!r}. Give 0 to burn or 1 to harvest.")
+            choices = " or ".join(f"{index} to {name}" for index, name in enumerate(self._actions))
+            raise InputError(f"The action is {action!r}. Give {choices}.")
         places = duel.advance(np.array([action], dtype=int)).places
         return duel.inputs()[0, : self._width], float(places[0]), False, duel.step == STEPS, _truth(duel)
 

@@ -13,13 +13,24 @@ from ersight.model.hmm import Model
 from ersight.model.store import ModelLike, load_model
 from ersight.model.synthetic import PROFILES
 from ersight.policy.arena import Arena, arena_for, start_races
-from ersight.policy.drivers import RULES_OF_THUMB, Driver, greedy, planners_of
+from ersight.policy.drivers import Driver, greedy, planners_of, rules_of_thumb
 from ersight.policy.duel.batch import EVALUATION, STEPS, check_seed
-from ersight.policy.duel.rules import BURN, SAVE
+from ersight.policy.duel.rules import BURN
 from ersight.policy.intervals import Interval, interval
 from ersight.policy.store import Policy, PolicyLike, policy_for
 
-ORDER = ("threshold", "observable", "oracle", "full", "burn", "harvest", "no-belief", "optimal", "qmdp")
+ORDER = (
+    "threshold",
+    "observable",
+    "oracle",
+    "full",
+    "burn",
+    "harvest",
+    "no-belief",
+    "optimal",
+    "qmdp",
+    "hold",
+)
 BASELINES = ("threshold", "observable")
 RACES = 4_000
 """Enough to tell policies apart that differ by a tenth of a place."""
@@ -40,7 +51,7 @@ def evaluate_in_duel(policy: Policy, model: Model, races: int, seed: int, progre
     """Return what `summarise` does, for a policy's networks beside the baselines and the planners."""
     arena = arena_for(model, *policy.networks.values())
     progress("Solving the duel", 0, None)
-    drivers = RULES_OF_THUMB | planners_of(arena)
+    drivers = rules_of_thumb(arena) | planners_of(arena)
     drivers |= {view: greedy(network, view) for view, network in policy.networks.items()}
     results: dict[str, Results] = {}
     for name in sorted(drivers, key=ORDER.index):
@@ -68,10 +79,10 @@ def race(arena: Arena, driver: Driver, races: int, seed: int) -> Results:
     duel = start_races(arena, races, (EVALUATION, seed), watched=driver.watches)
     places, met, burnt = np.zeros((3, races))
     for _ in range(STEPS):
-        burns, trap = driver.burns(duel), duel.trap
+        action, trap = driver.acts(duel), duel.trap
         met += trap
-        burnt += trap & burns
-        places += duel.advance(np.where(burns, BURN, SAVE)).places
+        burnt += trap & (action == BURN)
+        places += duel.advance(action).places
     return Results(places, met, burnt, duel.profile)
 
 

@@ -11,11 +11,22 @@ import numpy as np
 from ersight.arrays import Array
 from ersight.data import limits
 from ersight.errors import InputError
-from ersight.policy.charge_duel.inputs import CHARGE_INPUTS, INPUTS_WITHOUT_LENGTH, at_width
-from ersight.policy.duel.rules import ACTIONS
+from ersight.policy.charge_duel.inputs import CHARGE_WIDTHS, at_width
+from ersight.policy.duel.rules import ACTIONS, HOLD, ORDERS
 from ersight.policy.inputs import INPUTS
 
-_CHARGE_WIDTHS = (INPUTS_WITHOUT_LENGTH, CHARGE_INPUTS)
+CLEAR_PLACES = 0.005
+"""An order to leave the plan must be worth this much more than holding. Chosen on the open circuits."""
+
+
+def leaning(actions: int) -> Array:
+    """Return what is added to each action's value in choosing one, so that a doubt holds."""
+    return np.float32(CLEAR_PLACES) * (np.arange(actions) == HOLD)
+
+
+def best_order(values: Array) -> Array:
+    """Return the index in `ORDERS` to follow, given values `[..., actions]`."""
+    return (values + leaning(values.shape[-1])).argmax(axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +42,14 @@ class Network:
         return int(self.layers[0][0].shape[1])
 
     @property
+    def actions(self) -> tuple[str, ...]:
+        """Return the orders that it values."""
+        return ORDERS[: len(self.layers[-1][1])]
+
+    @property
     def reads_charge(self) -> bool:
         """Return whether the inputs are those of the duel with stores, and not the paper's."""
-        return self.width in _CHARGE_WIDTHS
+        return self.width in CHARGE_WIDTHS
 
     def own_inputs(self, inputs: Array) -> Array:
         """Return inputs as this network takes them. One that reads the charge also takes the paper's."""
@@ -50,6 +66,11 @@ class Network:
             values += biases
         return values
 
+    def valuing(self, actions: int) -> "Network":
+        """Return the network with no more than so many actions."""
+        *hidden, (weights, biases) = self.layers
+        return Network((*hidden, (weights[:actions], biases[:actions])))
+
     def arrays(self, prefix: str = "") -> dict[str, Array]:
         """Return the layers by the names that they have in a file."""
         return {
@@ -60,10 +81,10 @@ class Network:
 
     @classmethod
     def of(cls, arrays: Mapping[str, Array], prefix: str = "") -> "Network":
-        """Return the network that `arrays` gave. Raise ValueError unless it values a duel's two actions."""
+        """Return the network that `arrays` gave. Raise ValueError unless it values a duel's actions."""
         taken = arrays[f"{prefix}weights_0"].shape[1:]
         # Any other width than those of the duel with stores has to be the paper's.
-        layers, width = [], next((one for one in _CHARGE_WIDTHS if taken == (one,)), INPUTS)
+        layers, width = [], next((one for one in CHARGE_WIDTHS if taken == (one,)), INPUTS)
         for depth in range(sum(name.startswith(f"{prefix}weights_") for name in arrays)):
             weights, biases = (arrays[f"{prefix}{part}_{depth}"] for part in ("weights", "biases"))
             if biases.ndim != 1 or weights.shape != (len(biases), width):
@@ -72,7 +93,7 @@ class Network:
                 raise ValueError(f"layer {depth} does not hold finite float32 numbers")
             layers.append((weights, biases))
             width = len(biases)
-        if width != len(ACTIONS):
+        if width not in (len(ACTIONS), len(ORDERS)):
             raise ValueError("the last layer is missing")
         return cls(tuple(layers))
 

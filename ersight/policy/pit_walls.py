@@ -21,6 +21,7 @@ from ersight.model.states import AVAILABLE, DERATE, HARVEST, HIGH, MEDIUM, SHAPE
 from ersight.physics.constants import Physics
 from ersight.policy.advice.advise import advise_sectors
 from ersight.policy.advice.rivals import Duels, duels_among, duels_of
+from ersight.policy.duel.rules import ORDERS
 from ersight.policy.store import Policy
 from ersight.simulator.record import Record
 from ersight.simulator.running import PitWall
@@ -31,6 +32,8 @@ from ersight.simulator.truth import DERATE_S
 
 FIRST_TIMED_SECTORS = 2
 """The feed cannot time a race's first sector, so advised cars cruise until the second has ended."""
+
+PLAN_OF_ORDER = dict(zip(ORDERS, (Plan.PUSH, Plan.BANK, Plan.CRUISE), strict=True))
 
 Sight = Callable[[Record, int], Duels]
 """Returns every car's duels so far, given the record and the sectors done."""
@@ -84,7 +87,7 @@ def from_the_truth(record: Record, sectors_done: int) -> Duels:
 
 
 class Adviser:
-    """A pit wall's call: it orders the push or the harvest that one of a policy's networks advises."""
+    """A pit wall's call: it gives the order that one of a policy's networks advises."""
 
     def __init__(self, policy: Policy, view: str, cars: Array, sight: Sight) -> None:
         self._policy = replace(policy, networks={"full": policy.networks[view]})
@@ -94,44 +97,30 @@ class Adviser:
         """Return each car's plan."""
         if sectors_done < FIRST_TIMED_SECTORS:
             return np.full(len(self._cars), Plan.CRUISE)
-        return self.orders(self.leads(record, sectors_done))
-
-    def orders(self, leads: Array) -> Array:
-        """Return the plans that follow from how far burning leads."""
-        return np.where(leads > 0, Plan.PUSH, Plan.BANK)
-
-    def leads(self, record: Record, sectors_done: int) -> Array:
-        """Return what a burn is worth to each car beyond a harvest."""
         duels, numbers = self._sight(record, sectors_done), record.cars.number[self._cars]
         duels = duels.take(
             np.isin(duels.columns["driver_number"], numbers) & np.isfinite(duels.columns["time"])
         )
         advice = advise_sectors(self._policy, duels, blind=self._blind)
-        latest = dict(
-            zip(duels.columns["driver_number"], advice["q_burn"] - advice["q_harvest"], strict=True)
-        )
-        return np.array([latest[number] for number in numbers])
+        latest = dict(zip(duels.columns["driver_number"], advice["order"], strict=True))
+        return np.array([PLAN_OF_ORDER[latest[number]] for number in numbers])
 
 
 class GapRule(NamedTuple):
-    """Burn when another car is near, and otherwise in some sectors of the lap. It knows no charge.
+    """Burn when another car is near, and otherwise harvest. It knows no charge.
 
-    The defaults are the best rule on the gaps alone, on the simulator's open circuits. Like the advice, it
-    burns through the last lap.
+    The defaults are the best rule on the gaps alone, on the simulator's open circuits. It burns through
+    the last lap.
     """
 
     ahead_s: float = 0.0
     behind_s: float = 0.5
-    longest_sectors: int = 0
-    """In how many sectors of a lap it burns whatever the gaps, from the longest down."""
 
     def orders(self, cars: Array, record: Record, sectors_done: int) -> Array:
         """Return the plans of some cars."""
         if sectors_done < FIRST_TIMED_SECTORS:
             return np.full(len(cars), Plan.CRUISE)
         queue = Queue.at(record.at_lines("clock_s")[divmod(sectors_done - 1, SECTORS)])
-        by_length = np.argsort([-len(steps) for steps in record.track.sectors])
         burns = (queue.ahead_s() < self.ahead_s) | (queue.behind_s() < self.behind_s)
-        burns |= sectors_done % SECTORS in by_length[: self.longest_sectors]
         burns |= sectors_done // SECTORS == len(record.laps) - 1
         return np.where(burns[cars], Plan.PUSH, Plan.BANK)

@@ -25,12 +25,14 @@ from ersight.model.store import (
     write_model,
 )
 from ersight.policy.duel.batch import VIEWS
+from ersight.policy.duel.rules import ACTIONS
 from ersight.policy.network import Network, read_arrays, write_arrays
 
 POLICY_FILE = "policy.json"
 CURVE_FILE = "curve.csv"
 FORMAT = "ersight-policy"
-VERSION = 1
+VERSION = 2
+"""Version 1 does not list its actions, which are the paper's two."""
 SHIPPED = Path(__file__).parent / "shipped"
 _NETWORK_FILES = {view: f"{view}.npz" for view in VIEWS}
 _REMEDY = "Restore it, or run `ersight train` again."
@@ -57,9 +59,17 @@ class Policy:
         """Return whether it was trained in the duel with stores."""
         return self.networks["full"].reads_charge
 
-    def q_values(self, inputs: Array) -> Array:
-        """Return the values `[..., 2]` of burning and of harvesting, given observations of a `DuelEnv`."""
-        return self.networks["full"](inputs)
+    @property
+    def actions(self) -> tuple[str, ...]:
+        """Return the orders that it chooses from: `burn`, `harvest` and, if it was trained so, `hold`."""
+        return self.networks["full"].actions
+
+    def q_values(self, inputs: Array, *, hold: bool = False) -> Array:
+        """Return the values `[..., 2]` of burning and of harvesting, given observations of a `DuelEnv`.
+
+        With `hold`, they are those of all its `actions`.
+        """
+        return self.networks["full"](inputs)[..., : None if hold else len(ACTIONS)]
 
 
 PolicyLike: TypeAlias = Policy | PathLike | None
@@ -77,9 +87,11 @@ def load_policy(policy: PolicyLike = None) -> Policy:
         folder = folder.parent
     with read_manifest(folder / POLICY_FILE, FORMAT, VERSION, "ersight train") as content:
         views = ["full", *(check_choice("companion", name, VIEWS[1:]) for name in content["companions"])]
-        made = dict(content["made"])
+        made, actions = dict(content["made"]), tuple(content.get("actions", ACTIONS))
     networks = {view: _read_network(folder / _NETWORK_FILES[view]) for view in views}
-    if len({network.width for network in networks.values()}) > 1:
+    if {(network.width, network.actions) for network in networks.values()} != {
+        (networks["full"].width, actions)
+    }:
         raise InputError(f"{folder} holds networks of two different policies. {_REMEDY}")
     return Policy(networks, load_model(DEFAULT_MODEL) if policy is None else read_model(folder), made)
 
@@ -128,7 +140,13 @@ def check_policy_folder(out: Path) -> None:
 def write_policy(policy: Policy, curve: pd.DataFrame, out: PathLike) -> None:
     """Write a policy folder, with its learning curve."""
     companions = [view for view in policy.networks if view != "full"]
-    manifest = {"format": FORMAT, "version": VERSION, "made": dict(policy.made), "companions": companions}
+    manifest: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "made": dict(policy.made),
+        "companions": companions,
+    }
+    manifest["actions"] = list(policy.actions)
     with new_folder(out, replaces=[REPORT_FILE, *_NETWORK_FILES.values()]) as folder:
         for view, network in policy.networks.items():
             write_arrays(folder / _NETWORK_FILES[view], network.arrays())

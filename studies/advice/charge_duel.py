@@ -17,7 +17,7 @@ from ersight.policy.intervals import interval
 from ersight.policy.learning.best_response import AgainstCunning, against_mixture, best_response
 from ersight.policy.learning.checkpoint import Checkpoint
 from ersight.policy.learning.settings import TUNED_WITH_STORES as TUNED
-from ersight.policy.network import Network
+from ersight.policy.network import Network, best_order
 from ersight.policy.store import load_policy
 from studies.advice import fit
 from studies.advice.tables import (
@@ -69,7 +69,7 @@ def driven(duel: ChargeDuel, network: Network) -> tuple[np.ndarray, float]:
     """Return each race's places, and how often a rival in reach feigned."""
     places, feints, near = np.zeros(duel.races), 0, 0
     for _ in range(STEPS):
-        places += duel.advance(network(duel.inputs()).argmax(axis=1)).places
+        places += duel.advance(best_order(network(duel.inputs()))).places
         feints += (duel.in_reach & (duel.rival.last == FEIGN)).sum()
         near += duel.in_reach.sum()
     return places, feints / near

@@ -1,12 +1,15 @@
 """The constants of the duel with stores, from simulated races under random orders and from real races."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 from scipy.special import expit
+from scipy.stats import linregress
 
 from ersight.api.observe import observe
 from ersight.data.sectors import CLEAN, SECTORS
@@ -15,10 +18,9 @@ from ersight.model.hmm import Model
 from ersight.physics.constants import Physics
 from ersight.policy.charge_duel.dynamics import ChargeDynamics
 from ersight.policy.charge_duel.lookout import BELIEF_MJ
-from ersight.policy.charge_duel.rules import CHARGES_MJ, CRUISE
-from ersight.policy.charge_duel.rules import LAPS as DUEL_LAPS
-from ersight.policy.closed_loop import Heat
-from ersight.policy.duel.rules import BAND_EDGES_SECONDS, BURN, CLOSE, SAVE, THREAT, band_of
+from ersight.policy.charge_duel.rules import CHARGES_MJ, kind_of
+from ersight.policy.closed_loop import Heat, in_parallel
+from ersight.policy.duel.rules import BAND_EDGES_SECONDS, BURN, CLOSE, HOLD, SAVE, THREAT, band_of
 from ersight.policy.pit_walls import always, from_the_truth
 from ersight.simulator.circuits import CIRCUITS, HELD_OUT_CIRCUITS
 from ersight.simulator.record import Record
@@ -26,6 +28,7 @@ from ersight.simulator.running import PitWall
 from ersight.simulator.strategy import Plan
 
 OPEN_CIRCUITS = [name for name in CIRCUITS if name not in HELD_OUT_CIRCUITS]
+WORKERS = os.cpu_count() or 1
 RACES_A_CIRCUIT, WATCHED_RACES, LAPS = 16, 6, 15
 SETTLING_SECTORS = 5
 """The start, with its full stores and its bunched field, is unlike the rest of a race. So is the last lap."""
@@ -118,32 +121,41 @@ def real_fights(race: Path) -> pd.DataFrame:
 def from_simulator() -> Estimates:
     """Return the constants that random orders reveal."""
     heats = open_heats(RACES_A_CIRCUIT, laps=LAPS)
-    table = pd.concat(map(simulated_fights, heats), ignore_index=True)
+    table = pd.concat(in_parallel(simulated_fights, heats, WORKERS), ignore_index=True)
 
-    def asked(plan: pd.Series, burn_mj: float, save_mj: float) -> pd.Series:
-        return table["length"] * (burn_mj * (plan == Plan.PUSH) - save_mj * (plan == Plan.BANK))
+    def asked(car: str, burn_mj: float, save_mj: float, trim_share: float) -> pd.Series:
+        plan, held_mj = table[f"{car}plan"], trim_share * table[f"{car}start"]
+        return table["length"] * np.select(
+            [plan == Plan.PUSH, plan == Plan.BANK], [burn_mj, -save_mj], held_mj
+        )
 
     def misses(values: np.ndarray) -> np.ndarray:
-        end = np.clip(table["start"] - asked(table["plan"], *values[:2]), *values[2:])
-        return np.asarray(end - table["end"])
+        return np.asarray(np.clip(table["start"] - asked("", *values[:3]), *values[3:]) - table["end"])
 
-    store = least_squares(misses, [0.5, 0.5, -1.0, 1.0])
+    store = least_squares(misses, [0.5, 0.5, 0.1, -1.0, 1.0])
     errors = store.fun.std() * np.sqrt(np.diag(np.linalg.inv(store.jac.T @ store.jac)))
-    found = _named(("burn_mj", "save_mj", "empty_mj", "full_mj"), store.x, errors)
+    found = _named(("burn_mj", "save_mj", "trim_share", "empty_mj", "full_mj"), store.x, errors)
     found |= {"charge_sd_mj": (store.fun.std(), np.nan), "room_mj": (table["room"].mean(), np.nan)}
     wanted, spent = {}, {}
     for car in ("", "rival_"):
-        wanted[car] = asked(table[f"{car}plan"], *store.x[:2])
-        spent[car] = np.minimum(wanted[car], table[f"{car}start"] - store.x[2])
+        wanted[car] = asked(car, *store.x[:3])
+        spent[car] = np.minimum(wanted[car], np.maximum(table[f"{car}start"] - found["empty_mj"][0], 0))
     lead = spent[""] - spent["rival_"]
-    odds = {"logit_per_mj": lead, "overtake_logit": table["overtake"] & (table["plan"] == Plan.PUSH)}
-    pace = {"seconds_per_mj": -lead, "price_per_length": -lead * (table["length"] - 1)}
-    pace["dry_seconds_per_mj"] = wanted[""] - wanted["rival_"] - lead
-    return (
-        found
-        | _racing(table, odds, pace)
-        | {"places_per_second": _places_per_second(open_heats(RACES_A_CIRCUIT))}
-    )
+    odds: dict[str, Any] = {
+        "logit_per_mj": lead,
+        "overtake_logit": table["overtake"] & (table["plan"] == Plan.PUSH),
+    }
+    pace: dict[str, Any] = {
+        "seconds_per_mj": -lead,
+        "price_per_length": -lead * (table["length"] - 1),
+        "seconds_per_square_mj": (spent[""] ** 2 - spent["rival_"] ** 2) / table["length"],
+        "dry_seconds_per_mj": wanted[""] - wanted["rival_"] - lead,
+    }
+    found |= _racing(table, odds, pace)
+    close = (band_of(table["gap"].to_numpy()) == CLOSE) & ~table["swapped"]
+    held = linregress(-lead[close], table["growth"][close])
+    found["held_share"] = held.slope / found["seconds_per_mj"][0], held.stderr / found["seconds_per_mj"][0]
+    return found | {"places_per_second": _places_per_second(open_heats(RACES_A_CIRCUIT))}
 
 
 def beliefs_in_races(model: Model) -> pd.DataFrame:
@@ -165,10 +177,10 @@ def beliefs_in_races(model: Model) -> pd.DataFrame:
 def beliefs_in_duel(dynamics: ChargeDynamics) -> pd.DataFrame:
     """Return the same for as many cars of the duel."""
     rng, cars, found = np.random.default_rng(0), dynamics.strangers, []
-    orders = np.full(len(cars.charge), CRUISE)
+    orders = np.full(len(cars.charge), HOLD)
     for step in range(SECTORS * (LAPS - 1)):
-        orders = _redrawn(orders, np.array([BURN, CRUISE, SAVE]), rng)
-        cars = dynamics.drive(cars, orders, DUEL_LAPS[0, step % SECTORS], rng, watched=True)
+        orders = _redrawn(orders, np.array([BURN, HOLD, SAVE]), rng)
+        cars = dynamics.drive(cars, orders, kind_of(step), rng, watched=True)
         found.append(
             pd.DataFrame({"true": CHARGES_MJ[cars.charge], "believed": cars.belief.sum(axis=2) @ BELIEF_MJ})
         )
@@ -185,15 +197,14 @@ def from_real_races(races: Sequence[Path]) -> Estimates:
 
 def _places_per_second(heats: Sequence[Heat]) -> tuple[float, float]:
     """Return the places that orders by lot lose to cruising, for each second that they lose."""
-    lost = np.array(
-        [
-            np.subtract(heat.finish(always(Plan.CRUISE, heat.ours)), heat.finish(by_lot(heat, heat.ours)))
-            for heat in heats
-        ]
-    )
+    lost = np.array(list(in_parallel(_lost_by_lot, heats, WORKERS)))
     places, seconds = lost[:, 0], -lost[:, 1]
     rate = places.mean() / seconds.mean()
     return rate, (places - rate * seconds).std() / np.sqrt(len(heats)) / seconds.mean()
+
+
+def _lost_by_lot(heat: Heat) -> np.ndarray:
+    return np.subtract(heat.finish(always(Plan.CRUISE, heat.ours)), heat.finish(by_lot(heat, heat.ours)))
 
 
 def _racing(table: pd.DataFrame, odds: dict[str, pd.Series], pace: dict[str, pd.Series]) -> Estimates:

@@ -11,7 +11,7 @@ from ersight.api.evaluate import evaluate
 from ersight.api.train import train
 from ersight.model.states import HIGH
 from ersight.model.store import load_model
-from ersight.policy.drivers import RULES_OF_THUMB, Driver, greedy, planners
+from ersight.policy.drivers import Driver, greedy, planners, rules_of_thumb
 from ersight.policy.duel.batch import EVALUATION, Duel
 from ersight.policy.duel.dynamics import Dynamics
 from ersight.policy.duel.planner import Solution, solve
@@ -36,16 +36,16 @@ def places_by_regret(dynamics: Dynamics, solution: Solution, driver: Driver) -> 
     duel = Duel(dynamics, REGRET_RACES, (EVALUATION, 0), watched=driver.watches)
     places = np.full(REGRET_RACES, solution.places)
     for advantages in solution.advantage:
-        burns = driver.burns(duel)
+        action = driver.acts(duel)
         lead = advantages[duel.plan, duel.ahead, duel.behind, duel.own_mode, duel.own_override, *duel.rival]
-        places -= np.abs(lead) * (burns != (lead > 0))
-        duel.advance(np.where(burns, BURN, SAVE))
+        places -= np.abs(lead) * ((action == BURN) != (lead > 0))
+        duel.advance(action)
     return places
 
 
 def yardsticks(dynamics: Dynamics, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """Return the places of the better baseline, and of qmdp."""
-    baselines = [places_by_regret(dynamics, solution, RULES_OF_THUMB[name]) for name in BASELINES]
+    baselines = [places_by_regret(dynamics, solution, rules_of_thumb(dynamics)[name]) for name in BASELINES]
     return max(baselines, key=np.mean), places_by_regret(dynamics, solution, planners(solution)["qmdp"])
 
 
@@ -70,9 +70,9 @@ def simple_rules() -> None:
     solution = solve(dynamics)
     marks = yardsticks(dynamics, solution)
     drivers = {f"`{view}`": greedy(network, view) for view, network in released().networks.items()} | {
-        "Burn when high": Driver(lambda duel: duel.own_mode == HIGH),
+        "Burn when high": Driver(lambda duel: np.where(duel.own_mode == HIGH, BURN, SAVE)),
         "Burn when high and within 1 s": Driver(
-            lambda duel: (duel.own_mode == HIGH) & (duel.ahead <= THREAT)
+            lambda duel: np.where((duel.own_mode == HIGH) & (duel.ahead <= THREAT), BURN, SAVE)
         ),
     }
     rows = []

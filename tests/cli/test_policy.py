@@ -81,5 +81,5 @@ print(len(ersight.advise({str(table)!r}, 2)), len(ersight.evaluate(races=8)))
 main(["train", "--out", {str(tmp_path / "p")!r}])
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.returncode, done.stdout) == (2, "18 9\n")
+    assert (done.returncode, done.stdout) == (2, "18 10\n")
     assert done.stderr == "Error: This needs torch. Install it with: pip install 'ersight[train]'\n"

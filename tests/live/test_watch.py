@@ -72,7 +72,7 @@ def test_the_tower_shows_order_traps_advice_and_names_as_text(toy):
     title, stale, advice, *_, leader, second = screen.file.getvalue().splitlines()
     assert title.startswith("[b]Race  lap 6")
     assert stale.startswith("STALE")
-    assert advice.startswith(f"D02 behind D01: {latest[2]['action'].upper()}")
+    assert advice.startswith(f"D02 behind D01: {latest[2]['order'].upper()}")
     assert leader.split()[:2] == ["1", "[red]X"]
     assert "TRAP?" in leader
     assert second.split()[:5] == ["2", "D02", "6", "S3", f"{latest[2]['gap_ahead']:.1f}"]

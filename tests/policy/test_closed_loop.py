@@ -9,7 +9,9 @@ import ersight
 from ersight.data.progress import quietly
 from ersight.data.race import Event
 from ersight.physics.constants import Physics
+from ersight.policy.charge_duel.inputs import CHARGE_INPUTS
 from ersight.policy.closed_loop import SCRIPTS, Heat, closed_loop, summarise
+from ersight.policy.network import Network
 from ersight.policy.pit_walls import Adviser, GapRule, from_the_feed, from_the_truth
 from ersight.simulator.circuits import CIRCUITS
 from ersight.simulator.feed import LIGHTS_OUT_S
@@ -51,20 +53,25 @@ def test_the_feed_so_far_holds_nothing_later_or_hidden(record):
 
 
 def test_cars_do_what_advise_says_of_the_feed_so_far():
-    policy, said = ersight.load_policy(), []
+    weights = np.zeros((3, CHARGE_INPUTS), np.float32)
+    weights[:, -5:-2] = np.eye(3)
+    by_sector = Network(((weights, np.zeros(3, np.float32)),))
+    policy, said = replace(ersight.load_policy(), networks={"full": by_sector}), []
 
     class Asked(FeedSoFar):
         def race(self, record, sectors_done):
             race, numbers = super().race(record, sectors_done), record.cars.number[OURS]
-            advice = ersight.advise(race, numbers).dropna(subset="time")
-            said.append(advice.groupby("driver_number").action.last()[numbers].tolist())
+            advice = ersight.advise(race, numbers, policy=policy).dropna(subset="time")
+            said.append(advice.groupby("driver_number").order.last()[numbers].tolist())
             return race
 
     sight = from_the_feed(feed(Asked), policy.model)
     record = run(PitWall(OURS, call=Adviser(policy, "full", OURS, sight)))
     plans = record.sectors["plan"].reshape(9, -1)[:, OURS]
     assert (plans[:2] == Plan.CRUISE).all()
-    assert plans[2:].tolist() == np.where(np.array(said) == "burn", Plan.PUSH, Plan.BANK).tolist()
+    plan_of = {"burn": Plan.PUSH, "hold": Plan.CRUISE, "harvest": Plan.BANK}
+    assert plans[2:].tolist() == [[plan_of[order] for order in orders] for orders in said]
+    assert set(np.ravel(said)) == set(plan_of)
 
 
 def test_the_truth_has_the_simulators_charges_and_the_feeds_gaps(record):
@@ -82,7 +89,7 @@ def test_the_truth_has_the_simulators_charges_and_the_feeds_gaps(record):
 
 
 def test_the_gap_rule_burns_near_a_car_and_on_the_last_lap():
-    cars, rule = np.arange(4), GapRule(ahead_s=0.6, behind_s=0.0, longest_sectors=0)
+    cars, rule = np.arange(4), GapRule(ahead_s=0.6, behind_s=0.0)
     record = run(PitWall(cars, call=partial(rule.orders, cars)))
     pushed = record.sectors["plan"].reshape(9, -1) == Plan.PUSH
     clock_s = record.at_lines("clock_s").reshape(9, -1)[1:5]

@@ -14,6 +14,7 @@ FIRST_FORMAT = Path(__file__).parent.parent / "released" / "policy-v1-one-unit"
 def test_the_first_format_opens():
     policy = load_policy(FIRST_FORMAT)
     assert policy.model.spec.preset == "paper"
+    assert policy.actions == ("burn", "harvest")
     assert policy.q_values(np.eye(2, 66)).tolist() == [[1.5, -0.5], [0.0, 1.0]]
 
 
@@ -31,7 +32,11 @@ def swap(folder, old, new):
     ("damage", "words"),
     [
         (lambda folder: (folder / "policy.json").unlink(), "policy.json does not exist"),
-        (lambda folder: swap(folder, '"version": 1', '"version": 2'), "Upgrade ersight"),
+        (lambda folder: swap(folder, '"version": 1', '"version": 3'), "Upgrade ersight"),
+        (
+            lambda folder: swap(folder, '"version": 1', '"version": 2, "actions": ["hold"]'),
+            "different policies",
+        ),
         (lambda folder: swap(folder, "[]", '["../other"]'), "policy.json is damaged"),
         (lambda folder: (folder / "full.npz").unlink(), "full.npz cannot be read"),
         (lambda folder: (folder / "full.npz").write_bytes(b"PK"), "full.npz is damaged"),

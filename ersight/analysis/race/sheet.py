@@ -24,12 +24,12 @@ MOST_UNSEEN = 0.5
 _NUMBERS = (
     *MODE_COLUMNS,
     *CHARGE_COLUMNS,
-    *("p_override", "p_cliff", "time", "gap_ahead", "car_ahead", "tyre_age", "q_burn", "q_harvest"),
+    *("p_override", "p_cliff", "time", "gap_ahead", "car_ahead", "tyre_age"),
     *("gap_behind", "wear", "unseen", "spent_mj", "recovered_mj", "soc_mj"),
     *OBSERVABLES,
 )
 _FLAGS = ("observed", "trap", "telemetry", "pit_stop", "wet")
-_TEXTS = ("status", "compound", "action", "reason")
+_TEXTS = ("status", "compound", "order", "reason")
 
 
 @dataclass(frozen=True, eq=False)

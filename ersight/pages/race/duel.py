@@ -18,11 +18,12 @@ from ersight.pages.race.charge import charge_axis, charge_traces
 from ersight.pages.race.drawing import FIXED_AXIS, View
 from ersight.pages.theme import INK, MUTED, as_text, faded
 from ersight.policy.advice.reasons import CLOSE_CALL
-from ersight.policy.duel.rules import ACTIONS, BURN
 
-_WITH_CHARGE = ((0.84, 1.0), (0.58, 0.78), (0.38, 0.52), (0.24, 0.32), (0.11, 0.19), (0.0, 0.055))
+_WITH_CHARGE = ((0.85, 1.0), (0.6, 0.79), (0.4, 0.54), (0.26, 0.34), (0.13, 0.21), (0.0, 0.075))
 _WITHOUT_CHARGE = ((0.72, 1.0), (0.0, 1.0), (0.0, 1.0), (0.45, 0.65), (0.18, 0.38), (0.0, 0.1))
 """The panels of the gap, both charges, their difference, the defender's and attacker's modes, and advice."""
+_ORDERS = ("burn", "hold", "harvest")
+"""From the top of their panel."""
 _PASS_LINE = {"type": "line", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 0.6}}
 _MOST_TOLD_PASSES = 3
 _HEADROOM = 1.15
@@ -51,8 +52,8 @@ def duel_view(sheet: RaceSheet, fight: Fight) -> View:
         | FIXED_AXIS,
         yaxis2=drawing.probability_axis(first, top=1.25) | {"tickvals": [0, 1]},
         yaxis3=drawing.probability_axis(second, top=1.25) | {"tickvals": [0, 1]},
-        yaxis4={"domain": advice, "range": [len(ACTIONS) - 0.5, -0.5], "zeroline": False, **FIXED_AXIS}
-        | {"tickvals": list(range(len(ACTIONS))), "ticktext": [action.title() for action in ACTIONS]},
+        yaxis4={"domain": advice, "range": [len(_ORDERS) - 0.5, -0.5], "zeroline": False, **FIXED_AXIS}
+        | {"tickvals": list(range(len(_ORDERS))), "ticktext": [action.title() for action in _ORDERS]},
         yaxis5=charge_axis(sheet, stores),
         yaxis6=charge_axis(sheet, lead) | _either_way(sheet.store_mj),
         shapes=[
@@ -168,11 +169,11 @@ def _advice(sheet: RaceSheet, fight: Fight, lines: Array) -> Json:
     at = (fight.behind, fight.steps)
     close_call = [CLOSE_CALL in reason for reason in sheet["reason"][at]]
     texts = [
-        (f"To {sheet.names[car]}: {sheet['action'][car, step]} next", *_reason(sheet, car, step).split("; "))
+        (f"To {sheet.names[car]}: {sheet['order'][car, step]} next", *_reason(sheet, car, step).split("; "))
         for car, step in zip(*at, strict=True)
     ]
     marker = {"size": 7, "color": [faded(INK, 0.3) if unsure else INK for unsure in close_call]}
-    rows = np.array([ACTIONS.index(action) for action in sheet["action"][at]])
+    rows = np.array([_ORDERS.index(action) for action in sheet["order"][at]])
     return drawing.markers(
         "Advice", lines, rows, marker, yaxis="y4", showlegend=False, **drawing.hover(texts)
     )
@@ -195,7 +196,7 @@ def _story(sheet: RaceSheet, fight: Fight) -> str:
         outcome = f"They changed places {words.times(len(passes))}, which left {ahead} in front."
     if sheet.speaks_of_energy and sheet.has_charge:
         outcome = " ".join([outcome, *_charges_at_passes(sheet, fight)])
-    burns = (sheet["action"][fight.behind, fight.steps] == ACTIONS[BURN]).sum()
+    burns = (sheet["order"][fight.behind, fight.steps] == "burn").sum()
     story = (
         f"{outcome} The fight was over when {ending(sheet, fight)}. "
         f"At the time, the advice to the car behind was to burn after {burns} of {len(fight.steps)} sectors."
@@ -223,7 +224,7 @@ def _sectors(sheet: RaceSheet, fight: Fight) -> list[list[str]]:
             then = words.MISSING
         else:
             then = "Passed" if passes[k + 1] else words.number(gaps[k + 1] - gaps[k], "+z.2f", "s")
-        gap, action = words.number(gaps[k], ".2f", "s"), sheet["action"][car, step].title()
+        gap, action = words.number(gaps[k], ".2f", "s"), sheet["order"][car, step].title()
         table.append(
             [words.place(sheet, step), sheet.names[car], gap, action, then, _reason(sheet, car, step)]
         )

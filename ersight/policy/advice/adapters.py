@@ -8,7 +8,7 @@ from ersight.arrays import Array, column
 from ersight.model.factors.base import draw_next
 from ersight.model.states import MODES, OVERRIDE, SHAPE, STATES
 from ersight.policy.advice import own_state, reasons
-from ersight.policy.advice.reasons import CLOSE_CHARGE_CALL_PLACES
+from ersight.policy.advice.reasons import CLOSE_CALL_PLACES, CLOSE_CHARGE_CALL_PLACES, Call
 from ersight.policy.advice.rivals import Duels
 from ersight.policy.charge_duel.inputs import has_room
 from ersight.policy.duel.rules import ACTIONS, BURN, SAVE, THREAT
@@ -19,8 +19,6 @@ DECIMALS = 4
 CHARGE_COLUMNS = ("own_charge_mj", "rival_charge_mj")
 EMPTY_MJ = 0.15
 """Less than this in store is under half a second of the motor."""
-_FORCED_LEAD_PLACES = 2 * CLOSE_CHARGE_CALL_PLACES
-"""The least by which an action leads where a rule, and not the network, has chosen it."""
 _ROWS_AT_ONCE = 1_000
 """Each row is valued in eight own states, so this bounds the memory."""
 _ANY_CAR = 1 / STATES
@@ -32,6 +30,8 @@ class Adapter(ABC):
 
     blind_needs_telemetry: bool
     """Whether its `no-belief` twin still reads something that timing does not show."""
+    close_places: float
+    """Burning and harvesting are a close call if their values are nearer than this."""
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
@@ -45,12 +45,16 @@ class Adapter(ABC):
         """Return the duels with the drivers certain of whatever a user says of their own state."""
 
     @abstractmethod
-    def values(self, duels: Duels, last_action: str, *, blind: bool) -> Array:
-        """Return `[rows, actions]`. The advice is to burn where that is worth more."""
+    def values(self, duels: Duels, *, blind: bool) -> Array:
+        """Return the Q-values `[rows, actions]`."""
 
     @abstractmethod
-    def described(self, duels: Duels, lead: Array, rivals: list[str]) -> dict[str, Array]:
-        """Return the `reason` and any `CHARGE_COLUMNS`, given how far burning leads."""
+    def allowed(self, duels: Duels, values: Array, last_action: str) -> Array:
+        """Return `[rows, actions]`: which actions the rules leave open. One of the paper's two always is."""
+
+    @abstractmethod
+    def described(self, duels: Duels, calls: list[Call], rivals: list[str]) -> dict[str, Array]:
+        """Return the `reason` and any `CHARGE_COLUMNS`, given each row's advice."""
 
     @abstractmethod
     def drawn_inputs(self, duels: Duels, rng: np.random.Generator) -> Array:
@@ -61,6 +65,7 @@ class ModeAdapter(Adapter):
     """For a policy from the paper's duel, in which a mode stands for the battery."""
 
     blind_needs_telemetry = True
+    close_places = CLOSE_CALL_PLACES
 
     def contested(self, duels: Duels) -> Duels:
         """Return them all: it races the car ahead on the road, on whatever lap."""
@@ -70,18 +75,24 @@ class ModeAdapter(Adapter):
         """See `Adapter`."""
         return own_state.with_own_mode(duels, told)
 
-    def values(self, duels: Duels, last_action: str, *, blind: bool) -> Array:
+    def values(self, duels: Duels, *, blind: bool) -> Array:
         """Return the values, averaged over the own state."""
         rows = np.arange(len(duels.own_belief))
         parts = np.split(rows, rows[_ROWS_AT_ONCE::_ROWS_AT_ONCE])
         values = np.concatenate([self._averaged(duels.take(part), blind) for part in parts])
-        return _without_passing(values, duels)
+        # Stored policies of this kind keep their numbers, in which a burn behind the safety car is capped.
+        values[duels.neutralised, BURN] = values[duels.neutralised].min(axis=1)
+        return values
 
-    def described(self, duels: Duels, lead: Array, rivals: list[str]) -> dict[str, Array]:
+    def allowed(self, duels: Duels, values: Array, last_action: str) -> Array:
+        """Return both actions, but no burn where nobody may pass."""
+        return np.column_stack([~duels.neutralised, np.full(len(values), True)])
+
+    def described(self, duels: Duels, calls: list[Call], rivals: list[str]) -> dict[str, Array]:
         """See `Adapter`."""
         own, rival = duels.own_belief.sum(axis=(2, 3)), duels.rival_belief.sum(axis=(2, 3))
         known = [modes if there else None for modes, there in zip(rival, duels.has_rival, strict=True)]
-        facts = zip(lead, *_gaps(duels), own, known, duels.rival_trap, duels.neutralised, strict=True)
+        facts = zip(calls, *_gaps(duels), own, known, duels.rival_trap, duels.neutralised, strict=True)
         return {"reason": np.array([reasons.reason(*one) for one in facts], dtype=object)}
 
     def drawn_inputs(self, duels: Duels, rng: np.random.Generator) -> Array:
@@ -104,6 +115,7 @@ class ChargeAdapter(Adapter):
     """For a policy from the duel with stores."""
 
     blind_needs_telemetry = False
+    close_places = CLOSE_CHARGE_CALL_PLACES
 
     def contested(self, duels: Duels) -> Duels:
         """Return them with only the rivals that are ahead in the race."""
@@ -113,24 +125,27 @@ class ChargeAdapter(Adapter):
         """See `Adapter`."""
         return own_state.with_own_charge(duels, told)
 
-    def values(self, duels: Duels, last_action: str, *, blind: bool) -> Array:
-        """Return the network's values, overruled in the situations that its duel does not have."""
-        duels = duels.blinded() if blind else duels
-        inputs = duels.scene().shown("no-belief" if blind else "full").encode()
-        values = self.policy.q_values(inputs).astype(float).round(DECIMALS)
-        for action, rows in _forced(duels).items():
-            other = np.minimum(values[rows, 1 - action], values[rows, action] - _FORCED_LEAD_PLACES)
-            values[rows, 1 - action] = other.round(DECIMALS)
-        return _steadied(_without_passing(values, duels), duels, last_action)
-
-    def described(self, duels: Duels, lead: Array, rivals: list[str]) -> dict[str, Array]:
+    def values(self, duels: Duels, *, blind: bool) -> Array:
         """See `Adapter`."""
-        own, rival, forced = duels.fight.own, duels.fight.rival, _forced(duels)
+        inputs = duels.scene().shown("no-belief" if blind else "full").encode()
+        return self.policy.q_values(inputs, hold=True).astype(float).round(DECIMALS)
+
+    def allowed(self, duels: Duels, values: Array, last_action: str) -> Array:
+        """Return no burn from an empty store or where nobody may pass, and else no harvest at the end."""
+        allowed = np.full(values.shape, True)
+        allowed[:, BURN] = ~_is_empty(duels) & ~duels.neutralised
+        allowed[:, SAVE] = ~(duels.on_last_lap & allowed[:, BURN])
+        return _steadied(allowed, values, duels, last_action) if self.policy.actions == ACTIONS else allowed
+
+    def described(self, duels: Duels, calls: list[Call], rivals: list[str]) -> dict[str, Array]:
+        """See `Adapter`."""
+        own, rival = duels.fight.own, duels.fight.rival
         facts = zip(
-            lead, *_gaps(duels), own.quoted_mj, rival.quoted_mj, rivals, duels.rival_trap, strict=True
+            calls, *_gaps(duels), own.quoted_mj, rival.quoted_mj, rivals, duels.rival_trap, strict=True
         )
         words = np.array([reasons.charge_reason(*one) for one in facts], dtype=object)
-        words[forced[SAVE]], words[forced[BURN]] = reasons.EMPTY_REASON, reasons.LAST_LAP_REASON
+        if self.policy.actions == ACTIONS:
+            words[duels.on_last_lap], words[_is_empty(duels)] = reasons.LAST_LAP_REASON, reasons.EMPTY_REASON
         words[duels.neutralised] = reasons.NEUTRALISED_REASON
         charges = np.round([own.mean_mj, rival.mean_mj], DECIMALS)
         return {"reason": words, **dict(zip(CHARGE_COLUMNS, charges, strict=True))}
@@ -145,36 +160,25 @@ def adapter_of(policy: Policy) -> Adapter:
     return ChargeAdapter(policy) if policy.reads_charge else ModeAdapter(policy)
 
 
-def _forced(duels: Duels) -> dict[int, Array]:
-    """Return where a rule forces each action.
-
-    An empty store has nothing to burn, and whatever is left in one at the flag is wasted.
-    """
-    empty = duels.fight.own.mean_mj < EMPTY_MJ
-    return {SAVE: empty, BURN: duels.on_last_lap & ~empty}
+def _is_empty(duels: Duels) -> Array:
+    return duels.fight.own.mean_mj < EMPTY_MJ
 
 
-def _without_passing(values: Array, duels: Duels) -> Array:
-    """Return the values with nothing for a burn to gain where nobody may pass. No duel has such sectors."""
-    values[duels.neutralised, BURN] = values[duels.neutralised].min(axis=1)
-    return values
-
-
-def _steadied(values: Array, duels: Duels, last_action: str) -> Array:
-    """Return the values, with the last advice just winning any close call where no car is within reach.
+def _steadied(allowed: Array, values: Array, duels: Duels, last_action: str) -> Array:
+    """Return the actions of a policy that cannot hold, with only the last left in a close call in clear air.
 
     A burn is not kept up on a store that is nearly empty, nor a harvest on one that is nearly full.
     """
-    car = duels.columns["driver_number"]
-    alone = (np.minimum(*duels.bands()) > THREAT) & ~duels.neutralised
+    car, burn_leads = duels.columns["driver_number"], values[:, BURN] > values[:, SAVE]
+    free = (np.minimum(*duels.bands()) > THREAT) & allowed.all(axis=1)
     close = np.abs(values[:, BURN] - values[:, SAVE]) < CLOSE_CHARGE_CALL_PLACES
-    may_stay = (alone & close)[:, None] & has_room(duels.fight.own.gauge)
+    may_stay = (free & close)[:, None] & has_room(duels.fight.own.gauge)
     last = ACTIONS.index(last_action) if last_action else None
-    for row, own in enumerate(values):
+    for row, choices in enumerate(allowed):
         if last is not None and may_stay[row, last] and car[row] == car[max(row - 1, 0)]:
-            own[1 - last] = min(own[1 - last], round(own[last] - 10**-DECIMALS, DECIMALS))
-        last = BURN if own[BURN] > own[SAVE] else SAVE
-    return values
+            choices[1 - last] = False
+        last = BURN if choices[BURN] and (burn_leads[row] or not choices[SAVE]) else SAVE
+    return allowed
 
 
 def _gaps(duels: Duels) -> tuple[Array, Array]:

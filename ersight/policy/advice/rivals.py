@@ -120,7 +120,8 @@ class Duels:
         modes = np.where(self.has_rival[:, None], self.rival_belief.sum(axis=(2, 3)), _CRUISING)
         sector = column(self.columns, "sector").astype(int) - 1
         overtake = overtake_next(self.own_belief[:, :, AVAILABLE].sum(axis=(1, 2)), ahead, sector)
-        return Scene(fight.own.gauge, fight.rival.gauge, modes, ahead, behind, overtake, sector, fight.length)
+        known = ahead, behind, overtake, sector, fight.length, self.on_last_lap
+        return Scene(fight.own.gauge, fight.rival.gauge, modes, *known)
 
     def situation(self, own_mode: Array, own_override: Array) -> Situation:
         """Return what the paper's network is told of each row, if the car is in this mode and Override."""

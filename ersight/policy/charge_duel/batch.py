@@ -8,10 +8,19 @@ from ersight.model.states import MODES
 from ersight.policy.charge_duel.dynamics import STRANGERS_A_PROFILE, Cars, ChargeDynamics
 from ersight.policy.charge_duel.inputs import GAUGES, STEPS_MJ, Scene, gauge, overtake_next
 from ersight.policy.charge_duel.lookout import BELIEF_MJ
-from ersight.policy.charge_duel.rules import BAND_OF_GAP, CHARGES_MJ, FEIGN, LAPS, LENGTHS, SWAPPED
+from ersight.policy.charge_duel.rules import (
+    BAND_OF_GAP,
+    CHARGES_MJ,
+    FEIGN,
+    LAPS,
+    LENGTHS,
+    SWAPPED,
+    kind_of,
+    sectors_left,
+)
 from ersight.policy.duel.batch import TRAINING, Outcome, Races, watches
 from ersight.policy.duel.dynamics import NEW_GAP
-from ersight.policy.duel.rules import BURN, THREAT
+from ersight.policy.duel.rules import BURN, HOLD, THREAT
 
 TOLD_SHARE = 0.5
 """The share of training races in which we know our own charge, as a user of `--own-state` does."""
@@ -20,6 +29,9 @@ _BELIEF_GAUGES = np.repeat(gauge(BELIEF_MJ), len(MODES), axis=0)
 
 class ChargeDuel(Races):
     """Our car and the rival ahead, each with a store, and a car behind. See `Races`."""
+
+    at_rest = HOLD
+    ends_at_the_flag = True
 
     def __init__(
         self,
@@ -40,9 +52,14 @@ class ChargeDuel(Races):
         self.lap_shape = self._rng.integers(len(LAPS), size=races) * varied
 
     @property
-    def length(self) -> Array:
-        """Return the coming sector's, as an index in `LENGTHS`."""
-        return LAPS[self.lap_shape, (self.sector + 1) % SECTORS]
+    def sector(self) -> int:
+        """See `Races`. This duel starts at the line."""
+        return (self.step - 1) % SECTORS
+
+    @property
+    def kind(self) -> Array:
+        """Return the coming sector's, as an index in `KINDS`."""
+        return kind_of(self.step, self.lap_shape)
 
     @property
     def state(self) -> tuple[Array, ...]:
@@ -62,7 +79,7 @@ class ChargeDuel(Races):
     @property
     def can_attack(self) -> Array:
         """Return where the rival is within reach, and our store in truth holds a whole burn."""
-        left_mj = CHARGES_MJ[self.own.charge] - self.dynamics.asked_mj[self.length, BURN]
+        left_mj = CHARGES_MJ[self.own.charge] - self.dynamics.asked_mj[self.kind, BURN, self.own.charge]
         return self.in_reach & (left_mj >= self.dynamics.rules.empty_mj)
 
     @property
@@ -77,52 +94,55 @@ class ChargeDuel(Races):
 
     def scene(self, view: str) -> Scene:
         """Return what a view shows. The oracle knows both charges, and `full` believes them."""
-        own, rival = GAUGES[self.own.charge], GAUGES[self.rival.charge]
-        modes = np.eye(len(MODES))[self.rival.mode]
+        true, rival = GAUGES[self.own.charge], GAUGES[self.rival.charge]
+        own, modes = true, np.eye(len(MODES))[self.rival.mode]
         if watches(view):
-            own = np.where(self._told[:, None], own, self._believed(self.own))
-            rival, modes = self._believed(self.rival), self.rival.belief.sum(axis=1)
-        sector = np.full(self.races, self.sector)
-        known = self.ahead, self.behind, self.overtake, sector, LENGTHS[self.length]
-        return Scene(own, rival, modes, *known).shown(view)
+            own, rival = self._believed(self.own), self._believed(self.rival)
+            modes = self.rival.belief.sum(axis=1)
+        sector, last_lap = np.full(self.races, self.sector), np.full(self.races, sectors_left(self.step) > 0)
+        length = LENGTHS[LAPS[self.lap_shape, self.step % SECTORS]]
+        known = self.ahead, self.behind, self.overtake, sector, length, last_lap
+        shown = Scene(own, rival, modes, *known).shown(view)
+        return shown._replace(own=np.where(self._told[:, None], true, shown.own))
 
     def inputs(self, view: str = "full") -> Array:
         """See `Races`."""
         return self.scene(view).encode()
 
-    def debriefed(self, view: str, inputs: Array) -> Array:
+    def debriefed(self, inputs: Array) -> Array:
         """Return the inputs with the true charge in place of our belief about our own.
 
         The public filter does not know our orders, and shows only part of what a burn takes. A network that
-        valued the next belief would think energy cheaper than it is.
+        valued the next belief would think energy cheaper than it is, and so would one without beliefs.
         """
-        if view not in ("full", "own-belief"):
-            return inputs
         return np.column_stack([GAUGES[self.own.charge], inputs[:, len(STEPS_MJ) :]])
 
     def advance(self, action: Array) -> Outcome:
         """See `Races`."""
         table, (ahead, behind, overtake, own, charge) = self.dynamics, self.state
-        length, reply = self.length, self.replies(action)
-        p_pass = table.p_pass[length, action, reply, ahead, overtake, own, charge]
-        gained, lost, outcome = self._contest(p_pass, table.p_passed[length, action, behind, own])
+        kind, reply = self.kind, self.replies(action)
+        p_pass = table.p_pass[kind, action, reply, ahead, overtake, own, charge]
+        gained, lost, outcome = self._contest(p_pass, table.p_passed[kind, action, behind, own])
         self._move_gaps(
             gained,
             lost,
-            table.ahead_moves[length, action, reply, ahead, own, charge],
-            table.behind_moves[length, action, behind, own],
+            table.ahead_moves[kind, action, reply, ahead, own, charge],
+            table.behind_moves[kind, action, behind, own],
             SWAPPED,
         )
 
+        if not sectors_left(self.step):
+            # Until the last lap, time counts too, and the quicker car may undo a pass.
+            pace = table.rules.places_per_second * table.net_seconds[kind, action, ahead, own]
+            outcome = outcome._replace(worth=table.rules.lasting_share * outcome.worth + pace)
         self.step += 1
         self.overtake = overtake_next(self.overtake, self.ahead, self.sector)
-        self.own = table.drive(self.own, action, length, self._rng, watched=self._watched)
-        self.rival = table.drive(self.rival, reply, length, self._rng, watched=self._watched)
+        self.own = table.drive(self.own, action, kind, self._rng, watched=self._watched)
+        self.rival = table.drive(self.rival, reply, kind, self._rng, watched=self._watched)
         changed = gained | lost
         for part, new in zip(self.rival, self._strangers(self._pick()[changed]), strict=True):
             part[changed] = new
-        pace = table.rules.places_per_second * table.net_seconds[length, action, own]
-        return outcome._replace(worth=table.rules.lasting_share * outcome.worth + pace)
+        return outcome
 
     def replies(self, action: Array) -> Array:
         """Return what each rival does in the next sector, as an index in `REPLIES`."""

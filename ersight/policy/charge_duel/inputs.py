@@ -15,8 +15,9 @@ STEP_MJ = 0.4
 STEPS_MJ = STEP_MJ * np.arange(-3, 4)
 """A belief is shown as how far the charge is above each of these, whatever grid it is held on."""
 INPUTS_WITHOUT_LENGTH = 2 * len(STEPS_MJ) + len(MODES) + 2 * len(GAPS) + 1 + SECTORS
-"""All but the last, the coming sector's length. Networks of version 0.2 and `DuelEnv` use only these."""
-CHARGE_INPUTS = INPUTS_WITHOUT_LENGTH + 1
+CHARGE_INPUTS = INPUTS_WITHOUT_LENGTH + 2
+"""The last two are the coming sector's length and the last lap. Stored networks may lack one or both."""
+CHARGE_WIDTHS = range(INPUTS_WITHOUT_LENGTH, CHARGE_INPUTS + 1)
 
 MODE_MJ = np.array([0.9, 0.0, -0.45, -0.9])
 """The charge that each of the paper's modes stands for: two burns in hand, none, one short and two short."""
@@ -39,15 +40,14 @@ class Scene(NamedTuple):
     """From 0."""
     length: Array
     """The coming sector's share of the lap, in thirds. It sets how much a burn moves, and at what price."""
+    last_lap: Array
+    """Whether the coming sector is one of the race's last lap."""
 
     def shown(self, view: str) -> "Scene":
-        """Return the scene with zeros for what a view hides.
-
-        `no-belief` hides both cars. `own-belief` hides only the rival, and is for measuring what that costs.
-        """
-        own, rival = view != "no-belief", view not in ("no-belief", "own-belief")
+        """Return the scene with zeros for what a view hides: `no-belief` hides both cars."""
+        seen = view != "no-belief"
         return self._replace(
-            own=own * self.own, rival=rival * self.rival, rival_modes=rival * self.rival_modes
+            own=seen * self.own, rival=seen * self.rival, rival_modes=seen * self.rival_modes
         )
 
     def encode(self) -> Array:
@@ -55,7 +55,7 @@ class Scene(NamedTuple):
         gaps = np.eye(len(GAPS))
         parts = (*self[:3], gaps[self.ahead], gaps[self.behind], self.overtake, np.eye(SECTORS)[self.sector])
         longer = np.clip(self.length, LENGTHS[0], LENGTHS[-1]) - 1
-        return np.column_stack([*parts, longer / np.ptp(LENGTHS)]).astype(np.float32)
+        return np.column_stack([*parts, longer / np.ptp(LENGTHS), self.last_lap]).astype(np.float32)
 
 
 def gauge(charge_mj: Array) -> Array:
@@ -80,12 +80,13 @@ def overtake_next(held: Array, ahead: Array, sector: Array | int) -> Array:
 
 
 def at_width(inputs: Array, width: int) -> Array:
-    """Return either duel's inputs for a network that reads the charge. An unknown length is the usual."""
+    """Return either duel's inputs for a network that reads the charge. A missing one has its usual value."""
     if inputs.shape[-1] == paper.INPUTS:
         inputs = _from_paper(inputs)
-    elif inputs.shape[-1] == INPUTS_WITHOUT_LENGTH:
-        inputs = np.concatenate([inputs, np.zeros_like(inputs[..., :1])], axis=-1)
-    return inputs[..., :width] if inputs.shape[-1] == CHARGE_INPUTS else inputs
+    if inputs.shape[-1] not in CHARGE_WIDTHS:
+        return inputs
+    usual = np.zeros((*inputs.shape[:-1], CHARGE_INPUTS - inputs.shape[-1]), inputs.dtype)
+    return np.concatenate([inputs, usual], axis=-1)[..., :width]
 
 
 def _from_paper(inputs: Array) -> Array:
@@ -94,6 +95,6 @@ def _from_paper(inputs: Array) -> Array:
     modes = part["belief"].reshape(-1, *SHAPE).sum(axis=(2, 3))
     ahead, behind, sector = (part[name].argmax(axis=1) for name in ("gap_ahead", "gap_behind", "sector"))
     overtake = part["own_override"][:, AVAILABLE]
-    known = ahead, behind, overtake, sector, np.ones(len(sector))
+    known = ahead, behind, overtake, sector, np.ones(len(sector)), np.zeros(len(sector))
     scene = Scene(part["own_mode"] @ MODE_GAUGES, modes @ MODE_GAUGES, modes, *known)
     return scene.encode().reshape(*inputs.shape[:-1], CHARGE_INPUTS)

@@ -13,10 +13,10 @@ from ersight.data.sectors import SECTORS
 from ersight.model.synthetic import PROFILES
 from ersight.policy.charge_duel.dynamics import STRANGERS_A_PROFILE, ChargeDynamics
 from ersight.policy.charge_duel.inputs import overtake_next
-from ersight.policy.charge_duel.rules import CHARGES_MJ, GAPS, LAPS, REPLIES, SWAPPED
+from ersight.policy.charge_duel.rules import CHARGES_MJ, GAPS, REPLIES, SWAPPED, kind_of
 from ersight.policy.duel.dynamics import NEW_GAP
 from ersight.policy.duel.planner import Solution, induct
-from ersight.policy.duel.rules import ACTIONS
+from ersight.policy.duel.rules import ORDERS
 
 SHAPE = (len(PROFILES), len(REPLIES), len(GAPS), len(GAPS), 2, len(CHARGES_MJ), len(CHARGES_MJ))
 _NEW_GAP = np.append(NEW_GAP, 0.0)
@@ -35,14 +35,14 @@ def start_value(dynamics: ChargeDynamics, value: Array) -> float:
     return float(total / len(PROFILES))
 
 
-def action_values(table: ChargeDynamics, sector: int, later: Array, lap_shape: int = 0) -> Array:
-    """Return each action's values `[action, ...]` at the end of a sector, given those a sector later."""
-    coming = (sector + 1) % SECTORS
-    length, (ahead, held) = LAPS[lap_shape, coming], np.indices((len(GAPS), 2))
+def action_values(table: ChargeDynamics, step: int, later: Array) -> Array:
+    """Return each action's values `[action, ...]` after so many steps, given those a step later."""
+    coming = step % SECTORS
+    kind, (ahead, held) = kind_of(step), np.indices((len(GAPS), 2))
     later = np.moveaxis(later[:, :, ahead, :, overtake_next(held, ahead, coming)], (0, 1), (2, 4))
-    by_reply, newcomer, moves = np.empty((len(ACTIONS), *SHAPE)), _newcomer(table), table.charge_moves[length]
-    for action in range(len(ACTIONS)):
-        moved, this = moves[action] @ later, (length, action)
+    by_reply, newcomer, moves = np.empty((len(ORDERS), *SHAPE)), _newcomer(table), table.charge_moves[kind]
+    for action in range(len(ORDERS)):
+        moved, this = moves[action] @ later, (kind, action)
         met = np.einsum("pLABvoC,pLC->pABvo", moved, newcomer, optimize=True)
         gained = 1 + np.einsum("pAvo,A->pvo", met[:, :, SWAPPED], _NEW_GAP)[:, None, None, None, :, :, None]
         lost = -1 + np.einsum("pBvo,B->pvo", met[:, SWAPPED], _NEW_GAP)[:, None, None, None, :, :, None]

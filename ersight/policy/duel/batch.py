@@ -55,6 +55,10 @@ class Races(ABC):
 
     ahead: Array
     behind: Array
+    at_rest = SAVE
+    """What a car does when it has no reason to burn."""
+    ends_at_the_flag = False
+    """Whether a policy is told of the last lap. If not, training takes the race to be only cut short."""
 
     def __init__(self, races: int, rng: np.random.Generator, first_race: int) -> None:
         self.races, self.step, self._rng = races, 0, rng
@@ -94,13 +98,13 @@ class Races(ABC):
     def inputs(self, view: str = "full") -> Array:
         """Return the network's inputs `[races, inputs]` in one of `VIEWS`."""
 
-    def debriefed(self, view: str, inputs: Array) -> Array:
-        """Return the view's `inputs` as training values them afterwards. By default they are the same."""
+    def debriefed(self, inputs: Array) -> Array:
+        """Return `inputs` as training values them afterwards. By default they are the same."""
         return inputs
 
     @abstractmethod
     def advance(self, action: Array) -> Outcome:
-        """Race the next sector, with an index in `ACTIONS` for each race."""
+        """Race the next sector, with an index in `ORDERS` for each race."""
 
     def _contest(self, p_pass: Array, p_passed: Array) -> tuple[Array, Array, Outcome]:
         """Return where we gain a place, where we lose one, and what that comes to."""

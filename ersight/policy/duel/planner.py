@@ -5,7 +5,6 @@ subscripts those are `pabeomwt`, and a capital is the same axis a sector later.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,24 +23,30 @@ class Solution(NamedTuple):
     """The solved duel."""
 
     advantage: Array
-    """`[steps, ...]`: how many more places burning is worth than harvesting, to the end of the race."""
+    """`[steps, ...]`: how many more places burning is worth than harvesting, to the end of the race.
+
+    With stores it is `[steps, 2, ...]`: what each of the two is worth more than holding.
+    """
     places: float
     """What a race brings in expectation."""
 
 
 def solve(dynamics: Dynamics) -> Solution:
     """Return the optimal policy for the undiscounted places gained in a race."""
-    advantage, value = induct(final_values(dynamics), partial(action_values, dynamics))
-    return Solution(advantage, start_value(dynamics, value))
+    advantage, value = induct(
+        final_values(dynamics), lambda step, later: action_values(dynamics, step % SECTORS, later)
+    )
+    return Solution(advantage[:, BURN], start_value(dynamics, value))
 
 
 def induct(value: Array, step_back: Callable[[int, Array], Array]) -> tuple[Array, Array]:
-    """Return every step's advantage of burning, and the first step's values, from those after the last."""
-    advantage = np.empty((STEPS, *value.shape), dtype=np.float32)
+    """Return each action's lead over the last at every step, and the first step's values."""
+    leads = []
     for step in reversed(range(STEPS)):
-        by_action = step_back(step % SECTORS, value)
-        advantage[step], value = by_action[BURN] - by_action[SAVE], by_action.max(axis=0)
-    return advantage, value
+        by_action = step_back(step, value)
+        leads.append((by_action[:-1] - by_action[-1]).astype(np.float32))
+        value = by_action.max(axis=0)
+    return np.array(leads[::-1]), value
 
 
 def final_values(dynamics: Dynamics) -> Array:

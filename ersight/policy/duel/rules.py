@@ -9,8 +9,11 @@ from ersight.model.synthetic import TRAP_GAP_SECONDS
 from ersight.model.transitions import CLOSE_SECONDS
 
 ACTIONS = ("burn", "harvest")
-BURN, SAVE = range(len(ACTIONS))
-"""The second action is `SAVE` in code, since `HARVEST` is a mode."""
+"""The paper's two."""
+ORDERS = (*ACTIONS, "hold")
+"""With stores a car may also hold, which is to keep to its planned lap."""
+BURN, SAVE, HOLD = range(len(ORDERS))
+"""The second is `SAVE` in code, since `HARVEST` is a mode."""
 
 RACE_LAPS = 58
 """The paper's race. A real race is measured against it too: its own length is not known until its end."""

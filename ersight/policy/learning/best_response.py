@@ -20,7 +20,7 @@ from ersight.policy.duel.batch import Outcome
 from ersight.policy.learning.checkpoint import Checkpoint
 from ersight.policy.learning.rounds import learn, untrained
 from ersight.policy.learning.settings import Settings
-from ersight.policy.network import Network
+from ersight.policy.network import Network, best_order
 from ersight.policy.store import Policy, digest
 
 CUNNING_SHARE = 0.5
@@ -55,12 +55,15 @@ class _AsRival(ChargeDuel):
     def inputs(self, view: str = "full") -> Array:
         return rival_inputs(self)
 
+    def debriefed(self, inputs: Array) -> Array:
+        return inputs
+
     def replies(self, action: Array) -> Array:
         return self._replies
 
     def advance(self, action: Array) -> Outcome:
         self._replies = action.copy()
-        ours = super().advance(self._frozen(super().inputs()).argmax(axis=1))
+        ours = super().advance(best_order(self._frozen(super().inputs())))
         return Outcome(-ours.places, -ours.worth)
 
 

@@ -13,7 +13,7 @@ from torch.optim.adam import adam
 from ersight.arrays import Array
 from ersight.policy.learning.replay import Replay, Transitions
 from ersight.policy.learning.settings import Settings
-from ersight.policy.network import Network
+from ersight.policy.network import Network, leaning
 
 _ADAM: dict[str, Any] = {
     "beta1": 0.9,
@@ -46,6 +46,7 @@ class Learner:
         self._weights, self._gradient = _flatten(self.online)
         self._moments = torch.zeros(2, len(self._weights))
         self._adam_steps = torch.zeros(())
+        self._leaning = torch.from_numpy(leaning(len(start.layers[-1][1])))
 
     @property
     def network(self) -> Network:
@@ -75,7 +76,8 @@ class Learner:
         for batch in zip(*(torch.split(column, self.settings.batch) for column in columns), strict=True):
             inputs, actions, returns, discounts, later_inputs, target_later = batch
             with torch.no_grad():
-                targets = double_q_targets(returns, discounts, self.online(later_inputs), target_later)
+                online_later = self.online(later_inputs) + self._leaning
+                targets = double_q_targets(returns, discounts, online_later, target_later)
             loss = nn.functional.huber_loss(self.online(inputs).gather(1, actions[:, None])[:, 0], targets)
             self._gradient.zero_()
             torch.autograd.backward(loss)

@@ -10,7 +10,7 @@ from ersight.policy.duel.batch import STEPS, Duel, Races
 from ersight.policy.duel.rules import BURN
 from ersight.policy.learning.replay import Episodes
 from ersight.policy.learning.settings import Settings
-from ersight.policy.network import Network
+from ersight.policy.network import Network, best_order
 
 # The three terms of the paper's potential.
 RIGHT_STATE_BONUS = 0.10
@@ -28,21 +28,22 @@ def practise(
 
     def look(step: int) -> None:
         inputs[step] = network.own_inputs(duel.inputs(view))
-        debriefed[step] = duel.debriefed(view, inputs[step])
+        debriefed[step] = duel.debriefed(inputs[step])
 
     for step in range(STEPS):
         look(step)
         explores = rng.random(duel.races) < settings.epsilon(steps_before + step * duel.races)
         values = network(inputs[step])
         at_random = rng.integers(values.shape[1], size=duel.races)
-        actions[step] = np.where(explores, at_random, values.argmax(axis=1))
+        actions[step] = np.where(explores, at_random, best_order(values))
         if settings.shaping:
             rewards[step] = settings.shaping * shaping(duel, view, actions[step])
         outcome = duel.advance(actions[step])
         rewards[step] += outcome.worth if settings.expected_reward else outcome.places
         places += outcome.places
     look(STEPS)
-    return Episodes(inputs, actions, rewards, np.full(actions.shape, True), debriefed), places
+    known = np.full(actions.shape, True)
+    return Episodes(inputs, actions, rewards, known, debriefed, duel.ends_at_the_flag), places
 
 
 def shaping(duel: Races, view: str, action: Array) -> Array:

@@ -10,8 +10,11 @@ from ersight.model import paper
 from ersight.model.hmm import Model
 from ersight.policy.advice.adapters import Adapter
 from ersight.policy.advice.rivals import duels_of
-from ersight.policy.duel.rules import BURN, SAVE
+from ersight.policy.duel.rules import BURN, HOLD, ORDERS, SAVE
 from ersight.policy.learning.replay import Episodes
+
+_ORDER_OF_MODE = np.array([BURN, HOLD, SAVE, BURN])
+"""What a car in each mode was told, if it may hold. A derate is a burn that ran dry."""
 
 
 def real_episodes(table: pd.DataFrame, model: Model, adapter: Adapter, rng: np.random.Generator) -> Episodes:
@@ -39,10 +42,13 @@ def real_episodes(table: pd.DataFrame, model: Model, adapter: Adapter, rng: np.r
         )
     inputs = adapter.drawn_inputs(duels, rng)
     modes = by_step(duels.own_belief.sum(axis=(2, 3)), 0.0)
-    burns = rng.random(known.shape) < burn_probability(modes[:-1], modes[1:], model)
-    return Episodes(
-        by_step(inputs, 0.0), np.where(burns, BURN, SAVE), places_gained(by_step(time, np.nan)), known
-    )
+    if adapter.policy.actions == ORDERS:
+        mode = (modes[1:].cumsum(axis=-1)[..., :-1] < rng.random((*known.shape, 1))).sum(axis=-1)
+        actions = _ORDER_OF_MODE[mode]
+    else:
+        burns = rng.random(known.shape) < burn_probability(modes[:-1], modes[1:], model)
+        actions = np.where(burns, BURN, SAVE)
+    return Episodes(by_step(inputs, 0.0), actions, places_gained(by_step(time, np.nan)), known)
 
 
 def burn_probability(before: Array, after: Array, model: Model) -> Array:

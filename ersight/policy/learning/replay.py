@@ -8,7 +8,7 @@ from ersight.arrays import Array
 
 
 class Episodes(NamedTuple):
-    """Races side by side. No state is terminal: a race is only ever cut short."""
+    """Races side by side."""
 
     inputs: Array
     """`[steps + 1, races, inputs]`."""
@@ -18,6 +18,8 @@ class Episodes(NamedTuple):
     """Whether the step can be learnt from. These three are `[steps, races]`."""
     debriefed: Array | None = None
     """If given, targets are valued on these in place of `inputs`. See `Races.debriefed`."""
+    ended: bool = False
+    """Whether nothing follows the last step. Otherwise the races were only cut short."""
 
 
 class Transitions(NamedTuple):
@@ -45,7 +47,9 @@ def transitions_of(episodes: Episodes, horizon: int, discount: float) -> Transit
         episodes.inputs[step, race],
         episodes.actions[step, race].astype(np.int64),
         returns.astype(np.float32),
-        (discount ** (later - step)).astype(np.float32),
+        np.where(episodes.ended & (later == len(episodes.known)), 0, discount ** (later - step)).astype(
+            np.float32
+        ),
         later_inputs[later, race],
     )
 

@@ -106,6 +106,14 @@ PRESETS = {
     "paper": Settings(),
 }
 DEFAULT_PRESET = "tuned"
-TUNED_WITH_STORES = replace(PRESETS["tuned"], races=6_000, races_at_once=200, batch=512, epsilon_end=0.5)
-"""What `tuned` means in the duel with stores. Its two actions differ by little, and with less practice or
-exploration some seeds settle on draining the store."""
+TUNED_WITH_STORES = replace(
+    PRESETS["tuned"],
+    races=6_000,
+    races_at_once=200,
+    replay_capacity=600_000,
+    batch=1_024,
+    discount=0.9,
+    epsilon_end=0.5,
+)
+"""What `tuned` means in the duel with stores. Its orders differ by thousandths of a place, which less
+practice or a smaller buffer would drown in noise."""

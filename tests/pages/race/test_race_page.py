@@ -155,7 +155,7 @@ def test_cutting_a_race_short_changes_the_charge_but_no_advice_and_no_replay(rac
     ended = [key for key in earlier if int(key[0].split()[1].strip(",")) <= laps]
     assert len(ended) > 10
     assert [later[key] for key in ended] == [earlier[key] for key in ended]
-    for name in ("action", "q_burn", "q_harvest", "trap"):
+    for name in ("order", "reason", "trap"):
         first, second = (
             one._content.sheet[name][np.argsort(one._content.sheet.numbers), : 3 * laps]
             for one in (whole, short)
@@ -241,7 +241,7 @@ def test_a_duel_shows_what_advise_says(race, written):
     advice = advise(race).set_index(["driver", "lap", "sector"])
     for where, behind, _, action, _, reason in unpack(page, "duels")[0]["table"][1:]:
         row = advice.loc[(behind, *map(int, re.findall(r"\d+", where)))]
-        assert (action.lower(), reason) == (row["action"], row["reason"].replace("high", "spending"))
+        assert (action.lower(), reason) == (row["order"], row["reason"].replace("high", "spending"))
     assert len(found.duels) == len(unpack(page, "duels"))
 
 

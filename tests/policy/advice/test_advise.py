@@ -10,8 +10,9 @@ from ersight.errors import InputError
 from ersight.model.store import load_model
 from ersight.model.synthetic import synthetic_races
 from ersight.policy.advice.advise import advise_sectors
-from ersight.policy.advice.reasons import reason
+from ersight.policy.advice.reasons import Call, reason
 from ersight.policy.advice.rivals import Duels, duels_of
+from ersight.policy.duel.rules import BURN
 from ersight.policy.store import policy_for
 from tests.policy.races import pack
 from tests.toy import toy_race
@@ -152,6 +153,8 @@ def test_an_own_state_goes_only_to_its_driver():
 
 def test_a_car_far_up_the_road_is_nobody_to_close_in_on():
     medium = np.array([0.0, 1.0, 0.0, 0.0])
-    far, near = (reason(0.5, gap, 5.0, medium, medium, False, False) for gap in (80.0, 3.0))
+    far, near = (
+        reason(Call(BURN, False, np.nan), gap, 5.0, medium, medium, False, False) for gap in (80.0, 3.0)
+    )
     assert far == "Push: clear air; own medium (100%)"
     assert near.startswith("Close in: rival 3.0 s ahead")

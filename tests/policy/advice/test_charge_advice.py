@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,12 @@ import ersight
 from ersight.api.advise import advise
 from ersight.errors import InputError
 from ersight.policy.advice.charges import charge_of
-from ersight.policy.advice.reasons import charge_reason
+from ersight.policy.advice.reasons import Call, charge_reason
 from ersight.policy.advice.rivals import duels_of
 from ersight.policy.charge_duel.inputs import CHARGE_INPUTS
+from ersight.policy.duel.rules import BURN, HOLD, SAVE
 from ersight.policy.network import Network
 from ersight.policy.store import SHIPPED, load_policy
-from studies.advice.in_use import fuller_mj
 from tests.policy.races import pack
 
 
@@ -25,13 +26,65 @@ def lead(advice):
     return advice.q_burn - advice.q_harvest
 
 
-def test_burn_is_advised_on_the_fuller_store_as_far_as_it_is_known():
+def fuller_mj(advice, truth):
+    """How much fuller the store is when burning beats harvesting, at the same sector line."""
+    rows = advice.merge(truth, on=["driver_number", "lap", "sector"])
+    rows = rows.assign(burn=rows.action == "burn")
+    burn, charge = (
+        rows[name] - rows.groupby("sector")[name].transform("mean") for name in ("burn", "soc_mj")
+    )
+    return burn @ charge / (burn @ burn)
+
+
+def constant(*values):
+    network = Network(((np.zeros((len(values), CHARGE_INPUTS), np.float32), np.float32(values)),))
+    return replace(load_policy(), networks={"full": network})
+
+
+def test_it_holds_in_clear_air_and_would_rather_burn_the_fuller_store():
     race = ersight.simulate(circuit="speedway", cars=16, laps=16, hz=2, seed=3, safety_car=False)
-    advice, told = advise(race.race), advise(race.race, own_state=race.truth)
-    assert fuller_mj(told, race.truth) > 0.3
+    table = ersight.observe(race.race)
+    advice, told = advise(table), advise(table, own_state=race.truth)
+    alone = ~(table[["gap_ahead", "gap_behind"]] < 1).any(axis=1)
+    assert (advice.order[alone] == "hold").mean() > 0.9
     believed = advice[["driver_number", "lap", "sector"]].assign(soc_mj=advice.own_charge_mj)
+    assert fuller_mj(told, race.truth) > 0.3
     assert fuller_mj(advice[advice.lap < 15], believed) > 0.3
-    assert ((advice.action == "burn") == (lead(advice) > 0)).all()
+    free = (advice.lap < 15) & (advice.own_charge_mj > 0.15)
+    assert ((advice.action == "burn") == (lead(advice) > 0))[free].all()
+
+
+@pytest.mark.parametrize(
+    ("values", "order", "action", "worth", "words"),
+    [
+        ((0.12, 0.0, 0.1), "burn", "burn", 0.02, "^Attack: .*; worth 0.020 places over holding$"),
+        ((0.104, 0.0, 0.1), "hold", "burn", 0.0, r"^Keep to the plan \(close call\): [^;]*;[^;]*$"),
+        ((0.0, 0.09, 0.1), "hold", "harvest", 0.0, "^Keep to the plan: "),
+        ((0.0, 0.11, 0.1), "harvest", "harvest", 0.01, "^Hold back: .*worth 0.010"),
+    ],
+)
+def test_it_holds_unless_an_order_is_clearly_worth_more(values, order, action, worth, words):
+    row = advise(pack(), "BBB", policy=constant(*values), own_state=own(charge_mj=2.0)).iloc[5]
+    assert (row.order, row.action, row.worth) == (order, action, worth)
+    assert re.search(words, row.reason)
+
+
+def test_a_rule_masks_an_order_and_leaves_its_value():
+    def advice(values, charge_mj, **columns):
+        table, policy = pack().assign(**columns), constant(*values)
+        found = advise(table, "BBB", policy=policy, own_state=own(charge_mj=charge_mj))
+        assert (found[["q_burn", "q_harvest", "q_hold"]] == values).all(axis=None)
+        return found.order.tolist()
+
+    assert advice((1, 0, 0.5), 2.0) == ["burn"] * 18
+    assert advice((1, 0, 0.5), 0.0) == advice((1, 0, 0.5), 2.0, status="neutralised") == ["hold"] * 18
+    assert advice((0, 1, 0.5), 2.0, total_laps=6) == ["harvest"] * 14 + ["hold"] * 3 + ["harvest"]
+
+
+def test_a_policy_without_hold_orders_its_action():
+    advice = advise(pack(), policy=constant(0.0, 1.0))
+    assert (advice.order == advice.action).all()
+    assert advice[["q_hold", "worth"]].isna().all(axis=None)
 
 
 def test_the_leader_has_no_rival():
@@ -60,14 +113,14 @@ def test_a_charge_counts_from_the_plan_for_the_line_that_was_reached():
 
 
 def test_the_reason_is_an_engineers():
-    assert charge_reason(0.2, 0.4, 3.0, 2.91, 1.48, "LEC", False) == (
+    assert charge_reason(Call(BURN, False, np.nan), 0.4, 3.0, 2.91, 1.48, "LEC", False) == (
         "Attack: about 1.4 MJ more than LEC, 0.4 s ahead; own 2.9 MJ, LEC 1.5 MJ"
     )
-    assert charge_reason(-0.2, 0.4, 0.6, 1.0, 1.1, "LEC", True).startswith(
+    assert charge_reason(Call(SAVE, False, np.nan), 0.4, 0.6, 1.0, 1.1, "LEC", True).startswith(
         "Hold back: about level with LEC, 0.4 s ahead; possible trap; a car 0.6 s behind"
     )
-    assert charge_reason(-0.2, np.nan, 9.0, 1.0, np.nan, "", False) == (
-        "Recharge: clear air; about 1.0 MJ in store"
+    assert charge_reason(Call(HOLD, False, 0.0), np.nan, 9.0, 1.0, np.nan, "", False) == (
+        "Keep to the plan: clear air; about 1.0 MJ in store"
     )
 
 
@@ -82,7 +135,7 @@ def test_a_charge_without_telemetry_is_not_quoted():
 
 def test_a_close_call_changes_the_advice_only_in_a_fight_or_at_an_end_of_the_store():
     weights = np.zeros((2, CHARGE_INPUTS), np.float32)
-    weights[0, -4:-1] = -0.001, 0.001, -0.001
+    weights[0, -5:-2] = -0.001, 0.001, -0.001
     wavering = replace(load_policy(), networks={"full": Network(((weights, np.zeros(2, np.float32)),))})
 
     def burns(driver, charge_mj):
@@ -97,7 +150,7 @@ def test_a_close_call_changes_the_advice_only_in_a_fight_or_at_an_end_of_the_sto
 def test_steadying_takes_no_close_calls_label_and_gives_none():
     def advice(lead_by_sector):
         weights = np.zeros((2, CHARGE_INPUTS), np.float32)
-        weights[0, -4:-1] = lead_by_sector
+        weights[0, -5:-2] = lead_by_sector
         network = Network(((weights, np.zeros(2, np.float32)),))
         policy = replace(load_policy(), networks={"full": network})
         return advise(pack(), "CCC", policy=policy, own_state=own(charge_mj=2.0))
@@ -111,12 +164,8 @@ def test_steadying_takes_no_close_calls_label_and_gives_none():
 @pytest.mark.parametrize("total_laps", [6, np.nan])
 def test_an_empty_store_is_never_burnt_and_any_other_is_before_the_flag(total_laps):
     def advice(always, charge_mj):
-        biases = np.float32([1, 0] if always == "burn" else [0, 1])
-        network = Network(((np.zeros((2, CHARGE_INPUTS), np.float32), biases),))
-        policy, table = (
-            replace(load_policy(), networks={"full": network}),
-            pack().assign(total_laps=total_laps),
-        )
+        policy = constant(1, 0) if always == "burn" else constant(0, 1)
+        table = pack().assign(total_laps=total_laps)
         return advise(table, "BBB", policy=policy, own_state=own(charge_mj=charge_mj))
 
     empty, saving = advice("burn", 0.0), advice("harvest", 2.0)

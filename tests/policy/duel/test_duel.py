@@ -7,7 +7,7 @@ from ersight.inference.exact import Chain, run_filter
 from ersight.model.states import AVAILABLE, DERATE, HARVEST, HIGH, MEDIUM, SPENT
 from ersight.model.store import load_model
 from ersight.model.synthetic import PROFILES
-from ersight.policy.drivers import RULES_OF_THUMB, planners
+from ersight.policy.drivers import planners, rules_of_thumb
 from ersight.policy.duel.batch import STEPS, Duel
 from ersight.policy.duel.dynamics import Dynamics
 from ersight.policy.duel.planner import action_values, final_values, solve, start_value
@@ -150,7 +150,7 @@ def test_the_planner_values_a_fixed_policy_as_the_simulator_does():
     _, ahead, _, own, *_ = np.indices(value.shape, sparse=True)
     for step in reversed(range(STEPS)):
         value = np.where((ahead <= THREAT) & (own <= MEDIUM), *action_values(dynamics, step % 3, value))
-    places = race(dynamics, RULES_OF_THUMB["threshold"], 2000, 1).places
+    places = race(dynamics, rules_of_thumb(dynamics)["threshold"], 2000, 1).places
     assert standard_errors_from(start_value(dynamics, value), places) < 3.5
 
 
