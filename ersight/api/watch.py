@@ -17,8 +17,8 @@ from ersight.api.sources import (
     Source,
     is_table,
     opened,
+    read_race,
 )
-from ersight.arrays import column, columns_of
 from ersight.data.files.output import PathLike
 from ersight.data.sources.fetched import check_race_folder
 from ersight.data.sources.openf1.client import Client, Manners
@@ -27,10 +27,12 @@ from ersight.data.sources.openf1.finder import coming_race, find_session, sessio
 from ersight.errors import InputError, check_range
 from ersight.live.feeds import GrowingFolder, LiveOpenF1
 from ersight.live.follow import Frame, follow_feed
+from ersight.live.outline import outline_of
 from ersight.live.replay import replay
-from ersight.live.tracker import ADVICE, Tracker, adviser_and_model
+from ersight.live.tracker import ADVICE, OBSERVED, Tracker, adviser_and_model
 from ersight.measures.table import KEYS
 from ersight.model.store import ModelLike
+from ersight.policy.advice.names import car_numbers, names_of
 from ersight.policy.store import PolicyLike
 
 LIVE = "live"
@@ -54,6 +56,7 @@ def watch(
     poll_seconds: float | None = None,
     stop_after_seconds: float = 3600.0,
     out: PathLike | None = None,
+    advise_all: bool = False,
 ) -> Generator[Frame, None, None]:
     """Yield frames of a race's beliefs, and of one driver's advice.
 
@@ -66,6 +69,7 @@ def watch(
         base_url: For "live": another server of OpenF1's API.
         stop_after_seconds: Following ends when nothing has been new for this long.
         out: For "live": a race folder, to which the race so far is written however the watching ends.
+        advise_all: Whether to advise every driver, and not only `driver`.
     """
     check_range("The speed", speed, 0.001, math.inf)
     check_range("The time between polls", poll_seconds or 0, 0, 3600)
@@ -76,7 +80,7 @@ def watch(
         find = _finder(event, year, session, session_key)
         if out is not None:
             check_race_folder(out, "watch")
-        tracker = Tracker(model, drivers=drivers, policy=policy)
+        tracker = Tracker(model, drivers=drivers, policy=policy, advise_all=advise_all)
         with Client(base_url, manners=LIVE_MANNERS) as client:
             feed = LiveOpenF1(client, find)
             try:
@@ -89,10 +93,12 @@ def watch(
     elif follow:
         if not isinstance(source, str | os.PathLike) or is_table(source):
             raise InputError("Only a race folder or a recording can be followed. Give the path of one.")
-        tracker = Tracker(model, drivers=drivers, policy=policy)
+        tracker = Tracker(model, drivers=drivers, policy=policy, advise_all=advise_all)
         yield from follow_feed(GrowingFolder(Path(source)), tracker, driver, poll_seconds, stop_after_seconds)
     else:
-        yield from replay(_whole_race(source, driver, model, policy), speed)
+        source = opened(source)
+        rows = _whole_race(source, driver, model, policy, advise_all=advise_all)
+        yield from replay(rows, speed, outline_of(read_race(source)) if isinstance(source, Session) else None)
 
 
 def _finder(
@@ -109,18 +115,23 @@ def _finder(
 
 
 def _whole_race(
-    source: Source, driver: str | int | None, model: ModelLike | None, policy: PolicyLike
+    source: Source, driver: str | int | None, model: ModelLike | None, policy: PolicyLike, *, advise_all: bool
 ) -> pd.DataFrame:
     """Return the rows that a tracker would give, from the batch code, which is as causal and faster."""
-    source = opened(source)
     table = observe(source)
     # A file is read only once, and a session keeps its beliefs.
     source = source if isinstance(source, Session) else table
-    adviser, chosen = adviser_and_model(policy, model, advising=driver is not None)
-    rows = infer(source, chosen).assign(gap_ahead=column(columns_of(table), "gap_ahead"), revised=False)
-    if adviser is not None and driver is not None:
+    advising = advise_all or driver is not None
+    adviser, chosen = adviser_and_model(policy, model, advising=advising)
+    observed = {name: table[name].to_numpy() for name in OBSERVED if name in table}
+    rows = infer(source, chosen).assign(**{"gap_ahead": math.nan} | observed, revised=False)
+    if driver is not None:
+        car_numbers(driver, names_of(table))
+    if adviser is not None and advising:
         # Given both again, `advise` would repeat any warning that they do not match.
-        advice = advise(source, driver, policy=dataclasses.replace(adviser, model=chosen))
+        advice = advise(
+            source, None if advise_all else driver, policy=dataclasses.replace(adviser, model=chosen)
+        )
         advice = advice.rename(columns={"trap": "rival_trap"})
         rows = rows.merge(advice.filter([*KEYS, *ADVICE]), how="left")
     rows.attrs = table.attrs

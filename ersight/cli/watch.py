@@ -1,9 +1,11 @@
-"""The command that follows a race: on a screen, or as JSON lines."""
+"""The command that follows a race: on a screen, in a browser, or as JSON lines."""
 
 import json
 import math
+import time
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,11 +13,14 @@ import typer
 
 import ersight
 from ersight.cli import terminal
+from ersight.errors import InputError
 
 if TYPE_CHECKING:
+    from ersight.live.board import Board
     from ersight.live.follow import Frame
 
 SCREEN_SPEED = 10.0
+USUAL_PORT = 8026
 
 
 def watch(
@@ -24,7 +29,7 @@ def watch(
     ],
     driver: Annotated[str | None, typer.Option(help="Advise this driver, such as NOR or 1.")] = None,
     speed: Annotated[
-        float | None, typer.Option(help="Times real time, or inf. Default: 10 on a terminal, inf in a pipe.")
+        float | None, typer.Option(help="Times real time, or inf. Default: 10, but inf in a pipe.")
     ] = None,
     follow: Annotated[bool, typer.Option("--follow", help="Keep reading the folder as it grows.")] = False,
     model: Annotated[str | None, typer.Option(help="battery, field, paper, or a model folder.")] = None,
@@ -42,12 +47,18 @@ def watch(
     stop_after: Annotated[
         float, typer.Option(help="Stop after this many seconds without new data.")
     ] = 3600.0,
+    web: Annotated[bool, typer.Option("--web", help="Serve a page on this computer, for a browser.")] = False,
+    port: Annotated[
+        int | None, typer.Option(help=f"For --web: the port, or 0 for any free one. Default: {USUAL_PORT}.")
+    ] = None,
 ) -> None:
     """Show a timing tower with every car's battery. In a pipe, write JSON lines.
 
     Live data is paid for. Put your OpenF1 login in OPENF1_USERNAME and OPENF1_PASSWORD.
     """
-    on_screen = terminal.out.file.isatty()
+    if port is not None and not web:
+        raise InputError("--port is for the page. Add --web.")
+    on_screen = web or terminal.out.file.isatty()
     frames = ersight.watch(
         source,
         driver=driver,
@@ -63,12 +74,38 @@ def watch(
         base_url=base_url,
         poll_seconds=poll,
         stop_after_seconds=stop_after,
+        advise_all=web,
     )
-    # Closing saves the race, after Ctrl-C too.
-    with closing(frames):
-        (_draw if on_screen else _write_lines)(frames)
-    if out is not None:
-        terminal.say(f"Wrote {out}. Next: ersight infer {out}", console=terminal.err)
+    with ExitStack() as stack:
+        show = _draw if on_screen else _write_lines
+        if web:
+            from ersight.live.board import Board
+            from ersight.live.web import serving
+
+            board = Board(driver)
+            address = stack.enter_context(serving(board, USUAL_PORT if port is None else port))
+            terminal.say(f"The page is at {address}")
+            show = partial(_publish, board)
+        # Closing saves the race, after Ctrl-C too.
+        with closing(frames):
+            show(frames)
+        if out is not None:
+            terminal.say(f"Wrote {out}. Next: ersight infer {out}", console=terminal.err)
+        if web:
+            with suppress(KeyboardInterrupt):
+                terminal.say("The race has ended. The page stays until you press Ctrl-C.")
+                while True:
+                    time.sleep(1)
+
+
+def _publish(board: "Board", frames: Iterable["Frame"]) -> None:
+    was_stale = False
+    for frame in frames:
+        board.show(frame)
+        if bool(frame.stale) != was_stale:
+            was_stale = bool(frame.stale)
+            terminal.say(f"STALE  {frame.stale}" if was_stale else "The feed is fresh again.")
+    board.end()
 
 
 def _draw(frames: Iterable["Frame"]) -> None:

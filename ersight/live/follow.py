@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from ersight.arrays import Array
 from ersight.data.race import Race
 from ersight.data.sources.reading import log_notes
 from ersight.errors import InputError
 from ersight.live.feeds import Feed
+from ersight.live.outline import outline_of
 from ersight.live.tracker import Tracker
 from ersight.policy.advice.names import car_numbers
 
@@ -35,6 +37,8 @@ class Frame:
     """Why the data is out of date; "" while it is fresh."""
     notice: str = ""
     """What is going on, if it is not plain racing: a countdown, a backlog or the finish."""
+    outline: list[Array] | None = None
+    """The track from above, as each sector's places `[points, 2]`, once a lap has shown it."""
 
 
 def follow_feed(
@@ -42,7 +46,7 @@ def follow_feed(
 ) -> Iterator[Frame]:
     """Yield frames until the feed is over or has long been silent. If it was failing then, raise an error."""
     nothing, title, fault = tracker.feed(), "", ""
-    first, race, last_news = None, None, time.monotonic()
+    first, race, outline, last_news = None, None, None, time.monotonic()
     while True:
         polled = time.monotonic()
         for news in feed.poll():
@@ -52,12 +56,13 @@ def follow_feed(
                 if first is None:
                     _log_notes(first := race, driver)
                 sectors = yield from _track(tracker, race)
+                outline = outline or outline_of(race)
             if is_alive := news.is_alive or news.race is not None:
                 last_news = time.monotonic()
             quiet = time.monotonic() - last_news
             is_stale = quiet > STALE_SECONDS and not news.notice
             stale = fault or (f"No new data for {quiet:.0f} s." if is_stale else "")
-            yield (frame := Frame(title, sectors, stale, news.notice))
+            yield (frame := Frame(title, sectors, stale, news.notice, outline.sectors if outline else None))
         if feed.is_over or (quiet >= stop_after and not is_alive):
             break
         time.sleep(max((feed.pause_seconds if pause is None else pause) - (time.monotonic() - polled), 0.0))

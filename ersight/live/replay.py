@@ -8,6 +8,7 @@ import pandas as pd
 
 from ersight.data.sectors import SECTORS
 from ersight.live.follow import Frame
+from ersight.live.outline import Outline
 
 FRAME_SECONDS = 0.2
 
@@ -15,7 +16,7 @@ NOMINAL_SECTOR_SECONDS = 30.0
 """Paces the replay of a table that has no times."""
 
 
-def replay(rows: pd.DataFrame, speed: float) -> Iterator[Frame]:
+def replay(rows: pd.DataFrame, speed: float, outline: Outline | None = None) -> Iterator[Frame]:
     """Yield a finished race's rows as they end, at a multiple of real time."""
     nominal = NOMINAL_SECTOR_SECONDS * (rows["lap"] * SECTORS + rows["sector"])
     clock = rows["time"].groupby(rows["driver_number"]).ffill() if rows["time"].notna().any() else nominal
@@ -24,6 +25,8 @@ def replay(rows: pd.DataFrame, speed: float) -> Iterator[Frame]:
     due, began, shown = seconds[order] / speed, time.monotonic(), 0
     while shown < len(rows):
         ended = int(np.searchsorted(due, time.monotonic() - began, side="right"))
-        yield Frame(rows.attrs["title"], rows.iloc[order[shown:ended]])
+        is_known = outline and ended and clock.iloc[order[ended - 1]] >= outline.known_at
+        track = outline.sectors if outline and is_known else None
+        yield Frame(rows.attrs["title"], rows.iloc[order[shown:ended]], outline=track)
         if (shown := ended) < len(rows):
             time.sleep(FRAME_SECONDS)

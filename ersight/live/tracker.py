@@ -26,6 +26,8 @@ from ersight.policy.advice.rivals import duels_among
 from ersight.policy.store import Policy, PolicyLike, policy_and_model
 
 ADVICE = ("rival", "action", "q_burn", "q_harvest", "reason", "rival_trap", *CHARGE_COLUMNS, *ORDER_COLUMNS)
+OBSERVED = ("gap_ahead", "team", "compound", "tyre_age", "net_mj", "unseen", "wet")
+"""The columns of the observation table that go with each belief."""
 _LAST = np.array([-1])
 _EMPTY = pd.DataFrame(columns=["driver", "driver_number", "lap", "sector", "time", "revised"])
 
@@ -33,13 +35,14 @@ _EMPTY = pd.DataFrame(columns=["driver", "driver_number", "lap", "sector", "time
 class Tracker:
     """Feed it laps and samples as they come, and get each finished sector.
 
-    Every method returns rows of the belief table, with `gap_ahead` and, for the `drivers` asked for,
-    the columns of `advise`, in which `trap` is `rival_trap`. Repeated data returns nothing.
-    If late data changes a sector, its row comes again with `revised` true. After `finish`, the last row for
-    each sector equals that of `infer` and `advise` on the whole race.
+    Every method returns rows of the belief table, with a few of the observation table's, and, for the
+    `drivers` asked for, the columns of `advise`, in which `trap` is `rival_trap`. Repeated data returns
+    nothing. If late data changes a sector, its row comes again with `revised` true. After `finish`, the last
+    row for each sector equals that of `infer` and `advise` on the whole race.
 
     Args:
         drivers: The abbreviations or car numbers to advise. By default none, which is faster.
+        advise_all: Whether to advise every driver.
         circuit: The circuit's name: for the event's rules, and for a model that was calibrated by circuit.
             `feed_race` finds it itself.
         total_laps: The race's length, without which the advice cannot know the last lap. `feed_race` finds
@@ -56,10 +59,12 @@ class Tracker:
         physics: Physics | PathLike | None = None,
         circuit: str = "",
         total_laps: int | None = None,
+        advise_all: bool = False,
     ) -> None:
-        self._drivers = set(spellings(drivers))
-        self._policy, loaded = adviser_and_model(policy, model, advising=bool(self._drivers))
-        if self._policy and self._drivers:
+        self._drivers, self._advise_all = set(spellings(drivers)), advise_all
+        advising = advise_all or bool(self._drivers)
+        self._policy, loaded = adviser_and_model(policy, model, advising=advising)
+        if self._policy and advising:
             note_limits(self._policy, loaded)
         self._weather, self._messages = complete(None, WEATHER), complete(None, RACE_CONTROL)
         self._names: dict[int, str] = {}
@@ -124,8 +129,9 @@ class Tracker:
         news = []
         for sector in sectors:
             believed = self._beliefs.update(sector)
-            row = believed.row | {"gap_ahead": sector.columns["gap_ahead"][0]}
-            if self._policy and not self._drivers.isdisjoint(spellings((sector.car, row["driver"]))):
+            row = believed.row | {name: sector.columns[name][0] for name in OBSERVED}
+            is_asked = self._advise_all or self._drivers.intersection(spellings((sector.car, row["driver"])))
+            if self._policy and is_asked:
                 row |= self._advice(self._policy, sector)
             before = self._returned.get((sector.car, sector.place))
             if before is None or not all(_same(before.get(name), value) for name, value in row.items()):

@@ -31,8 +31,8 @@ class Section:
     """Whether the figures stay narrower than a wide page."""
 
 
-def write_page(path: PathLike, template: str, **values: Any) -> None:
-    """Write a page, whole or not at all. Every value is escaped, and Plotly is inside it."""
+def page_text(template: str, **values: Any) -> str:
+    """Return a page. Every value is escaped, and all that it needs is inside it."""
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "assets"),
         autoescape=True,
@@ -41,9 +41,14 @@ def write_page(path: PathLike, template: str, **values: Any) -> None:
     pages.filters.update(cell=_cell, themed=in_either_theme)
     pages.filters["figure"] = lambda figure: json.loads(to_json_plotly(figure))
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = pages.get_template(template).render(
-        plotly=get_plotlyjs(), version=VERSION, colours=SCRIPT_COLOURS, **values
+    return pages.get_template(template).render(
+        plotly=get_plotlyjs, version=VERSION, colours=SCRIPT_COLOURS, **values
     )
+
+
+def write_page(path: PathLike, template: str, **values: Any) -> None:
+    """Write a page, whole or not at all."""
+    page = page_text(template, **values)
     with new_file(path) as scratch:
         # A race is named after its file, whose name need not be valid UTF-8.
         scratch.write_text(page, encoding="utf-8", errors="replace")

@@ -59,7 +59,7 @@ def verdict(fit: Fit, summary: pd.DataFrame, problems: Sequence[str], checks: Ch
         computation_line(fit, summary),
         checks.finding,
         f"The data moved {moved} of {len(summary)} parameters, counting derived ones as summary.csv does; "
-        f"the rest are still the prior. {conflicts_line(summary)}",
+        f"the rest are still the prior. Prior and data conflict on {summary['conflict'].sum() or 'none'}.",
         *findings_lines(summary),
     ]
 

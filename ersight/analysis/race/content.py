@@ -117,7 +117,9 @@ def analyse(
     if truth is not None:
         columns["soc_mj"] = table[list(KEYS)].merge(truth, how="left")["soc_mj"].to_numpy()
     title, cut_short = str(table.attrs["title"]), race is not None and race.is_cut_short
-    sheet = lay_out(columns, title, model, hindsight=beliefs.attrs["hindsight"], cut_short=cut_short)
+    sheet = lay_out(
+        columns, title, model.spec.preset, hindsight=beliefs.attrs["hindsight"], cut_short=cut_short
+    )
     fights = find_fights(sheet)
     overtakes = place_passes(sheet, passes, fights, profiles)
     return Content(
@@ -125,7 +127,9 @@ def analyse(
         beliefs,
         advice,
         sheet,
-        lay_out(at_the_time, title, model, hindsight=table.attrs["hindsight"], cut_short=cut_short),
+        lay_out(
+            at_the_time, title, model.spec.preset, hindsight=table.attrs["hindsight"], cut_short=cut_short
+        ),
         fights,
         overtakes,
         find_moments(sheet, overtakes),

@@ -15,7 +15,6 @@ from ersight.inference.belief_table import CHARGE_COLUMNS, MODE_COLUMNS
 from ersight.inference.difference import GAUGE_COLUMNS, Difference, difference
 from ersight.measures.table import OBSERVABLES
 from ersight.model.charge import store_mj
-from ersight.model.hmm import Model
 
 MOST_CAR_LAPS = 10_000
 """The most laps that a page holds, which is about six races. Every lap of every car is a figure."""
@@ -25,7 +24,7 @@ _NUMBERS = (
     *MODE_COLUMNS,
     *CHARGE_COLUMNS,
     *("p_override", "p_cliff", "time", "gap_ahead", "car_ahead", "tyre_age"),
-    *("gap_behind", "wear", "unseen", "spent_mj", "recovered_mj", "soc_mj"),
+    *("gap_behind", "wear", "unseen", "net_mj", "spent_mj", "recovered_mj", "soc_mj"),
     *OBSERVABLES,
 )
 _FLAGS = ("observed", "trap", "telemetry", "pit_stop", "wet")
@@ -154,7 +153,7 @@ class RaceSheet:
 
 
 def lay_out(
-    columns: Columns, title: str, model: Model, *, hindsight: bool = False, cut_short: bool = False
+    columns: Columns, title: str, preset: str, *, hindsight: bool = False, cut_short: bool = False
 ) -> RaceSheet:
     """Return the sheet for the columns of a race's observation, belief and advice tables."""
     numbers, first_row, car = np.unique(columns["driver_number"], return_index=True, return_inverse=True)
@@ -175,9 +174,7 @@ def lay_out(
     }
     of_team = pd.Series(columns.get("team", no_text)).groupby(car).max().to_numpy(dtype=object)
     store, names = float(np.nanmax(store_mj(columns))), columns["driver"][first_row]
-    sheet = RaceSheet(
-        title, model.spec.preset, store, numbers, names, of_team, laps, cells, hindsight, cut_short
-    )
+    sheet = RaceSheet(title, preset, store, numbers, names, of_team, laps, cells, hindsight, cut_short)
     order = sheet.order(len(sheet.x) - 1)
     return replace(
         sheet,

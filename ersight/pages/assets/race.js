@@ -100,10 +100,6 @@ async function showPair() {
   await show("pair", { figure: { data, layout: { ...frame.layout, title } }, caption: "", table: [] }, addressOf("pair"));
 }
 
-function fillTexts(parent, texts) {
-  for (const part of parent.querySelectorAll("[data-shows]")) part.textContent = texts[part.dataset.shows] ?? "";
-}
-
 async function showPass() {
   const view = (await unpack("passes"))[byId("pass").value];
   fillTexts(byId("pass-story"), view.story);
@@ -111,34 +107,11 @@ async function showPass() {
   await show("pass", view, addressOf("pass"));
 }
 
-function towerRow(car) {
-  const row = byId("tower-row").content.firstElementChild.cloneNode(true);
-  row.classList.toggle("stopped", !car.running);
-  fillTexts(row, car);
-  if (car.running) row.querySelector("a").href = car.address;
-  const gauge = row.querySelector(".gauge");
-  if (car.gauge) {
-    for (const [name, mark] of Object.entries(car.gauge.marks)) gauge.style.setProperty(`--${name}`, `${mark}%`);
-    gauge.classList.toggle("guessed", !car.gauge.measured);
-    gauge.title = car.gauge.title;
-    gauge.nextElementSibling.textContent = car.gauge.text;
-  } else gauge?.remove();
-  row.querySelectorAll(".bars span").forEach((bar, sector) => {
-    const shares = car.sectors?.[sector] ?? [];
-    const parts = [...bar.children];
-    shares.forEach((share, mode) => (parts[mode].style.flexGrow = 100 * share));
-    bar.classList.toggle("unobserved", !shares.length);
-    bar.title = shares.map((share, mode) => `${parts[mode].dataset.mode} ${Math.round(100 * share)}%`).join(", ");
-    bar.title ||= "not observed";
-  });
-  return row;
-}
-
 async function showTower() {
   const laps = await unpack("tower");
   const lap = byId("tower-lap").value;
   byId("tower-shown").textContent = lap;
-  byId("tower").tBodies[0].replaceChildren(...laps[lap].map(towerRow));
+  fillTower(laps[lap]);
 }
 
 let replay = null;

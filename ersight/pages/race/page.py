@@ -1,13 +1,12 @@
 """The HTML file. Every view is drawn here, and the page's script only chooses which one to show."""
 
-from ersight.analysis.race import fights, words
+from ersight.analysis.race import fights
 from ersight.analysis.race.content import Content
 from ersight.analysis.race.moments import EMPTY, Moment, leading, pass_moment
 from ersight.analysis.race.overtakes import tally
 from ersight.analysis.race.sheet import RaceSheet
 from ersight.data.files.output import PathLike
 from ersight.errors import counted
-from ersight.model.states import MODE_NAMES, MODES
 from ersight.model.transitions import CLOSE_SECONDS
 from ersight.pages.document import write_page
 from ersight.pages.packing import packed
@@ -22,7 +21,7 @@ from ersight.pages.race.overview import overview
 from ersight.pages.race.pair import pair_frame, pair_parts
 from ersight.pages.race.teams import teams_view
 from ersight.pages.race.timeline import timeline
-from ersight.pages.race.tower import tower
+from ersight.pages.race.tower import MODE_KEY, tower
 from ersight.pages.theme import faded
 from ersight.pages.track_map import PHASE_KEY
 
@@ -52,7 +51,7 @@ def write_race_page(content: Content, path: PathLike, against_truth: str = "") -
         causes=tally(content.overtakes),
         any_seen=any(one.found.why for one in content.overtakes),
         cautions=provenance.cautions(sheet, content.event, content.replay),
-        modes=[(MODE_NAMES[mode], drawing.FILLS[mode], words.MODE_MEANINGS[mode]) for mode in MODES],
+        modes=MODE_KEY,
         phases=PHASE_KEY,
         flows=VIEWS if content.stints else (),
         timed=sheet.timed,

@@ -26,18 +26,20 @@ from ersight.pages.figures import (
     whiskers,
 )
 from ersight.pages.reports.findings import findings_sections
-from ersight.pages.reports.sampler import sampler_sections
+from ersight.pages.reports.sampler import sampler_sections, trust_section
 from ersight.pages.theme import ACCENT, INK, MUTED, as_text, faded
 
-_SHOWN, _CHECKS_ABREAST = 30, 3
+_SHOWN, _CHECKS_ABREAST, _NAMED_RACES = 30, 2, 2
 _SENSITIVE = 1.0
+_NAMES_INSIDE = {"ticklabelposition": "inside top", "ticklabelshift": 3, "tickfont": {"size": 11}}
+"""Beside the axis, a long name would leave a phone no room for the chart."""
 
 
 def write_diagnostics(
     path: Path, fit: Fit, summary: pd.DataFrame, problems: Sequence[str], checks: Checks
 ) -> None:
     """Write the report: whether the computation can be trusted, whether the model fits, then the findings."""
-    sections = [Section("Can the computation be trusted?", computation_line(fit, summary))]
+    sections = [trust_section(computation_line(fit, summary), trusted=not problems)]
     sections += sampler_sections(summary, as_columns(fit.model, fit.draws), fit.stats) if fit.stats else []
     if len(fit.log_posterior) > 1:
         steps = dotted_line("", np.arange(len(fit.log_posterior)), fit.log_posterior, {})
@@ -53,7 +55,9 @@ def write_diagnostics(
         ),
         Section("What was fitted", table=pd.DataFrame(fit.model.made["data"])),
     ]
-    title = f"Calibration of the {fit.model.spec.preset} model by {fit.method.upper()}"
+    races = [one["title"] or one["name"] for one in fit.model.made["data"]]
+    fitted = " and ".join(races) if len(races) <= _NAMED_RACES else f"{len(races)} races"
+    title = f"Calibration of the {fit.model.spec.preset} model by {fit.method.upper()} on {fitted}"
     write_document(path, title, verdict(fit, summary, problems, checks), sections, failed=bool(problems))
 
 
@@ -76,7 +80,8 @@ def _prior_sections(summary: pd.DataFrame) -> list[Section]:
         Section(
             "Prior against posterior",
             f"The {_SHOWN} parameters that moved furthest, in prior standard deviations, with 90% intervals. "
-            "A parameter counts as moved if it shifted by one, or if its spread shrank by 30%.",
+            "A parameter counts as moved if it shifted by one, or if its spread shrank by 30%. "
+            + conflicts_line(summary),
             [_prior_against_posterior(furthest, scaled=True)],
             counts.reset_index(),
             folded=True,
@@ -90,7 +95,7 @@ def _prior_sections(summary: pd.DataFrame) -> list[Section]:
         text = (
             "By power scaling: prior_pull is how many posterior standard deviations an estimate would move "
             f"if every prior held twice the information. {(pull > _SENSITIVE).sum()} of {len(summary)} would "
-            f"move by more than {_SENSITIVE:g}. {conflicts_line(summary)} A conflict is an estimate that its "
+            f"move by more than {_SENSITIVE:g}. A conflict is an estimate that its "
             "prior all but ruled out: these races differ there from what the model expects."
         )
         table = shown[["estimate", "prior", "prior_pull", "conflict"]].astype({"conflict": str}).reset_index()
@@ -110,9 +115,10 @@ def _prior_against_posterior(summary: pd.DataFrame, scaled: bool = False) -> Jso
             bars("Prior", prior_high - prior_low, labels, base=prior_low, orientation="h", marker=grey),
             points("Posterior", estimate, labels, {"color": ACCENT}, error_x=whiskers(estimate, low, high)),
         ],
-        110 + 22 * len(summary),
+        110 + 36 * len(summary),
         xaxis=axis("Prior sds" if scaled else "Probability"),
-        yaxis={"autorange": "reversed", "dtick": 1},
+        bargap=0.7,
+        yaxis={"autorange": "reversed", "dtick": 1, "showgrid": False} | _NAMES_INSIDE,
     )
 
 

@@ -24,7 +24,7 @@ from ersight.pages.figures import (
     points,
     whiskers,
 )
-from ersight.pages.reports.sampler import sampler_sections
+from ersight.pages.reports.sampler import sampler_sections, trust_section
 from ersight.pages.theme import ACCENT, GRID, MUTED, SERIES, WARNING, as_text, faded
 
 _POWER = "kW against the mean team"
@@ -50,8 +50,8 @@ def write_report(
             "told from power only by the levels at which the power rests at low speed and at high, and real "
             "cars seldom rest there for long.",
         ),
-        Section(
-            "Can the computation be trusted?", sampler_line(fit.health, fit.stats, trusted=not fit.problems)
+        trust_section(
+            sampler_line(fit.health, fit.stats, trusted=not fit.problems), trusted=not fit.problems
         ),
         *sampler_sections(fit.health, fit.columns, fit.stats),
     ]
@@ -59,7 +59,8 @@ def write_report(
         sections.append(
             Section("NumPyro beside PyMC", " ".join(checked.attrs["verdict"]), table=checked, folded=True)
         )
-    sections.append(Section("What was fitted", table=fitted.reset_index()))
+    named = fitted.rename(index=_without_folders).reset_index()
+    sections.append(Section("What was fitted", table=named))
     write_document(path, "Whose engine is strongest", verdict, sections, failed=failed)
 
 
@@ -70,11 +71,13 @@ def ranking_sections(fit: Fit) -> list[Section]:
     both = pd.concat([teams, makers])
     span = [both["low"].min() - 2, both["high"].max() + 2]
     text = "The dots are posterior means over all the events, and the bars hold 90%."
+    text += " Each team has the colour of its maker in the next chart." * any(fit.design.supplied_by)
     figure = _forest(teams, _team_colours(fit), span)
     sections = [Section("The teams against the field", text, [figure], narrow=narrow)]
     if any(fit.design.supplied_by):
         figure = _forest(makers, _colours(fit), span)
-        sections.append(Section("The makers against the field", figures=[figure], narrow=narrow))
+        table = makers[["mean", "low", "high"]].round(1).add_suffix(", kW").rename_axis("maker").reset_index()
+        sections.append(Section("The makers against the field", "", [figure], table, narrow=narrow))
     return sections
 
 
@@ -82,7 +85,7 @@ def drift_sections(fit: Fit) -> list[Section]:
     """Return each maker's power at each event, if there are several."""
     if len(fit.design.events) < 2:
         return []
-    events, data = [as_text(event) for event in fit.design.events], []
+    events, data = [as_text(_without_folders(event)) for event in fit.design.events], []
     for place, (maker, colour) in enumerate(_colours(fit).items()):
         own = intervals(fit.posterior["event_maker_kw"].sel(maker=maker, drop=True))
         style = {"color": colour, "dash": "solid" if place < len(SERIES) else "dot"}
@@ -96,6 +99,11 @@ def drift_sections(fit: Fit) -> list[Section]:
         "makers share does not show."
     )
     return [Section("The drift by event", text, [figure], narrow=_fits_a_phone(fit))]
+
+
+def _without_folders(name: str) -> str:
+    """Return no more of a path than tells sessions apart, since a page may be passed on."""
+    return "/".join(Path(name).parts[-2:]).lstrip("/")
 
 
 def _fits_a_phone(fit: Fit) -> bool:
@@ -149,8 +157,15 @@ def _against_drag(fit: Fit) -> Section:
         )
         for place, (team, colour) in enumerate(_team_colours(fit).items())
     ]
-    key = {"font": {"size": 11}, "xref": "container"}
-    figure = chart(data, 520, xaxis=axis("Drag against the mean team, %"), yaxis=axis(_POWER), legend=key)
+    key = {"font": {"size": 11}, "y": -0.16, "yanchor": "top"}
+    figure = chart(
+        data,
+        600,
+        xaxis=axis("Drag against the mean team, %"),
+        yaxis=axis(_POWER),
+        legend=key,
+        margin={"t": 10},
+    )
     balances = fit.design.table[fit.design.is_balance[fit.design.method]]
     text = (
         f"Over a lap, 1% more drag costs as much as {balances['drag_kw'].median() / 100:.1f} kW less power. "

@@ -18,6 +18,11 @@ from ersight.pages.figures import (
 from ersight.pages.theme import ACCENT, SERIES
 
 
+def trust_section(why: str, *, trusted: bool) -> Section:
+    """Return the question of whether a computation can be trusted, with its answer."""
+    return Section("Can the computation be trusted?", f"{'Yes' if trusted else 'No'}. {why}")
+
+
 def sampler_sections(summary: pd.DataFrame, draws: pd.DataFrame, stats: Columns) -> list[Section]:
     """Return the diagnostic figures. `draws` has a column for each parameter, and one chain after another."""
     energy = stats["energy"]

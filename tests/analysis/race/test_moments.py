@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-import ersight
 from ersight.analysis.race.fights import find_fights
 from ersight.analysis.race.moments import EMPTY, PASS, PASSED_BACK, Moment, find_moments, leading, pass_moment
 from ersight.analysis.race.overtakes import place_passes
@@ -39,7 +38,7 @@ def rows_of(gaps, charges=((1, 2, 3), (1, 2, 3)), **overrides):
 
 
 def sheet_of(*race, title="2026 Test", model="battery", **overrides):
-    return lay_out(rows_of(*race, **overrides), title, ersight.load_model(model))
+    return lay_out(rows_of(*race, **overrides), title, model)
 
 
 def moments(*race, title="2026 Test", model="battery", **overrides):
