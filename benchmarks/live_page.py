@@ -13,6 +13,7 @@ import httpx
 import numpy as np
 
 import ersight
+from ersight.analysis.session.loaded import Session
 from ersight.live.board import Board
 from ersight.live.follow import Frame
 from ersight.live.web import serving
@@ -26,7 +27,7 @@ new MutationObserver(() => shown.push([Number(document.title.split(" ")[0]), Dat
 """
 
 
-def play(source: ersight.Session, board: Board, arrived: list[float]) -> None:
+def play(source: Session, board: Board, arrived: list[float]) -> None:
     """Feed the board, with each frame's number as its title."""
     for frame in ersight.watch(source, speed=SPEED, advise_all=True):
         if len(frame.sectors):

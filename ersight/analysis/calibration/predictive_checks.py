@@ -63,13 +63,11 @@ def predictive_checks(model: Model, race: pd.DataFrame, drawn: Sequence[pd.DataF
     table = table.dropna()
     inside = table["race"].between(table["model, lowest"], table["model, highest"])
     table = table.assign(reproduced=np.where(inside, "yes", "no"))
-    fits, missed = bool(inside.mean() >= FITTING_SHARE) or inside.empty, table[~inside]
+    fits = bool(inside.mean() >= FITTING_SHARE) or inside.empty
     finding = (
         f"{'The model fits' if fits else 'The model fits only in part'}: races drawn from it reproduce "
         f"{inside.sum()} of {len(inside)} autocorrelations of the observables."
     )
-    if not fits:
-        finding += f" It misses those of {', '.join(missed['observable'].unique())}."
     return Checks(race.attrs["name"], shares, table, fits, finding)
 
 

@@ -116,7 +116,7 @@ def _prior_against_posterior(summary: pd.DataFrame, scaled: bool = False) -> Jso
             points("Posterior", estimate, labels, {"color": ACCENT}, error_x=whiskers(estimate, low, high)),
         ],
         110 + 36 * len(summary),
-        xaxis=axis("Prior sds" if scaled else "Probability"),
+        xaxis=axis("Prior sds") if scaled else axis("Probability", range=[0, 1]),
         bargap=0.7,
         yaxis={"autorange": "reversed", "dtick": 1, "showgrid": False} | _NAMES_INSIDE,
     )
@@ -132,7 +132,7 @@ def _checks_section(checks: Checks) -> Section:
             line("Model", x, drawn.mean(axis=0), {"color": ACCENT}, **grid.at(place)),
             points("Race", x, real, {"color": INK}, **grid.at(place)),
         ]
-    layout = grid.layout({"type": "category", "nticks": 6, "tickangle": 0})
+    layout = grid.layout({"type": "category", "nticks": 4, "tickangle": 0, "tickfont": {"size": 10}})
     text = (
         f"The share of sectors in each range, in {checks.race} (dots) and in {PREDICTIVE_RACES} races "
         "drawn from the fit with the same cars, gaps and stops (band: their whole range). The table does the "

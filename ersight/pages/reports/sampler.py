@@ -63,7 +63,7 @@ def _health(summary: pd.DataFrame) -> Json:
 
 def _ranks(summary: pd.DataFrame, draws: pd.DataFrame, chains: int) -> Json:
     worst = list(summary["r_hat"][draws.columns].fillna(np.inf).nlargest(6).index)
-    grid, middles, data = Grid(worst, 2), np.arange(10) / 10 + 0.05, []
+    grid, middles, data = Grid(worst, 1, gap=0.07), np.arange(10) / 10 + 0.05, []
     for place, name in enumerate(worst):
         for chain, ranked in enumerate(draws[name].rank(pct=True).to_numpy().reshape(chains, -1)):
             share = np.histogram(ranked, bins=len(middles), range=(0, 1), density=True)[0]
@@ -71,7 +71,7 @@ def _ranks(summary: pd.DataFrame, draws: pd.DataFrame, chains: int) -> Json:
             data.append(
                 line(f"Chain {chain + 1}", middles, share, style, showlegend=place == 0, **grid.at(place))
             )
-    return chart(data, 520, legend={"y": 1.07}, **grid.layout(yaxis={"range": [0, 2]}))
+    return chart(data, 760, legend={"y": 1.04}, **grid.layout(yaxis={"range": [0, 2]}, size=11))
 
 
 def _energies(energy: Array) -> Json:
