@@ -6,7 +6,7 @@ PYTHONS ?= python3.11 python3.13
 
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format bench feed-study validation vehicle-study car laps-study plan-study passes-study engines-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
+.PHONY: demo test lint format bench versus-study validation vehicle-study car laps-study plan-study passes-study engines-study simulator-study coverage four-races policy policy-study pictures model install-check posterior-study
 
 demo: $(VENV)/.base
 	$(BIN)/ersight demo --out out/demo
@@ -28,9 +28,6 @@ format: $(VENV)/.dev
 bench: $(VENV)/.bench
 	for name in kernels pipeline streaming season long_race planner dqn nuts; do $(BIN)/python -m benchmarks.$$name || exit; done
 
-feed-study: $(VENV)/.base
-	$(BIN)/python -m studies.feed "$(ERSIGHT_TEST_DATA)"
-
 validation: $(VENV)/.base
 	$(BIN)/python -m studies.validation "$(ERSIGHT_TEST_DATA)"
 
@@ -49,6 +46,9 @@ laps-study: $(VENV)/.base
 
 plan-study: $(VENV)/.base
 	$(BIN)/python -m studies.plan "$(ERSIGHT_TEST_DATA)"
+
+versus-study: $(VENV)/.base
+	$(BIN)/python -m studies.versus "$(ERSIGHT_TEST_DATA)"
 
 passes-study: $(VENV)/.base
 	$(BIN)/python -m studies.passes "$(ERSIGHT_TEST_DATA)"

@@ -109,4 +109,4 @@ def running_integral(time: Array, rate: Array) -> Array:
 
 def rounded(values: Array | float, decimals: int) -> Array:
     """Return the values rounded, and never as -0.0, which a file would show."""
-    return np.round(values, decimals) + 0.0
+    return np.asarray(values).round(decimals) + 0.0

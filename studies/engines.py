@@ -6,17 +6,11 @@ python -m studies.engines DATA [known] [real] [controls] [ledger] [cost]
 """
 
 import logging
-import resource
-import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -27,8 +21,7 @@ import ersight
 from ersight.analysis.engines.design import design_of, event_name
 from ersight.analysis.engines.findings import SURE, chances_ahead, makers_table, teams_table
 from ersight.analysis.engines.fit import SAMPLING, Fit, fit_engines
-from ersight.analysis.engines.readings import BALANCES, QUALIFYING_BALANCE, Readings, readings_of
-from ersight.analysis.laps.budget import budgets_of
+from ersight.analysis.engines.readings import BALANCES, Readings, readings_of
 from ersight.analysis.session.loaded import Session as LoadedSession
 from ersight.analysis.wording import percent
 from ersight.api.simulate import CIRCUITS
@@ -36,7 +29,6 @@ from ersight.arrays import Array, first_known
 from ersight.data.files.output import write_csv
 from ersight.data.race import POSITION, Race
 from ersight.data.sectors import SECTORS
-from ersight.data.sessions import RACE, SPRINT, session_kind
 from ersight.data.sources.lone.laps import LoneLaps
 from ersight.data.sources.lone.reading import read_laps
 from ersight.data.teams import MAKERS
@@ -63,7 +55,7 @@ REPORTED = {
 }
 NEW_CIRCUITS = range(31, 39)
 CONTROLS = ("2024-australia", "2025-china")
-PERMUTATIONS, FAULT_KW = 100_000, -150.0
+PERMUTATIONS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,11 +81,6 @@ class Session:
     def event(self) -> str:
         """Return its event's name."""
         return event_name(self.readings)
-
-    @property
-    def is_qualifying(self) -> bool:
-        """Return whether its laps are qualifying laps."""
-        return QUALIFYING_BALANCE in set(self.readings.table["method"])
 
 
 def crude_kw(laps: Race | LoneLaps) -> pd.Series:
@@ -264,16 +251,6 @@ def prediction_errors(sessions: Sequence[Session], event: str) -> pd.DataFrame:
     return pd.concat(errors)[["ersight", *simple]]
 
 
-def halves_row(name: str, qualifying: pd.Series, races: pd.Series) -> dict[str, str]:
-    """Return how well two estimates of the teams agree."""
-    return {
-        "Estimate": name,
-        "Correlation": f"{qualifying.corr(races):.2f}",
-        f"Without {WEAKEST}": f"{qualifying.drop(WEAKEST).corr(races):.2f}",
-        "Root mean square apart, kW": f"{(qualifying - races).std(ddof=0):.1f}",
-    }
-
-
 def makers_rows(fit: Fit, alone: pd.DataFrame) -> pd.DataFrame:
     """Return each maker's power, and how far it is behind the one that the FIA put first."""
     makers, leader = makers_table(fit), next(iter(REPORTED))
@@ -303,12 +280,8 @@ def real(data: Path) -> None:
         raise RuntimeError(" ".join(fit.problems))
     write_csv(teams_table(fit), teams.SHIPPED)
     shipped, alone = by_team(fit), by_team(fitted(sessions, {}, short=False))
-    qualifying = [one for one in sessions if one.is_qualifying]
-    races = [one for one in sessions if session_kind(one.laps.event.session) in (RACE, SPRINT)]
-    halves = [by_team(fitted(half, {})) for half in (qualifying, races)]
     table = shipped[["maker"]].rename(columns=str.title)
     table["With makers"], table["No makers"] = intervals_of(shipped), intervals_of(alone)
-    table["No makers, qualifying"], table["No makers, races"] = map(intervals_of, halves)
     table["Crude"] = simple["Crude"].map("{:+z.0f}".format)
     table["Drag, %"] = [interval(*own, style="+z.1f") for own in 100 * shipped.filter(like="drag").to_numpy()]
     publish(PAGE, "teams", table.reset_index(names="Team"))
@@ -320,17 +293,11 @@ def real(data: Path) -> None:
         for name, kw in ways.items()
     )
     publish(PAGE, "closeness", pd.DataFrame(close))
-    both = [
-        baselines(half).assign(ersight=own["power_kw"])
-        for half, own in zip((qualifying, races), halves, strict=True)
-    ]
-    publish(PAGE, "halves", pd.DataFrame(halves_row(way, both[0][way], both[1][way]) for way in ways))
 
-    errors = {event: prediction_errors(sessions, event) for event in fit.design.events}
-    errors["All"] = every = pd.concat(errors.values())
-    errors[f"All, without {WEAKEST}"] = every.drop(WEAKEST) - every.drop(WEAKEST).mean()
+    every = pd.concat(prediction_errors(sessions, event) for event in fit.design.events)
+    errors = {"All": every, f"Without {WEAKEST}": every.drop(WEAKEST) - every.drop(WEAKEST).mean()}
     table = pd.DataFrame({event: (own**2).mean() ** 0.5 for event, own in errors.items()}).T
-    publish(PAGE, "prediction", table.map("{:.1f}".format).reset_index(names="Event left out"))
+    publish(PAGE, "prediction", table.map("{:.1f}".format).reset_index(names="Teams"))
 
 
 def controls(data: Path) -> None:
@@ -347,74 +314,8 @@ def controls(data: Path) -> None:
     publish(PAGE, "controls", pd.DataFrame(rows))
 
 
-def starting_from(fit: Fit) -> AbstractContextManager[Any]:
-    """Return a context in which the ledger starts from a fit, in place of the shipped one."""
-    means = teams.means_in(teams_table(fit))
-    return patch.object(teams, "shipped_means", lambda: means)
-
-
-def against_field(table: pd.DataFrame, name: str) -> str:
-    """Return each of the weakest team's cars against the median car."""
-    cars = table.groupby(["team", "driver_number"])[name].mean()
-    return ", ".join(f"{own - cars.median():+.2f}" for own in cars[WEAKEST])
-
-
-def weakest_in(laps: Race | LoneLaps, physics: Physics | None) -> str:
-    """Return how far the weakest team lies from the field: in a lap's net, or in a race's charge."""
-    if isinstance(laps, LoneLaps):
-        return against_field(budgets_of(account_for(laps, physics)), "net_mj")
-    table = ersight.observe(laps, physics=physics)
-    return against_field(ersight.infer(table).assign(team=table["team"]).query("observed"), "charge_mj")
-
-
-def ledger(data: Path) -> None:
-    """Publish what the prior does for the weakest team, with each event left out of it."""
-    sessions, rows = real_sessions(data), dict[str, list[dict[str, str]]](nets=[], charges=[])
-    for event in dict.fromkeys(one.event for one in sessions if one.is_qualifying):
-        prior = fitted(without(sessions, event), MAKERS)
-        for one in sessions:
-            if one.event == event and (one.is_qualifying or isinstance(one.laps, Race)):
-                with starting_from(prior):
-                    found = {
-                        "From the field": weakest_in(one.laps, ALIKE),
-                        "From its team": weakest_in(one.laps, None),
-                    }
-                title = f"{event} {one.laps.event.session.lower()}"
-                rows["nets" if one.is_qualifying else "charges"].append({"Session": title, **found})
-    for name, own in rows.items():
-        publish(PAGE, name, pd.DataFrame(own))
-
-
-def cost(data: Path) -> None:
-    """Publish the time, the diagnostics, the cross-check and a fault's effect, on the qualifying sessions."""
-    folders = sorted(data.glob("laps/*/qualifying"))
-    with tempfile.TemporaryDirectory() as scratch:
-        began, command = time.perf_counter(), Path(sys.executable).with_name("ersight")
-        subprocess.run([command, "engines", *folders, "--out", scratch], check=True, capture_output=True)
-        seconds, used = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
-    found = ersight.engines(folders, crosscheck=True)
-    assert found.crosscheck is not None
-    sessions = [one for one in real_sessions(data) if one.is_qualifying]
-    table = sessions[0].readings.table
-    hit = table["driver"] == table["driver"].iloc[0]
-    faulty = replace(sessions[0].readings, table=table.assign(power_kw=table["power_kw"] + FAULT_KW * hit))
-    spoilt = [replace(sessions[0], readings=faulty), *sessions[1:]]
-    moved = (
-        by_team(fitted(spoilt, MAKERS, short=False))["power_kw"] - found.table.set_index("team")["power_kw"]
-    )
-    mean_moved = baselines(spoilt)["Mean balance"] - baselines(sessions)["Mean balance"]
-    rows = {
-        "Time": f"The command takes {seconds:.0f} s, and {used.ru_utime + used.ru_stime:.0f} s of CPU.",
-        "Sampler": next(line for line in found.verdict if "R-hat" in line),
-        "Cross-check": " ".join(found.crosscheck.attrs["verdict"]),
-        "A faulty lap": f"With {-FAULT_KW:.0f} kW taken off one lap's readings, no team moves by more than "
-        f"{moved.abs().max():.1f} kW. The mean balance moves by {mean_moved.abs().max():.1f}.",
-    }
-    publish(PAGE, "cost", pd.DataFrame(rows.items(), columns=["Check", "Result"]))
-
-
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {part.__name__: part for part in (known, real, controls, ledger, cost)}
+    parts = {part.__name__: part for part in (known, real, controls)}
     for part in sys.argv[2:] or parts:
         parts[part](Path(sys.argv[1]))

@@ -16,18 +16,18 @@ from playwright.sync_api import FloatRect, Page, sync_playwright
 from rich.console import Console
 
 import ersight
+from ersight import plotting
 from ersight.cli.tower import latest_sectors, tower
 
 DOCS = Path(__file__).parent.parent / "docs"
 WIDTH_PIXELS, MARGIN_PIXELS = 1100, 12
 PICTURES = {
-    "race-page.png": ("header", "#moments .aside"),
+    "race-page.png": ("header", "#timeline-view .chart"),
     "race-pass.png": ("#pass-story", "#pass-view .chart"),
-    "race-charge.png": ("#charge-view .chart", "#charge-view .chart"),
     "race-duel.png": ("#duel-view .caption", "#duel-view .chart"),
 }
 """Each file runs from the top of one element to the bottom of another."""
-FINDING = ".figure[aria-label=Findings]"
+PICTURE_DPI = 90
 TOWER_LAP, TOWER_COLUMNS = 16, 92
 
 
@@ -59,8 +59,13 @@ def _open(page: Page, path: Path) -> None:
     page.add_style_tag(content="nav, .tools, details { display: none !important; }")
 
 
-def draw_plan(laps: str) -> None:
-    """Write the plan of the fastest of some laps."""
+def draw_laps(laps: str) -> None:
+    """Write the two fastest of some laps against each other, and the plan of the first."""
+    first, second = ersight.energy(laps).nsmallest(2, "lap_seconds")["driver"]
+    picture = plotting.two_laps(
+        ersight.versus(laps, first, second), ersight.lap_traces(laps, [first, second])
+    )
+    picture.savefig(DOCS / "versus.png", dpi=PICTURE_DPI)
     with _browsing() as (folder, page):
         ersight.energy(laps, out=folder / "laps.html")
         _open(page, folder / "laps.html")
@@ -76,15 +81,12 @@ def draw_engines(sessions: list[str]) -> None:
 
 
 def draw_pages(race: str) -> None:
-    """Write the `PICTURES` of a race, and the first findings of a fit to it."""
+    """Write the `PICTURES` of a race."""
     with _browsing() as (folder, page):
         ersight.report(race, out=folder / "race.html")
-        ersight.calibrate(race, "battery-prior", method="map", out=folder / "fit")
         _open(page, folder / "race.html")
         for name, (first, last) in PICTURES.items():
             _save(page, first, last, DOCS / name)
-        page.goto((folder / "fit" / "report.html").as_uri())
-        _save(page, f"{FINDING} >> nth=2", f"{FINDING} >> nth=2", DOCS / "findings.png")
 
 
 def _save(page: Page, first: str, last: str, path: Path) -> None:
@@ -97,5 +99,5 @@ def _save(page: Page, first: str, last: str, path: Path) -> None:
 if __name__ == "__main__":
     draw_tower(DOCS / "watch.svg")
     draw_pages(sys.argv[1])
-    draw_plan(sys.argv[2])
+    draw_laps(sys.argv[2])
     draw_engines(sys.argv[3:])

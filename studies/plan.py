@@ -124,11 +124,8 @@ class Session:
 def main(data: Path) -> None:
     """Write the tables."""
     logging.disable(logging.WARNING)
-    qualifying, race = (
-        [Session(folder) for folder in sorted(data.glob(f"laps/*/{name}"))] for name in ("qualifying", "race")
-    )
+    qualifying = [Session(folder) for folder in sorted(data.glob("laps/*/qualifying"))]
     publish(PAGE, "qualifying", pd.DataFrame(map(Session.row, qualifying)))
-    publish(PAGE, "race", pd.DataFrame(map(Session.row, race)))
     publish(PAGE, "what-if", pd.DataFrame(map(Session.what_if_row, qualifying)))
 
 

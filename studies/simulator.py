@@ -10,11 +10,6 @@ import ersight
 from ersight.api.simulate import CIRCUITS, HELD_OUT_CIRCUITS
 from ersight.data.sectors import CLEAN, SECTORS
 from ersight.measures.table import KEYS
-from ersight.model.states import MODES
-from ersight.physics.constants import Physics
-from ersight.simulator.running import PitWall, run_race
-from ersight.simulator.simulation import Simulation
-from ersight.simulator.strategy import Plan
 from studies.markdown import publish
 from studies.validation.real import OLD_CAR
 
@@ -31,8 +26,6 @@ FIRST_LAP = 6
 """By then the ledger has settled."""
 FIGHT_S, CLEAR_S = 1.0, 2.5
 LONG_LAPS = 8
-LONE_CARS = 10
-ORDERS = {Plan.PUSH: "Pushing", Plan.BANK: "Saving", Plan.SAVE: "Lifting"}
 Row = dict[str, float]
 
 
@@ -87,28 +80,6 @@ def spreads(table: pd.DataFrame, net_mj: pd.Series) -> Row:
     }
 
 
-def hidden(simulation: Simulation, table: pd.DataFrame) -> Row:
-    """Return what only the truth shows."""
-    samples = pd.merge_asof(
-        simulation.sample_truth.sort_values("SessionTime"),
-        simulation.race.laps.astype({"DriverNumber": int}).sort_values("LapStartTime"),
-        left_on="SessionTime",
-        right_on="LapStartTime",
-        by="DriverNumber",
-    )
-    charge_mj = samples.groupby(["DriverNumber", "LapNumber"])["soc_mj"]
-    clean, true_mj = table[table["status"] == CLEAN], _true_net_mj(table)
-    seen, error = (deviations(table, mj).var() for mj in (table["net_mj"], table["net_mj"] - true_mj))
-    shares = clean["mode"].value_counts(normalize=True)
-    return {
-        "True spread, MJ": deviations(table, true_mj).std(),
-        "Error's share, %": 100 * error / seen,
-        "Recovered, MJ": SECTORS * clean["recovered_mj"].mean(),
-        "Swing, MJ": (charge_mj.max() - charge_mj.min()).median(),
-        **{f"{mode.title()}, %": 100 * shares.get(mode, 0.0) for mode in MODES},
-    }
-
-
 def _true_net_mj(table: pd.DataFrame) -> pd.Series:
     return table["true_deployed_mj"] - table["recovered_mj"]
 
@@ -124,24 +95,6 @@ def simulated_rows(circuit: str, seed: int, hz: float) -> dict[str, Row]:
         "racing": racing(table),
         "energy": spreads(table, table["net_mj"]),
         "error": spreads(table, table["net_mj"] - _true_net_mj(table)),
-        "truth": hidden(simulation, table),
-    }
-
-
-def lone_car(circuit: str) -> Row:
-    """Return what a lone car loses in ten laps by one order throughout, against following its plan."""
-
-    def flag_s(plan: Plan, seed: int) -> float:
-        wall, rng = PitWall(np.arange(1), call=lambda *_: np.array([plan])), np.random.default_rng(seed)
-        return run_race(CIRCUITS[circuit], 10, 1, False, Physics(), rng, wall).steps["clock_s"][-1, -1, 0]
-
-    times = pd.DataFrame(
-        {plan: [flag_s(plan, seed) for seed in range(LONE_CARS)] for plan in (Plan.CRUISE, *ORDERS)}
-    )
-    return {
-        f"{words}: {name}, s": (times[plan] - times[Plan.CRUISE]).agg(name)
-        for plan, words in ORDERS.items()
-        for name in ("mean", "min")
     }
 
 
@@ -155,7 +108,6 @@ def real_rows(data: Path) -> dict[str, dict[str, Row]]:
         "racing": {name: racing(tables[name]) for name in REAL.values()},
         "energy": {name: spreads(tables[name], tables[name]["net_mj"]) for name in REAL.values()},
         "error": {name: spreads(tables[name], tables[name]["net_mj"]) for name in CONTROLS.values()},
-        "truth": {},
     }
 
 
@@ -175,7 +127,6 @@ def main(data: Path) -> None:
         for name, rows in tables.items():
             mean = pd.DataFrame([race[name] for race in races]).mean()
             rows[f"`{circuit}`{'*' * (circuit in HELD_OUT_CIRCUITS)}"] = dict(mean)
-    tables["lone"] = {f"`{circuit}`": lone_car(circuit) for circuit in CIRCUITS}
     for name, rows in tables.items():
         publish("evidence/simulator.md", name, formatted(rows))
 

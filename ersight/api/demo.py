@@ -13,8 +13,10 @@ from ersight.api.simulate import check_replaceable, simulate
 from ersight.api.sources import (
     load,
 )
+from ersight.api.versus import versus
 from ersight.data.files.output import REPORT_FILE, PathLike, check_own_folder, new_folder, write_csv
 from ersight.data.progress import Progress, quietly
+from ersight.data.sectors import CLEAN
 from ersight.data.sources.folder_writer import TABLE_FILES
 from ersight.data.sources.layout import EVENT_FILE
 from ersight.model.store import load_model
@@ -26,16 +28,18 @@ PAGES = {
     "laps.html": "each lap's deployment, beside the quickest plan",
     f"engines/{REPORT_FILE}": "whose engine is strongest",
 }
-TABLES = ("beliefs.csv", "advice.csv", "passes.csv")
+TABLES = ("beliefs.csv", "advice.csv", "passes.csv", "versus.csv")
 
 
 def demo(out: PathLike, *, seed: int = 0, progress: Progress = quietly) -> pd.DataFrame:
     """Write a simulated race (`race/`) to a folder, with what the main commands make of it.
 
-    That is `report.html`, `laps.html`, `engines/`, `beliefs.csv`, `advice.csv` and `passes.csv`.
+    That is `report.html`, `laps.html`, `engines/`, `beliefs.csv`, `advice.csv`, `passes.csv` and
+    `versus.csv`.
 
     It returns the beliefs, which have no hindsight. `attrs["score"]` says how well their modes match the
     truth, and `attrs["charge_score"]` their charge. `attrs["hindsight_score"]` is that of the page's charge.
+    `attrs["story"]` says why the race's fastest lap beat the next driver's.
     """
     check_replaceable(Path(out) / "race")
     check_own_folder(out, f"race/{EVENT_FILE}", [*TABLES, *PAGES])
@@ -46,7 +50,9 @@ def demo(out: PathLike, *, seed: int = 0, progress: Progress = quietly) -> pd.Da
         session = load(simulation.race)
         content = analyse(session, load_model(), load_policy(), simulation.truth)
         beliefs, on_the_page = infer(session), score_charge(content.beliefs, simulation.truth)
-        for name, table in zip(TABLES, (beliefs, content.advice, content.passes), strict=True):
+        fastest = energy(session).query(f"status == '{CLEAN}'").groupby("driver")["lap_seconds"].min()
+        stretches = versus(session, *fastest.nsmallest(2).index)
+        for name, table in zip(TABLES, (beliefs, content.advice, content.passes, stretches), strict=True):
             write_csv(table, folder / name)
         write_race_page(content, folder / REPORT_FILE, closeness(on_the_page))
         progress("Planning the laps", 0, None)
@@ -55,6 +61,7 @@ def demo(out: PathLike, *, seed: int = 0, progress: Progress = quietly) -> pd.Da
     beliefs.attrs["score"] = score_modes(beliefs, simulation.truth)._asdict()
     beliefs.attrs["charge_score"] = score_charge(beliefs, simulation.truth)._asdict()
     beliefs.attrs["hindsight_score"] = on_the_page._asdict()
+    beliefs.attrs["story"] = stretches.attrs["story"]
     return beliefs
 
 

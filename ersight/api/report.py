@@ -38,7 +38,7 @@ class Report:
     """The race page's figures, as Plotly figures. A driver is an abbreviation or a car number."""
 
     duels: pd.DataFrame
-    """The close fights, numbered from 1. docs/race-page.md gives the columns."""
+    """The close fights, numbered from 1. docs/reference/python.md gives the columns."""
     _content: Content
 
     def __repr__(self) -> str:

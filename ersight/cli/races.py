@@ -24,6 +24,9 @@ def demo(out: options.OutFolder = Path("ersight-demo"), seed: options.Seed = 0) 
     say(f"The charge's mean error is {beliefs.attrs['charge_score']['error_mj']:.2f} MJ.")
     say("On the page, with hindsight:", "bold")
     say(closeness(ChargeScore(**beliefs.attrs["hindsight_score"])))
+    say("The two fastest drivers' best laps, by `versus`:", "bold")
+    for sentence in beliefs.attrs["story"]:
+        say(sentence)
     say(f"Wrote {', '.join(TABLES)} and the race itself to {out}")
     for page, subject in PAGES.items():
         say(f"For {subject}, open {(out / page).resolve()}", "bold")

@@ -77,10 +77,13 @@ class RollingMemory:
         if name not in self.histories:
             self.histories[name] = GrowingArray(np.zeros((*values.shape[1:], 1)))
         history = self.histories[name]
-        if usable[0]:
-            history.append(history.last(1)[..., 0] + summable(values[0]))
-            self.written.append(history)
-        return np.moveaxis(history.last(1), -1, 0).copy()
+        so_far = history.last(1)[None, ..., 0]
+        if not usable[0]:
+            return so_far.copy()
+        so_far = so_far + summable(values)
+        history.append(so_far[0])
+        self.written.append(history)
+        return so_far
 
 
 class Samples:

@@ -62,7 +62,7 @@ def calibration() -> None:
 
 
 def results() -> None:
-    publish_evaluation(evaluate(), "duel", "duel-profiles")
+    publish_evaluation(evaluate(), "duel")
 
 
 def driven(duel: ChargeDuel, network: Network) -> tuple[np.ndarray, float]:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from ersight.data.sectors import SECTORS
 from ersight.model import paper
-from ersight.model.synthetic import PROFILES
 from ersight.policy.arena import Arena, start_races
 from ersight.policy.duel.batch import EVALUATION, STEPS
 from ersight.policy.duel.rules import BURN, SAVE
@@ -27,12 +26,11 @@ def spread_of(row: Row, name: str) -> str:
     return spread(row[name], row[f"{name}_low"], row[f"{name}_high"])
 
 
-def overall(table: pd.DataFrame, row: Row) -> dict[str, str]:
+def overall(row: Row) -> dict[str, str]:
     """Return the cells that every table of `evaluate` has."""
     return {
         "Policy": f"`{row['policy']}`",
         "Places a race": spread(row["mean"], row["low"], row["high"]),
-        f"Gain over `{table.attrs['baseline']}`": spread_of(row, "gain"),
         "Lead of `full`": spread_of(row, "full_lead"),
     }
 
@@ -41,20 +39,9 @@ def best_first(table: pd.DataFrame) -> list[Row]:
     return table.sort_values("mean", ascending=False).to_dict("records")
 
 
-def publish_evaluation(table: pd.DataFrame, name: str, by_profile_name: str) -> None:
-    """Publish what `evaluate` returned for a duel, overall and by profile."""
-    rows, by_profile = [], []
-    for row in best_first(table):
-        rows.append(overall(table, row) | {"Burns into traps": f"{row['trap_rate']:.0%}"})
-        by_profile.append({"Policy": rows[-1]["Policy"]})
-        for profile in PROFILES:
-            label = profile.replace("-", "_")
-            rate = row[f"{label}_trap_rate"]
-            traps = "" if np.isnan(rate) else f" ({rate:.0%})"
-            by_profile[-1][profile.capitalize()] = spread_of(row, label) + traps
-    publish(PAGE, name, pd.DataFrame(rows))
-    publish(PAGE, by_profile_name, pd.DataFrame(by_profile))
-    print(f"full closes {table.attrs['closed']:.1%} of the way from the baseline to qmdp.")
+def publish_evaluation(table: pd.DataFrame, name: str) -> None:
+    """Publish what `evaluate` returned for a duel."""
+    publish(PAGE, name, pd.DataFrame(map(overall, best_first(table))))
 
 
 def pass_rates(arena: Arena, races: int) -> tuple[float, float]:

@@ -59,9 +59,7 @@ def rules() -> None:
 def closed_loop() -> None:
     """Publish what `evaluate --on simulator` finds."""
     table = evaluate(on="simulator", workers=WORKERS)
-    rows = [
-        overall(table, row) | {"Seconds saved": spread_of(row, "seconds_saved")} for row in best_first(table)
-    ]
+    rows = [overall(row) | {"Seconds saved": spread_of(row, "seconds_saved")} for row in best_first(table)]
     publish(PAGE, "closed-loop", pd.DataFrame(rows))
 
 

@@ -7,7 +7,6 @@ import json
 import logging
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +20,7 @@ from ersight.data.sectors import CLEAN
 from ersight.data.sources.lone.laps import LoneLaps, cut_into_laps
 from ersight.inference.fitting.arviz_compat import diagnose, to_arviz
 from ersight.physics.fitted import SHIPPED
-from studies.accounts import account_for
-from studies.car.facts import MOST_UNSEEN, Session, by_lap, real_sessions
+from studies.car.facts import Session, by_lap, real_sessions
 from studies.car.program import GRID, facts_of, fit_car
 from studies.markdown import publish
 
@@ -120,28 +118,11 @@ def _alone_less_in_race(
     return pd.concat(alone)[names].set_axis(chosen.index) - chosen[names]
 
 
-def alone_row(session: Session) -> dict[str, str]:
-    """Return how a lone lap's net moves when the other laps are taken away."""
-    lone = session.account.given
-    assert isinstance(lone, LoneLaps)
-    alone = pd.concat([budgets_of(account_for(replace(lone, laps=(lap,)))) for lap in lone.laps])
-    together = budgets_of(session.account)
-    moved, whole = alone["net_mj"].to_numpy() - together["net_mj"], together["unseen"] <= MOST_UNSEEN
-    return {
-        "Session": session.name,
-        "Mean": f"{moved[whole].mean():+z.2f}",
-        "Largest": f"{moved[whole].abs().max():.2f}",
-        "Laps with holes": f"{(~whole).sum()}",
-        "Their largest": f"{moved[~whole].abs().max():.2f}" if (~whole).any() else "",
-    }
-
-
 def errors_mj(races: Sequence[Session], held_out: Constants) -> dict[str, float]:
     """Return the root mean square of a race lap's net, with its race's calibration and without."""
     squares = [
         {
             "in_race": (by_lap(race.under(own).ledger.unbound.net_mj).sum(axis=1)[race.counts] ** 2).mean(),
-            "alone": (race.laps(own)["net_mj"] ** 2).mean(),
         }
         for race in races
         for own in [held_out[race.circuit]]
@@ -178,7 +159,6 @@ def main(data: Path) -> None:
     }.items():
         publish(PAGE, name, pd.DataFrame(budget_row(one, held_out[one.circuit]) for one in some))
     publish(PAGE, "window", pd.DataFrame(window_row(one, held_out[one.circuit]) for one in races))
-    publish(PAGE, "alone", pd.DataFrame(map(alone_row, qualifying)))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from studies.markdown import publish
-from studies.validation import differences, error, fights, hindsight, known, real
+from studies.validation import differences, error, fights, known, real
 
 PAGE = "evidence/validation.md"
 
@@ -15,17 +15,11 @@ logging.disable(logging.WARNING)
 data = Path(sys.argv[1])
 publish(PAGE, "charge", known.charges(data))
 publish(PAGE, "hindsight", known.charges(data, hindsight=True))
-publish(PAGE, "ends", hindsight.joined_and_empty(data))
-publish(PAGE, "starts", hindsight.starts(data))
 publish(PAGE, "derates", known.derates(data))
 publish(PAGE, "differences", differences.differences(data))
 publish(PAGE, "modes", known.modes())
 races = {name: real.analysed(data / "races" / name) for name in (*real.NEW_RULES, *real.OLD_RULES)}
 publish(PAGE, "plausible", real.plausible(races))
 publish(PAGE, "error", error.errors(data / "races"))
-publish(PAGE, "field", hindsight.field(data))
-publish(PAGE, "sources", hindsight.sources_apart(data))
-publish(PAGE, "rates", real.rates(data / "races"))
-publish(PAGE, "restarts", real.restarts(races))
 publish(PAGE, "fights", fights.consequences(races))
 publish(PAGE, "passes", fights.passes(races))

@@ -7,7 +7,7 @@ import pandas as pd
 from ersight.analysis.metrics import likeliest_mode
 from ersight.api.infer import infer
 from ersight.data.race import Race
-from ersight.data.sectors import CLEAN, NEUTRALISED, SECTORS
+from ersight.data.sectors import SECTORS
 from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.store import ModelLike
 from ersight.model.transitions import CLOSE_SECONDS
@@ -45,10 +45,3 @@ def rate_agreement(race: Race, model: ModelLike, every: int = 4) -> list[float]:
     return [
         float((likeliest_mode(infer(one, model)) == likeliest_mode(full))[counted].mean()) for one in thinned
     ]
-
-
-def after_restart(observations: pd.DataFrame) -> "pd.Series[bool]":
-    """Return which rows are a car's first lap of clean sectors after a neutralisation."""
-    car, clean = observations["driver_number"], observations["status"] == CLEAN
-    spell = (observations["status"] == NEUTRALISED).groupby(car).cumsum()
-    return clean & (spell > 0) & (clean.groupby([car, spell]).cumsum() <= SECTORS)

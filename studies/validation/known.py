@@ -20,7 +20,6 @@ NEARLY_LOSSLESS = 0.97
 SIMULATIONS = ((101, 4.0), (102, 1.0))
 """Seeds and sample rates."""
 CHARGE = dict(zip(ChargeScore._fields, ("Correlation", "Error, MJ", "Coverage", "Width, MJ"), strict=True))
-BOTH_WAYS = {"At the time": False, "With hindsight": True}
 SAVING, EMPTY = "strategy == 'NONE' and soc_mj > 2", "strategy == 'FCFB' and soc_mj < 0.3"
 
 

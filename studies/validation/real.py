@@ -4,11 +4,9 @@ import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import ersight
-from ersight.analysis.metrics import likeliest_mode
 from ersight.data.race import RULES_YEAR
 from ersight.data.sectors import SECTORS
 from studies.validation import checks
@@ -17,8 +15,6 @@ NEW_RULES = ("2026-australia", "2026-china", "2026-japan", "2026-china-sprint", 
 OLD_RULES = ("2025-china", "2024-australia", "2024-britain-wet")
 OLD_CAR = ersight.Physics(engine_kw=500)
 """Told of a stronger engine, the ledger keeps an old car's motor clear of its limits, where errors grow."""
-FINE = ("2026-japan", "2026-bahrain-test", "2025-china")
-"""Those with car data at 4 Hz."""
 NEAR_END_MJ, THINNED = 0.15, 4
 
 
@@ -52,37 +48,4 @@ def plausible(races: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
                 "P(cliff), early in a stint": f"{found['cliff']:.1%}, {found['early cliff']:.1%}",
             }
         )
-    return pd.DataFrame(rows)
-
-
-def rates(folder: Path) -> pd.DataFrame:
-    """Return the agreement between 4 Hz and every fourth sample, over the four ways to thin."""
-    rows = []
-    for name in FINE:
-        race = ersight.read_race(folder / name)
-        full, traced = ersight.infer(race), ersight.observe(race)["telemetry"] == 1
-        apart, same = [], []
-        for phase in range(THINNED):
-            thin = ersight.infer(dataclasses.replace(race, car_data=race.car_data.iloc[phase::THINNED]))
-            apart.append((thin["charge_mj"] - full["charge_mj"])[traced].abs().mean())
-            same.append((likeliest_mode(thin) == likeliest_mode(full))[traced].mean())
-        figures = {"Charge apart, MJ": apart, "Same likeliest mode": same}
-        spans = {words: f"{np.mean(v):.2f} ({min(v):.2f} to {max(v):.2f})" for words, v in figures.items()}
-        rows.append({"Race": name} | spans)
-    return pd.DataFrame(rows)
-
-
-def restarts(races: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Return the first clean lap after a neutralisation, less all other sectors with a trace."""
-    rows = []
-    for name, race in races.items():
-        after, traced = checks.after_restart(race), race["telemetry"] == 1
-        if name in NEW_RULES and (after & traced).any():
-            row = {"Race": name, "Sectors": str((after & traced).sum())}
-            usual = race["net_mj"].where(traced).groupby(race["sector"]).transform("mean")
-            spent = (race["net_mj"] - usual)[traced].groupby([race["driver_number"], after]).mean().unstack()
-            rise = (spent[True] - spent[False]).dropna()
-            rows.append(
-                row | {"More spent, MJ a sector": f"{rise.mean():+.2f} ± {rise.std() / len(rise) ** 0.5:.2f}"}
-            )
     return pd.DataFrame(rows)

@@ -5,8 +5,9 @@ import pytest
 from scipy.optimize import minimize, nnls
 
 import ersight
+from ersight.measures.grid import running_total
 from ersight.measures.ledger import window
-from ersight.measures.ledger.window import Drift, least_drift, overflow_mj
+from ersight.measures.ledger.window import Drift, charge_along, end_charges_mj, least_drift, overflow_mj
 from studies.car.__main__ import longest_sum_mj
 from tests.accounts import account
 from tests.lone_laps import drive
@@ -102,3 +103,9 @@ def test_the_prices_are_those_of_scipys_solver(seed):
     expected = nnls(root, target)[0]
     assert 0 < (expected > 0).sum() < 40
     np.testing.assert_allclose(window._prices(root.T @ root, root.T @ target), expected, atol=1e-4)
+
+
+def test_the_end_charges_equal_those_of_stepping_through_the_sector():
+    drawn_mj = running_total(np.random.default_rng(0).normal(0, 0.6, (200, 60)))
+    stepped = charge_along(np.array([[0.0], [4.0]]), drawn_mj, 4.0)[..., -1]
+    np.testing.assert_allclose(end_charges_mj(drawn_mj, 4.0), stepped, atol=1e-12)

@@ -119,7 +119,7 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
 
 
 def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Array]:
-    """Return `LEDGER_COLUMNS` and `store_mj`. docs/reference/battery.md defines them."""
+    """Return `LEDGER_COLUMNS` and `store_mj`. docs/reference/data.md defines them."""
     rows, memories, baseline = view.rows, view.memories, view.baseline
     # A model holds the charge within the store itself, so it is told the flows before the store had its say.
     drawn, store = running_total(ledger.unbound.net_mj), physics.store_mj

@@ -102,7 +102,9 @@ def books_of(view: View, physics: Physics) -> tuple[Books, Car]:
 
 def _air_kg_m3(view: View, physics: Physics) -> Array:
     """Return the user's density, or else the weather's, or else that of the circuit's altitude."""
-    weather = only_if(np.array("air_kg_m3" not in overrides(physics)), view.rows["air_kg_m3"])
+    weather = view.rows["air_kg_m3"]
+    if "air_kg_m3" in overrides(physics):
+        return np.full(len(weather), physics.air_kg_m3)
     return first_known(weather, physics.air_kg_m3)
 
 

@@ -111,7 +111,12 @@ def charge_along(start_mj: Array, drawn_mj: Array, store_mj: float) -> Array:
 
 def end_charges_mj(drawn_mj: Array, store_mj: float) -> Array:
     """Return `[2, sectors]`: the charge at each sector's end, if it began empty and if it began full."""
-    return charge_along(np.array([[0.0], [store_mj]]), drawn_mj, store_mj)[..., -1]
+    unbounded = np.array([0.0, store_mj])[:, None, None] - drawn_mj
+    lowest_later = np.minimum.accumulate(unbounded[..., ::-1], axis=-1)[..., ::-1]
+    # What a full store turned away, less what an empty one lacked: the explicit form of the Skorokhod map.
+    lacked = np.minimum(lowest_later[..., 0], 0.0)
+    turned_away = np.minimum(unbounded - store_mj, lowest_later).max(axis=-1)
+    return unbounded[..., -1] - np.maximum(lacked, turned_away)
 
 
 def overflow_mj(net_mj: Array, stints: list[slice], store_mj: float) -> Array:

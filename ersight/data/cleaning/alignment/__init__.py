@@ -1,1 +1,1 @@
-"""Putting the car data on the clock of the laps. docs/reference/alignment.md gives the method."""
+"""Putting the car data on the clock of the laps. docs/reference/sources.md gives the method."""
