@@ -138,6 +138,8 @@ def test_the_demo_writes_its_tables_and_names_its_pages(run, tmp_path):
         assert str(tmp_path / page) in output
         assert (tmp_path / page).is_file()
     assert len(pd.read_csv(tmp_path / "passes.csv")) > 10
+    told_seconds = float(output.partition("`versus`")[2].partition(" by ")[2].split()[0])
+    assert told_seconds == pytest.approx(pd.read_csv(tmp_path / "versus.csv")["gain_s"].sum(), abs=0.02)
     assert len(pd.read_csv(tmp_path / "engines" / "engines.csv")) == 11
     closeness = next(line for line in output.splitlines() if "from the true one" in line)
     assert closeness[:60] in (tmp_path / "report.html").read_text(encoding="utf-8")
