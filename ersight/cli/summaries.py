@@ -117,7 +117,7 @@ def show_table(table: pd.DataFrame, style: str) -> None:
 def _cell(value: Any, style: str) -> str:
     if isinstance(value, str):
         return printable(value)
-    return "" if pd.isna(value) else format(value, style.replace(".", "z."))
+    return "" if pd.isna(value) else format(value, f"z{style}")
 
 
 def say_doubtful(laps: pd.DataFrame) -> None:

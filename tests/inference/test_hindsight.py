@@ -46,17 +46,21 @@ def test_hindsight_reads_a_charge_better_than_the_filter(simulation):
 
 @pytest.mark.parametrize("engine_kw", [330, 480])
 def test_with_hindsight_a_wrong_engine_is_calibrated_away_from_the_first_lap(simulation, engine_kw):
-    physics, truth = ersight.Physics(engine_kw=engine_kw), simulation.truth
-    true_mj = truth.deployed_mj - truth.recovered_mj
-    now, later = (
-        3
-        * (ersight.observe(simulation.race, physics=physics, hindsight=hindsight).net_mj - true_mj)
-        .groupby(truth.lap)
-        .mean()
-        for hindsight in (False, True)
+    def lap_net_mj(physics, hindsight):
+        net_mj = ersight.observe(simulation.race, physics=physics, hindsight=hindsight).net_mj
+        return 3 * (net_mj - truth.deployed_mj + truth.recovered_mj).groupby(truth.lap).mean()
+
+    wrong, usual, truth = (
+        ersight.Physics(engine_kw=engine_kw),
+        ersight.Physics(engine_kw=380),
+        simulation.truth,
     )
-    assert abs(later[1]) < abs(now[1]) / 2
-    assert abs(later[3:12].mean()) < 0.2
+    # The first lap, in a pack, errs with the right engine too.
+    now, later = (
+        lap_net_mj(wrong, hindsight)[1] - lap_net_mj(usual, hindsight)[1] for hindsight in (False, True)
+    )
+    assert abs(later) < abs(now) / 10
+    assert abs(lap_net_mj(wrong, hindsight=True)[3:12].mean()) < 0.2
 
 
 def test_a_small_deviation_is_mostly_error_and_a_large_one_mostly_real(simulation):

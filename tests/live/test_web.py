@@ -22,6 +22,15 @@ from tests.live.frames import last_word
 
 serving = pytest.importorskip("ersight.live.web", exc_type=ersight.InputError).serving
 
+# A shell that runs the tests in the background has them ignore Ctrl-C.
+MAIN = """
+import signal
+from ersight.cli.app import main
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
+"""
+
 
 @pytest.fixture(scope="module")
 def simulation():
@@ -118,7 +127,7 @@ def test_a_browser_that_never_reads_holds_up_nobody_and_a_late_one_gets_the_pres
 
 def test_the_command_serves_until_it_is_stopped(tmp_path):
     ersight.simulate(laps=3, cars=2, out=tmp_path)
-    command = [sys.executable, "-m", "ersight", "watch", tmp_path, "--web", "--port", "0", "--speed", "inf"]
+    command = [sys.executable, "-c", MAIN, "watch", tmp_path, "--web", "--port", "0", "--speed", "inf"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as watching:
         try:
             address = watching.stdout.readline().split()[-1]

@@ -123,7 +123,9 @@ def test_a_users_prior_reaches_the_program(race):
 
 def test_numpyros_own_sampler_runs_on_the_program(race):
     program = ersight.program(race.query("driver_number == 1 and 4 <= lap <= 6"))
-    mcmc = MCMC(NUTS(program, max_tree_depth=3), num_warmup=20, num_samples=10, progress_bar=False)
+    # So short a warm-up cannot find a step size.
+    kernel = NUTS(program, step_size=0.1, adapt_step_size=False, max_tree_depth=3)
+    mcmc = MCMC(kernel, num_warmup=20, num_samples=10, progress_bar=False)
     samples = jax.jit(lambda key: (mcmc.run(key), mcmc.get_samples())[1])(jax.random.key(0))
     assert set(MODEL.priors) == set(samples)
     assert np.ptp(samples["plan"]) > 0

@@ -1,5 +1,7 @@
 """Two laps: built ones whose difference is known, simulated ones, and real ones."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,7 +53,12 @@ def test_more_motor_is_named_and_measured():
     table = ersight.versus(laps, "RUS", "ANT")
     assert table["motor_s"].sum() == pytest.approx(table.attrs["gap_s"], rel=0.35)
     assert (table["cause"] == "motor").sum() >= 3
-    assert not table["turn"].str.contains("Turn").any(), "these are not Suzuka's corners"
+
+
+def test_a_trace_that_does_not_fit_its_circuit_gets_no_official_numbers():
+    race = ersight.simulate(cars=2, laps=4, safety_car=False).race
+    turns = ersight.versus(replace(race, event=replace(race.event, circuit="Suzuka")), "C01", "C02")["turn"]
+    assert turns[:-1].str.startswith("the corner at").all()
 
 
 @pytest.mark.parametrize(("lap", "problem"), [("XXX", "C01"), ("C01 lap 99", "C01 has no lap 99")])
