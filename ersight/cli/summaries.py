@@ -1,5 +1,6 @@
 """Results as a reader wants them in a terminal."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -117,7 +118,8 @@ def show_table(table: pd.DataFrame, style: str) -> None:
 def _cell(value: Any, style: str) -> str:
     if isinstance(value, str):
         return printable(value)
-    return "" if pd.isna(value) else format(value, f"z{style}")
+    never_minus_zero = re.sub(r"(,?\.)", r"z\1", style)
+    return "" if pd.isna(value) else format(value, never_minus_zero)
 
 
 def say_doubtful(laps: pd.DataFrame) -> None:
