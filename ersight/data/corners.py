@@ -21,6 +21,8 @@ CORNERS = Schema(
     keys=("Number",),
 )
 """As FastF1's circuit info has them: `Distance` in metres from the line, or a position in decimetres."""
+LEAST_DISTANCE_M = 8.0
+"""No lap has this many kilometres, and no corner is so near the line."""
 CORNERS_FILE, ARCHIVE_FILE = "corners.csv", "corners.json"
 NO_CORNERS = "The circuit's corners did not come, so ersight will use its own or name them by distance."
 SHIPPED = Path(__file__).with_name("shipped") / CORNERS_FILE
@@ -42,6 +44,11 @@ def read_corners(given: PathLike | pd.DataFrame) -> pd.DataFrame:
         raise InputError(
             f"{origin} does not say where corner {unplaced['Number'].iloc[0]:.0f} is. Give its Distance in "
             "metres after the line, or its X and Y."
+        )
+    if len(tiny := table[table["Distance"].between(0, LEAST_DISTANCE_M, inclusive="neither")]):
+        raise InputError(
+            f"{origin} puts corner {tiny['Number'].iloc[0]:.0f} only {tiny['Distance'].iloc[0]:g} m after the "
+            "line. Give its Distance in metres, without a separator for thousands."
         )
     return table
 

@@ -75,6 +75,9 @@ def test_the_users_corners_name_the_places(race, tmp_path):
     assert turns[2].startswith("the corner at 2,4")
     with pytest.raises(ersight.InputError, match="would be lost"):
         ersight.versus(race, "C01", "C02", corners=path, out=path)
+    path.write_text('Number,Distance\n1,540\n2,"1,080"\n')
+    with pytest.raises(ersight.InputError, match="without a separator for thousands"):
+        ersight.versus(race, "C01", "C02", corners=path)
     with pytest.raises(ersight.InputError, match="where corner 2 is"):
         ersight.versus(race, "C01", "C02", corners=pd.DataFrame({"Number": [1, 2], "Distance": [5, None]}))
 
