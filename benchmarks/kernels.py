@@ -19,7 +19,7 @@ RACES, CARS = 23, 22
 
 def _hmmlearn(chain: Chain, by_car: Array, smooth: bool) -> Array:
     """Return the log likelihoods or the expected moves, by the scaled kernels that hmmlearn's `fit` calls."""
-    start, matrix, scores, moves = chain.initial, chain.matrices[0], [], np.zeros_like(chain.matrices[0])
+    start, matrix, scores, moves = chain.initial[:, 0], chain.matrices[0], [], np.zeros_like(chain.matrices[0])
     for log_likelihood in by_car:
         likelihood = np.exp(log_likelihood)
         score, forward, scaling = _hmmc.forward_scaling(start, matrix, likelihood)
@@ -43,11 +43,11 @@ def season() -> None:
     on_device = jax.device_put(by_car)
 
     def filtered(one: Any) -> Any:
-        found = hmm_filter(chain.initial, chain.matrices[0], one)
+        found = hmm_filter(chain.initial[:, 0], chain.matrices[0], one)
         return found.filtered_probs, found.marginal_loglik
 
     def smoothed(one: Any) -> Any:
-        found = hmm_smoother(chain.initial, chain.matrices[0], one)
+        found = hmm_smoother(chain.initial[:, 0], chain.matrices[0], one)
         return found.smoothed_probs, found.trans_probs
 
     def e_step() -> Any:

@@ -47,8 +47,8 @@ def read_corners(given: PathLike | pd.DataFrame) -> pd.DataFrame:
         )
     if len(tiny := table[table["Distance"].between(0, LEAST_DISTANCE_M, inclusive="neither")]):
         raise InputError(
-            f"{origin} puts corner {tiny['Number'].iloc[0]:.0f} only {tiny['Distance'].iloc[0]:g} m after the "
-            "line. Give its Distance in metres, without a separator for thousands."
+            f"{origin} puts corner {tiny['Number'].iloc[0]:.0f} only {tiny['Distance'].iloc[0]:g} m after "
+            "the line. Give its Distance in metres, without a separator for thousands."
         )
     return table
 
