@@ -19,7 +19,8 @@ RACES, CARS = 23, 22
 
 def _hmmlearn(chain: Chain, by_car: Array, smooth: bool) -> Array:
     """Return the log likelihoods or the expected moves, by the scaled kernels that hmmlearn's `fit` calls."""
-    start, matrix, scores, moves = chain.initial[:, 0], chain.matrices[0], [], np.zeros_like(chain.matrices[0])
+    start, matrix = chain.initial[:, 0], chain.matrices[0]
+    scores, moves = [], np.zeros_like(matrix)
     for log_likelihood in by_car:
         likelihood = np.exp(log_likelihood)
         score, forward, scaling = _hmmc.forward_scaling(start, matrix, likelihood)
