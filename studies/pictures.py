@@ -61,10 +61,8 @@ def _open(page: Page, path: Path) -> None:
 
 def draw_laps(laps: str) -> None:
     """Write the two fastest of some laps against each other, and the plan of the first."""
-    first, second = ersight.energy(laps).nsmallest(2, "lap_seconds")["driver"]
-    picture = plotting.two_laps(
-        ersight.versus(laps, first, second), ersight.lap_traces(laps, [first, second])
-    )
+    traces = ersight.lap_traces(laps)
+    picture = plotting.two_laps(ersight.versus(laps, *traces["label"].unique()), traces)
     picture.savefig(DOCS / "versus.png", dpi=PICTURE_DPI)
     with _browsing() as (folder, page):
         ersight.energy(laps, out=folder / "laps.html")

@@ -13,10 +13,9 @@ from ersight.api.simulate import check_replaceable, simulate
 from ersight.api.sources import (
     load,
 )
-from ersight.api.versus import versus
+from ersight.api.versus import lap_traces, versus
 from ersight.data.files.output import REPORT_FILE, PathLike, check_own_folder, new_folder, write_csv
 from ersight.data.progress import Progress, quietly
-from ersight.data.sectors import CLEAN
 from ersight.data.sources.folder_writer import TABLE_FILES
 from ersight.data.sources.layout import EVENT_FILE
 from ersight.model.store import load_model
@@ -50,8 +49,7 @@ def demo(out: PathLike, *, seed: int = 0, progress: Progress = quietly) -> pd.Da
         session = load(simulation.race)
         content = analyse(session, load_model(), load_policy(), simulation.truth)
         beliefs, on_the_page = infer(session), score_charge(content.beliefs, simulation.truth)
-        fastest = energy(session).query(f"status == '{CLEAN}'").groupby("driver")["lap_seconds"].min()
-        stretches = versus(session, *fastest.nsmallest(2).index)
+        stretches = versus(session, *lap_traces(session)["label"].unique())
         for name, table in zip(TABLES, (beliefs, content.advice, content.passes, stretches), strict=True):
             write_csv(table, folder / name)
         write_race_page(content, folder / REPORT_FILE, closeness(on_the_page))

@@ -113,8 +113,10 @@ def train(
     actions = len(actions_in(arena))
     for view in views:
         if view not in checkpoint.networks:
-            fresh = untrained(settings, seed, input_width(arena), actions)
-            first = earlier.networks[view].valuing(actions) if earlier else fresh
+            if earlier:
+                first = earlier.networks[view].valuing(actions)
+            else:
+                first = untrained(settings, seed, input_width(arena), actions)
             begin = partial(start_races, arena, watched=watches(view), varied=True)
             checkpoint.networks[view] = learn(begin, view, first, settings, seed, checkpoint, progress)
     policy = Policy(checkpoint.networks, chosen, made)

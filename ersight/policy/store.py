@@ -89,9 +89,8 @@ def load_policy(policy: PolicyLike = None) -> Policy:
         views = ["full", *(check_choice("companion", name, VIEWS[1:]) for name in content["companions"])]
         made, actions = dict(content["made"]), tuple(content.get("actions", ACTIONS))
     networks = {view: _read_network(folder / _NETWORK_FILES[view]) for view in views}
-    if {(network.width, network.actions) for network in networks.values()} != {
-        (networks["full"].width, actions)
-    }:
+    width = networks["full"].width
+    if any(network.width != width or network.actions != actions for network in networks.values()):
         raise InputError(f"{folder} holds networks of two different policies. {_REMEDY}")
     return Policy(networks, load_model(DEFAULT_MODEL) if policy is None else read_model(folder), made)
 
@@ -140,13 +139,13 @@ def check_policy_folder(out: Path) -> None:
 def write_policy(policy: Policy, curve: pd.DataFrame, out: PathLike) -> None:
     """Write a policy folder, with its learning curve."""
     companions = [view for view in policy.networks if view != "full"]
-    manifest: dict[str, Any] = {
+    manifest = {
         "format": FORMAT,
         "version": VERSION,
         "made": dict(policy.made),
         "companions": companions,
+        "actions": list(policy.actions),
     }
-    manifest["actions"] = list(policy.actions)
     with new_folder(out, replaces=[REPORT_FILE, *_NETWORK_FILES.values()]) as folder:
         for view, network in policy.networks.items():
             write_arrays(folder / _NETWORK_FILES[view], network.arrays())

@@ -7,6 +7,7 @@ from ersight.arrays import Array, column
 from ersight.data.sectors import CLEAN, SECTORS
 from ersight.errors import InputError
 from ersight.model import paper
+from ersight.model.factors.base import draw_next
 from ersight.model.hmm import Model
 from ersight.policy.advice.adapters import Adapter
 from ersight.policy.advice.rivals import duels_of
@@ -43,8 +44,8 @@ def real_episodes(table: pd.DataFrame, model: Model, adapter: Adapter, rng: np.r
     inputs = adapter.drawn_inputs(duels, rng)
     modes = by_step(duels.own_belief.sum(axis=(2, 3)), 0.0)
     if adapter.policy.actions == ORDERS:
-        mode = (modes[1:].cumsum(axis=-1)[..., :-1] < rng.random((*known.shape, 1))).sum(axis=-1)
-        actions = _ORDER_OF_MODE[mode]
+        mode = draw_next(modes[1:].reshape(known.size, -1), rng)
+        actions = _ORDER_OF_MODE[mode].reshape(known.shape)
     else:
         burns = rng.random(known.shape) < burn_probability(modes[:-1], modes[1:], model)
         actions = np.where(burns, BURN, SAVE)
