@@ -1,5 +1,6 @@
 """Array types, and the statistics that skip missing values."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -33,7 +34,7 @@ def column(columns: Columns, name: str, default: float = np.nan) -> Array:
     if name not in columns:
         return np.full(len(next(iter(columns.values()))), default, dtype=float)
     values = columns[name].astype(float, copy=False)
-    return values if np.isnan(default) else first_known(values, default)
+    return values if math.isnan(default) else first_known(values, default)
 
 
 def empty_cells(rows: int, *, text: bool) -> Array:
@@ -69,6 +70,10 @@ def median(values: Array) -> Array:
 def _median_in_place(values: Array) -> Array:
     window = values.shape[-1]
     values.sort()
+    if values.size == window:  # a stream asks for one row at a time, which needs no arrays of places
+        row = values.ravel()
+        known = int(row.searchsorted(row.dtype.type(np.nan))) if row.dtype.kind == "f" else window
+        return np.array((row[(known - 1) // 2] + row[known // 2]) / 2).reshape(values.shape[:-1])
     # NaN sorts last, so the middle of each row's values is half their count from its start.
     twice_middle = np.arange(0, 2 * values.size, 2 * window).reshape(values.shape[:-1]) + count(values)
     return (values.take((twice_middle - 1) >> 1) + values.take(twice_middle >> 1)) / 2
@@ -100,6 +105,16 @@ def mean(values: Array) -> Array:
 def ratio(top: Array, bottom: Array) -> Array:
     """Return `top / bottom`, and NaN where `bottom` is not positive."""
     return top / only_if(bottom > 0, bottom)
+
+
+def at_places(values: Array, places: Array) -> Array:
+    """Return the values `[rows, all]` at each row's own `places [rows, some]`."""
+    return values[np.arange(len(values))[:, None], places]
+
+
+def with_ends_repeated(values: Array) -> Array:
+    """Return `[rows, places + 2]`: each row with its first and last value once more."""
+    return np.concatenate([values[:, :1], values, values[:, -1:]], axis=1)
 
 
 def running_integral(time: Array, rate: Array) -> Array:

@@ -33,7 +33,7 @@ from ersight.data.sources.lone.laps import LoneLaps
 from ersight.data.sources.lone.reading import read_laps
 from ersight.data.teams import MAKERS
 from ersight.measures.ledger import teams
-from ersight.measures.ledger.holes import is_usable, with_holes_filled
+from ersight.measures.ledger.holes import with_holes_filled
 from ersight.physics.constants import Physics
 from ersight.physics.drivetrain import RATED_SHARE
 from ersight.simulator.circuits import CIRCUITS as LAYOUTS
@@ -92,7 +92,7 @@ def crude_kw(laps: Race | LoneLaps) -> pd.Series:
     rows = pd.DataFrame(
         {"kj": work_kj, "seconds": seconds, **{name: view.rows[name] for name in ("team", "sector")}}
     )
-    lap = rows[is_usable(view)].groupby(["team", "sector"]).mean().groupby("team").sum(min_count=SECTORS)
+    lap = rows[view.usable].groupby(["team", "sector"]).mean().groupby("team").sum(min_count=SECTORS)
     return ((lap["kj"] - CRUDE_BATTERY_KJ) / lap["seconds"]).dropna()
 
 

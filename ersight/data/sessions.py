@@ -1,6 +1,7 @@
 """The kinds of session, each of which has its own rules and fuel load."""
 
 import re
+from functools import lru_cache
 
 KINDS = ("Race", "Sprint", "Qualifying", "Sprint Qualifying", "Practice")
 RACE, SPRINT, QUALIFYING, SPRINT_QUALIFYING, PRACTICE = KINDS
@@ -22,6 +23,7 @@ _SHORT = {
 """They tell one only as the whole of a name that is known to be a session's."""
 
 
+@lru_cache(maxsize=256)
 def session_kind(name: str) -> str:
     """Return which of `KINDS` a session's name or abbreviation means; "" if none."""
     words = _words(name)

@@ -8,7 +8,7 @@ from ersight.arrays import Array, Columns, column, first_known, median
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
 from ersight.measures.memory import Memory
 from ersight.measures.table import KEYS
-from ersight.model.charge import EDGES, LEVELS, store_mj
+from ersight.model.levels import EDGES, LEVELS, store_mj
 from ersight.model.states import AVAILABLE, CLIFF, MODES, SHAPE, STATES
 from ersight.model.synthetic import TRAP_GAP_SECONDS
 
@@ -19,6 +19,7 @@ INTERVAL = (0.05, 0.95)
 MODE_COLUMNS = [f"p_{mode}" for mode in MODES]
 PROBABILITIES = (*MODE_COLUMNS, "p_override", "p_cliff")
 CHARGE_COLUMNS = ("charge_mj", "charge_low", "charge_high", "reserve_mj", "p_empty")
+_WIDTHS = np.diff(EDGES, prepend=0.0, append=1.0)
 _MODE, _OVERRIDE, _TYRE = np.indices(SHAPE).reshape(len(SHAPE), STATES)
 _MARGINS = 1.0 * np.column_stack([np.eye(len(MODES))[_MODE], _OVERRIDE == AVAILABLE, _TYRE == CLIFF])
 """`[STATES, PROBABILITIES]`: the states that each probability sums."""
@@ -72,7 +73,7 @@ def is_trap(p_harvest: Array, observations: Columns) -> Array:
 def _gauge(charge: Array, observations: Columns, observed: Array, own: Memory) -> dict[str, Array]:
     """Return `CHARGE_COLUMNS`, from a distribution `[rows, LEVELS]`. An interval is at least an end level."""
     store = store_mj(observations)
-    mean_mj, (low, high) = store * (charge @ LEVELS), (_quantile(charge, share) for share in INTERVAL)
+    mean_mj, (low, high) = store * (charge @ LEVELS), _quantiles(charge, np.array(INTERVAL))
     usual_mj = median(own.nearby("charge", mean_mj, observed, ENERGY_BASELINE_LAPS))
     return {
         "charge_mj": mean_mj,
@@ -83,11 +84,13 @@ def _gauge(charge: Array, observations: Columns, observed: Array, own: Memory) -
     }
 
 
-def _quantile(charge: Array, share: float) -> Array:
-    """Return a quantile as a share of the store.
+def _quantiles(charge: Array, shares: Array) -> Array:
+    """Return quantiles `[shares, rows]`, each as a share of the store.
 
     An inner level's mass lies evenly between its edges. An end's lies at the end, where a store often rests.
     """
-    below = np.clip((share - (charge.cumsum(axis=1) - charge)) / np.maximum(charge, 1e-300), 0.0, 1.0)
-    below[:, 0], below[:, -1] = below[:, 0] == 1, below[:, -1] > 0
-    return np.minimum(below @ np.diff(EDGES, prepend=0.0, append=1.0), 1.0)
+    below = np.clip(
+        (shares[:, None, None] - (charge.cumsum(axis=1) - charge)) / np.maximum(charge, 1e-300), 0.0, 1.0
+    )
+    below[..., 0], below[..., -1] = below[..., 0] == 1, below[..., -1] > 0
+    return np.minimum(below @ _WIDTHS, 1.0)

@@ -11,7 +11,7 @@ from ersight.arrays import Array
 from ersight.inference.evidence import Evidence
 from ersight.inference.exact import most_likely_path
 from ersight.measures.table import KEYS
-from ersight.model.charge import LEVELS, store_mj
+from ersight.model.levels import LEVELS, store_mj
 from ersight.model.priors import Params
 from ersight.model.states import MODES, OVERRIDE, SPENT, TYRES
 

@@ -13,9 +13,9 @@ from ersight.arrays import Array, take
 from ersight.inference.belief_table import Beliefs
 from ersight.inference.exact import Chain, Filtered, condition, run_filter, run_smoother
 from ersight.inference.factored import ChargeChain, factored_moves
-from ersight.model.charge import CHARGE_OBSERVABLE
 from ersight.model.factors.base import Prepared
 from ersight.model.hmm import Model
+from ersight.model.levels import CHARGE_OBSERVABLE
 from ersight.model.priors import Params
 from ersight.model.sequences import Sequences
 from ersight.model.states import DERATES

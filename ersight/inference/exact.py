@@ -1,6 +1,7 @@
 """Exact inference in a hidden Markov chain, batched over cars. It knows nothing of emissions.
 
 Arrays are `[steps, states, cars]`: with the cars last, every operation runs along contiguous memory.
+The filter takes two steps in each sector: `AnyChain.predict` moves the belief on, and `condition` weighs it.
 """
 
 from abc import ABC, abstractmethod
@@ -26,7 +27,7 @@ class AnyChain(ABC):
     def into(self, step: int) -> Array:
         """Return the matrices `[cars, from, to]` that lead into a step, or one `[from, to]` for all cars."""
 
-    def forward(self, belief: Array, step: int, out: Array) -> None:
+    def predict(self, belief: Array, step: int, out: Array) -> None:
         """Write beliefs `[states, cars]`, moved on into `step`, into `out`."""
         if (moves := self.into(step)).ndim == 2:
             np.matmul(moves.T, belief, out=out)
@@ -118,7 +119,7 @@ def run_filter(
     for step in range(steps):
         predicted = scratch if predictions is None else predictions[step]
         if step:
-            chain.forward(belief[step - 1], step, predicted)
+            chain.predict(belief[step - 1], step, predicted)
         else:
             predicted[:] = chain.initial.reshape(states, -1)
         log_score[step] = observe_step(predicted, log_likelihood[step], temperature, belief[step])[1]
@@ -129,7 +130,7 @@ def run_smoother(chain: AnyChain, filtered: Array) -> Array:
     """Return the smoothed beliefs, from the filtered ones."""
     predictions = np.empty_like(filtered)
     for step in range(1, len(filtered)):
-        chain.forward(filtered[step - 1], step, predictions[step])
+        chain.predict(filtered[step - 1], step, predictions[step])
     return _smooth(chain, filtered, predictions)
 
 

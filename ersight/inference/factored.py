@@ -35,9 +35,9 @@ class ChargeChain(AnyChain):
 def factored_moves(model: Model, params: Params, flows: Prepared, kinds: Array) -> tuple[Array, Array]:
     """Return `ChargeChain`'s two moves with `[rows]` in front, given the kind of each row's mode matrix."""
     assert model.store is not None
-    usual = np.moveaxis(model.transitions.mode.matrices(params, np)[kinds], 0, -1)
+    usual = model.transitions.mode.matrices(params, np)[kinds].transpose(1, 2, 0)
     charge, mode = model.store.moves(params, flows, np), model.store.mode_moves(params, flows, usual, np)
-    return np.moveaxis(charge, -1, 0).copy(), np.moveaxis(mode, -1, 0).copy()
+    return charge.transpose(2, 0, 1).copy(), mode.transpose(3, 0, 1, 2).copy()
 
 
 def joint_moves(charge: Array, mode: Array) -> Array:

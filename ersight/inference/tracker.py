@@ -2,6 +2,7 @@
 
 import bisect
 from collections import defaultdict
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ from ersight.inference.evidence import full_matrices
 from ersight.inference.exact import observe_step
 from ersight.inference.factored import factored_moves, joint_moves
 from ersight.measures.stream import Sector
-from ersight.measures.stream_state import GrowingArray, RollingMemory, unwrite
-from ersight.model.charge import LEVELS
+from ersight.measures.stream_state import History, RollingMemory, unwrite
 from ersight.model.hmm import Model
+from ersight.model.levels import LEVELS
 from ersight.model.recall import remember
 from ersight.model.sequences import FROM_EARLIER
 
@@ -41,7 +42,7 @@ class Believed(NamedTuple):
     """The belief table's, as plain values."""
     clock: float
     """The time at which the car was last seen."""
-    written: list[GrowingArray]
+    written: list[History]
     """The histories that the sector added to, so that it can be taken back."""
 
 
@@ -51,7 +52,8 @@ class BeliefStream:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.cars: defaultdict[int, list[Believed]] = defaultdict(list)
-        self._histories: defaultdict[tuple[int, int], dict[str, GrowingArray]] = defaultdict(dict)
+        self._histories: defaultdict[tuple[int, int], dict[str, History]] = defaultdict(dict)
+        self._matrix = cache(self._full_matrix)
 
     def update(self, sector: Sector) -> Believed:
         """Return the belief after a sector, which replaces any that the car had from there on."""
@@ -75,22 +77,25 @@ class BeliefStream:
         place = bisect.bisect_right(past, time, key=lambda one: one.clock)
         return next((past[k] for k in range(place - 1, -1, -1) if np.isfinite(past[k].row["time"])), None)
 
+    def _full_matrix(self, *kinds: int) -> Array:
+        """Return the joint moves of the last parts of the state, given which matrix each of them takes."""
+        return full_matrices(self.model.transitions[-len(kinds) :], self.model.params, np.array([kinds]))[0]
+
     def _step(self, columns: Columns, last: Carried | None) -> tuple[Carried, Beliefs]:
         """Return the filter's next step."""
         model, params = self.model, self.model.params
         prepared = model.prepare(columns)
-        kinds = np.column_stack([part.kinds(columns) for part in model.transitions])
+        kinds = [int(part.kinds(columns)[0]) for part in model.transitions]
         move = unseen = memory = charge = None
         if model.store is None:
-            moves = full_matrices(model.transitions, params, kinds)[0]
-            predicted = last.belief @ moves if last else model.start(columns)
+            predicted = last.belief @ self._matrix(*kinds) if last else model.start(columns)
         else:
-            move, mode = factored_moves(model, params, model.store.prepare(columns), kinds[:, 0])
+            move, mode = factored_moves(model, params, model.store.prepare(columns), np.array(kinds[:1]))
             if last is None or last.charge_move is None:
                 predicted, unseen = model.start(columns), model.initial.sum(axis=0).reshape(1, -1)
             else:
                 predicted = last.belief @ joint_moves(last.charge_move, mode)[0]
-                unseen = last.unseen @ full_matrices(model.transitions[1:], params, kinds[:, 1:])[0]
+                unseen = last.unseen @ self._matrix(*kinds[1:])
                 prepared[0]["memory"] = last.memory
             memory = remember(prepared[0]["memory"], prepared[0]["signals"], prepared[0]["scored"], np)
         emitted = np.broadcast_to(model.log_emission(params, prepared), (*model.shape, 1))

@@ -33,9 +33,9 @@ class Baseline:
     """Which of those have a trace that counts."""
     wet: Array | bool = False
     """Which rows ran on a wet track. None of them counts."""
-    dry_passes: Array | float = np.inf
-    """The driver's clean passes since the last wet one; inf if none was wet. The baseline starts afresh
-    after rain: its last laps before were already damp, and the car has burnt fuel since."""
+    dry_passes: Array | None = None
+    """The driver's clean passes since the last wet one; None if no row has had one. The baseline starts
+    afresh after rain: its last laps before were already damp, and the car has burnt fuel since."""
 
     @classmethod
     def of(cls, rows: Columns, traces: Traces, own: Memory, field: Memory) -> "Baseline":
@@ -48,7 +48,9 @@ class Baseline:
         length = median(own.recall("length", traces.length_m, traced, BASELINE_LAPS))
         traced &= ~(abs(traces.length_m / length - 1) > LENGTH_TOLERANCE)
         was_wet = own.recall("wet", 1.0 * wet, clean | wet, LONGEST_BASELINE_LAPS)[:, ::-1] == 1
-        dry_passes = np.where(was_wet.any(axis=-1), was_wet.argmax(axis=-1), np.inf)
+        dry_passes = (
+            np.where(was_wet.any(axis=-1), was_wet.argmax(axis=-1), np.inf) if was_wet.any() else None
+        )
         return cls(own, field, clean, traced, wet, dry_passes)
 
     def past(self, name: str, values: Array, laps: int = BASELINE_LAPS) -> Array:
@@ -72,8 +74,7 @@ class Baseline:
         return only_if(self.traced, values)
 
     def _since_rain(self, past: Array) -> Array:
-        laps = past.shape[-1]
-        if np.min(self.dry_passes, initial=laps) >= laps:
+        if self.dry_passes is None:
             return past
         passes = np.reshape(self.dry_passes, (-1, *[1] * (past.ndim - 1)))
-        return only_if(np.arange(laps, 0, -1) <= passes, past)
+        return only_if(np.arange(past.shape[-1], 0, -1) <= passes, past)

@@ -26,6 +26,7 @@ FIELD_SECTORS = 30
 """The field's usual is taken from so many passes through a sector."""
 TAPER_CELLS = 5
 """A run's energy hangs on its first and last speed. Fading its ends in averages several of each."""
+_WITHIN_SECTOR = around(np.ones(CELLS), TAPER_CELLS)
 
 
 def smoothed_kw(energy_kj: Array, flat_out_seconds: Array, seconds: Array) -> Array:
@@ -38,7 +39,7 @@ def beyond_usual_mj(more_kw: Array, flat_out_seconds: Array) -> Array:
     """Return each sector's energy from a power beyond the usual."""
     extra_kj = more_kw * flat_out_seconds
     # A sector line is no end of a run: nothing fades there, so a straight across it loses nothing.
-    weight = around(present(extra_kj), TAPER_CELLS) / around(np.ones(CELLS), TAPER_CELLS)
+    weight = around(present(extra_kj), TAPER_CELLS) / _WITHIN_SECTOR
     return total(extra_kj * weight) / KJ_PER_MJ
 
 

@@ -33,6 +33,7 @@ from ersight.measures.stream_state import (
     ALIGNED_CHANNELS,
     CHANNELS,
     GrowingArray,
+    History,
     RollingMemory,
     Samples,
     first_difference,
@@ -71,7 +72,7 @@ class _Car:
 class _Done(NamedTuple):
     order: tuple[float, ...]
     car: _Car
-    written: list[GrowingArray]
+    written: list[History]
 
 
 class ObservationStream:
@@ -84,7 +85,7 @@ class ObservationStream:
         self._status: Columns = {"Time": np.empty(0), "Status": np.empty(0, dtype=object)}
         self._weather, self._messages = complete(None, WEATHER), complete(None, RACE_CONTROL)
         self._crossings = [GrowingArray(np.empty((2, 0))) for _ in range(SECTORS)]
-        self._memories: defaultdict[tuple[int, object], dict[str, GrowingArray]] = defaultdict(dict)
+        self._memories: defaultdict[tuple[int, object], dict[str, History]] = defaultdict(dict)
         self._done: list[_Done] = []
         self._alignment = RunningAlignment()
 
@@ -202,7 +203,7 @@ class ObservationStream:
             self._schedule(done.car)
 
     def _measure(self, car: _Car, order: tuple[float, ...]) -> Sector:
-        place, written = len(car.gaps), list[GrowingArray]()
+        place, written = len(car.gaps), list[History]()
         row = take(car.rows, slice(place, place + 1))
         number, sector = int(row["driver_number"][0]), int(row["sector"][0])
         row |= self._neighbours(car, row, written) | event_columns(self.event, 1)
@@ -218,7 +219,7 @@ class ObservationStream:
         self._schedule(car)
         return Sector(number, place, columns | {"gap_at_start": row["gap_at_start"]})
 
-    def _neighbours(self, car: _Car, row: Columns, written: list[GrowingArray]) -> dict[str, Array]:
+    def _neighbours(self, car: _Car, row: Columns, written: list[History]) -> dict[str, Array]:
         """Return what `road_gaps` does, and note the car's own crossing."""
         place, time, unknown = len(car.gaps), row["time"], np.full(1, np.nan)
         line, line_before = (self._crossings[(row["sector"][0] - back) % SECTORS] for back in (1, 2))

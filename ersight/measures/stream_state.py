@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -38,32 +39,44 @@ class GrowingArray:
 
     def append(self, values: Array) -> None:
         """Add one place."""
-        self.write(self.size, values[..., None])
+        if self.size == self._store.shape[-1]:
+            self.write(self.size, values[..., None])
+        else:
+            self._store[..., self.size] = values
+            self.size += 1
+
+    def pop(self) -> None:
+        """Take the last place off."""
+        self.size -= 1
 
     def last(self, places: int) -> Array:
         """Return a view of the last places."""
         return self._store[..., self.size - places : self.size]
 
 
-def unwrite(written: list[GrowingArray]) -> None:
-    """Take back the one place that a row has added to each of these arrays."""
+History: TypeAlias = GrowingArray | list[Array]
+
+
+def unwrite(written: list[History]) -> None:
+    """Take back the one place that a row has added to each of these."""
     for history in written:
-        history.size -= 1
+        history.pop()
 
 
 @dataclass(frozen=True)
 class RollingMemory:
     """The `Memory` of one group, asked about a table of one row at a time."""
 
-    histories: dict[str, GrowingArray]
-    written: list[GrowingArray]
+    histories: dict[str, Any]
+    """For `recall` a `GrowingArray` of the values, and for `total` a list of the sums so far."""
+    written: list[History]
     """Every history that grew, so that the row can be taken back."""
 
     def recall(self, name: str, values: Array, usable: Array, window: int) -> Array:
         """See `Memory.recall`. It also remembers the row."""
         if name not in self.histories:
             self.histories[name] = GrowingArray(np.full((*values.shape[1:], window), np.nan))
-        history = self.histories[name]
+        history: GrowingArray = self.histories[name]
         past = history.last(window)
         if usable[0]:
             history.append(values[0])
@@ -75,15 +88,12 @@ class RollingMemory:
     def total(self, name: str, values: Array, usable: Array) -> Array:
         """See `Memory.total`. It also remembers the row."""
         if name not in self.histories:
-            self.histories[name] = GrowingArray(np.zeros((*values.shape[1:], 1)))
-        history = self.histories[name]
-        so_far = history.last(1)[None, ..., 0]
-        if not usable[0]:
-            return so_far.copy()
-        so_far = so_far + summable(values)
-        history.append(so_far[0])
-        self.written.append(history)
-        return so_far
+            self.histories[name] = [np.zeros(values.shape)]
+        sums: list[Array] = self.histories[name]
+        if usable[0]:
+            sums.append(sums[-1] + summable(values))
+            self.written.append(sums)
+        return sums[-1].copy()
 
 
 class Samples:

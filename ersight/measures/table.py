@@ -85,7 +85,7 @@ def measure(view: View, ledger: Ledger, zones: Collection[int] | None, physics: 
     found |= ledger_columns(view, ledger, physics)
     found |= start_columns(view, ledger)
     found["gap_detection"] = detection_gap(view, ledger.books.lines_m, physics)
-    numbers = {name: rounded(values.astype(float), DECIMALS) for name, values in found.items()}
+    numbers = dict(zip(found, rounded(np.array(list(found.values()), float), DECIMALS), strict=True))
     columns = {
         **rows,
         **numbers,

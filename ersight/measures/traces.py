@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ersight.arrays import Array, Columns, only_if, ratio
+from ersight.arrays import Array, Columns, only_if, ratio, with_ends_repeated
 from ersight.data.sectors import CLEAN
 from ersight.measures.grid import CELLS, Grid, running_total
 from ersight.physics.constants import TRACTION_KMH, Physics, without_event
@@ -94,7 +94,7 @@ def traces_on(grid: Grid, rows: Columns, physics: Physics) -> Traces:
 
 def _brake_point(speed: Array, brake: Array, distance: Array) -> Array:
     """Return where the smoothed speed starts its unbroken fall into the braking after its peak."""
-    padded = np.concatenate([speed[:, :1], speed, speed[:, -1:]], axis=-1)
+    padded = with_ends_repeated(speed)
     smooth = (padded[:, :-2] + 2 * speed + padded[:, 2:]) / 4
     # The first knot cannot rise: a descent under way at the sector's start belongs to the sector before.
     brake, knot = brake[:, 1:], np.arange(speed.shape[-1] - 1)

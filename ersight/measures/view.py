@@ -1,21 +1,24 @@
 """Some sectors with their telemetry and their past: all that is measured comes from one of these."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ersight.arrays import Array, Columns
+from ersight.arrays import Array, Columns, first_known
 from ersight.data.race import Event
 from ersight.data.sectors import CLEAN, INVALID, SECTORS, START, WET
 from ersight.measures.baseline import Baseline
 from ersight.measures.ledger.driving import Driving
+from ersight.measures.ledger.settings import FEED
 from ersight.measures.memory import Hindsight, Memories, TableMemory, rows_before
 from ersight.measures.resampling import Sectors
 from ersight.measures.traces import Traces
 
 
-class View(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class View:
     """A whole session, one sector of a session that is running, or some lone laps."""
 
     rows: Columns
@@ -41,6 +44,22 @@ class View(NamedTuple):
     def hindsight(self) -> bool:
         """Return whether each sector knows of the later ones."""
         return isinstance(self.memories.car, Hindsight)
+
+    @cached_property
+    def holes(self) -> Array:
+        """Return the share of each cell that no sample covers."""
+        return first_known(1 - self.driving.known_seconds / self.driving.seconds, 1.0).clip(0.0, 1.0)
+
+    @cached_property
+    def unseen(self) -> Array:
+        """Return the share of each sector's cells that lay in holes."""
+        return self.holes.mean(axis=1)
+
+    @cached_property
+    def usable(self) -> Array:
+        """Return which sectors were raced, and either traced or seen in part."""
+        in_part = (self.unseen > FEED.least_hole_share) & (self.unseen < 1)
+        return self.baseline.traced | self.baseline.clean & in_part
 
     def over_lap(self, name: str, values: Array) -> Array:
         """Return the sum of `values [N, ...]` over each row's lap, or else over the lap that it ends."""

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ersight.arrays import Array, Columns
-from ersight.model.charge import LEVELS, Store
+from ersight.model.charge import Store
 from ersight.model.factors.base import Factor, Prepared
 from ersight.model.factors.binned import Binned
+from ersight.model.levels import LEVELS
 from ersight.model.priors import Params, Prior
 from ersight.model.start import first_charge
 from ersight.model.states import DERATES, MODES, OVERRIDE, STATES, TYRES, fold

@@ -1,4 +1,4 @@
-"""The two kinds of distribution that an observable can have.
+"""The two kinds of distribution that an observable can have, and two curves that weigh the charge.
 
 Under `battery` each holds several observables at once, as `[..., observable, mode, rows]`. An axis that
 makes no difference may have size 1. `xp` is `numpy` or `jax.numpy`.
@@ -9,6 +9,9 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
+
+TAILS = 3
+"""Of `student_weight`. An odd number makes its power a whole one, which is quick."""
 
 
 class Student(NamedTuple):
@@ -57,18 +60,28 @@ class Tilted(NamedTuple):
         stacked = self.tables.reshape(len(self.tables), -1, self.tables.shape[-1])
 
         def total(weights: Any) -> Any:
-            first, second = xp.split(stacked @ weights, 2, axis=1)
+            first, second = (stacked @ weights).reshape(len(stacked), 2, -1, weights.shape[-1]).swapaxes(0, 1)
             return xp.where(self.second[:, None], second, first)
 
         own = np.arange(stacked.shape[-1])[:, None] == value
         return xp.log(total(self.tilts * own) / total(self.tilts))
 
 
+def student_weight(surprise: Any) -> Any:
+    """Return Student's density as a share of its peak. Its tails let clear flows overrule what is usual."""
+    return (1 + surprise**2 / TAILS) ** -((TAILS + 1) // 2)
+
+
+def sigmoid(log_odds: Any, xp: ModuleType) -> Any:
+    """Return the chance with these log odds. It cannot overflow."""
+    return (1 + xp.tanh(log_odds / 2)) / 2
+
+
 def _log_gamma(values: Any, xp: ModuleType) -> Any:
     if isinstance(values, float):
         return math.lgamma(values)
     if xp is np:
-        return np.vectorize(math.lgamma, [float])(values)
+        return np.array([math.lgamma(value) for value in values.flat]).reshape(values.shape)
     from jax.scipy.special import gammaln
 
     return gammaln(values)

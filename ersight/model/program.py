@@ -10,7 +10,7 @@
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,10 +21,10 @@ from numpyro.contrib.control_flow import scan
 from numpyro.ops.indexing import Vindex
 
 from ersight.data.sectors import SECTORS
-from ersight.model.charge import CHARGE_OBSERVABLE
 from ersight.model.factors.base import Prepared
 from ersight.model.hmm import Model
 from ersight.model.laws import Student
+from ersight.model.levels import CHARGE_OBSERVABLE
 from ersight.model.priors import Params
 from ersight.model.recall import remember
 from ersight.model.sites import categorical, compiled, emit, emit_factor, sample_parameters, sites
@@ -38,19 +38,30 @@ def race_program(model: Model, batch: Batch, observed: bool = True) -> None:
     (_battery if model.store else _factors)(model, sample_parameters(model), batch, observed)
 
 
+class _Given(NamedTuple):
+    """What `battery` knows of a sector before it draws the states. All sectors have `[steps]` in front."""
+
+    charge_odds: Any
+    """`[from, to, cars]`: into the sector's start."""
+    mode_odds: Any
+    """`[charge, from, to, cars]`."""
+    data: Prepared
+    laws: list[Any] | None
+    """What `_laws` gives, if the observables are known beforehand."""
+
+
 def _battery(model: Model, params: Params, batch: Batch, observed: bool) -> None:
     regression, car = model.regression, np.arange(len(batch.weight))
     assert regression is not None
 
-    def sector(before: Any, given: Any) -> tuple[Any, None]:
-        (charge, mode, memory), (charge_moves, mode_moves, now, known_laws) = before, given
+    def sector(before: Any, given: _Given) -> tuple[Any, None]:
+        (charge, mode, memory), now = before, given.data
         with numpyro.plate("car", len(car)):
-            charge = _state("charge", _pick(charge_moves, charge))
-            mode = _state("mode", _pick(mode_moves, charge, mode))
+            charge = _state("charge", _pick(given.charge_odds, charge))
+            mode = _state("mode", _pick(given.mode_odds, charge, mode))
             for place, name in enumerate(regression.columns):
-                parts = (known_laws or _laws(regression, params, now | {"memory": memory}))[place]
-                level = charge if name == CHARGE_OBSERVABLE else 0
-                parts = _pick(parts, level, mode)
+                by_state = (given.laws or _laws(regression, params, now | {"memory": memory}))[place]
+                parts = _pick(by_state, charge if name == CHARGE_OBSERVABLE else 0, mode)
                 if name in model.binned:
                     name, law = f"{name}_bin", categorical(parts)
                 else:
@@ -60,8 +71,8 @@ def _battery(model: Model, params: Params, batch: Batch, observed: bool) -> None
         memory = memory if observed else remember(memory, now["signals"], now["scored"], jnp)
         return (charge, mode, memory), None
 
-    steps, first = _each_step(model, params, batch, observed), jnp.zeros_like(car)
-    scan(sector, (first, first, steps[2]["memory"][0]), steps)
+    sectors, any_state = _given(model, params, batch, observed), jnp.zeros_like(car)
+    scan(sector, (any_state, any_state, sectors.data["memory"][0]), sectors)
 
 
 # NumPyro runs a program several times before it compiles it. These two would then be compiled step by step.
@@ -82,16 +93,20 @@ def _laws(regression: Switching, params: Params, data: Prepared) -> list[Any]:
 
 
 @partial(jax.jit, static_argnums=(0, 3))
-def _each_step(model: Model, params: Params, batch: Batch, observed: bool) -> tuple[Any, ...]:
-    """Return the odds of the charge's moves and the mode's, the data, and the laws if the data fixes them."""
+def _given(model: Model, params: Params, batch: Batch, observed: bool) -> _Given:
     store, flows, (data,), cars = model.store, batch.flows, batch.prepared, len(batch.weight)
     assert store is not None
-    through = flows["by_flows"] * by_step(store.by_plan(params, flows, jnp), cars)[:, None]
-    charge = jnp.concatenate([flows["start"] + 0 * through[:1], through[:-1]])
-    odds = by_step(store.mode_odds(params, flows, jnp), cars)
-    mode = part_moves(model, params, batch, 0)[:, None] * odds[:, :, None]
+    through_sector = flows["by_flows"] * by_step(store.by_plan(params, flows, jnp), cars)[:, None]
+    # The first sector has the same start from any state, and each later one the move through the last.
+    into_first = jnp.broadcast_to(flows["start"], through_sector[:1].shape)
+    usual_mode_moves = part_moves(model, params, batch, 0)[:, None]
+    by_charge_and_team = by_step(store.mode_odds(params, flows, jnp), cars)[:, :, None]
     laws = _laws(model.regression, params, data) if observed else None
-    return charge, mode, *jax.tree.map(lambda one: by_step(one, cars), (data, laws))
+    return _Given(
+        jnp.concatenate([into_first, through_sector[:-1]]),
+        usual_mode_moves * by_charge_and_team,
+        *jax.tree.map(lambda one: by_step(one, cars), (data, laws)),
+    )
 
 
 def _factors(model: Model, params: Params, batch: Batch, observed: bool) -> None:

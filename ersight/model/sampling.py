@@ -7,10 +7,10 @@ import pandas as pd
 
 from ersight.arrays import Array, Columns, take
 from ersight.data.sectors import SECTORS
-from ersight.model.charge import CHARGE_OBSERVABLE
 from ersight.model.factors.base import Prepared, States, draw_next
 from ersight.model.hmm import Model
 from ersight.model.laws import Student
+from ersight.model.levels import CHARGE_OBSERVABLE
 from ersight.model.priors import Params, draw_from
 from ersight.model.recall import no_memory, remember
 from ersight.model.sequences import Sequences

@@ -9,7 +9,7 @@ import pandas as pd
 from ersight.arrays import Array, column, columns_of, empty_cells
 from ersight.data.sectors import SECTORS, previous
 from ersight.measures.table import OBSERVABLES
-from ersight.model.charge import PLAN_AT_END_BACK, PLAN_COLUMNS
+from ersight.model.levels import PLAN_AT_END_BACK, PLAN_COLUMNS
 
 FROM_EARLIER = {
     **{f"{name}_lag": (name, SECTORS) for name in OBSERVABLES},

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ersight.arrays import Array, Columns, column, first_known
-from ersight.model.charge import LEVELS, PLAN_COLUMNS, plan_room_mj, store_mj, student_weight
+from ersight.model.laws import student_weight
+from ersight.model.levels import LEVELS, PLAN_COLUMNS, plan_room_mj, store_mj
 
 ON_THE_GRID = np.exp(8 * LEVELS) / np.exp(8 * LEVELS).sum()
 """The charge of a car whose launch shows nothing amiss: nearly full."""

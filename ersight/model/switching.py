@@ -17,11 +17,12 @@ from numpy.typing import ArrayLike
 
 from ersight.arrays import Array, Columns, column, only_if, present
 from ersight.data.sectors import SECTORS
-from ersight.model.charge import CHARGE_OBSERVABLE, LEVELS, store_mj
+from ersight.measures.conditions import TYPICAL_SCALE
 from ersight.model.factors.base import Prepared
 from ersight.model.factors.binned import Binned
-from ersight.model.factors.terms import USUAL_UNIT, Covariate, scale_of
+from ersight.model.factors.terms import Covariate, scale_of
 from ersight.model.laws import Student, Tilted
+from ersight.model.levels import CHARGE_OBSERVABLE, LEVELS, store_mj
 from ersight.model.priors import Axes, Beta, Normal, Params, Prior
 from ersight.model.recall import RECALLED, memories
 from ersight.model.states import MEDIUM, MODES
@@ -50,6 +51,8 @@ FROM_THE_STORE, FROM_THE_STORE_SHARE = ("starved_seconds", "idle_seconds", CHARG
 """The signs of an empty store, and how far their priors let them lean on the car's past. A car that stays
 empty shows them lap after lap, and a habit would explain that away."""
 OTHER_MODES = tuple(mode for mode in MODES if mode != MODES[MEDIUM])
+_AMONG_MODES = np.delete(np.eye(len(MODES), dtype=np.float32), MEDIUM, axis=0)
+"""`[OTHER_MODES, MODES]`: it puts a number for each of those in its place, with 0 for medium."""
 CORRELATION = Beta(np.zeros(2), 20.0, {"feed": ("car data", "timing only")}, low=-1.0)
 """The modes share it. With one each, they trade places to claim the sectors that happen to line up."""
 EMPTY_TAILS = 2.0
@@ -145,7 +148,7 @@ class Switching:
             "unit": np.array(units),
             "log_unit": np.log(units),
             "log_stretch": np.log(units)
-            - np.log([USUAL_UNIT.get(scale, scale) for scale in scales])[:, None],
+            - np.log([TYPICAL_SCALE.get(scale, scale) for scale in scales])[:, None],
             "charge": LEVELS[:, None] * store_mj(columns),
             "second": np.array([one.in_second_context(columns) for one in self.binned]),
             "context": _context(columns),
@@ -258,10 +261,8 @@ class Switching:
         own = slice(places.start - len(self.binned), places.stop - len(self.binned))
         level, spread, tails = (params[name][..., own, None, None] for name in ("level", "spread", "tails"))
         location, log_scale = (one[..., places, None, :] for one in predictors)
-        paired, timed = (
-            np.isin(self.columns[places], PAIR)[:, None, None],
-            params["timed_widening"][..., None, None, None],
-        )
+        paired = np.array([name in PAIR for name in self.columns[places]])[:, None, None]
+        timed = params["timed_widening"][..., None, None, None]
         location, log_scale = location + level, log_scale + xp.log(spread) + timed @ (paired * data["timed"])
         if places.start < len(self.by_mode):
             shift, widening = (one[..., None] for one in self.switches(params, places))
@@ -273,8 +274,7 @@ class Switching:
 
     def switches(self, params: Params, places: slice) -> list[Any]:
         """Return what each mode adds to some locations and log scales, `[..., observable, mode]`."""
-        beside_medium = np.delete(np.eye(len(MODES), dtype=np.float32), MEDIUM, axis=0)
-        return [params[name][..., places, :] @ beside_medium for name in ("mode_shift", "mode_widening")]
+        return [params[name][..., places, :] @ _AMONG_MODES for name in ("mode_shift", "mode_widening")]
 
     def _by_pair(self, slopes: Any) -> Any:
         """Return slopes `[..., given]` as `[..., observable, observable]`."""

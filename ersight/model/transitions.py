@@ -25,8 +25,8 @@ P_EARN_AT_LINE = (0.25, 0.95, 0.02)
 
 def situation_of(columns: Columns) -> Array:
     """Return which of `SITUATIONS` each row starts in."""
-    close = [column(columns, gap) < CLOSE_SECONDS for gap in ("gap_at_start", "gap_behind")]
-    return np.select(close, [1, 2])
+    attacking, defending = (column(columns, gap) < CLOSE_SECONDS for gap in ("gap_at_start", "gap_behind"))
+    return np.where(attacking, 1, 2 * defending)
 
 
 class Part(Protocol):
@@ -179,7 +179,7 @@ class OverrideAtLine:
 
 def _gap_kind(gap: Array) -> Array:
     """Return 0 where a gap is unknown, 1 where it is close, and 2 where it is not."""
-    return np.select([gap < CLOSE_SECONDS, present(gap)], [1, 2])
+    return np.where(gap < CLOSE_SECONDS, 1, 2 * present(gap))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,8 @@ from ersight.measures.resampling import sectors_of
 from ersight.measures.table import measure
 from ersight.measures.traffic import road_gaps
 from ersight.measures.view import session_view
-from ersight.model.charge import LEVELS
 from ersight.model.hmm import Model
+from ersight.model.levels import LEVELS
 from ersight.model.states import AVAILABLE, DERATE, HARVEST, HIGH, MEDIUM, SHAPE, SPENT
 from ersight.physics.constants import Physics
 from ersight.policy.advice.advise import advise_sectors

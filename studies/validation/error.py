@@ -10,7 +10,6 @@ import ersight
 from ersight.data.race import POSITION, Race
 from ersight.data.sectors import SECTORS
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
-from ersight.measures.ledger.holes import is_usable
 from ersight.measures.ledger.settings import ERROR
 from studies.accounts import account_for
 from studies.simulator import FIRST_LAP, LONG_LAPS, by_line
@@ -25,7 +24,7 @@ def deviations(race: Race, *, hindsight: bool = True) -> pd.DataFrame:
     view, ledger = account.view, account.ledger
     table = pd.DataFrame({name: view.rows[name] for name in ("driver_number", "lap", "sector")})
     table = table.assign(net=ledger.drawn_mj[:, -1], in_wake=ledger.in_wake_mj, unseen=ledger.unseen)
-    table["net"] = table["net"].where(is_usable(view))
+    table["net"] = table["net"].where(view.usable)
     return table.assign(
         off=table["net"] - table.groupby(["driver_number", "sector"])["net"].transform("median")
     )

@@ -12,7 +12,7 @@ from numpyro.infer.util import log_density
 
 import ersight
 from ersight.inference.belief_table import MODE_COLUMNS
-from ersight.model.charge import LEVELS
+from ersight.model.levels import LEVELS
 from ersight.model.states import DERATE, MODES
 
 MODEL = ersight.load_model()

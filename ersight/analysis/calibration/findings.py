@@ -8,10 +8,11 @@ import pandas as pd
 
 from ersight.arrays import Array, column, columns_of
 from ersight.data.sectors import SECTORS
-from ersight.model.charge import PLAN_COLUMNS, USUAL_STEP_SD_MJ
+from ersight.measures.conditions import TYPICAL_SCALE
 from ersight.model.factors.base import Prepared
-from ersight.model.factors.terms import USUAL_UNIT
+from ersight.model.flows import USUAL_STEP_SD_MJ
 from ersight.model.hmm import Model
+from ersight.model.levels import PLAN_COLUMNS
 from ersight.model.priors import Axes, Params
 from ersight.model.states import DERATE
 from ersight.model.transitions import SITUATIONS
@@ -56,7 +57,9 @@ class Findings:
         columns |= {f"{name}_at_end": columns[name] for name in PLAN_COLUMNS}
         for close, gap in enumerate(("gap_at_start", "gap_behind"), start=1):
             columns[gap] = np.where(situation == close, 0.0, np.inf)
-        scales = (column(columns, name, USUAL_UNIT[name]).mean() for name in ("deployed_scale", "dt_scale"))
+        scales = (
+            column(columns, name, TYPICAL_SCALE[name]).mean() for name in ("deployed_scale", "dt_scale")
+        )
         return cls(model, model.store.prepare(columns), *scales)
 
     @property

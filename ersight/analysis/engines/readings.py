@@ -23,7 +23,6 @@ from ersight.data.sectors import CLEAN, SECTORS
 from ersight.data.sessions import QUALIFYING, SPRINT_QUALIFYING, session_kind
 from ersight.data.sources.lone.line_up import line_up_at
 from ersight.data.teams import team_name
-from ersight.measures.ledger.holes import is_usable
 from ersight.measures.ledger.plateaus import Car, dwell_bins, dwell_log_density, dwell_seconds, worth_of
 from ersight.measures.ledger.settings import PLATEAUS
 from ersight.physics.constants import Physics
@@ -107,7 +106,7 @@ def _sectors_that_count(account: Account) -> pd.DataFrame:
     listed = rows["driver"].map(lambda driver: line_up[driver].team if driver in line_up else driver)
     rows["team"] = rows["team"].map(team_name).where(rows["team"] != "", listed)
     at_speed = np.repeat(np.isin(lap_status(account), (CLEAN, DELETED)), SECTORS)
-    counts = is_usable(view) & ~np.repeat(account.laps.broken, SECTORS) if view.in_race else at_speed
+    counts = view.usable & ~np.repeat(account.laps.broken, SECTORS) if view.in_race else at_speed
     counts &= account.ledger.unseen <= MOST_UNSEEN
     if _is_qualifying(account.event):
         seconds = (view.rows["time"] - view.rows["start"]).reshape(-1, SECTORS).sum(axis=1)

@@ -9,7 +9,6 @@ from ersight.arrays import Array, first_known, median, only_if, present, ratio, 
 from ersight.data.race import DECIMETRES
 from ersight.data.sectors import SECTORS
 from ersight.measures.grid import CELLS, LAP_CELLS, running_total
-from ersight.measures.ledger.holes import is_usable
 from ersight.physics.units import KMH
 
 MOST_SECTOR_UNSEEN = 0.3
@@ -37,7 +36,7 @@ class Line:
 def lines_of(account: Account) -> Array:
     """Return how far round the lap each timing line is, from 0 to the lap's length."""
     metres, unseen = account.ledger.driving.metres.sum(axis=1), account.ledger.unseen
-    whole, seen = is_usable(account.view) & (unseen < 0.01), unseen < MOST_SECTOR_UNSEEN
+    whole, seen = account.view.usable & (unseen < 0.01), unseen < MOST_SECTOR_UNSEEN
     medians = (median(only_if(rows, metres).reshape(-1, SECTORS).T) for rows in (whole, seen, unseen < 1))
     return running_total(first_known(*medians))
 

@@ -14,7 +14,7 @@ from ersight.errors import InputError
 from ersight.inference.belief_table import CHARGE_COLUMNS, MODE_COLUMNS
 from ersight.inference.difference import GAUGE_COLUMNS, Difference, difference
 from ersight.measures.table import OBSERVABLES
-from ersight.model.charge import store_mj
+from ersight.model.levels import store_mj
 
 MOST_CAR_LAPS = 10_000
 """The most laps that a page holds, which is about six races. Every lap of every car is a figure."""

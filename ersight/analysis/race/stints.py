@@ -12,7 +12,6 @@ from ersight.arrays import Array, first_known, mean, only_if
 from ersight.data.race import LAP_KEYS, Race
 from ersight.data.sectors import SECTORS
 from ersight.measures.grid import CELLS, LAP_CELLS
-from ersight.measures.ledger.holes import is_usable
 
 LEAST_LAPS = 3
 """A stint needs this many passes through each sector at racing speed."""
@@ -36,7 +35,7 @@ def stints_of(account: Account, race: Race) -> Stints | None:
     )
     laps = race.laps.set_index(LAP_KEYS).reindex(keys).reset_index()
     laps["stops"] = laps["PitOutTime"].notna().groupby(laps["DriverNumber"]).cumsum()
-    usable = is_usable(account.view) & (ledger.unseen < 0.5) & ~account.view.baseline.wet
+    usable = account.view.usable & (ledger.unseen < 0.5) & ~account.view.baseline.wet
     flows = only_if(usable[:, None], np.array([ledger.spent_mj, ledger.recovered_mj])).reshape(
         2, -1, LAP_CELLS
     )

@@ -12,7 +12,6 @@ from ersight.analysis.session.account import Account, once
 from ersight.arrays import Array, first_known, median
 from ersight.measures.conditions import COARSE_SECONDS
 from ersight.measures.grid import CELLS, running_total
-from ersight.measures.ledger.holes import holes_of
 from ersight.physics.constants import TRACTION_KMH, usual_body
 from ersight.physics.forces import SLOWEST_MS, Place, air_kn
 from ersight.physics.units import KG_PER_TONNE, KJ_PER_MJ, KMH
@@ -48,7 +47,7 @@ class Cells:
     def __init__(self, account: Account) -> None:
         self.account, self.ledger, self.rows = account, account.ledger, account.view.rows
         self.length_m = np.diff(lines_of(account))[self.rows["sector"] - 1] / CELLS
-        self.holes = holes_of(self.ledger.driving) > 0.5
+        self.holes = self.ledger.books.view.holes > 0.5
 
     @cached_property
     def speed_ms(self) -> Array:

@@ -12,10 +12,11 @@ import pytensor.tensor as pt
 
 from ersight.arrays import Array
 from ersight.inference.crosscheck.grid import Grid
+from ersight.measures.conditions import TYPICAL_SCALE
 from ersight.model.factors.base import IMPOSSIBLE, Factor
 from ersight.model.factors.binned import GIVEN_ABOVE, Aero, Binned
 from ersight.model.factors.continuous import Continuous
-from ersight.model.factors.terms import USUAL_UNIT, Covariate, Effect
+from ersight.model.factors.terms import Covariate, Effect
 from ersight.model.priors import Params
 
 
@@ -97,8 +98,8 @@ def _effect(effect: Effect, params: Params) -> Any:
 
 
 def unit_of(unit: str | float, grid: Grid) -> Array:
-    """Return a number, or one of the columns of `USUAL_UNIT`, as `[steps, cars]`."""
-    return grid.numbers(unit, USUAL_UNIT[unit]) if isinstance(unit, str) else np.full(grid.shape, unit)
+    """Return a number, or one of the columns of `TYPICAL_SCALE`, as `[steps, cars]`."""
+    return grid.numbers(unit, TYPICAL_SCALE[unit]) if isinstance(unit, str) else np.full(grid.shape, unit)
 
 
 def _present(values: Array) -> Array:

@@ -11,11 +11,11 @@ from ersight.arrays import Array
 from ersight.inference.crosscheck.charge import levels_mj
 from ersight.inference.crosscheck.emissions import Regression, covariate, unit_of
 from ersight.inference.crosscheck.grid import Grid
+from ersight.measures.conditions import TYPICAL_SCALE
 from ersight.model import recall
 from ersight.model import switching as rules
-from ersight.model.charge import CHARGE_OBSERVABLE
 from ersight.model.factors.binned import GIVEN_ABOVE
-from ersight.model.factors.terms import USUAL_UNIT
+from ersight.model.levels import CHARGE_OBSERVABLE
 from ersight.model.priors import Params
 from ersight.model.states import DERATES, MEDIUM
 
@@ -64,7 +64,7 @@ def log_regression(regression: rules.Switching, params: Params, grid: Grid) -> I
     laws: dict[str, Regression] = {}
     for place, scaled in enumerate(regression.scaled, split):
         name, unit = scaled.column, unit_of(scaled.unit, grid)
-        usual_unit = USUAL_UNIT[scaled.unit] if isinstance(scaled.unit, str) else scaled.unit
+        usual_unit = TYPICAL_SCALE[scaled.unit] if isinstance(scaled.unit, str) else scaled.unit
         location, log_scale = predictors(place, np.log(unit / usual_unit))
         level, spread, tails = (params[part][place - split] for part in ("level", "spread", "tails"))
         mean = scaled.usual + unit * (level + location)

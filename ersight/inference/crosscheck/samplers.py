@@ -21,7 +21,8 @@ from ersight.arrays import Array
 from ersight.data.progress import Progress
 from ersight.inference.crosscheck.program import evaluator, interpreted, pymc_model, unpack
 from ersight.inference.evidence import Evidence
-from ersight.inference.fitting.nuts import MAX_TREE_DEPTH, Sampler, Sampling
+from ersight.inference.fitting.kernel import MAX_TREE_DEPTH
+from ersight.inference.fitting.nuts import Sampler, Sampling
 from ersight.inference.fitting.objective import Objective, batch_of, own_settings
 from ersight.inference.fitting.optimise import Energy, descend, find_peak, finite, inverse_root, laplace
 from ersight.model.hmm import Model

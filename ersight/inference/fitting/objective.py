@@ -17,8 +17,8 @@ from ersight.errors import check_choice
 from ersight.inference.evidence import Evidence
 from ersight.inference.fitting import marginal
 from ersight.inference.fitting.coordinates import Coordinates
-from ersight.model.charge import LEVELS
 from ersight.model.hmm import Model
+from ersight.model.levels import LEVELS
 from ersight.model.priors import Params
 from ersight.model.program import enumerated_log_joint
 from ersight.model.stages import Batch

@@ -12,7 +12,6 @@ from ersight.measures.ledger.books import Books, Entries, books_of
 from ersight.measures.ledger.conservation import conserved
 from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.error import ERROR_COLUMNS, error_columns
-from ersight.measures.ledger.holes import holes_of
 from ersight.measures.ledger.limits import share_with_room, swing_of
 from ersight.measures.ledger.motor import Flows, Motor
 from ersight.measures.ledger.plateaus import Car
@@ -44,8 +43,6 @@ class Ledger(NamedTuple):
     """In a hole these two are the field's usual there. A sector that is all hole and has none is NaN."""
     spilt_mj: Array
     """What more would have been recovered, had the store not been full."""
-    unseen: Array
-    """The share of the sector's cells that lay in holes."""
     unbound: Entries
     """The flows before the store had any say in them."""
     air_errors: Array
@@ -55,6 +52,11 @@ class Ledger(NamedTuple):
     def driving(self) -> Driving:
         """Return the driving, with the pedals in step with the speed."""
         return self.books.driving
+
+    @property
+    def unseen(self) -> Array:
+        """Return `View.unseen`."""
+        return self.books.view.unseen
 
     @property
     def wheels(self) -> Wheels:
@@ -112,7 +114,6 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
         spent_mj=found.spent_mj,
         recovered_mj=kept * found.recovered_mj,
         spilt_mj=(1 - kept) * found.recovered_mj,
-        unseen=holes_of(books.driving).mean(axis=1),
         unbound=unbound,
         air_errors=air_errors,
     )

@@ -15,7 +15,6 @@ import numpy as np
 from ersight.arrays import Array, count, first_known, mean, median, only_if, present, ratio
 from ersight.data.sectors import SECTORS
 from ersight.measures.ledger.books import Books
-from ersight.measures.ledger.holes import is_usable
 from ersight.measures.ledger.motor import net_slopes
 from ersight.measures.ledger.plateaus import Car
 from ersight.measures.ledger.settings import CONSERVATION
@@ -79,7 +78,7 @@ def _lap(car: Car, books: Books) -> Lap:
         *(flows.spent, flows.recovered, drag_mj, wheels.place.wake * drag_mj, per_engine_kw),
         *(flows.from_engine / CONSERVATION.first_charging, flows.slowing / BRAKING_SHARE),
     )
-    totals = only_if(is_usable(view)[:, None], np.column_stack([cells.sum(axis=1) for cells in by_cell]))
+    totals = only_if(view.usable[:, None], np.column_stack([cells.sum(axis=1) for cells in by_cell]))
     spent, offered, *slopes = view.over_lap("totals", totals).T
     recovered = np.minimum(offered, books.allowed_mj)
     return Lap(spent - recovered, books.allowed_mj - recovered, offered - recovered, *slopes)

@@ -6,7 +6,6 @@ from ersight.arrays import Array, count, first_known, mean, present, total
 from ersight.data.sectors import SECTORS
 from ersight.measures.conditions import COARSE_SECONDS
 from ersight.measures.energy import ENERGY_BASELINE_LAPS
-from ersight.measures.ledger.holes import is_usable
 from ersight.measures.ledger.settings import ERROR
 from ersight.measures.view import View
 
@@ -34,7 +33,7 @@ def error_columns(
     repeated_mj = ERROR.repeats * np.clip(neighbours_mj, -ERROR.most_repeated_mj, ERROR.most_repeated_mj)
     left_mj = first_known(beyond_usual_mj + unbalanced_mj, 0.0) - repeated_mj
 
-    balanced = view.over_lap("usable", 1.0 * is_usable(view)) == SECTORS
+    balanced = view.over_lap("usable", 1.0 * view.usable) == SECTORS
     laps = memories.everyone.total("calibrated", np.ones(len(variance)), balanced) / SECTORS
     uncalibrated = ERROR.uncalibrated_mj**2 * ERROR.calibrating_laps / (ERROR.calibrating_laps + laps)
     squares = memories.car.nearby(

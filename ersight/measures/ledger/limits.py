@@ -52,7 +52,7 @@ def swing_of(drawn_mj: Array) -> Array:
 
 def is_slow(rows: Columns) -> Array:
     """Return which sectors were driven behind a safety car, or in the laps of a stop."""
-    return np.isin(rows["status"], (NEUTRALISED, PIT))
+    return (rows["status"] == NEUTRALISED) | (rows["status"] == PIT)
 
 
 def share_with_room(spent_mj: Array, recovered_mj: Array, view: View, store_mj: float) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.arrays import Array, first_known, ratio
+from ersight.arrays import Array, at_places, first_known, ratio
 from ersight.measures.grid import CELLS, around
 from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.plateaus import Car
@@ -97,7 +97,7 @@ def net_slopes(driving: Driving, motor: Motor, physics: Physics) -> tuple[Array,
     Only what is measured counts, and nothing where the motor is taken to idle or to be at its limit.
     """
     giving = (motor.open_kw > 0) & (motor.open_kw < physics.motor_kw + FEED.noise_kw)
-    at_the_bus = np.select([giving, motor.open_kw < 0], [1 / MOTOR_EFFICIENCY, MOTOR_EFFICIENCY])
+    at_the_bus = giving / MOTOR_EFFICIENCY + (motor.open_kw < 0) * MOTOR_EFFICIENCY
     seconds = driving.open_seconds * at_the_bus + driving.part_seconds * (motor.part_kw > 0)
     per_crank_kw = first_known(seconds, 0.0) / KJ_PER_MJ
     return per_crank_kw / physics.drivetrain_efficiency, per_crank_kw / RATED_SHARE
@@ -118,7 +118,7 @@ def _flat_out_kw(driving: Driving, motor_kw: Array) -> Array:
         np.maximum.accumulate(np.where(happened, cell, -1), axis=1)
         for happened in (settled, driving.open_seconds < 0.01 * driving.seconds)
     )
-    held = np.take_along_axis(smooth, np.maximum(last_settled, 0), axis=1)
+    held = at_places(smooth, np.maximum(last_settled, 0))
     # A throttle that has only just opened, or tyres at their limit, are no super-clipping.
     power = np.where(last_settled > last_lift, held, np.maximum(motor_kw, 0.0))
     return np.where(driving.speed_ms * KMH < TRACTION_KMH, np.maximum(power, 0.0), power)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ersight.arrays import Array, first_known, only_if
+from ersight.arrays import Array, at_places, first_known, only_if, with_ends_repeated
 from ersight.measures.grid import CELLS, running_total
 from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.settings import FEED
@@ -47,7 +47,7 @@ def _moved_pedals(driving: Driving, lag_seconds: Array) -> dict[str, Array]:
     def moved(seconds: Array) -> Array:
         # A pedal that is down for part of a cell is taken to be down at the end that borders the neighbour
         # in which it is down longer.
-        share = np.pad(seconds / driving.seconds, ((0, 0), (1, 1)), mode="edge")
+        share = with_ends_repeated(seconds / driving.seconds)
         own, rises = seconds[rows, cell], (share[:, 2:] > share[:, :-2])[rows, cell]
         before = np.where(rises, np.clip(into - (length - own), 0.0, own), np.minimum(into, own))
         before += np.maximum(into - length, 0.0) * own / length
@@ -69,7 +69,7 @@ def _lag_at_hardest_braking(driving: Driving) -> Array:
     reach = FEED.braking_cells
     window = slowing[:, reach:-reach].argmax(axis=1)[:, None] + np.arange(2 * reach + 1)
     slowing, seconds, known, braking = (
-        np.take_along_axis(cells, window, axis=1)
+        at_places(cells, window)
         for cells in (slowing, driving.seconds, driving.known_seconds, driving.braking_seconds)
     )
     peak, edges = slowing[:, reach], running_total(seconds)

@@ -5,7 +5,6 @@ import numpy as np
 from ersight.arrays import Array, count, median, only_if, present, ratio, total
 from ersight.measures.energy import FIELD_SECTORS
 from ersight.measures.ledger.accounts import Ledger
-from ersight.measures.ledger.holes import holes_of
 from ersight.measures.ledger.settings import RACE_START
 from ersight.measures.view import View
 from ersight.physics.constants import TRACTION_KMH
@@ -18,6 +17,8 @@ def start_columns(view: View, ledger: Ledger) -> dict[str, Array]:
     """Return `START_COLUMNS`: the first after a standing start, and the second after a rolling one."""
     rows = view.rows
     first = (rows["lap"] == 1) & (rows["sector"] == 1)
+    if not first.any():
+        return dict.fromkeys(START_COLUMNS, np.full(len(first), np.nan))
     rolling = present(rows["time"]) & (ledger.driving.speed_ms[:, 0] * KMH > RACE_START.rolling_kmh)
     compared = first & rolling & (ledger.unseen < RACE_START.most_unseen)
     spent_mj = ledger.spent_mj.sum(axis=1)
@@ -37,6 +38,6 @@ def _launch_kw(ledger: Ledger) -> Array:
     ending = (driving.braking_seconds > driving.seconds / 2) | (speed_kmh > RACE_START.launch_kmh)
     during = begun & ~np.maximum.accumulate(begun & ending, axis=1)
     seconds = np.where(during, driving.settled_seconds, 0.0)
-    sound = (during * holes_of(driving)).sum(axis=1) <= RACE_START.most_unseen * during.sum(axis=1)
+    sound = (during * ledger.books.view.holes).sum(axis=1) <= RACE_START.most_unseen * during.sum(axis=1)
     sound &= seconds.sum(axis=1) >= RACE_START.least_launch_seconds
     return only_if(sound, ratio(total(seconds * ledger.motor.open_kw), seconds.sum(axis=1)))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.arrays import Array, first_known, only_if, present, ratio
+from ersight.arrays import Array, first_known, only_if, present, ratio, with_ends_repeated
 from ersight.measures.grid import CELLS, around
 from ersight.measures.ledger.driving import Driving
 from ersight.measures.ledger.settings import FEED
@@ -50,7 +50,7 @@ def road_of(driving: Driving, field: Memory, regular: Array) -> Road:
     east, north, up = only_if(present(means), smooth).swapaxes(0, 1)
     ahead = np.hypot(east, north)
     turn = (np.diff(np.arctan2(north, east)) + np.pi) % (2 * np.pi) - np.pi
-    turn = np.pad(turn, ((0, 0), (1, 1)), mode="edge")
+    turn = with_ends_repeated(turn)
     curvature = ratio(np.abs(turn[:, 1:] + turn[:, :-1]) / 2, driving.metres)
     return Road(curvature, np.clip(ratio(up, first_known(ahead, 1.0)), -STEEPEST, STEEPEST))
 

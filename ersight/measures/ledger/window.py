@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersight.arrays import Array, first_known, present, ratio
+from ersight.arrays import Array, at_places, first_known, present, ratio
 from ersight.data.sectors import SECTORS
 from ersight.measures.grid import running_total
 from ersight.measures.ledger.books import Books, Entries
@@ -137,10 +137,10 @@ def least_drift(net_mj: Array, slopes: Drift, stints: list[slice], store_mj: flo
     drawn_mj = running_total(net_mj).round(6)
     places = np.column_stack([drawn_mj.argmax(axis=1), drawn_mj.argmin(axis=1), np.full(len(net_mj), -1)])
 
-    def at_places(cells: Array) -> Array:
-        return np.take_along_axis(running_total(first_known(cells, 0.0)), places, axis=1)
+    def up_to_places(cells: Array) -> Array:
+        return at_places(running_total(first_known(cells, 0.0)), places)
 
-    undrifted_mj, effects = at_places(net_mj), np.array([*map(at_places, slopes)])
+    undrifted_mj, effects = up_to_places(net_mj), np.array([*map(up_to_places, slopes)])
     found = np.zeros(effects.shape[:2])
     for stint in stints:
         found[:, stint] = _least_in_stint(undrifted_mj[stint], effects[:, stint], store_mj)

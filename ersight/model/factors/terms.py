@@ -11,9 +11,6 @@ from ersight.measures.conditions import TYPICAL_SCALE
 from ersight.model.priors import Normal, Params
 from ersight.model.states import MODES, TYRES
 
-USUAL_UNIT = TYPICAL_SCALE
-"""The columns that can be a unit, each with its value in a table without it."""
-
 
 @dataclass(frozen=True, eq=False)
 class Effect:
@@ -59,7 +56,7 @@ class Covariate:
 
     column: str
     per: str | float = 1.0
-    """The scale that it is divided by: a number, or a column of `USUAL_UNIT`."""
+    """The scale that it is divided by: a number, or a column of `TYPICAL_SCALE`."""
     slope: float = 0.0
     sd: float = 0.3
     """`slope` and `sd` are the prior."""
@@ -75,7 +72,7 @@ class Covariate:
 
 
 def scale_of(columns: Columns, scale: str | float, xp: ModuleType = np) -> Any:
-    """Return a number as it is, or one of the columns of `USUAL_UNIT`."""
+    """Return a number as it is, or one of the columns of `TYPICAL_SCALE`."""
     if not isinstance(scale, str):
         return scale
-    return xp.where(present(values := column(columns, scale)), values, USUAL_UNIT[scale])
+    return xp.where(present(values := column(columns, scale)), values, TYPICAL_SCALE[scale])

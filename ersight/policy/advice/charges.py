@@ -6,7 +6,7 @@ import numpy as np
 
 from ersight.arrays import Array, Columns, column, first_known, present
 from ersight.data.sectors import previous
-from ersight.model.charge import LEVELS, store_mj
+from ersight.model.levels import LEVELS, store_mj
 from ersight.policy.charge_duel.inputs import UNKNOWN_GAUGE, gauge
 
 

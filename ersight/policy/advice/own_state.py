@@ -15,7 +15,7 @@ from ersight.data.files.output import PathLike
 from ersight.data.files.tables import Schema, parse_table
 from ersight.errors import InputError
 from ersight.measures.table import KEYS, OBSERVATIONS
-from ersight.model.charge import store_mj
+from ersight.model.levels import store_mj
 from ersight.model.states import MODES, OVERRIDE
 from ersight.policy.advice.charges import Charge
 from ersight.policy.advice.names import check_unshared, spelling

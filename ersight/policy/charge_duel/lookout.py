@@ -10,8 +10,8 @@ import numpy as np
 
 from ersight.arrays import Array
 from ersight.inference.factored import factored_moves, joint_moves
-from ersight.model.charge import LEVELS, PLAN_COLUMNS
 from ersight.model.hmm import Model
+from ersight.model.levels import LEVELS, PLAN_COLUMNS
 from ersight.model.sampling import draw_observations
 from ersight.model.states import MODES, SPENT
 from ersight.physics.constants import Physics
