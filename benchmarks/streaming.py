@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -56,11 +56,9 @@ def fed(race: Race) -> Iterator[Row]:
         yield from (row | {"feed": seconds} for row in news.to_dict("records"))
 
 
-def show(work: str, rows: pd.DataFrame, name: str) -> None:
-    """Print the median cost of the observed sectors within two laps of each of `LAPS`."""
-    costs = (
-        statistics.median(rows.loc[rows["observed"] & ((rows["lap"] - lap).abs() <= 2), name]) for lap in LAPS
-    )
+def show(work: str, rows: pd.DataFrame, name: str, usual: Callable[[Any], float] = statistics.median) -> None:
+    """Print the usual cost of the observed sectors within two laps of each of `LAPS`."""
+    costs = (usual(rows.loc[rows["observed"] & ((rows["lap"] - lap).abs() <= 2), name]) for lap in LAPS)
     print(
         f"{work}: " + "; ".join(f"{1000 * t:.2f} ms on lap {lap}" for t, lap in zip(costs, LAPS, strict=True))
     )
@@ -73,4 +71,6 @@ if __name__ == "__main__":
     show("One streamed sector", streamed, "in all")
     show("  from samples to observables", streamed, "measure")
     show("  from observables to belief", streamed, "believe")
-    show("The same through Tracker.feed, with DataFrames in and out", pd.DataFrame(fed(simulated)), "feed")
+    through_feed = pd.DataFrame(fed(simulated))
+    show("The same through Tracker.feed, with DataFrames in and out", through_feed, "feed")
+    show("  on average, which counts sectors that are measured again", through_feed, "feed", statistics.mean)

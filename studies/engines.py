@@ -1,8 +1,8 @@
-"""The engines' posterior against known engines and real facts, and the ledger that starts from it.
+"""The engines' posterior against known engines and real facts.
 
 It writes the tables of docs/evidence/engines.md, and the posterior that the package ships.
 
-python -m studies.engines DATA [known] [real] [controls] [ledger] [cost]
+python -m studies.engines DATA [known] [real] [controls]
 """
 
 import logging

@@ -1,6 +1,8 @@
 """The `ersight` command. Nothing heavy loads until a command runs."""
 
+import atexit
 import functools
+import gc
 import inspect
 import logging
 import os
@@ -112,11 +114,18 @@ def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
         sys.__unraisablehook__(lost)
 
 
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
+"""Imports and pages make many small objects that all stay in use. Python's own 700 searches them too
+often."""
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends in one message and status 2."""
     spell_within_encoding()
     if arguments is None:
         sys.unraisablehook = _interrupt_again
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)  # the last search for garbage would only delay the exit
     try:
         app(arguments, prog_name="ersight")
     except SystemExit as stop:

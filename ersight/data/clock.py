@@ -24,9 +24,10 @@ def sound_stamps(stamps: Array, by_lap: Array, seconds: Array, car: Array, untim
     """
     if not present(stamps).any():
         return stamps
-    lags = pd.Series(median(stamps - by_lap)).groupby(car).shift()
-    usual = lags.groupby(car).rolling(STAMP_LAG_LAPS, min_periods=1).median().droplevel(0).sort_index()
-    by_lap, sound = by_lap + usual.to_numpy()[:, None], stamps.copy()
+    earlier = np.arange(len(car))[:, None] - np.arange(1, STAMP_LAG_LAPS + 1)
+    own = (earlier >= 0) & (car.take(earlier, mode="clip") == car[:, None])
+    usual_lag = median(only_if(own, median(stamps - by_lap).take(earlier, mode="clip")))
+    by_lap, sound = by_lap + usual_lag[:, None], stamps.copy()
     by_lap = only_if(np.abs(by_lap - stamps) < SAME_LINE_SECONDS, by_lap)
     # No line comes before a lap's first, so there the lap's start stands only against a stamp that is late.
     sound[:, 0] = np.where(stamps[:, 0] - by_lap[:, 0] > 0, by_lap[:, 0], stamps[:, 0])

@@ -33,6 +33,9 @@ START_CODE = "8"
 STATUS_SLACK_SECONDS = 10.0
 """A lap may carry a status that began or ended just outside it."""
 LONGEST_SECTOR_SECONDS = 180.0
+SETTLING_COLUMNS = ("lap_seconds", "jitter")
+"""Only hindsight reads these columns of `sector_rows`. They are a lap's, and so not known as a sector
+ends."""
 WET_COMPOUNDS = frozenset({"INTERMEDIATE", "INTER", "I", "WET", "W"})
 
 
@@ -110,7 +113,7 @@ def sector_rows(laps: Columns, track_status: Columns) -> dict[str, Array]:
 def settled_ends(rows: Columns) -> Array:
     """Return when each sector of `sector_rows` ended, with hindsight, which has more witnesses."""
     car, lap, seconds, so_far = (
-        rows[name][::SECTORS] for name in ("driver_number", "lap", "lap_seconds", "jitter")
+        rows[name][::SECTORS] for name in ("driver_number", "lap", *SETTLING_COLUMNS)
     )
     jitter = jitter_of(rows["start"][::SECTORS] + so_far, seconds, car, lap, hindsight=True)
     start, end = (rows[name] + np.repeat(so_far - jitter, SECTORS) for name in ("start", "until"))

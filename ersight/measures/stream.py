@@ -24,7 +24,7 @@ from ersight.data.cleaning.surroundings import surroundings
 from ersight.data.cleaning.tyres import tyres_at_stops
 from ersight.data.files.tables import complete
 from ersight.data.race import RACE_CONTROL, WEATHER, Event
-from ersight.data.sectors import SECTORS, sector_rows
+from ersight.data.sectors import SECTORS, SETTLING_COLUMNS, sector_rows
 from ersight.measures.ledger.accounts import ledger_of
 from ersight.measures.ledger.driving import has_span
 from ersight.measures.memory import Memories
@@ -171,6 +171,7 @@ class ObservationStream:
         if car.laps is None:
             return
         rows = sector_rows(tyres_at_stops(without_filled_traps(car.laps)), self._status)
+        rows = {name: values for name, values in rows.items() if name not in SETTLING_COLUMNS}
         rows |= surroundings(rows, columns_of(self._weather), columns_of(self._messages), self._status)
         kept = min(len(car.gaps), len(rows["time"]))
         same = min(

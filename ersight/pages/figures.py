@@ -33,9 +33,8 @@ def axis(title: str, **options: Any) -> Json:
 def listed(values: Array, decimals: int = 3) -> list[Any]:
     """Return numbers as short JSON values, with None for NaN."""
     missing = np.isnan(values)
-    rounded = np.where(missing, 0, values).round(decimals).astype(float if decimals else int).astype(object)
-    rounded[missing] = None
-    return list(rounded)
+    rounded = np.where(missing, 0, values).round(decimals).astype(float if decimals else int)
+    return list((np.where(missing, np.array(None), rounded) if missing.any() else rounded).tolist())
 
 
 def line(name: str, x: Any, y: Any, style: Json, **options: Any) -> Json:

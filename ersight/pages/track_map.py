@@ -57,7 +57,7 @@ def track_map(places: Array, phase: Array, turns: Mapping[str, Array], **layout:
 def on_screen(places: Array) -> Array | None:
     """Return `[2, places]`: where to draw those that are known. None if they are too few."""
     known = places[np.isfinite(places).all(axis=1)]
-    if len(np.unique(known @ [1, 1j])) < LEAST_POSITIONS:
+    if len(set((known @ [1, 1j]).tolist())) < LEAST_POSITIONS:
         return None
     return lying_flat(known).round().astype(int).T
 

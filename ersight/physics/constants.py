@@ -161,7 +161,7 @@ class Physics:
 
     def motor_limit_kw(self, speed_kmh: Array, overtake: Array, at_m: Array | None = None) -> Array:
         """Return the most that the rules let the motor give at a speed, and at a place if one is given."""
-        overtake = np.logical_or(overtake, bool(self.free_overtake))
+        overtake = np.full_like(overtake, True) if self.free_overtake else overtake
         taper = np.where(overtake, self.overtake_taper_kw_per_kmh, self.taper_kw_per_kmh)
         cut = np.where(
             overtake,
@@ -169,9 +169,9 @@ class Physics:
             CUT_KW_PER_KMH * (self.taper_end_kmh - speed_kmh),
         )
         limit = np.minimum(self.motor_kw - taper * (speed_kmh - self.taper_start_kmh), cut)
-        if at_m is not None:
+        if at_m is not None and self.capped_m:
             limit = np.where(is_capped(self, at_m), np.minimum(limit, self.capped_kw), limit)
-        return np.clip(limit, 0.0, self.motor_kw)
+        return limit.clip(0.0, self.motor_kw)
 
     def electric_kj(self, mass_kg: Array, from_kmh: Array, to_kmh: Array, seconds: Array) -> Array:
         """Return the energy that the fixed car's motor adds between two speeds at full throttle."""

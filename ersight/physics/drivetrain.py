@@ -7,7 +7,8 @@ The rules count the motor's power, a lap's recovery and the store's window at th
 number or an array, and they broadcast. Powers are positive towards the road.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,15 +26,16 @@ FLOW_MJ_H_PER_KW, FLOW_AT_NO_LOAD_MJ_H = 9.78, 869.0
 
 def upstream_kw(kw: Array | float, efficiency: float) -> Array:
     """Return the power before a loss, given that on the road's side of it. Energy works as power does."""
-    return np.where(np.greater(kw, 0), kw / efficiency, kw * efficiency)
+    return np.maximum(kw / efficiency, kw * efficiency)
 
 
 def downstream_kw(kw: Array | float, efficiency: float) -> Array:
     """Return the power on the road's side of a loss: `upstream_kw`, the other way round."""
-    return upstream_kw(kw, 1 / efficiency)
+    return np.minimum(kw / efficiency, kw * efficiency)
 
 
-class Drivetrain(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Drivetrain:
     """An engine, and what lies between its crank and the road."""
 
     engine_kw: Array | float
@@ -41,7 +43,7 @@ class Drivetrain(NamedTuple):
     beyond_fuel_rule: float = 0.0
     """The share of the way from the fuel-flow rule's power to full load that the engine runs at."""
 
-    @property
+    @cached_property
     def full_load_kw(self) -> Array | float:
         """Return the engine's power at the crank."""
         return self.engine_kw / RATED_SHARE
@@ -61,7 +63,7 @@ class Drivetrain(NamedTuple):
 
     def braking_charge_kw(self, wheel_kw: Array | float) -> Array:
         """Return what reaches the bus if the motor does all of some braking at the wheels."""
-        return np.maximum(-wheel_kw, 0.0) * self.efficiency * MOTOR_EFFICIENCY
+        return np.maximum(-wheel_kw, 0.0) * (self.efficiency * MOTOR_EFFICIENCY)
 
     def engine_charge_kw(self, wheel_kw: Array | float, multiple: Array | float = 1.0) -> Array:
         """Return what the engine sends to the bus off full throttle, while the wheels take some power.
@@ -69,8 +71,9 @@ class Drivetrain(NamedTuple):
         It burns what the fuel-flow rule allows, and the motor takes a `multiple` of what the wheels leave.
         """
         output_kw = upstream_kw(wheel_kw, self.efficiency)
-        flow = np.clip(FLOW_MJ_H_PER_KW * output_kw + FLOW_AT_NO_LOAD_MJ_H, LEAST_FLOW_MJ_H, FULL_FLOW_MJ_H)
-        load = self.beyond_fuel_rule + (1 - self.beyond_fuel_rule) * flow / FULL_FLOW_MJ_H
+        flow = (FLOW_MJ_H_PER_KW * output_kw + FLOW_AT_NO_LOAD_MJ_H).clip(LEAST_FLOW_MJ_H, FULL_FLOW_MJ_H)
+        load = self.beyond_fuel_rule + (1 - self.beyond_fuel_rule) / FULL_FLOW_MJ_H * flow
         used_kw = np.maximum(output_kw, 0.0)
-        spare_kw = np.minimum(multiple * (load * self.full_load_kw - used_kw), self.full_load_kw - used_kw)
-        return MOTOR_EFFICIENCY * np.maximum(spare_kw, 0.0) * (used_kw < self.full_load_kw)
+        left_kw = self.full_load_kw - used_kw
+        spare_kw = np.minimum(multiple * (load * self.full_load_kw - used_kw), left_kw)
+        return MOTOR_EFFICIENCY * np.maximum(spare_kw, 0.0)

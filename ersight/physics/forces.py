@@ -35,7 +35,7 @@ class Body(NamedTuple):
     @property
     def inertia_t(self) -> Array | float:
         """Return the mass that has to be accelerated, in tonnes."""
-        return self.rotating_mass * self.mass_kg / KG_PER_TONNE
+        return self.rotating_mass / KG_PER_TONNE * self.mass_kg
 
 
 class Place(NamedTuple):

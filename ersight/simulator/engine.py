@@ -9,7 +9,7 @@ import numpy as np
 from ersight.arrays import Array
 from ersight.physics.constants import RAMP_FROM_KMH, Physics, overrides, usual_body
 from ersight.physics.drivetrain import MOTOR_EFFICIENCY, Drivetrain
-from ersight.physics.forces import Body, Place, air_kn, gain_j_per_kg, resistance_kn, work_kj
+from ersight.physics.forces import Body, Place, air_kn, gain_j_per_kg, road_kn, work_kj
 from ersight.physics.units import KG_PER_TONNE, KJ_PER_MJ, KMH
 from ersight.physics.wings import in_zone
 from ersight.simulator.air import TOW
@@ -121,32 +121,31 @@ def drive(
     a multiple of the usual.
     """
     physics, track, circuit = machines.physics, machines.track, machines.track.circuit
-    drivetrain = machines.drivetrain
+    drivetrain, speed_kmh, on_throttle = machines.drivetrain, speed_ms * KMH, ~lifting
     body = machines.body._replace(drag_kg_per_m=machines.body.drag_kg_per_m * drag)
     ramped_kw = np.maximum(ask_kw, demand_kw - physics.ramp_kw_s * STEP_M / speed_ms)
-    ask_kw = np.where(speed_ms * KMH > RAMP_FROM_KMH, ramped_kw, ask_kw)
-    ask_kw = np.minimum(ask_kw, physics.motor_limit_kw(speed_ms * KMH, overtake, track.distance_m[at]))
+    ask_kw = np.where(speed_kmh > RAMP_FROM_KMH, ramped_kw, ask_kw)
+    ask_kw = np.minimum(ask_kw, physics.motor_limit_kw(speed_kmh, overtake, track.distance_m[at]))
     place = machines.place(at, lifting, wake)
-    traction_kn, squared = TRACTION_MS2 * body.inertia_t, speed_ms**2
+    drag_at_1_ms_kn = air_kn(body, np.ones(()), place)
+    traction_kn, squared, most_squared = TRACTION_MS2 * body.inertia_t, speed_ms**2, ceiling_ms**2
 
     charge_kj = charge_mj * KJ_PER_MJ
     lasting_kw = np.sqrt(LARGEST_CUT_KW**2 + 2 * physics.ramp_kw_s * charge_kj) * (charge_kj > 0)
 
     # Power and drag are taken at the middle of the step: at its start they would be 5% out.
     most_kw = drivetrain.wheel_kw(np.minimum(ask_kw, lasting_kw))
-    push_kn = np.minimum(traction_kn, most_kw / speed_ms) * ~lifting
-    gain = gain_j_per_kg(body, push_kn * STEP_M, resistance_kn(body, speed_ms, place), STEP_M)
-    middle = np.minimum(np.maximum(squared + gain, squared / 2), (squared + ceiling_ms**2) / 2)
-    middle_ms = np.sqrt(middle)
-    seconds = STEP_M / middle_ms
-    against_kn = resistance_kn(
-        body, middle_ms, place._replace(lateral_ms2=track.curvature_per_m[at] * middle)
-    )
-    reaching_kj = work_kj(body, (ceiling_ms**2 - squared) / 2, against_kn, STEP_M)
+    push_kn = np.minimum(traction_kn, most_kw / speed_ms) * on_throttle
+    gain = gain_j_per_kg(body, push_kn * STEP_M, drag_at_1_ms_kn * squared + road_kn(body, place), STEP_M)
+    middle = np.minimum(np.maximum(squared + gain, squared / 2), (squared + most_squared) / 2)
+    seconds = STEP_M / np.sqrt(middle)
+    cornering = place._replace(lateral_ms2=track.curvature_per_m[at] * middle)
+    against_kn = drag_at_1_ms_kn * middle + road_kn(body, cornering)
+    reaching_kj = work_kj(body, (most_squared - squared) / 2, against_kn, STEP_M)
     usable_kw = np.minimum(reaching_kj, traction_kn * STEP_M) / seconds
 
     room_kw = np.maximum(np.minimum(physics.store_mj - charge_mj, allowance_mj), 0) * KJ_PER_MJ / seconds
-    wanted_kw = np.maximum(np.minimum(ask_kw, drivetrain.motor_kw(usable_kw)), 0) * ~lifting
+    wanted_kw = np.maximum(np.minimum(ask_kw, drivetrain.motor_kw(usable_kw)), 0) * on_throttle
     deployed_kw = np.minimum(np.minimum(wanted_kw, lasting_kw), charge_kj / seconds)
     clipped_kw = np.minimum(np.maximum(-ask_kw, 0), room_kw)
     coast_kw = min(COAST_RECOVERY_KW, physics.motor_kw)
@@ -168,6 +167,6 @@ def drive(
         deployed_mj=deployed_kw * seconds / KJ_PER_MJ,
         recovered_mj=recovered_kw * seconds / KJ_PER_MJ,
         demand_kw=np.where(ask_kw < 0, ask_kw, wanted_kw),
-        drag_kg_per_m=KG_PER_TONNE * air_kn(body, np.ones(()), place),
+        drag_kg_per_m=KG_PER_TONNE * drag_at_1_ms_kn,
         denied_kw=wanted_kw - deployed_kw,
     )

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import ersight
+from ersight.arrays import columns_of
 from ersight.data.race import Event
+from ersight.measures.stream import ObservationStream
 from ersight.measures.table import KEYS
 from ersight.physics.constants import Physics
 from tests.toy import by_sector, toy_race
@@ -117,3 +119,16 @@ def test_drivers_are_named_as_for_advise(drivers):
 def test_no_policy_is_read_with_nobody_to_advise(monkeypatch, tmp_path):
     monkeypatch.setattr("ersight.policy.store.SHIPPED", tmp_path)
     assert len(ersight.Tracker().feed_race(toy_race(laps=1, hz=1).race())) == 6
+
+
+def test_a_laps_end_does_not_take_back_its_earlier_sectors():
+    race = ersight.simulate(cars=3, laps=4, seed=1, safety_car=False).race
+    stream, measured = ObservationStream(None, Physics()), []
+    stream.add_samples(columns_of(race.car_data), cleaned=True)
+    unended = dict.fromkeys(("Time", "LapTime", "Sector3Time", "Sector3SessionTime", "SpeedFL"), np.nan)
+    for _, laps in race.laps.groupby("LapNumber"):
+        for so_far in (laps.assign(**unended), laps):
+            stream.add_laps(columns_of(so_far))
+            measured += [(sector.car, sector.place) for sector in stream.advance()]
+    later = [one for one in measured if one[1] >= 3]
+    assert len(later) == len(set(later)) == 3 * 9

@@ -1,6 +1,7 @@
 """The drivetrain and the wings, against figures that were worked out by hand from the rules."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -31,7 +32,7 @@ def test_the_engine_charges_with_what_the_fuel_flow_rule_leaves(wheel_kw, spare_
 
 
 def test_the_engine_never_charges_beyond_its_full_load():
-    assert CAR._replace(beyond_fuel_rule=1).engine_charge_kw(90) == pytest.approx(0.97 * 300)
+    assert replace(CAR, beyond_fuel_rule=1).engine_charge_kw(90) == pytest.approx(0.97 * 300)
     assert CAR.engine_charge_kw(90, multiple=10) == pytest.approx(0.97 * 300)
 
 

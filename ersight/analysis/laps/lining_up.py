@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ersight.analysis.laps.track import Line, line_of, lines_of
-from ersight.analysis.session.account import Account
+from ersight.analysis.session.account import Account, once
 from ersight.arrays import Array, Columns, first_known, only_if, present, ratio, running_integral
 from ersight.data.cleaning.samples import LONGEST_STEP_SECONDS, bridged
 from ersight.data.race import AFTER_FAULT, DECIMETRES
@@ -98,14 +98,9 @@ _Rows = tuple[Array, Array, Array]
 """Some equations in the unknowns, what each should come to, and its standard deviation."""
 
 
+@once
 def lined_up(account: Account, lap: int, *, sector_lines: bool = True) -> LinedUp:
     """Return a lap that has times and samples. Only a timed session has `sector_lines` to go by."""
-    if (key := (LinedUp, lap, sector_lines)) not in account.answers:
-        account.answers[key] = _lined_up(account, lap, sector_lines)
-    return account.answers[key]
-
-
-def _lined_up(account: Account, lap: int, sector_lines: bool) -> LinedUp:
     rows, samples, lines_m = account.view.rows, account.laps.samples[lap], lines_of(account)
     lines = np.append(rows["start"][SECTORS * lap], rows["time"][SECTORS * lap : SECTORS * (lap + 1)])
     timed = present(lines) & ((sector_lines and account.view.timed) | (np.arange(SECTORS + 1) % SECTORS == 0))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
-from typing import Any, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 
@@ -17,6 +17,7 @@ from ersight.measures.table import measure
 from ersight.measures.view import View
 from ersight.physics.constants import Physics
 
+_Asked = ParamSpec("_Asked")
 _Answer = TypeVar("_Answer")
 
 
@@ -66,15 +67,16 @@ class Account:
         return self.answers[key]
 
 
-def once(compute: Callable[[Account], _Answer]) -> Callable[[Account], _Answer]:
-    """Return a function that keeps its answer with the account. No caller may change that answer."""
-
-    key = compute.__module__, compute.__qualname__
+def once(
+    compute: Callable[Concatenate[Account, _Asked], _Answer],
+) -> Callable[Concatenate[Account, _Asked], _Answer]:
+    """Return a function that keeps its answers with the account. No caller may change an answer."""
 
     @wraps(compute)
-    def kept(account: Account) -> _Answer:
+    def kept(account: Account, /, *arguments: _Asked.args, **named: _Asked.kwargs) -> _Answer:
+        key = compute.__module__, compute.__qualname__, arguments, *named.items()
         if key not in account.answers:
-            account.answers[key] = compute(account)
+            account.answers[key] = compute(account, *arguments, **named)
         return account.answers[key]
 
     return kept
