@@ -128,7 +128,7 @@ def test_sampling_goes_on_until_the_chains_have_mixed(small, monkeypatch):
 
 @pytest.mark.parametrize("enough", [0, 10_000], ids=["short trees", "deep trees"])
 def test_a_short_warm_up_finds_the_step_size_that_it_aims_for(small, monkeypatch, enough):
-    monkeypatch.setattr(nuts, "ENOUGH_SECTORS", enough)
+    monkeypatch.setattr(kernel, "ENOUGH_SECTORS", enough)
     objective, batch, around = small
     sampler = nuts.Sampler(objective, batch, nuts.Sampling(chains=4, draws=300))
     stats = sampler.run(batch, around, seed=0).stats
