@@ -54,7 +54,7 @@ class Chain(AnyChain):
         return self.matrices[0 if len(self.matrices) == 1 else self.kind[step]]
 
     def expected_moves(self, filtered: Array, revision: Array) -> Array:
-        """Return how often each move `[kinds, from, to]` was made. `revision` is smoothed over predicted."""
+        """Return how often each move `[kinds, from, to]` was made. `revision` is from `_smooth`."""
         if len(self.matrices) == 1:
             return self.matrices * (filtered[:-1] @ revision[1:].mT).sum(axis=0)
         pairs = np.zeros_like(self.matrices)
@@ -131,30 +131,30 @@ def run_smoother(chain: AnyChain, filtered: Array) -> Array:
     predictions = np.empty_like(filtered)
     for step in range(1, len(filtered)):
         chain.predict(filtered[step - 1], step, predictions[step])
-    return _smooth(chain, filtered, predictions)
+    return _smooth(chain, filtered, predictions)[0]
 
 
 def forward_backward(
     chain: Chain, log_likelihood: Array, counted: Array | None = None
 ) -> tuple[float, Array, Array]:
     """Return the log likelihood, the smoothed beliefs, and the moves into `counted [steps, cars]`."""
-    revision = np.empty(log_likelihood.shape)
-    filtered, log_score = run_filter(chain, log_likelihood, predictions=revision)
-    belief = _smooth(chain, filtered, revision)
+    predictions = np.empty(log_likelihood.shape)
+    filtered, log_score = run_filter(chain, log_likelihood, predictions=predictions)
+    belief, revision = _smooth(chain, filtered, predictions)
     if counted is not None:
         revision *= counted[:, None]
     return float(log_score.sum()), belief, chain.expected_moves(filtered, revision)
 
 
-def _smooth(chain: AnyChain, filtered: Array, predictions: Array) -> Array:
-    """Return the smoothed beliefs. To save a copy, each prediction becomes the smoothed belief over it."""
-    belief = np.empty_like(filtered)
+def _smooth(chain: AnyChain, filtered: Array, predictions: Array) -> tuple[Array, Array]:
+    """Return the smoothed beliefs, and each one divided by its prediction. Those are overwritten."""
+    belief, revision = np.empty_like(filtered), predictions
     belief[-1] = filtered[-1]
     for step in range(len(belief) - 1, 0, -1):
-        now = predictions[step]
+        now = revision[step]
         np.divide(belief[step], np.maximum(now, _TINY, out=now), out=now)
         np.multiply(filtered[step - 1], chain.backward(now, step), out=belief[step - 1])
-    return belief
+    return belief, revision
 
 
 def most_likely_path(chain: AnyChain, log_likelihood: Array, lengths: Array | None = None) -> Array:

@@ -75,7 +75,8 @@ def _battery(model: Model, params: Params, batch: Batch, observed: bool) -> None
     scan(sector, (any_state, any_state, sectors.data["memory"][0]), sectors)
 
 
-# NumPyro runs a program several times before it compiles it. These two would then be compiled step by step.
+# NumPyro runs a program several times before it compiles it. Unless `_laws` and `_given` are compiled
+# whole, each of their operations is compiled on its own.
 @partial(jax.jit, static_argnums=0)
 def _laws(regression: Switching, params: Params, data: Prepared) -> list[Any]:
     """Return each observable's `[charge, mode, parts, rows]`: its bins' odds, or Student's three numbers."""
@@ -129,7 +130,7 @@ def _factors(model: Model, params: Params, batch: Batch, observed: bool) -> None
 
 @jax.jit
 def _pick(table: Any, *states: Any) -> Any:
-    """Return each car's `[..., cars, parts]` of a table `[*states, parts, cars]`, whose sizes may be 1."""
+    """Return `[..., cars, parts]` of a table `[*states, parts, cars]`. A size of 1 ignores its state."""
     places = (state % size for state, size in zip(states, table.shape, strict=False))
     return Vindex(table)[*places, :, np.arange(table.shape[-1])]
 

@@ -180,15 +180,16 @@ class Switching:
 
         Parameters and values may have further axes in front, such as one for draws.
         """
-        context, widening, (signed, sizes) = data["context"], params["context_widening"], data["signals"]
+        context, (signed, sizes) = data["context"], data["signals"]
         location = params["context_slope"] @ context + self._by_pair(params["given_slope"]) @ signed
-        log_scale = widening[..., :-1] @ context[: len(CONTEXT)]
-        log_scale = log_scale + self._by_pair(params["given_widening"]) @ sizes
-        log_scale += widening[..., -1:] * data["log_stretch"]
+        # The last of `WIDENING_CONTEXT` is each observable's own unit, and the others are `CONTEXT`.
+        by_context = params["context_widening"][..., :-1] @ context[: len(CONTEXT)]
+        by_unit = params["context_widening"][..., -1:] * data["log_stretch"]
+        log_scale = by_context + self._by_pair(params["given_widening"]) @ sizes + by_unit
         if self.remembers:
-            signed, sizes = data["memory"][..., : len(RECALLED), :]
-            location += (params["past_slope"][..., None, :] @ signed)[..., 0, :]
-            log_scale += (params["past_widening"][..., None, :] @ sizes)[..., 0, :]
+            past_signed, past_sizes = data["memory"][..., : len(RECALLED), :]
+            location += (params["past_slope"][..., None, :] @ past_signed)[..., 0, :]
+            log_scale += (params["past_widening"][..., None, :] @ past_sizes)[..., 0, :]
         both = (location, log_scale)
         return [xp.where(abs(one) < LOG_LIMIT, one, xp.sign(one) * LOG_LIMIT) for one in both]
 
@@ -198,15 +199,16 @@ class Switching:
         """Return the distribution in each mode of some observables of one kind, given those before."""
         if places.start < len(self.binned):
             return self._tilted(params, data, predictors, places, xp)
-        law, leader = self._student(params, data, predictors, places, xp), self.columns.index(PAIR[0])
-        if not (self.bivariate and places.start <= leader + 1 < places.stop):
+        law = self._student(params, data, predictors, places, xp)
+        speed, time = map(self.columns.index, PAIR)
+        if not (self.bivariate and places.start <= time < places.stop):
             return law
-        first = self._student(params, data, predictors, slice(leader, leader + 1), xp)
-        surprise = first.surprise(data["values"][..., leader, None, None, :], xp)
+        of_speed = self._student(params, data, predictors, slice(speed, speed + 1), xp)
+        surprise = of_speed.surprise(data["values"][..., speed, None, None, :], xp)
         traced, timed = xp.moveaxis(params["pair_correlation"], -1, 0)[..., None, None, None]
-        rho = xp.where(data["timed"] == 1, timed, traced) * data["scored"][leader]
-        follows = (np.arange(places.start, places.stop) == leader + 1)[:, None, None]
-        return law.given(surprise, rho, follows, xp)
+        rho = xp.where(data["timed"] == 1, timed, traced) * data["scored"][speed]
+        is_time = (np.arange(places.start, places.stop) == time)[:, None, None]
+        return law.given(surprise, rho, is_time, xp)
 
     def empty_store(self, params: Params, charge_mj: Any, xp: ModuleType) -> Student:
         """Return the law of `starved_at_mj` in a derate: a store runs empty when all of it has been drawn."""
@@ -239,20 +241,28 @@ class Switching:
     ) -> Tilted:
         """Return each mode's chances, tilted upwards by the location, and off the usual bin by the scale."""
         binned = self.binned[places]
-        bins, tables = max(len(one.edges) + 1 for one in binned), []
-        for one in binned:
-            padded = params[f"{one.column}_chances"] @ np.eye(len(one.edges) + 1, bins, dtype=np.float32)
-            tables.append(padded[..., [0, -1], None, :])
+        bins = max(len(one.edges) + 1 for one in binned)
+
+        def in_both_contexts(one: Binned) -> Any:
+            """Return its chances `[..., 2, 1, bins]`, padded with zeros. A lone row serves both contexts."""
+            padding = np.eye(len(one.edges) + 1, bins, dtype=np.float32)
+            return (params[f"{one.column}_chances"] @ padding)[..., [0, -1], None, :]
+
+        # A context that is the first observable comes from its signal, since it may only just have been
+        # drawn.
         given_first = np.array([[one.given == self.columns[0]] for one in binned])
-        second = xp.where(given_first, data["signals"][0, ..., :1, :] > 0, data["second"][places])
-        away = (np.arange(bins, dtype=np.float32) - np.float32(self._usual[places]))[..., None]
+        first_is_raised = data["signals"][0, ..., :1, :] > 0
+        in_second_context = xp.where(given_first, first_is_raised, data["second"][places])
+        above_usual = (np.arange(bins, dtype=np.float32) - np.float32(self._usual[places]))[..., None]
 
         def tilts(location: Any, log_scale: Any) -> Any:
-            return xp.exp(away * location[..., None, :] + (away != 0) * log_scale[..., None, :])
+            return xp.exp(above_usual * location[..., None, :] + (above_usual != 0) * log_scale[..., None, :])
 
         by_mode = tilts(*self.switches(params, places)).mT[..., None, :, :] if self.by_mode else 1.0
         by_row = tilts(*(one[..., places, :] for one in predictors))
-        return Tilted(xp.stack(tables, axis=-4) * by_mode, second, by_row)
+        return Tilted(
+            xp.stack([in_both_contexts(one) for one in binned], axis=-4) * by_mode, in_second_context, by_row
+        )
 
     def _student(
         self, params: Params, data: Prepared, predictors: Any, places: slice, xp: ModuleType
@@ -263,6 +273,7 @@ class Switching:
         location, log_scale = (one[..., places, None, :] for one in predictors)
         paired = np.array([name in PAIR for name in self.columns[places]])[:, None, None]
         timed = params["timed_widening"][..., None, None, None]
+        # Over these axes of size 1, `@` is a plain outer product.
         location, log_scale = location + level, log_scale + xp.log(spread) + timed @ (paired * data["timed"])
         if places.start < len(self.by_mode):
             shift, widening = (one[..., None] for one in self.switches(params, places))

@@ -20,13 +20,15 @@ from ersight.inference.fitting.objective import (
 from ersight.model.hmm import Model
 from ersight.model.stages import Batch
 
-GAUSSIAN_ACCEPTANCE, SKEWED_ACCEPTANCE = 0.75, 0.93
+TUNED_ACCEPTANCE, SKEWED_ACCEPTANCE = 0.75, 0.93
 GAUSSIAN_TREE_DEPTH, MAX_TREE_DEPTH = 2, 8
 ENOUGH_SECTORS = 150
 """Of an observable. With fewer, its twenty slopes and its scale make a funnel."""
 LONGEST_STEP = 0.7
 """In a standard Gaussian, a tree of three such steps moves a draw by about a quarter turn, which makes it
 independent of the last. A deeper one would only move it to its mirror image."""
+FIRST_STEP = 0.25
+"""Of a chain in any other posterior, before it is tuned."""
 _STATS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -72,7 +74,7 @@ class Kernel:
         NumPyro's own adaptation starts afresh just before a short warm-up ends.
         """
         gain = (state.i <= self.warmup) * jnp.sqrt(BLOCK / state.i)
-        size = state.adapt_state.step_size * jnp.exp(gain * (acceptance - GAUSSIAN_ACCEPTANCE))
+        size = state.adapt_state.step_size * jnp.exp(gain * (acceptance - TUNED_ACCEPTANCE))
         return state._replace(
             adapt_state=state.adapt_state._replace(step_size=jnp.minimum(size, LONGEST_STEP))
         )
@@ -89,11 +91,12 @@ class Kernel:
         def potential(z: Any) -> Any:
             x, log_jacobian = chart.at(z, jnp)
             energy = self.objective.potential(x, batch, 1.0) - log_jacobian
+            # Its value is the true energy, and only its gradient is stronger.
             return stronger * energy + jax.lax.stop_gradient((1 - stronger) * energy)
 
         return NUTS(
             potential_fn=potential,
-            step_size=LONGEST_STEP if gaussian else 0.25,
+            step_size=LONGEST_STEP if gaussian else FIRST_STEP,
             adapt_step_size=self.skewed,
             adapt_mass_matrix=False,
             target_accept_prob=SKEWED_ACCEPTANCE,

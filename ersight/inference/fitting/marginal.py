@@ -64,18 +64,30 @@ def log_scores(model: Model, params: Params, batch: Batch) -> Any:
 
 
 def _with_store(steps: _Step, store: Store, params: Params, batch: Batch, in_derate: Any) -> _Step:
+    """Return the steps with the charge's part in them, without ever building its whole moves.
+
+        P(mode | last mode, charge) = usual move x odds / `mode_total`
+        P(next charge | charge)     = by flows x by plan / `charge_total`
+
+    Each factor joins the weights that have its axes. The plan weighs on the charge with which the next step
+    starts, so it is applied there.
+    """
     cars, by_flows = len(batch.weight), batch.flows["by_flows"]
-    # Nothing follows the last step, so its plan counts for nothing. Rolled on, that serves the first.
+    # Nothing follows the last step, so its plan can be 1. Rolled round, that is the first step's too.
     by_plan = by_step(store.by_plan(params, batch.flows, jnp), cars).at[-1].set(1.0)
+    by_last_plan = jnp.roll(by_plan, 1, axis=0)
     odds = by_step(store.mode_odds(params, batch.flows, jnp), cars)
-    # These make the mode's moves, and the charge's, sum to 1.
-    all_modes = (steps.mode[:, None] * odds[:, :, None]).sum(axis=3)
-    all_charges = (by_flows * by_plan[:, None]).sum(axis=2)
+    mode_total = (steps.mode[:, None] * odds[:, :, None]).sum(axis=3)
+    charge_total = (by_flows * by_plan[:, None]).sum(axis=2)
     # This density has heavy tails, so it cannot underflow.
-    odds *= jnp.where(DERATES, by_step(jnp.exp(in_derate), cars)[:, :, None], 1.0) / all_charges[:, :, None]
-    leaving = jnp.roll(by_plan, 1, axis=0)[:, :, None] / all_modes
-    likelihood = steps.likelihood * odds[:, :, :, None]
-    return _Step(leaving[:, :, :, None], steps.mode, None, likelihood, by_flows, by_plan[:, :, None, None])
+    ran_empty_here = jnp.where(DERATES, by_step(jnp.exp(in_derate), cars)[:, :, None], 1.0)
+    by_charge = odds * (ran_empty_here / charge_total[:, :, None])
+    return steps._replace(
+        leaving=(by_last_plan[:, :, None] / mode_total)[:, :, :, None],
+        likelihood=steps.likelihood * by_charge[:, :, :, None],
+        by_flows=by_flows,
+        by_plan=by_plan[:, :, None, None],
+    )
 
 
 def _advance(belief: Any, now: _Step) -> Any:

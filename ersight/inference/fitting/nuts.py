@@ -42,7 +42,7 @@ class Sampling:
 
     chains: int = 2
     warmup: int = 100
-    """Only the step size adapts, so a short warm-up is enough."""
+    """Only the step size adapts, after each `BLOCK` of draws, so a short warm-up is enough."""
     draws: int | None = None
     """For each chain. By default they go on until they have mixed, from `FIRST_DRAWS` to `MOST_DRAWS`."""
 

@@ -110,7 +110,9 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
     return Ledger(
         books=books,
         car=car,
-        motor=found.motor.keeping(Flows(np.ones_like(kept), kept, kept, kept)),
+        motor=found.motor.keeping(
+            Flows(spent=np.ones_like(kept), super_clipped=kept, slowing=kept, from_engine=kept)
+        ),
         spent_mj=found.spent_mj,
         recovered_mj=kept * found.recovered_mj,
         spilt_mj=(1 - kept) * found.recovered_mj,
@@ -121,33 +123,25 @@ def ledger_of(view: View, physics: Physics) -> Ledger:
 
 def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Array]:
     """Return `LEDGER_COLUMNS` and `store_mj`. docs/reference/data.md defines them."""
-    rows, memories, baseline = view.rows, view.memories, view.baseline
-    # A model holds the charge within the store itself, so it is told the flows before the store had its say.
+    # A model holds the charge within the store itself, so swings and ends come from the unbound flows.
     drawn, store = running_total(ledger.unbound.net_mj), physics.store_mj
-    ends = end_charges_mj(drawn, store)
-    swing = swing_of(drawn)
-    own = median(baseline.usual_trace("swing", swing, ENERGY_BASELINE_LAPS))
-    field = median(baseline.field.nearby("swing", swing, baseline.traced, ENERGY_BASELINE_LAPS))
-    usual = only_if(present(rows["time"])[:, None], first_known(own, field))
-    others = rows_before(memories.car, "swing", first_known(usual, swing), SECTORS - 1)
-
-    # The usual lap from this line on is this sector and the two before it. Whatever it leaves over is spread
-    # along it, and a plan must start with enough for its deepest dip and with room for its highest rise.
-    net, dip, rise = np.concatenate([usual[..., None], others], axis=-1).swapaxes(0, 1)
-    before = running_total(net - net.mean(axis=1, keepdims=True))[:, :-1]
+    end_low_mj, end_high_mj = end_charges_mj(drawn, store)
+    lap = _usual_lap(view, swing_of(drawn))
+    usual_net_mj, usual_dip_mj = lap.net_mj[:, 0], lap.dip_mj[:, 0]
+    plan_low_mj, plan_high_mj = _plan_room_mj(lap, store)
+    errors = error_columns(view, drawn[:, -1] - usual_net_mj, lap.net_mj.mean(axis=1), ledger.in_wake_mj)
     seen = ledger.unseen < 1
-    errors = error_columns(view, drawn[:, -1] - usual[:, 0], net.mean(axis=1), ledger.in_wake_mj)
     return {
         "net_mj": ledger.drawn_mj[:, -1],
         "spilt_mj": total(ledger.spilt_mj),
         "corrected_mj": total(ledger.corrected_mj),
-        "end_low_mj": ends[0],
-        "end_high_mj": ends[1],
+        "end_low_mj": end_low_mj,
+        "end_high_mj": end_high_mj,
         "unseen": ledger.unseen,
         "no_road": only_if(seen, ledger.books.no_road),
-        "need_mj": usual[:, 1],
-        "plan_low_mj": (dip + before).max(axis=1),
-        "plan_high_mj": store - (rise - before).max(axis=1),
+        "need_mj": usual_dip_mj,
+        "plan_low_mj": plan_low_mj,
+        "plan_high_mj": plan_high_mj,
         **{name: only_if(seen, values) for name, values in errors.items()},
         "engine_kw": only_if(seen, ledger.car.engine_kw),
         "drag": only_if(seen, ledger.car.drag),
@@ -156,3 +150,30 @@ def ledger_columns(view: View, ledger: Ledger, physics: Physics) -> dict[str, Ar
         "air_kg_m3": only_if(seen, ledger.books.air_kg_m3),
         "store_mj": np.full(len(drawn), store),
     }
+
+
+class _UsualLap(NamedTuple):
+    """Arrays `[rows, SECTORS]`: a car's usual `swing_of` in each sector, for a lap from a row's start on."""
+
+    net_mj: Array
+    dip_mj: Array
+    rise_mj: Array
+
+
+def _usual_lap(view: View, swing: Array) -> _UsualLap:
+    """Return the car's own usual, or else the field's. The next two sectors are the two before, a lap on."""
+    baseline = view.baseline
+    own = median(baseline.usual_trace("swing", swing, ENERGY_BASELINE_LAPS))
+    field = median(baseline.field.nearby("swing", swing, baseline.traced, ENERGY_BASELINE_LAPS))
+    here = only_if(present(view.rows["time"])[:, None], first_known(own, field))
+    others = rows_before(view.memories.car, "swing", first_known(here, swing), SECTORS - 1)
+    return _UsualLap(*np.concatenate([here[..., None], others], axis=-1).swapaxes(0, 1))
+
+
+def _plan_room_mj(lap: _UsualLap, store_mj: float) -> tuple[Array, Array]:
+    """Return the least charge that covers a lap's deepest dip, and the most that has room for its top.
+
+    Whatever the lap leaves over is spread along it.
+    """
+    drawn_before_mj = running_total(lap.net_mj - lap.net_mj.mean(axis=1, keepdims=True))[:, :-1]
+    return (lap.dip_mj + drawn_before_mj).max(axis=1), store_mj - (lap.rise_mj - drawn_before_mj).max(axis=1)

@@ -80,10 +80,11 @@ class ChargeDynamics:
     def of(cls, model: Model, rules: ChargeRules | None = None) -> "ChargeDynamics":
         """Return the duel as a model with a battery would see it."""
         rules = rules or ChargeRules()
-        sectors = (np.array(table) for table in zip(*(_sector(rules, *one) for one in KINDS), strict=True))
+        sectors = [_sector(rules, *one) for one in KINDS]
+        tables = {name: np.array([one[name] for one in sectors]) for name in sectors[0]}
         habits = np.array([_habits(strategy.STRATEGIES[name]) for name in PROFILES])
         watching = ChargeFilter.of(model, rules, np.random.default_rng(0))
-        return cls(rules, watching, *sectors, p_reply=_answering(habits, rules))  # type: ignore[misc]
+        return cls(rules, watching, **tables, p_reply=_answering(habits, rules))
 
     @cached_property
     def strangers(self) -> Cars:
@@ -114,7 +115,7 @@ class ChargeDynamics:
         return Cars(charge, reply, mode, draw, belief)
 
 
-def _sector(rules: ChargeRules, sectors_left: int, length: float) -> tuple[Array, ...]:
+def _sector(rules: ChargeRules, sectors_left: int, length: float) -> dict[str, Array]:
     """Return the tables of `ChargeDynamics` for one of `KINDS`."""
     stored_mj = np.maximum(CHARGES_MJ - rules.empty_mj, 0)
     # What is left at the flag is wasted, so the plan spreads the store over the last lap.
@@ -129,15 +130,17 @@ def _sector(rules: ChargeRules, sectors_left: int, length: float) -> tuple[Array
     seconds = price * spent_mj - rules.seconds_per_square_mj * spent_mj**2 / length
     seconds -= rules.dry_seconds_per_mj * (asked_mj - spent_mj)
     shown = np.where(BAND_OF_GAP == CLOSE, rules.held_share, 1.0)[:, None]
-    return (
-        asked_mj,
-        np.diff(below, prepend=0.0, append=1.0),
-        shown * seconds[:, None] - rules.seconds_per_mj * (CHARGES_MJ - left_mj)[:, None],
-        *_racing(rules, spent_mj, seconds),
-    )
+    return {
+        "asked_mj": asked_mj,
+        "charge_moves": np.diff(below, prepend=0.0, append=1.0),
+        "net_seconds": shown * seconds[:, None] - rules.seconds_per_mj * (CHARGES_MJ - left_mj)[:, None],
+        **_racing(rules, spent_mj, seconds),
+    }
 
 
-def _racing(rules: ChargeRules, spent_mj: Array, seconds: Array) -> tuple[Array, Array, Array, Array]:
+def _racing(rules: ChargeRules, spent_mj: Array, seconds: Array) -> dict[str, Array]:
+    """Return the tables of passes and gaps, given what each `[reply, charge]` spends and gains."""
+
     def chance(gap: Array, lead_mj: Array, extra: Array | float) -> Array:
         logit = rules.pass_logit + rules.logit_per_mj * lead_mj + extra
         logit += rules.distance_logit * (BAND_OF_GAP[gap] != CLOSE) + rules.counter_logit * (gap == SWAPPED)
@@ -160,14 +163,16 @@ def _racing(rules: ChargeRules, spent_mj: Array, seconds: Array) -> tuple[Array,
     action, behind, own = np.indices((actions, len(GAPS), charges))
     follower = np.where(behind == SWAPPED, BURN, HOLD), charges // 2
     p_passed = chance(behind, spent_mj[follower] - spent_mj[action, own], 0.0)
-    return p_pass, p_passed, ahead_moves, moves(behind, seconds[follower] - seconds[action, own])
+    behind_moves = moves(behind, seconds[follower] - seconds[action, own])
+    return {"p_pass": p_pass, "p_passed": p_passed, "ahead_moves": ahead_moves, "behind_moves": behind_moves}
 
 
 def _answering(habits: Array, rules: ChargeRules) -> Array:
     """Return `habits` for each of our actions: a rival with charge in hand answers a burn within 1 s."""
     able = (BAND_OF_GAP <= THREAT)[:, None] & (CHARGES_MJ - rules.empty_mj > strategy.ANSWER_MJ)
     answer = np.eye(len(REPLIES))[[BURN, BURN, BURN, FEIGN]]  # A bait is not given up.
-    return np.array([np.where(able[..., None], habits @ answer, habits), habits, habits])
+    to_a_burn = np.where(able[..., None], habits @ answer, habits)
+    return np.array([to_a_burn if action == BURN else habits for action in range(len(ORDERS))])
 
 
 def _habits(style: strategy.Style) -> Array:
@@ -183,7 +188,7 @@ def _habits(style: strategy.Style) -> Array:
     fresh = either(np.where(eager, style.push_in_fight, style.push_alone), reply[BURN], reply[HOLD])
     fresh = either(~ample * np.where(low, style.heed, style.save), reply[SAVE], fresh)
     fresh = either(style.bait * (near & ~ample), reply[FEIGN], fresh)
-    fresh[FEIGN] = reply[BURN]
+    fresh[FEIGN] = reply[BURN]  # A feint that ends springs its trap.
     plan_lasts, trap_lasts = (1 - 2 / sum(span) for span in (strategy.PLAN_SECTORS, strategy.TRAP_SECTORS))
     goes_on = np.select(
         [last == BURN, last == SAVE, last == FEIGN],

@@ -64,7 +64,7 @@ def gauge(charge_mj: Array) -> Array:
 
 
 def has_room(shown: Array) -> Array:
-    """Return `[rows, actions]`: whether a gauge is at least a step from the end that an action leads to."""
+    """Return `[rows, 2]`: whether a gauge has a step of room to burn, and a step of room to save."""
     return np.column_stack([shown[:, 1] > 0, shown[:, -2] < 0])
 
 

@@ -1,7 +1,11 @@
 """The best possible play in the duel with stores when both charges are known, by backward induction.
 
-Values are `[profile, last, ahead, behind, overtake, own, charge]`. In subscripts those are `plabvoc`, and a
-capital is the same axis a sector later.
+Values are `[profile, last, ahead, behind, overtake, own, charge]`. In subscripts, a capital is the same axis
+a sector later:
+
+    p  the rival's profile     a  the gap ahead     v  whether we hold Overtake     x  our action
+    l  its last reply          b  the gap behind    o  our own charge               r  the rival's reply
+                                                    c  the rival's charge
 """
 
 from functools import partial
@@ -37,23 +41,36 @@ def start_value(dynamics: ChargeDynamics, value: Array) -> float:
 
 def action_values(table: ChargeDynamics, step: int, later: Array) -> Array:
     """Return each action's values `[action, ...]` after so many steps, given those a step later."""
-    coming = step % SECTORS
-    kind, (ahead, held) = kind_of(step), np.indices((len(GAPS), 2))
-    later = np.moveaxis(later[:, :, ahead, :, overtake_next(held, ahead, coming)], (0, 1), (2, 4))
+    kind, later = kind_of(step), _with_overtake_awarded(later, step % SECTORS)
     by_reply, newcomer, moves = np.empty((len(ORDERS), *SHAPE)), _newcomer(table), table.charge_moves[kind]
     for action in range(len(ORDERS)):
-        moved, this = moves[action] @ later, (kind, action)
-        met = np.einsum("pLABvoC,pLC->pABvo", moved, newcomer, optimize=True)
-        gained = 1 + np.einsum("pAvo,A->pvo", met[:, :, SWAPPED], _NEW_GAP)[:, None, None, None, :, :, None]
-        lost = -1 + np.einsum("pBvo,B->pvo", met[:, SWAPPED], _NEW_GAP)[:, None, None, None, :, :, None]
-
-        # A rival that stays has its reply, `r`, as its next `last`.
-        stays = moved @ moves.mT[:, None, None, None]
-        stays = np.einsum("prABvoc,boB->prAbvoc", stays, table.behind_moves[this], optimize=True)
-        stays = np.einsum("prAbvoc,raocA->prabvoc", stays, table.ahead_moves[this], optimize=True)
-        no_pass = stays + table.p_passed[this][:, None, :, None] * (lost - stays)
-        by_reply[action] = no_pass + table.p_pass[this][:, :, None] * (gained - no_pass)
+        this, own_charge_moved = (kind, action), moves[action] @ later
+        gained, lost = _after_a_pass(own_charge_moved, newcomer)
+        stays = _without_a_pass(own_charge_moved, moves, table.ahead_moves[this], table.behind_moves[this])
+        unless_we_pass = stays + table.p_passed[this][:, None, :, None] * (lost - stays)
+        by_reply[action] = unless_we_pass + table.p_pass[this][:, :, None] * (gained - unless_we_pass)
     return np.einsum("xplacr,xprabvoc->xplabvoc", table.p_reply, by_reply, optimize=True)
+
+
+def _with_overtake_awarded(later: Array, sector: int) -> Array:
+    """Return the later values by whether we hold Overtake now. At the line, the gap ahead decides it anew."""
+    ahead, held = np.indices((len(GAPS), 2))
+    return np.moveaxis(later[:, :, ahead, :, overtake_next(held, ahead, sector)], (0, 1), (2, 4))
+
+
+def _after_a_pass(later: Array, newcomer: Array) -> tuple[Array, Array]:
+    """Return the values of gaining a place and of losing one. Either brings a new rival, and one new gap."""
+    met = np.einsum("pLABvoC,pLC->pABvo", later, newcomer, optimize=True)
+    gained = 1 + np.einsum("pAvo,A->pvo", met[:, :, SWAPPED], _NEW_GAP)
+    lost = -1 + np.einsum("pBvo,B->pvo", met[:, SWAPPED], _NEW_GAP)
+    return gained[:, None, None, None, :, :, None], lost[:, None, None, None, :, :, None]
+
+
+def _without_a_pass(later: Array, charge_moves: Array, ahead_moves: Array, behind_moves: Array) -> Array:
+    """Return the values by the rival's reply, which is its next `last`, as its charge and both gaps move."""
+    rivals_charge_moved = later @ charge_moves.mT[:, None, None, None]
+    behind_moved = np.einsum("prABvoc,boB->prAbvoc", rivals_charge_moved, behind_moves, optimize=True)
+    return np.einsum("prAbvoc,raocA->prabvoc", behind_moved, ahead_moves, optimize=True)
 
 
 def _newcomer(table: ChargeDynamics) -> Array:

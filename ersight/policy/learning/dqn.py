@@ -67,7 +67,8 @@ class Learner:
         columns = [
             torch.from_numpy(values) for values in self.replay.sample(count * self.settings.batch, rng)
         ]
-        columns.append(self._target(columns[-1]))
+        *_, later_inputs = columns
+        columns.append(self._target(later_inputs))
         return zip(*(torch.split(column, self.settings.batch) for column in columns), strict=True)
 
     def _loss(
@@ -81,6 +82,7 @@ class Learner:
     ) -> Tensor:
         """Return how far the values of the actions taken lie from their targets."""
         with torch.no_grad():
+            # The later action is picked as the advice will pick it, which holds when in doubt.
             online_later = self.online(later_inputs) + self._leaning
             targets = double_q_targets(returns, discounts, online_later, target_later)
         taken = self.online(inputs).gather(1, actions[:, None])[:, 0]

@@ -132,5 +132,5 @@ def test_a_short_warm_up_finds_the_step_size_that_it_aims_for(small, monkeypatch
     objective, batch, around = small
     sampler = nuts.Sampler(objective, batch, nuts.Sampling(chains=4, draws=300))
     stats = sampler.run(batch, around, seed=0).stats
-    assert stats["acceptance_rate"].mean() == pytest.approx(kernel.GAUSSIAN_ACCEPTANCE, abs=0.05)
+    assert stats["acceptance_rate"].mean() == pytest.approx(kernel.TUNED_ACCEPTANCE, abs=0.05)
     assert np.ptp(stats["step_size"], axis=1).max() == 0
