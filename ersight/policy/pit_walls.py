@@ -109,8 +109,7 @@ class Adviser:
 class GapRule(NamedTuple):
     """Burn when another car is near, and otherwise harvest. It knows no charge.
 
-    The defaults are the best rule on the gaps alone, on the simulator's open circuits. It burns through
-    the last lap.
+    The defaults come from a search on the simulator's open circuits. It burns through the last lap.
     """
 
     ahead_s: float = 0.0

@@ -123,6 +123,7 @@ def errors_mj(races: Sequence[Session], held_out: Constants) -> dict[str, float]
     squares = [
         {
             "in_race": (by_lap(race.under(own).ledger.unbound.net_mj).sum(axis=1)[race.counts] ** 2).mean(),
+            "alone": (race.laps(own)["net_mj"] ** 2).mean(),
         }
         for race in races
         for own in [held_out[race.circuit]]

@@ -54,7 +54,8 @@ def entitle(ax: "Axes", title: str, attrs: Mapping[Any, Any], sentences: Sequenc
     width = int(
         LETTERS_PER_INCH * ax.figure.bbox.width / ax.figure.dpi * ax.get_position(original=True).width / 0.8
     )
-    event = ", ".join(filter(None, (attrs.get("title"), attrs.get("session"))))
+    event, session = (attrs.get(name) or "" for name in ("title", "session"))
+    event = event if event.endswith(session) else ", ".join(filter(None, (event, session)))
     paragraphs = (". ".join(filter(None, (event, CREDIT))), " ".join(sentences))
     lines = [line for text in paragraphs for line in textwrap.wrap(plain(text), max(width, 20))]
     above = {"xy": (0, 1), "xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
