@@ -127,7 +127,8 @@ def seasons(_: Path) -> pd.DataFrame:
         rows.append(
             {
                 "Finding": BY_TEAM[finding],
-                "Rank correlation with the truth": f"{order:.2f}",
+                "Teams that are not still the prior": f"{len(found)} of {len(rank)}",
+                "Their rank correlation with the truth": f"{order:.2f}" * (2 * len(found) > len(rank)),
                 "Teams told apart": told,
             }
         )
