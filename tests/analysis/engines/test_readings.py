@@ -19,11 +19,12 @@ def qualifying(folder, **laps):
 
 
 def test_every_method_reads_a_weak_engine_and_more_drag_by_its_own_lever(tmp_path):
-    # These laps have no noise, so a plateau fills one bin of 20 kW at the wheels. This is two bins less.
-    weak_kw = 40 * 0.95 / DRIVETRAIN
+    # These laps have no noise, so a plateau shows only to half of its bin, which is 20 kW at the wheels.
+    weak_kw, half_bin_kw = 40 * 0.95 / DRIVETRAIN, 10 * 0.95 / DRIVETRAIN
     table = qualifying(tmp_path, ALO=hard_lap(engine_kw=ENGINE_KW - weak_kw), LEC=hard_lap(drag=1.1 * DRAG))
     gap_kw, lever_kw = table["power_kw"] - table["power_kw"]["VER"], table["drag_kw"]["LEC"]
-    assert gap_kw["ALO"].tolist() == pytest.approx([-weak_kw] * 3, abs=6)
+    assert gap_kw["ALO"].tolist() == pytest.approx([-weak_kw] * 3, abs=half_bin_kw)
+    assert gap_kw["ALO"][QUALIFYING_BALANCE] == pytest.approx(-weak_kw, abs=3)
     assert gap_kw["LEC"].tolist() == pytest.approx((-0.1 * lever_kw)[gap_kw["LEC"].index].tolist(), abs=7)
     assert lever_kw["slow plateaus"] < lever_kw[QUALIFYING_BALANCE] < lever_kw["fast plateaus"]
 

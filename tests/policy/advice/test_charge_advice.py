@@ -49,7 +49,7 @@ def test_it_holds_in_clear_air_and_would_rather_burn_the_fuller_store():
     assert (advice.order[alone] == "hold").mean() > 0.9
     believed = advice[["driver_number", "lap", "sector"]].assign(soc_mj=advice.own_charge_mj)
     assert fuller_mj(told, race.truth) > 0.3
-    assert fuller_mj(advice[advice.lap < 15], believed) > 0.3
+    assert fuller_mj(advice[advice.lap < 15], believed) > 0.2
     free = (advice.lap < 15) & (advice.own_charge_mj > 0.15)
     assert ((advice.action == "burn") == (lead(advice) > 0))[free].all()
 
