@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import python, race, show
 from ersight.analysis.laps.budget import budgets_of
@@ -41,7 +42,8 @@ def beside_slsqp(repeats: int) -> None:
         "ersight": lambda: found.update(ours=planned(lap).seconds.sum()),
         "SLSQP": lambda: found.update(theirs=optimum(lap).seconds),
     }
-    seconds = race(rivals, rounds=1, clock=time.process_time)
+    with threadpool_limits(1):  # Idle threads would count as CPU time.
+        seconds = race(rivals, rounds=1, clock=time.process_time)
     np.testing.assert_allclose(found["ours"], found["theirs"], rtol=0, atol=AGREE_SECONDS)
     show(f"{len(lap.flat_out)} steps, {abs(found['ours'] - found['theirs']):.4f} s apart", seconds)
 

@@ -1,7 +1,6 @@
 """Inference over many races: one process for each core, and one race in each at a time."""
 
 import logging
-import multiprocessing
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -20,6 +19,7 @@ from ersight.api.sources import (
 from ersight.data.files.output import PathLike, new_folder
 from ersight.data.notes import held_notes
 from ersight.data.progress import Progress, quietly
+from ersight.data.workers import worker_pool
 from ersight.errors import InputError
 from ersight.inference.belief_table import MODE_COLUMNS
 from ersight.model.store import DEFAULT_MODEL, ModelLike, load_model
@@ -56,7 +56,7 @@ def infer_many(
     workers = min(len(names), os.cpu_count() or 1)
     with (
         new_folder(out) as folder,
-        ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool,
+        worker_pool(workers) as pool,
     ):
         jobs = [
             _started(pool, source, loaded, folder / f"{name}.csv", options)

@@ -9,10 +9,11 @@ only a wish.
 """
 
 from collections.abc import Callable
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, solveh_banded
+from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 
 from ersight.arrays import Array
 
@@ -79,13 +80,22 @@ def _room(values: Array, change: Array) -> float:
     return _SHORT_OF_BOUNDARY / max(float((-change / values).max()), _SHORT_OF_BOUNDARY)
 
 
+@cache
+def _nudges(width: int) -> Array:
+    """Return `[width, 1 + 2 x width, 1]`: no change, then each variable up, and then each down."""
+    return _NUDGE * np.hstack([np.zeros((width, 1)), np.eye(width), -np.eye(width)])[..., None]
+
+
+_lower_triangle = cache(np.tril_indices)
+
+
 class _Newton:
     """Newton's equations at one point. Only the cost's curvature enters, so that they are convex."""
 
     def __init__(self, links: Links, nodes: Array, slacks: Array, duals: Array) -> None:
         ends, width = np.concatenate([nodes[:, :-1], nodes[:, 1:]]), 2 * len(nodes)
-        nudges = _NUDGE * np.hstack([np.zeros((width, 1)), np.eye(width), -np.eye(width)])
-        values = links(*np.split(ends[:, None] + nudges[..., None], 2))
+        nudged = ends[:, None] + _nudges(width)
+        values = links(nudged[: len(nodes)], nudged[len(nodes) :])
         here, up, down = values[:, 0], values[:, 1 : 1 + width], values[:, 1 + width :]
         slopes = ((up - down) / (2 * _NUDGE)).transpose(2, 0, 1)
         self.excess, self.slacks, self.duals = here[1:], slacks, duals
@@ -95,20 +105,25 @@ class _Newton:
         # Twice the diagonal bounds the curvature of a cost that depends on one variable at each end.
         curvature = 2 * np.maximum(up[0] + down[0] - 2 * here[0], 0.0) / _NUDGE**2
         blocks[:, range(width), range(width)] += curvature.T + _DAMPING
-        rows, columns = np.tril_indices(width)
+        rows, columns = _lower_triangle(width)
         bands = np.zeros((width, len(blocks), width))
         bands[rows - columns, :, columns] = blocks[:, rows, columns].T
         self.bands = _at_free_nodes(bands)
         self.bands[0] *= 1 + 1e-13
+
+    @cached_property
+    def _root(self) -> Array:
+        return np.asarray(cholesky_banded(self.bands, lower=True, check_finite=False))
 
     def step(self, aims: Array) -> tuple[Array, Array, Array]:
         """Return the changes of the nodes, slacks and duals that bring slack times dual to its aim."""
         wanted = aims / self.duals
         miss = self.excess + wanted[0] - wanted[1]
         pull = self.gradient + np.einsum("lk,klv->kv", self.duals[0] + self.stiffness * miss, self.jacobian)
-        d_nodes = solveh_banded(self.bands, -_at_free_nodes(pull), lower=True, check_finite=False)
+        d_nodes = cho_solve_banded((self._root, True), -_at_free_nodes(pull), check_finite=False)
         d_nodes = d_nodes.reshape(len(pull), -1)
-        d_ends = np.hstack([np.vstack([np.zeros_like(d_nodes[:1]), d_nodes[:-1]]), d_nodes])
+        d_before = np.concatenate([0 * d_nodes[:1], d_nodes[:-1]])
+        d_ends = np.concatenate([d_before, d_nodes], axis=1)
         d_price = self.stiffness * (np.einsum("klv,kv->lk", self.jacobian, d_ends) + miss)
         d_duals = np.array([d_price, -d_price])
         return d_nodes.T, wanted - self.slacks * (1 + d_duals / self.duals), d_duals
@@ -116,7 +131,7 @@ class _Newton:
 
 def _at_free_nodes(by_link: Array) -> Array:
     """Return `[..., links x variables]`: the sum at each node but the first, from `[..., links, ends]`."""
-    before, after = np.split(by_link, 2, axis=-1)
-    total = after.copy()
+    variables = by_link.shape[-1] // 2
+    before, total = by_link[..., :variables], by_link[..., variables:].copy()
     total[..., :-1, :] += before[..., 1:, :]
     return total.reshape(*total.shape[:-2], -1)

@@ -1,9 +1,7 @@
 """The closed loop: whole races of the physics simulator, in which half the field follows the advice."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -12,6 +10,7 @@ import pandas as pd
 from ersight.arrays import Array
 from ersight.data.progress import Progress
 from ersight.data.race import RULES_YEAR, Event
+from ersight.data.workers import worker_pool
 from ersight.errors import InputError
 from ersight.model.hmm import Model
 from ersight.physics.constants import Physics
@@ -115,7 +114,7 @@ def in_parallel(work: Callable[[Heat], Result], heats: Sequence[Heat], workers: 
     if workers == 1:
         yield from map(work, heats)
         return
-    with ProcessPoolExecutor(min(workers, len(heats)), get_context("spawn")) as pool:
+    with worker_pool(min(workers, len(heats))) as pool:
         try:
             yield from pool.map(work, heats)
         finally:
