@@ -79,6 +79,9 @@ class _Standardised(dist.constraints.Constraint):  # type: ignore[misc]
     def __call__(self, value: Any) -> Any:
         return value > (0 if self.positive else -np.inf)
 
+    def tree_flatten(self) -> Any:
+        return (self.prior,), (("prior",), {"positive": self.positive})
+
     def transform(self) -> Any:
         stretch = AffineTransform(self.prior.loc, self.prior.scale)
         return ComposeTransform([stretch, ExpTransform()]) if self.positive else stretch
@@ -98,9 +101,8 @@ biject_to.register(_Standardised, _Standardised.transform)
 @jax.jit
 def categorical(odds: Any) -> Any:
     """Return the distribution with these odds. A zero among them gets a logarithm that has a gradient."""
-    never = (
-        np.finfo(odds.dtype).tiny ** 0.25
-    )  # a step multiplies three states' odds, which must not underflow
+    # A step multiplies three states' odds, which must not underflow.
+    never = np.finfo(odds.dtype).tiny ** 0.25
     return compiled(dist.CategoricalLogits)(jnp.log(jnp.where(odds > 0, odds, never)))
 
 
