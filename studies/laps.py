@@ -29,7 +29,6 @@ PAGE = "evidence/vehicle.md"
 CONTROLS = ("2024-australia", "2024-britain-wet", "2025-china")
 LONG_RUNS = ("2026-australia", "2026-china", "2026-china-sprint", "2026-japan", "2026-bahrain-test")
 SIMULATED = ("australia", "barcelona", "belgium", "canada", "china", "hungary")
-MOST_LONE_LAPS = 150
 NO_POSITION = dict.fromkeys(POSITION, np.nan)
 SDS_IN_90 = NormalDist().inv_cdf(0.95)
 

@@ -125,7 +125,7 @@ def test_a_hole_is_unseen_and_moves_no_other_stretch(real_data):
     np.testing.assert_allclose(table["gain_s"][seen], whole["gain_s"][seen], atol=0.06)
     assert table["gain_s"].sum() == pytest.approx(whole["gain_s"].sum(), abs=0.01)
     lost = ersight.lap_traces(holed, ["ANT"]).set_index("distance_m")["seconds"]
-    assert lost[3800:4600].isna().all()
+    assert lost.loc[3800:4600].isna().all()
 
 
 def test_a_slow_feed_is_unseen_throughout(real_data):

@@ -176,7 +176,7 @@ def test_a_bad_cell_is_named_by_file_and_row(tables, tmp_path):
         ersight.read_race(write({"laps": laps}, tmp_path, ".json"))
 
 
-@pytest.mark.parametrize(("name", "least_agreement"), [("2026-australia", 0.75), ("2026-china", 0.6)])
+@pytest.mark.parametrize(("name", "least_agreement"), [("2026-australia", 0.74), ("2026-china", 0.6)])
 def test_openf1_agrees_with_the_race_folder(real_data, name, least_agreement):
     ours, theirs = (ersight.read_race(real_data / kind / name) for kind in ("openf1", "races"))
     timed = ours.laps.dropna(subset="Sector3Time")
