@@ -108,12 +108,12 @@ def ratio(top: Array, bottom: Array) -> Array:
 
 
 def at_places(values: Array, places: Array) -> Array:
-    """Return the values `[rows, all]` at each row's own `places [rows, some]`."""
+    """Return the values `[rows, all]` at each row's `places`, sooner than `np.take_along_axis`."""
     return values[np.arange(len(values))[:, None], places]
 
 
 def with_ends_repeated(values: Array) -> Array:
-    """Return `[rows, places + 2]`: each row with its first and last value once more."""
+    """Return `[rows, places + 2]`: each row with its end values once more, sooner than `np.pad`."""
     return np.concatenate([values[:, :1], values, values[:, -1:]], axis=1)
 
 

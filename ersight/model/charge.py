@@ -19,7 +19,6 @@ from ersight.data.teams import team_key
 from ersight.model.factors.base import Prepared
 from ersight.model.flows import Setting, by_flows
 from ersight.model.laws import sigmoid, student_weight
-from ersight.model.levels import LEVELS
 from ersight.model.priors import Normal, Params, Prior
 from ersight.model.transitions import SITUATIONS, situation_of
 
@@ -52,16 +51,15 @@ class Store:
     def prepare(self, columns: Columns) -> Prepared:
         """Return all that the store needs of a table, with rows last. One without the ledger is blind."""
         setting = Setting.of(columns)
-        charge_mj = LEVELS[:, None] * setting.store_mj
         own_team, teams = (
             np.array([team_key(name) for name in names], dtype=object)
             for names in (columns.get("team", [""] * len(setting.store_mj)), self.teams)
         )
         return {
-            "charge": charge_mj,
+            "charge": setting.charge_mj,
             "team": 1.0 * (teams[:, None] == own_team),
             "situation": 1.0 * (np.arange(len(SITUATIONS))[:, None] == situation_of(columns)),
-            "derate_odds": _derate_odds(columns, charge_mj),
+            "derate_odds": _derate_odds(columns, setting.charge_mj),
             "plan_low": setting.plan_low_mj,
             "plan_high": setting.plan_high_mj,
             "steadiness": np.where(setting.filling, 0.0, setting.restlessness**PULL_POWER),

@@ -31,23 +31,26 @@ class Setting(NamedTuple):
     """How far the car's nets have lain from its usual, where 1 is as calm as a real car."""
     filling: Array
     """Whether it ran behind a safety car."""
+    charge_mj: Array
+    """`[LEVELS, rows]`."""
 
     @classmethod
     def of(cls, columns: Columns) -> "Setting":
         """Return the setting of a table's rows."""
         spread = column(columns, "net_spread_mj", CALM_SPREAD_MJ) / CALM_SPREAD_MJ
+        store = store_mj(columns)
         return cls(
-            store_mj(columns),
+            store,
             *plan_room_mj(columns, "_at_end"),
             restlessness=np.maximum(spread, LEAST_RESTLESSNESS),
             filling=np.asarray(columns.get("status", "") == NEUTRALISED),
+            charge_mj=LEVELS[:, None] * store,
         )
 
 
 def by_flows(columns: Columns, setting: Setting) -> Array:
     """Return the weight `[from, to, rows]` of each move. Where the ledger says nothing, the usual decides."""
-    end_mj = LEVELS[:, None] * setting.store_mj
-    start_mj, net_mj = end_mj[:, None], _net_mj(columns)
+    start_mj, end_mj, net_mj = setting.charge_mj[:, None], setting.charge_mj, _net_mj(columns)
     usual = _near_usual(columns, setting, start_mj, end_mj) + LOST_TRACK
     read = _as_read(columns, setting, start_mj - end_mj - net_mj) + LOST_TRACK
     fits = _swing_fits(columns, setting, end_mj) + LOST_TRACK
